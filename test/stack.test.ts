@@ -1,0 +1,46 @@
+import { execFile } from 'node:child_process';
+import { createRequire } from 'node:module';
+import { promisify } from 'node:util';
+import { expect } from 'chai';
+import express from 'express';
+import mongoose from 'mongoose';
+
+const require = createRequire(import.meta.url);
+
+// The script's name counts too, so that these tests fail if the preload is ever lost.
+const legacy = process.env.TEST_STACK === 'legacy' || process.env.npm_lifecycle_event === 'test:legacy';
+const expected = legacy ? { express: 4, mongoose: 8 } : { express: 5, mongoose: 9 };
+
+describe(`the stack under test: Express ${expected.express} and Mongoose ${expected.mongoose}`, () => {
+  it('is what an import gets', () => {
+    expect(parseInt(mongoose.version)).to.equal(expected.mongoose);
+    // Express exports no version, but only 4 has `app.del`.
+    expect('del' in express.application).to.equal(expected.express === 4);
+    expect(parseInt(require('express/package.json').version)).to.equal(expected.express);
+  });
+
+  it('is what a CommonJS plugin gets', () => {
+    const pluginRequire = createRequire(require.resolve('mongoose-delete'));
+
+    expect(pluginRequire('mongoose')).to.equal(mongoose);
+    expect(pluginRequire('express')).to.equal(express);
+  });
+
+  it('is what a child process gets', async () => {
+    const script = `Promise.all([import('express'), import('mongoose')]).then(([express, mongoose]) =>
+      console.log(JSON.stringify({
+        express: express.default === require('express') && parseInt(require('express/package.json').version),
+        mongoose: mongoose.default === require('mongoose') && parseInt(mongoose.default.version),
+      })))`;
+
+    const { stdout } = await promisify(execFile)(process.execPath, ['--eval', script]);
+
+    expect(JSON.parse(stdout)).to.deep.equal(expected);
+  });
+
+  it('takes the package from its source, never from a build', () => {
+    const source = new URL('../lib/index.ts', import.meta.url);
+
+    expect(import.meta.resolve('mongoose-jsonapi-router')).to.equal(source.href);
+  });
+});
