@@ -4,6 +4,8 @@ import { promisify } from 'node:util';
 import { expect } from 'chai';
 import express from 'express';
 import mongoose from 'mongoose';
+import * as byName from 'mongoose-jsonapi-router';
+import * as source from '../lib/index.js';
 
 const require = createRequire(import.meta.url);
 
@@ -39,8 +41,6 @@ describe(`the stack under test: Express ${expected.express} and Mongoose ${expec
   });
 
   it('takes the package from its source, never from a build', () => {
-    const source = new URL('../lib/index.ts', import.meta.url);
-
-    expect(import.meta.resolve('mongoose-jsonapi-router')).to.equal(source.href);
+    expect(byName).to.equal(source);
   });
 });
