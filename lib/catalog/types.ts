@@ -1,0 +1,206 @@
+/** What the catalog knows about the served models. Built once, at start-up, and only read afterwards. */
+import type { Document, Model, mongo, SchemaType } from 'mongoose';
+import type {
+  ActionName,
+  AttributeSchema,
+  ClientIds,
+  HookFunction,
+  OnDelete,
+  QueryOptions,
+  ResourceOptions,
+  Rule,
+  Switch,
+} from './options.js';
+import type { Settings } from './settings.js';
+
+export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
+export type JsonObject = Record<string, Json>;
+/** A stored document, or a part of one, as plain data. */
+export type Values = Record<string, unknown>;
+/** A MongoDB filter whose values are already cast. */
+export type Filter = Record<string, unknown>;
+export type AnyModel = Model<Values, object, object, object, Document>;
+
+export type ScalarName =
+  | 'String'
+  | 'Number'
+  | 'Double'
+  | 'Int32'
+  | 'BigInt'
+  | 'Decimal128'
+  | 'Boolean'
+  | 'Date'
+  | 'ObjectId'
+  | 'UUID'
+  | 'Buffer';
+
+/** Converts one schema type between JSON and BSON. Each way gives `undefined` for a value that does not fit. */
+export interface Scalar {
+  name: ScalarName;
+  /** The accepted form, worded to follow "must be". */
+  accepts: string;
+  decode(input: Json): unknown;
+  encode(value: unknown): Json | undefined;
+}
+
+export interface ObjectShape {
+  kind: 'object';
+  /** By name. A hidden field is not here at all. */
+  fields: Map<string, Field>;
+  /** False for a nested object, which is part of the document that holds it. */
+  subdocument: boolean;
+  /** Embedded discriminators, by the value of `key`. */
+  variants?: { key: string; shapes: Map<string, ObjectShape> };
+}
+
+export type Shape =
+  | { kind: 'scalar'; scalar: Scalar; schemaType: SchemaType }
+  /** Mixed, or (`custom`) a schema type from a plugin, which does its own casting. */
+  | { kind: 'mixed'; custom: boolean }
+  | { kind: 'array'; item: Shape }
+  | { kind: 'map'; value: Shape }
+  | { kind: 'union'; options: Shape[] }
+  | ObjectShape;
+
+/** `managed` is set by the model (timestamps, computed virtuals), so a client's value is ignored. */
+export type WriteMode = 'editable' | 'immutable' | 'readOnly' | 'managed';
+
+/** What attributes, their nested fields and relationships have in common. */
+export interface Member {
+  /** The name that clients use. */
+  name: string;
+  /** The schema path from the root, without array positions. */
+  path: string;
+  /** False for `writeOnly`. */
+  readable: boolean;
+  mode: WriteMode;
+  /** `toJSON` removes it from some documents. */
+  conditional: boolean;
+  readRules: Rule[];
+  writeRules: Rule[];
+  schemaType?: SchemaType;
+}
+
+export interface Field extends Member {
+  /** The key in the object that holds it. */
+  key: string;
+  shape: Shape;
+  /** The constant default, which stands in for a missing value. */
+  fallback?: unknown;
+  /** `toJSON` shows something other than the stored value. */
+  altered: boolean;
+  /** Not stored: it comes from `toJSON`, or from a getter that `toJSON` does not call. */
+  computed?: 'toJSON' | 'getter';
+  /** Not stored: the size of this relationship. */
+  count?: InverseRelationship;
+}
+
+export interface StoredRelationship extends Member {
+  kind: 'stored';
+  many: boolean;
+  targets: Resource[];
+  /** The type of the stored ids. */
+  scalar: Scalar | undefined;
+  /** The path that holds the name of the target's model. */
+  refPath?: string;
+  /** Asks a document for the name of its target's model, where `ref` or `refPath` depends on the document. */
+  dynamicRef?: (document: Document) => unknown;
+  onDelete: OnDelete;
+}
+
+export interface InverseRelationship extends Member {
+  kind: 'inverse';
+  many: boolean;
+  targets: [Resource];
+  local: { path: string; scalar: Scalar | undefined };
+  foreign: { path: string; scalar: Scalar | undefined };
+  match?: Values | ((document: Document) => unknown);
+  /** The virtual's own order. */
+  order: { path: string; descending: boolean }[];
+}
+
+export type Relationship = StoredRelationship | InverseRelationship;
+
+/** What a model does beyond storing values, which decides the shortcuts that are safe for it. */
+export interface Traits {
+  /** A hook or an overridden static takes part in `find`. */
+  findHooks: boolean;
+  /** A hook looks at what `find` found, and so needs whole documents. */
+  resultHooks: boolean;
+  initHooks: boolean;
+  /** Hooks of its own run on validate, save or delete. */
+  writeHooks: boolean;
+  customValidators: boolean;
+  /** `toJSON` does more than copy the stored values. */
+  transforms: boolean;
+  /** It has its own `delete` or `softDelete` method. */
+  softDeletes: boolean;
+}
+
+export type Stage = 'before' | 'after' | 'afterCommit';
+
+export interface BoundHook {
+  applies(action: ActionName): boolean;
+  run: HookFunction;
+}
+
+/** Access rules and hooks in the order they run: the router's, the base resource's, the resource's own. */
+export interface Rules {
+  scopes: NonNullable<ResourceOptions['scope']>[];
+  authorizers: Rule[];
+  hooks: Record<Stage, BoundHook[]>;
+  validators: Record<'create' | 'update', AttributeSchema[]>;
+}
+
+export interface Resource {
+  type: string;
+  /** The URL path, without slashes at its ends. */
+  path: string;
+  model: AnyModel;
+  id: Scalar;
+  clientIds: ClientIds;
+  attributes: Map<string, Field>;
+  relationships: Map<string, Relationship>;
+  /** Each member with a `writable` rule, at any depth. */
+  writeGuarded: Member[];
+  /** The stored references to this resource that a delete must deal with, hidden ones too. */
+  referrers: { resource: Resource; relationship: StoredRelationship }[];
+
+  base?: Resource;
+  /** By discriminator value. */
+  subtypes: Map<string, Resource>;
+  discriminator?: { key: string; value: unknown };
+
+  traits: Traits;
+  /** Whether reading it, or one of its subtypes, needs Mongoose documents. */
+  hydrated: boolean;
+  /** The `select: false` paths, at any depth. */
+  deselected: string[];
+  /** The paths that relationships are joined on, which are loaded even when hidden. */
+  joinPaths: Set<string>;
+  /** The paths that are required and that clients cannot supply. */
+  hiddenRequired: string[];
+  /** Whether another resource is stored in the same collection. */
+  sharesCollection: boolean;
+
+  enabled: Set<Switch>;
+  rules: Rules;
+  /** The rules that a subtype has beyond those of its base. */
+  ownRules: Rules;
+  query: QueryOptions;
+  findBy: ResourceOptions['findBy'];
+  /** The `collation` option. The schema's own applies without being asked for. */
+  collation: mongo.CollationOptions | undefined;
+  actions: Map<string, NonNullable<ResourceOptions['actions']>[string]>;
+  remove: ResourceOptions['remove'];
+}
+
+export interface Catalog {
+  settings: Settings;
+  resources: Resource[];
+  byType: Map<string, Resource>;
+  /** The resources that have routes. */
+  byPath: Map<string, Resource>;
+  /** Each member with a `readable` rule, at any depth. */
+  readGuarded: { resource: Resource; member: Member }[];
+}

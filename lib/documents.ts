@@ -1,0 +1,97 @@
+/** The JSON:API documents that the router reads and writes, as types. */
+
+export type Meta = Record<string, unknown>;
+export type Links = Record<string, string | null>;
+
+export interface ResourceIdentifier {
+  type: string;
+  id: string;
+}
+
+export type Linkage = ResourceIdentifier | ResourceIdentifier[] | null;
+
+export interface RelationshipObject {
+  data?: Linkage;
+  links?: Links;
+}
+
+export interface ResourceObject<Attributes = Record<string, unknown>> extends ResourceIdentifier {
+  attributes: Attributes;
+  relationships?: Record<string, RelationshipObject>;
+  links?: Links;
+  meta?: Meta;
+}
+
+export interface DataDocument<Data> {
+  jsonapi?: { version: string };
+  data: Data;
+  included?: ResourceObject[];
+  links?: Links;
+  meta?: Meta;
+}
+
+/** A document with one resource, whose attributes are `T`. */
+export type ResourceDocument<T = Record<string, unknown>> = DataDocument<ResourceObject<T>>;
+
+/** A document with a list of resources, whose attributes are `T`. */
+export type CollectionDocument<T = Record<string, unknown>> = DataDocument<ResourceObject<T>[]>;
+
+export interface ErrorSource {
+  pointer?: string;
+  parameter?: string;
+  header?: string;
+}
+
+export interface ErrorObject {
+  status: string;
+  code: string;
+  title: string;
+  detail: string;
+  source?: ErrorSource;
+  links?: Links;
+  meta?: Meta;
+}
+
+export interface ErrorDocument {
+  jsonapi?: { version: string };
+  errors: ErrorObject[];
+}
+
+interface LocalIdentifier {
+  type: string;
+  id?: string;
+  lid?: string;
+}
+
+interface InputFields {
+  attributes?: Record<string, unknown>;
+  relationships?: Record<string, { data: LocalIdentifier | LocalIdentifier[] | null }>;
+}
+
+export interface AtomicOperation {
+  op: 'add' | 'update' | 'remove' | 'find_or_create' | 'create_or_update' | 'update_or_create';
+  ref?: LocalIdentifier & { relationship?: string };
+  href?: string;
+  data?: (LocalIdentifier & InputFields) | LocalIdentifier[] | null;
+  find_by?: string[] | 'id' | 'lid' | InputFields;
+  params?: { include?: string | string[]; fields?: Record<string, string | string[]> };
+  meta?: Meta;
+}
+
+/** The body of `POST /operations`. */
+export interface AtomicRequest {
+  'atomic:operations': AtomicOperation[];
+  meta?: Meta;
+}
+
+export interface AtomicResult {
+  data?: ResourceObject;
+  included?: ResourceObject[];
+  meta?: { created?: boolean } & Meta;
+}
+
+/** The answer to `POST /operations`: one result for each operation, in order. */
+export interface AtomicResponse {
+  jsonapi?: { version: string };
+  'atomic:results': AtomicResult[];
+}
