@@ -1,0 +1,50 @@
+/** What a URL path names. Requests and the `href` of operations are resolved alike. */
+import type { Catalog, Resource } from '../catalog/types.js';
+
+export type Address = { resource: Resource } & (
+  | { kind: 'collection' }
+  | { kind: 'bulk'; name: string }
+  | { kind: 'resource'; id: string }
+  /** A related route or a custom action, if the resource has one of that name. */
+  | { kind: 'member'; id: string; name: string }
+  | { kind: 'relationship'; id: string; name: string }
+);
+
+/** An empty segment, which names nothing, stands in for one that cannot be decoded. */
+function decodeSegment(segment: string): string {
+  try {
+    return segment.includes('%') ? decodeURIComponent(segment) : segment;
+  } catch {
+    return '';
+  }
+}
+
+export function segmentsOf(path: string): string[] {
+  return path.replace(/^\/|\/$/g, '').split('/');
+}
+
+export function isPath(segments: string[], path: string | undefined): boolean {
+  return path?.split('/').length === segments.length && segments.map(decodeSegment).join('/') === path;
+}
+
+function addressUnder(resource: Resource, rest: string[]): Address | undefined {
+  if (rest.length > 3 || rest.includes('')) return undefined;
+  const [id, name, last] = rest.map(decodeSegment);
+  if (id === undefined) return { resource, kind: 'collection' };
+  if (name === undefined) return { resource, kind: 'resource', id };
+  if (last !== undefined)
+    return name === 'relationships' ? { resource, kind: 'relationship', id, name: last } : undefined;
+  const isBulk = id === '_bulk' && ['create', 'update', 'upsert', 'delete'].includes(name);
+  return isBulk ? { resource, kind: 'bulk', name } : { resource, kind: 'member', id, name };
+}
+
+/** Gives `undefined` for a path that is not the router's. */
+export function resolveAddress({ byPath }: Catalog, segments: string[]): Address | undefined {
+  // At most three segments follow a resource's path.
+  for (let length = Math.max(1, segments.length - 3); length <= segments.length; length += 1) {
+    const head = segments.slice(0, length).map(decodeSegment);
+    const resource = head.some((segment) => segment.includes('/')) ? undefined : byPath.get(head.join('/'));
+    if (resource) return addressUnder(resource, segments.slice(length));
+  }
+  return undefined;
+}

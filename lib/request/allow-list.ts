@@ -1,0 +1,25 @@
+/** The `query` allow-lists of a resource. */
+import type { Resource } from '../catalog/types.js';
+import type { ErrorSource } from '../documents.js';
+import { quote, refusal } from '../errors.js';
+import type { View } from './plan.js';
+
+/** A view that also collects what `onDisallowed: 'ignore'` let pass, for the response to tell. */
+export interface QueryView extends View {
+  ignored: string[];
+}
+
+/** Refuses a name that the allow-list lacks, or under `onDisallowed: 'ignore'` notes it down. */
+export function disallow(
+  view: QueryView,
+  resource: Resource,
+  list: 'filter' | 'sort' | 'include' | 'fields',
+  name: string,
+  source: ErrorSource,
+): void {
+  if (resource.query.onDisallowed !== 'ignore') {
+    const detail = `${quote(name)} is not allowed in ${list} for the type "${resource.type}".`;
+    throw refusal('disallowed_parameter', detail, source);
+  }
+  view.ignored.push(`${list}: ${name}`);
+}

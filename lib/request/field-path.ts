@@ -1,0 +1,162 @@
+/** Resolves a dotted name, as `filter` and `sort` take it, to stored data that the caller may see. */
+import { familyOf } from '../catalog/family.js';
+import { objectsIn } from '../catalog/shapes.js';
+import { visibleNames } from '../catalog/sight.js';
+import type { Field, Member, Relationship, Resource, Scalar, Shape } from '../catalog/types.js';
+import type { ErrorSource } from '../documents.js';
+import { quote, refusal, suggest, type JsonApiError } from '../errors.js';
+import type { View } from './plan.js';
+
+export interface ValuePath {
+  /** The path in MongoDB. */
+  path: string;
+  /** The types it may hold; `any` for Mixed, and none for a value that has parts. */
+  scalars: Scalar[] | 'any';
+  many: boolean;
+  masked: boolean;
+}
+
+/** The first step of a name: a relationship, with the rest of the name, or a value, which ends it. */
+export type Resolved = { relationship: Relationship; rest: string[] } | { value: ValuePath };
+
+function unknownField(owner: string, name: string, known: string[], source: ErrorSource): JsonApiError {
+  return refusal('unknown_field', `${owner} has no field ${quote(name)}.${suggest(name, known)}`, source);
+}
+
+function assertQueryable(member: Member & Partial<Field>, source: ErrorSource): void {
+  if (!member.conditional && !member.computed && !member.count) return;
+  const reason = member.conditional ? 'is not shown for every resource' : 'is computed, not stored';
+  throw refusal(
+    'invalid_parameter',
+    `${quote(member.name)} ${reason}, so it cannot be filtered or sorted on.`,
+    source,
+  );
+}
+
+function scalarsOf(shape: Shape): ValuePath['scalars'] {
+  if (shape.kind === 'mixed') return 'any';
+  const options = shape.kind === 'union' ? shape.options : [shape];
+  return options.flatMap((option) => (option.kind === 'scalar' ? option.scalar : []));
+}
+
+function resolveValue(view: View, top: Field, rest: string[], source: ErrorSource): ValuePath {
+  const keys = [top.key];
+  let { shape, altered: masked } = top;
+  let many = false;
+  const enterArray = (): void => {
+    if (shape.kind !== 'array') return;
+    many = true;
+    shape = shape.item;
+  };
+
+  for (const [index, name] of rest.entries()) {
+    enterArray();
+    const owner = quote([top.name, ...rest.slice(0, index)].join('.'));
+    if (shape.kind === 'map' || (shape.kind === 'mixed' && !shape.custom)) {
+      if (name === '' || name.startsWith('$') || name.includes('\0'))
+        throw unknownField(owner, name, [], source);
+      if (shape.kind === 'map') shape = shape.value;
+    } else {
+      const objects = shape.kind === 'array' ? [] : objectsIn(shape);
+      const candidates = objects.flatMap(({ fields }) => fields.get(name) ?? []);
+      const [field] = candidates;
+      if (!field || !candidates.every(view.sees)) {
+        throw unknownField(
+          owner,
+          name,
+          objects.flatMap(({ fields }) => visibleNames(fields.values(), view.sees)),
+          source,
+        );
+      }
+      for (const candidate of candidates) assertQueryable(candidate, source);
+      shape = field.shape;
+      masked ||= field.altered;
+    }
+    keys.push(name);
+  }
+  enterArray();
+  const scalars = scalarsOf(shape);
+  return { path: keys.join('.'), scalars, many: many || scalars === 'any', masked };
+}
+
+function resolveIn(
+  view: View,
+  resource: Resource,
+  [name = '', ...rest]: string[],
+  source: ErrorSource,
+): Resolved {
+  const member = resource.attributes.get(name) ?? resource.relationships.get(name);
+  if (!member || !view.sees(member)) {
+    const members = [...resource.attributes.values(), ...resource.relationships.values()];
+    throw unknownField(
+      `The type "${resource.type}"`,
+      name,
+      ['id', ...visibleNames(members, view.sees)],
+      source,
+    );
+  }
+  assertQueryable(member, source);
+  if (!('kind' in member)) return { value: resolveValue(view, member, rest, source) };
+  if (member.kind === 'stored' ? member.dynamicRef : typeof member.match === 'function') {
+    const detail = `${quote(name)} is worked out for each resource, so it cannot be filtered or sorted on.`;
+    throw refusal('invalid_parameter', detail, source);
+  }
+  return { relationship: member, rest };
+}
+
+export function resolveName(view: View, resource: Resource, names: string[], source: ErrorSource): Resolved {
+  if (names.length === 1 && names[0] === 'id')
+    return { value: { path: '_id', scalars: [resource.id], many: false, masked: false } };
+  const resolved = resolveIn(view, resource, names, source);
+  // The collection also holds the subtypes, and one of them may hide what the base shows.
+  const { path } =
+    resource.attributes.get(names[0] ?? '') ?? resource.relationships.get(names[0] ?? '') ?? {};
+  for (const subtype of familyOf(resource).slice(1)) {
+    const twin = [...subtype.attributes.values(), ...subtype.relationships.values()].find(
+      (member) => member.path === path,
+    );
+    const other = resolveIn(view, subtype, [twin?.name ?? names[0] ?? '', ...names.slice(1)], source);
+    if ('value' in resolved && 'value' in other) resolved.value.masked ||= other.value.masked;
+  }
+  return resolved;
+}
+
+/** Whether an allow-list has a name. An attribute stands for its parts too, a relationship for its id only. */
+export function isListed(list: readonly string[], resource: Resource, names: string[]): boolean {
+  const name = names.join('.');
+  return list.some((entry) => {
+    if (entry === name || `${entry}.id` === name || entry === `${name}.id`) return true;
+    return name.startsWith(`${entry}.`) && endsInAttribute([resource], entry.split('.'));
+  });
+}
+
+function endsInAttribute(types: Resource[], [name = '', ...rest]: string[]): boolean {
+  if (types.some(({ attributes }) => attributes.has(name))) return true;
+  const targets = types.flatMap(({ relationships }) => relationships.get(name)?.targets ?? []);
+  return rest.length > 0 && endsInAttribute(targets, rest);
+}
+
+/** Whether a name is known, in what may be a polymorphic path. An allow-list is no reason to treat a hidden name apart. */
+export function assertResolves(view: View, resource: Resource, names: string[], source: ErrorSource): void {
+  const resolved = resolveName(view, resource, names, source);
+  if ('value' in resolved || resolved.rest.length === 0) return;
+  forEachTarget(resolved.relationship, (target) => {
+    assertResolves(view, target, resolved.rest, source);
+  });
+}
+
+/** Tries something on each type that a relationship leads to. It fails only if it fails for them all. */
+export function forEachTarget<T>({ targets }: Relationship, attempt: (target: Resource) => T): T[] {
+  const results: T[] = [];
+  const failures: unknown[] = [];
+  for (const target of targets) {
+    try {
+      results.push(attempt(target));
+    } catch (error) {
+      if ((error as Partial<JsonApiError>).code !== 'unknown_field') throw error;
+      failures.push(error);
+    }
+  }
+  if (results.length === 0) throw failures[0];
+  return results;
+}

@@ -1,0 +1,147 @@
+/** One filter parameter as a condition, with its values in the field's own type. */
+import type { Limits } from '../catalog/options.js';
+import { endOfText, literal } from '../catalog/pattern.js';
+import { isExactNumeral, parseId } from '../catalog/scalars.js';
+import type { Relationship } from '../catalog/types.js';
+import { overLimit, quote, refusal, type JsonApiError } from '../errors.js';
+import type { ValuePath } from './field-path.js';
+import type { Leaf, Operator } from './filter-syntax.js';
+import type { Comparison, Condition } from './plan.js';
+
+const listOperators: Partial<Record<Operator, Comparison>> = {
+  eq: 'in',
+  ne: 'nin',
+  in: 'in',
+  nin: 'nin',
+  some: 'in',
+  all: 'all',
+};
+
+const patterns: Partial<Record<Operator, (text: string) => string>> = {
+  regexp: (text) => text,
+  contains: literal,
+  startsWith: (text) => `^${literal(text)}`,
+  endsWith: (text) => literal(text) + endOfText,
+};
+
+function invalid({ parameter }: Leaf, detail: string): JsonApiError {
+  return refusal('invalid_parameter', detail, { parameter });
+}
+
+function unfit(leaf: Leaf, what: string): JsonApiError {
+  return invalid(
+    leaf,
+    `The operator ${leaf.operator} cannot be used on ${quote(leaf.names.join('.'))}, which is ${what}.`,
+  );
+}
+
+function single(leaf: Leaf): string {
+  if (leaf.values.length > 1)
+    throw invalid(leaf, `The operator ${leaf.operator} takes one value, not a list.`);
+  return leaf.values[0] ?? '';
+}
+
+function listOf(leaf: Leaf, holdsIds: boolean, limits: Limits): string[] {
+  const splits = !leaf.itemized && (holdsIds || (leaf.operator !== 'eq' && leaf.operator !== 'ne'));
+  const items = splits ? single(leaf).split(',') : leaf.values;
+  if (items.length <= limits.listValues) return items;
+  throw overLimit(`The list has ${items.length} values`, 'listValues', limits.listValues, {
+    parameter: leaf.parameter,
+  });
+}
+
+/** `condition` for `exists=true`, and its opposite for `exists=false`. */
+function existence(leaf: Leaf, condition: Condition): Condition {
+  const text = single(leaf);
+  if (text !== 'true' && text !== 'false')
+    throw invalid(leaf, `exists must be true or false, not ${quote(text)}.`);
+  return text === 'true' ? condition : { kind: 'not', of: condition };
+}
+
+/** What a text can mean in a field, the most specific type first. Only Mixed and unions have several. */
+function readingsOf(leaf: Leaf, { path, scalars }: ValuePath, text: string): unknown[] {
+  if (scalars === 'any') {
+    const isNumber = /^-?(0|[1-9]\d*)(\.\d+)?$/.test(text) && isExactNumeral(text);
+    return [
+      ...(isNumber ? [Number(text)] : []),
+      ...(text === 'true' || text === 'false' ? [text === 'true'] : []),
+      text,
+    ];
+  }
+  const readings = scalars
+    .map((scalar) => (path === '_id' ? parseId(scalar, text) : scalar.decode(text)))
+    .filter((value) => value !== undefined);
+  if (readings.length)
+    return [...readings.filter((value) => value !== text), ...readings.filter((value) => value === text)];
+  const plus = /\d \d\d(:?\d\d)?$/.test(text) ? ' A plus sign is written %2B.' : '';
+  throw invalid(
+    leaf,
+    `${quote(text)} must be ${scalars.map(({ accepts }) => accepts).join(', or ')}.${plus}`,
+  );
+}
+
+function patternOf(leaf: Leaf, source: (text: string) => string, limits: Limits): RegExp {
+  const text = single(leaf);
+  if (text.length > limits.regexpLength) {
+    const what = `The pattern has ${text.length} characters`;
+    throw overLimit(what, 'regexpLength', limits.regexpLength, { parameter: leaf.parameter });
+  }
+  if (source(text).includes('\0'))
+    throw invalid(leaf, 'A pattern cannot hold a NUL character. Write it as \\x00.');
+  try {
+    return new RegExp(source(text), 'i');
+  } catch (error) {
+    throw invalid(leaf, `${(error as Error).message}.`);
+  }
+}
+
+export function valueCondition(leaf: Leaf, value: ValuePath, limits: Limits): Condition {
+  const { operator, parameter } = leaf;
+  const { path, scalars, many } = value;
+  if (operator === 'exists') return existence(leaf, { kind: 'exists', path });
+  if (scalars.length === 0) throw unfit(leaf, 'made of parts. Filter on one of them, or use exists');
+  const holds = (...names: string[]): boolean =>
+    scalars === 'any' || scalars.some(({ name }) => names.includes(name));
+
+  const pattern = patterns[operator];
+  if (pattern) {
+    if (!holds('String')) throw unfit(leaf, 'not text');
+    return { kind: 'pattern', path, pattern: patternOf(leaf, pattern, limits), parameter };
+  }
+  const comparison = listOperators[operator];
+  if (!comparison) {
+    if (scalars !== 'any' && scalars.every(({ name }) => name === 'Boolean' || name === 'Buffer'))
+      throw unfit(leaf, 'not ordered');
+    const values = readingsOf(leaf, value, single(leaf)).slice(0, 1);
+    return { kind: 'compare', path, comparison: operator as Comparison, values, parameter };
+  }
+
+  if ((operator === 'some' || operator === 'all') && !many) throw unfit(leaf, 'not an array. Use in');
+  const readings = listOf(leaf, path === '_id', limits).map((text) => readingsOf(leaf, value, text));
+  if (comparison === 'all' && readings.some(({ length }) => length > 1)) {
+    return {
+      kind: 'and',
+      of: readings.map((values) => ({ kind: 'compare', path, comparison: 'in', values, parameter })),
+    };
+  }
+  return { kind: 'compare', path, comparison, values: readings.flat(), parameter };
+}
+
+export function linkCondition(leaf: Leaf, relationship: Relationship, limits: Limits): Condition {
+  const { operator, parameter } = leaf;
+  const linked = (ids?: string[]): Condition => ({ kind: 'linked', relationship, ids, parameter });
+  if (operator === 'exists') return existence(leaf, linked());
+  const comparison = listOperators[operator];
+  if (!comparison) throw unfit(leaf, `a relationship. Name one of its fields, as in ${relationship.name}.id`);
+  if ((operator === 'some' || operator === 'all') && !relationship.many)
+    throw unfit(leaf, 'a to-one relationship. Use in');
+
+  const ids = listOf(leaf, true, limits);
+  const malformed = ids.find((id) =>
+    relationship.targets.every((target) => parseId(target.id, id) === undefined),
+  );
+  if (malformed !== undefined)
+    throw invalid(leaf, `${quote(malformed)} must be ${relationship.targets[0]?.id.accepts ?? 'an id'}.`);
+  if (comparison === 'all') return { kind: 'and', of: [...new Set(ids)].map((id) => linked([id])) };
+  return comparison === 'in' ? linked(ids) : { kind: 'not', of: linked(ids) };
+}

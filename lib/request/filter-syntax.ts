@@ -1,0 +1,100 @@
+/** The `filter` parameters as a tree of groups, before any name is looked up. */
+import type { Limits } from '../catalog/options.js';
+import { overLimit, quote, refusal, suggest } from '../errors.js';
+import { isListMark, type Parameter } from './query-string.js';
+
+export const operators = [
+  ...['eq', 'ne', 'gt', 'gte', 'lt', 'lte', 'in', 'nin', 'some', 'all'],
+  ...['regexp', 'contains', 'startsWith', 'endsWith', 'exists'],
+] as const;
+export type Operator = (typeof operators)[number];
+
+export interface Leaf {
+  /** The dotted name, in parts. */
+  names: string[];
+  operator: Operator;
+  values: string[];
+  /** The values came as separate items, so a comma in one is a comma. */
+  itemized: boolean;
+  parameter: string;
+}
+
+/** All of a group's parts must hold. Each member of `and` and `or` is a group, keyed by its index. */
+export interface Group {
+  leaves: Map<string, Leaf>;
+  and: Map<string, Group>;
+  or: Map<string, Group>;
+  not?: Group;
+}
+
+const emptyGroup = (): Group => ({ leaves: new Map(), and: new Map(), or: new Map() });
+const forms = 'filter[field]=value, filter[field][operator]=value or filter[or][0][field]=value';
+
+/** Follows the leading `and`, `or` and `not` segments, and gives the group they name and the segments left. */
+function descend(root: Group, { name, segments }: Parameter, limits: Limits): [Group, string[]] {
+  let group = root;
+  let rest = segments;
+  for (let depth = 1; ; depth += 1) {
+    const [word, index = ''] = rest;
+    if (rest.length < 2 || (word !== 'and' && word !== 'or' && word !== 'not')) return [group, rest];
+    // MongoDB refuses a filter that is nested about 100 deep, and a group costs it up to four levels.
+    const most = Math.min(limits.jsonDepth, 16);
+    if (depth > most) {
+      throw refusal('limit_exceeded', `Filter groups nest ${most} deep at most.`, { parameter: name });
+    }
+    if (word === 'not') {
+      group = group.not ??= emptyGroup();
+      rest = rest.slice(1);
+      continue;
+    }
+    if (!/^\d+$/.test(index)) {
+      const detail = `The members of ${word} need numbers, as in filter[${word}][0][field]=value.`;
+      throw refusal('invalid_parameter', detail, { parameter: name });
+    }
+    const member = group[word].get(index) ?? emptyGroup();
+    group[word].set(index, member);
+    group = member;
+    rest = rest.slice(2);
+  }
+}
+
+export function parseFilterSyntax(parameters: Parameter[], limits: Limits): Group {
+  const root = emptyGroup();
+  let conditions = 0;
+  for (const parameter of parameters) {
+    const source = { parameter: parameter.name };
+    const [group, [field, ...tail]] = descend(root, parameter, limits);
+    const marked = isListMark(tail.at(-1));
+    const [word = 'eq', ...extra] = marked ? tail.slice(0, -1) : tail;
+    if (!field || extra.length) throw refusal('invalid_parameter', `A filter has the form ${forms}.`, source);
+    const operator = operators.find((each) => each === word);
+    if (!operator) {
+      const hint =
+        suggest(word, operators) ||
+        ` The operators are ${operators.join(', ')}; a nested path is written with dots.`;
+      throw refusal('invalid_parameter', `There is no filter operator ${quote(word)}.${hint}`, source);
+    }
+
+    const key = `${operator} ${field}`;
+    const known = group.leaves.get(key);
+    const values = [...(known?.values ?? []), ...parameter.values];
+    const itemized = marked || values.length > 1;
+    group.leaves.set(key, {
+      names: field.split('.'),
+      operator,
+      values,
+      itemized,
+      parameter: known?.parameter ?? parameter.name,
+    });
+    if (!known) conditions += 1;
+    if (conditions > limits.filterConditions) {
+      throw overLimit(
+        'The filter has too many conditions',
+        'filterConditions',
+        limits.filterConditions,
+        source,
+      );
+    }
+  }
+  return root;
+}

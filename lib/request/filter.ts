@@ -1,0 +1,92 @@
+/** The `filter` parameters as a condition on a resource. */
+import type { Relationship, Resource } from '../catalog/types.js';
+import { overLimit } from '../errors.js';
+import { disallow, type QueryView } from './allow-list.js';
+import { assertResolves, forEachTarget, isListed, resolveName } from './field-path.js';
+import { linkCondition, valueCondition } from './filter-leaf.js';
+import { parseFilterSyntax, type Group, type Leaf } from './filter-syntax.js';
+import type { Condition } from './plan.js';
+import type { Parameter } from './query-string.js';
+
+function combine(kind: 'and' | 'or', conditions: (Condition | undefined)[]): Condition | undefined {
+  const of = conditions.filter((condition) => condition !== undefined);
+  return of.length > 1 ? { kind, of } : of[0];
+}
+
+function isAllowed(view: QueryView, resource: Resource, leaf: Leaf): boolean {
+  if (!resource.query.filter || isListed(resource.query.filter, resource, leaf.names)) return true;
+  const source = { parameter: leaf.parameter };
+  assertResolves(view, resource, leaf.names, source);
+  disallow(view, resource, 'filter', leaf.names.join('.'), source);
+  return false;
+}
+
+/** `listed` says that a type earlier on the path has an allow-list, which has decided on the whole path. */
+function resolveLeaves(
+  view: QueryView,
+  resource: Resource,
+  leaves: Leaf[],
+  depth: number,
+  listed: boolean,
+): Condition | undefined {
+  const { limits } = view.catalog.settings;
+  const conditions: (Condition | undefined)[] = [];
+  // Conditions that share a relationship must hold for the same related resource.
+  const onward = new Map<Relationship, Leaf[]>();
+
+  for (const leaf of leaves.filter((each) => listed || isAllowed(view, resource, each))) {
+    const source = { parameter: leaf.parameter };
+    const resolved = resolveName(view, resource, leaf.names, source);
+    if ('value' in resolved) conditions.push(valueCondition(leaf, resolved.value, limits));
+    else if (resolved.rest.length === 0) conditions.push(linkCondition(leaf, resolved.relationship, limits));
+    else if (depth < limits.includeDepth) {
+      onward.set(resolved.relationship, [
+        ...(onward.get(resolved.relationship) ?? []),
+        { ...leaf, names: resolved.rest },
+      ]);
+    } else
+      throw overLimit(
+        'The filter goes through too many relationships',
+        'includeDepth',
+        limits.includeDepth,
+        source,
+      );
+  }
+
+  for (const [relationship, inner] of onward) {
+    const parameter = inner[0]?.parameter ?? 'filter';
+    const branches = forEachTarget(relationship, (target): Condition | undefined => {
+      const where = resolveLeaves(
+        view,
+        target,
+        inner,
+        depth + 1,
+        listed || resource.query.filter !== undefined,
+      );
+      return where && { kind: 'related', relationship, target, where, parameter };
+    });
+    conditions.push(combine('or', branches));
+  }
+  return combine('and', conditions);
+}
+
+function resolveGroup(view: QueryView, resource: Resource, group: Group): Condition | undefined {
+  const members = (groups: Map<string, Group>): (Condition | undefined)[] =>
+    [...groups.values()].map((member) => resolveGroup(view, resource, member));
+  const negated = group.not && resolveGroup(view, resource, group.not);
+  return combine('and', [
+    resolveLeaves(view, resource, [...group.leaves.values()], 0, false),
+    ...members(group.and),
+    combine('or', members(group.or)),
+    negated && { kind: 'not', of: negated },
+  ]);
+}
+
+export function parseFilter(
+  view: QueryView,
+  resource: Resource,
+  parameters: Parameter[],
+): Condition | undefined {
+  if (parameters.length === 0) return undefined;
+  return resolveGroup(view, resource, parseFilterSyntax(parameters, view.catalog.settings.limits));
+}

@@ -1,0 +1,104 @@
+/** A body as JSON, within `limits.jsonDepth`, with an error that names the cause and the place. */
+import jsonc from 'jsonc-parser';
+import type { Limits } from '../catalog/options.js';
+import { isExactNumeral } from '../catalog/scalars.js';
+import type { Json } from '../catalog/types.js';
+import { overLimit, quote, refusal, type JsonApiError } from '../errors.js';
+import { decodeText, placeIn } from './text.js';
+
+const tooDeep = (max: number): JsonApiError =>
+  overLimit('The body is nested too deeply', 'jsonDepth', max, { pointer: '' });
+
+function endOfString(text: string, start: number): number {
+  for (let end = text.indexOf('"', start + 1); end >= 0; end = text.indexOf('"', end + 1)) {
+    let slashes = 0;
+    while (text[end - slashes - 1] === '\\') slashes += 1;
+    if (slashes % 2 === 0) return end + 1;
+  }
+  return text.length;
+}
+
+/**
+ * One pass before parsing, which bounds the depth and finds the numbers that a double would round.
+ * Those become infinite, so that the field that gets one refuses it by name.
+ */
+function prescan(text: string, maxDepth: number): string {
+  const tokens = /["[\]{}]|\d[\d.]*(?:[eE][+-]?\d+)?/g;
+  let depth = 0;
+  let marked = '';
+  let copied = 0;
+  for (let match = tokens.exec(text); match; match = tokens.exec(text)) {
+    const [token] = match;
+    if (token === '"') tokens.lastIndex = endOfString(text, match.index);
+    else if (token === ']' || token === '}') depth = Math.max(0, depth - 1);
+    else if (token === '[' || token === '{') {
+      depth += 1;
+      if (depth > maxDepth) throw tooDeep(maxDepth);
+    } else if (
+      (token.length > 15 || /e/i.test(token)) &&
+      /^(0|[1-9]\d*)(\.\d+)?(e|$)/i.test(token) &&
+      !isExactNumeral(token)
+    ) {
+      marked += `${text.slice(copied, match.index)}1e999`;
+      copied = tokens.lastIndex;
+    }
+  }
+  return marked + text.slice(copied);
+}
+
+function causeOf(text: string, code: string, offset: number, length: number): string {
+  const rest = text.slice(offset).trim();
+  if (!rest || (code === 'UnexpectedEndOfString' && !text.slice(offset + length).trim())) {
+    return 'it ends unexpectedly, as if cut off,';
+  }
+  if (/^[\]}]/.test(rest) && text.slice(0, offset).trimEnd().endsWith(','))
+    return 'there is a trailing comma before the bracket';
+  const words = code.replace(/(?<=.)[A-Z]/g, ' $&').toLowerCase();
+  return `${words} near ${quote(text.slice(offset, offset + 20))}`;
+}
+
+/** `JSON.parse` does not always say where it stopped, so a second parser is asked for the first error. */
+function syntaxError(text: string): JsonApiError {
+  if (!text.trim())
+    return refusal('invalid_json', 'The body is empty. It must be a JSON:API document.', { pointer: '' });
+  let detail = 'The body is not valid JSON.';
+  try {
+    const onError = (error: jsonc.ParseErrorCode, offset: number, length: number): never => {
+      const cause = causeOf(text, jsonc.printParseErrorCode(error), offset, length);
+      detail = `The body is not valid JSON: ${cause} at ${placeIn(text, offset)}.`;
+      throw new SyntaxError(detail);
+    };
+    jsonc.visit(text, { onError }, { disallowComments: true });
+  } catch {
+    // The parser would go on to later errors; throwing is the only way to stop it.
+  }
+  return refusal('invalid_json', detail, { pointer: '' });
+}
+
+export function parseJson(body: Buffer | string, limits: Limits): Json {
+  const text = (typeof body === 'string' ? body : decodeText(body)).replace(/^\ufeff/, '');
+  const marked = prescan(text, limits.jsonDepth);
+  try {
+    return JSON.parse(marked) as Json;
+  } catch {
+    throw syntaxError(text);
+  }
+}
+
+/** A value that the host parsed or built, as a copy in plain JSON. Dates and ids become strings, as on the wire. */
+export function adoptJson(value: unknown, limits: Limits, depth = 1): Json {
+  if (typeof value === 'bigint') return value.toString();
+  if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean') return value;
+  if (typeof value !== 'object' || value === null) return null;
+  if (Buffer.isBuffer(value)) return value.toString('base64');
+  const { toJSON } = value as { toJSON?: unknown };
+  if (typeof toJSON === 'function') return adoptJson(toJSON.call(value), limits, depth);
+  if (depth > limits.jsonDepth) throw tooDeep(limits.jsonDepth);
+  if (Array.isArray(value)) return value.map((item) => adoptJson(item, limits, depth + 1));
+  const entries = value instanceof Map ? [...(value as Map<string, unknown>)] : Object.entries(value);
+  return Object.fromEntries(
+    entries
+      .filter(([, item]) => item !== undefined)
+      .map(([key, item]) => [key, adoptJson(item, limits, depth + 1)]),
+  );
+}

@@ -1,0 +1,79 @@
+/** Content negotiation: https://jsonapi.org/format/1.1/#content-negotiation */
+import { quote, refusal } from '../errors.js';
+import { atomicExtension, cursorProfile, jsonApi } from '../media-types.js';
+
+interface MediaType {
+  type: string;
+  parameters: [name: string, value: string][];
+}
+
+// Not the `content-type` package: it refuses a URI without quotes, which some clients send.
+function parseList(header: string): MediaType[] {
+  const entries = header.match(/(?:"(?:[^"\\]|\\.)*"?|[^,"])+/g) ?? [];
+  return entries.map((entry) => {
+    const [type = '', ...rest] = entry.match(/(?:"(?:[^"\\]|\\.)*"?|[^;"])+/g) ?? [];
+    const parameters = rest
+      .filter((part) => part.trim())
+      .map((part): [string, string] => {
+        const [name = '', ...value] = part.split('=');
+        return [name.trim().toLowerCase(), value.join('=').trim().replace(/^"|"$/g, '')];
+      });
+    return { type: type.trim().toLowerCase(), parameters };
+  });
+}
+
+function urisOf({ parameters }: MediaType, name: string): string[] {
+  return parameters.flatMap(([key, value]) => (key === name ? value.split(' ').filter(Boolean) : []));
+}
+
+/** Why the JSON:API media type cannot be used with these parameters, if it cannot. */
+function objection(mediaType: MediaType): string | undefined {
+  const foreign = mediaType.parameters.find(([name]) => name !== 'ext' && name !== 'profile');
+  if (foreign) return `${jsonApi} takes only the ext and profile parameters, not ${quote(foreign[0])}.`;
+  const extension = urisOf(mediaType, 'ext').find((uri) => uri !== atomicExtension);
+  return (
+    extension && `The extension ${quote(extension)} is not supported. The only one is ${atomicExtension}.`
+  );
+}
+
+/** Refuses an `Accept` that rules this server out, and tells whether it asks for cursor pages. */
+export function negotiate(accept: string | undefined): { wantsCursors: boolean } {
+  if (accept === undefined || accept === jsonApi || accept === '*/*') return { wantsCursors: false };
+  const offers = parseList(accept)
+    .filter(({ type }) => type === jsonApi)
+    .map(({ type, parameters }) => {
+      // `q` belongs to the header, not to the media type.
+      const weight = parameters.findIndex(([name]) => name === 'q');
+      const offer = { type, parameters: parameters.filter((_, index) => index !== weight) };
+      const refused = weight >= 0 && /^0(\.0*)?$/.test(parameters[weight]?.[1] ?? '');
+      return {
+        offer,
+        problem: refused ? `Accept rules out ${jsonApi}, the only type served.` : objection(offer),
+      };
+    });
+  const usable = offers.filter(({ problem }) => !problem);
+  if (offers[0]?.problem && usable.length === 0)
+    throw refusal('not_acceptable', offers[0].problem, { header: 'Accept' });
+  const profiles = usable.flatMap(({ offer }) => urisOf(offer, 'profile'));
+  return { wantsCursors: profiles.some((uri) => uri.replace(/\/$/, '') === cursorProfile) };
+}
+
+/**
+ * Refuses a `Content-Type` that cannot be read. With `needsJson`, so is a missing one: those are the
+ * types that an HTML form on another site cannot send.
+ */
+export function checkContentType(header: string | undefined, needsJson: boolean): void {
+  if (header === jsonApi || (header === undefined && !needsJson)) return;
+  const source = { header: 'Content-Type' };
+  const [mediaType, ...more] = parseList(header ?? '');
+  const problem = mediaType?.type === jsonApi ? objection(mediaType) : undefined;
+  if (problem) throw refusal('unsupported_media_type', problem, source);
+  if (needsJson && (more.length || (mediaType?.type !== jsonApi && mediaType?.type !== 'application/json'))) {
+    const given = header ? `not ${quote(header)}` : 'and this request has none';
+    throw refusal(
+      'unsupported_media_type',
+      `Content-Type must be ${jsonApi} or application/json, ${given}.`,
+      source,
+    );
+  }
+}

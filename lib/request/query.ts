@@ -1,0 +1,115 @@
+/** A route's query string as a plan. */
+import type { Relationship, Resource } from '../catalog/types.js';
+import { quote, refusal } from '../errors.js';
+import type { QueryView } from './allow-list.js';
+import { rewriteParameters } from './dialect.js';
+import { parseFilter } from './filter.js';
+import { parsePage } from './page.js';
+import type { ListPlan, Parameters, Selection, SortKey, View } from './plan.js';
+import { familiesOf, type Families, type Family } from './query-string.js';
+import { parseSelection, selectionInQuery } from './selection.js';
+import { parseSort } from './sort.js';
+
+export interface Query {
+  parameters: Parameters;
+  /** The `Accept` header asks for the Cursor Pagination profile. */
+  wantsCursors: boolean;
+}
+
+export interface Plan {
+  selection: Selection;
+  /** What the allow-lists dropped, under `onDisallowed: 'ignore'`. */
+  ignored: string[];
+}
+
+const selecting: Family[] = ['include', 'fields'];
+const listing: Family[] = [...selecting, 'sort', 'filter', 'page'];
+
+function familiesFor(view: View, { parameters }: Query, accepted: Family[], [primary]: Resource[]): Families {
+  const rewrite = view.catalog.settings.dialect && primary;
+  return familiesOf(
+    rewrite ? rewriteParameters(parameters, primary, view.catalog) : parameters,
+    accepted,
+    view,
+  );
+}
+
+function listOf(
+  view: QueryView,
+  resource: Resource,
+  families: Families,
+  query: Query,
+  via?: Relationship,
+): ListPlan {
+  const { pagination } = view.catalog.settings;
+  const given = parseSort(view, resource, families.sort);
+  // A virtual's own order may be on a hidden path, so its values stay out of cursors.
+  const own = via?.kind === 'inverse' ? via.order : [];
+  const sort = given.length
+    ? given
+    : own.map((key): SortKey => ({ ...key, through: [], many: false, masked: true }));
+  const style = query.wantsCursors ? 'cursor' : pagination.style;
+  return {
+    filter: parseFilter(view, resource, families.filter),
+    sort,
+    page: parsePage(families.page, resource, sort, via?.kind === 'stored' ? 'stored' : 'id', {
+      ...pagination,
+      style,
+    }),
+  };
+}
+
+/** For a route that takes no parameters. */
+export function planNothing(view: View, query: Query): void {
+  familiesOf(query.parameters, [], view);
+}
+
+/** For atomic operations, where each has its own `params` instead. */
+export function planOperations({ catalog }: View, { parameters }: Query): void {
+  const { allowedParams } = catalog.settings;
+  const parameter = [...parameters.keys()].find(
+    (name) => !allowedParams.includes(name) && !allowedParams.includes(name.split('[')[0] ?? name),
+  );
+  if (parameter === undefined) return;
+  throw refusal(
+    'unknown_parameter',
+    'Operations take no query string. Put include and fields in the params of an operation.',
+    { parameter },
+  );
+}
+
+/** For a route that answers with resources of the given types, and does not page. */
+export function planResource(view: View, query: Query, types: Resource[]): Plan {
+  const ignored: string[] = [];
+  const families = familiesFor(view, query, selecting, types);
+  return { selection: parseSelection({ ...view, ignored }, types, selectionInQuery(families)), ignored };
+}
+
+/** For a collection, or with `via`, the members of a to-many relationship. */
+export function planList(view: View, query: Query, resource: Resource, via?: Relationship): Plan & ListPlan {
+  const noting: QueryView = { ...view, ignored: [] };
+  const families = familiesFor(view, query, listing, [resource]);
+  const selection = parseSelection(noting, [resource], selectionInQuery(families));
+  return { selection, ignored: noting.ignored, ...listOf(noting, resource, families, query, via) };
+}
+
+/** For a relationship route, whose include paths start at the owner. Only an inverse to-many has a `list`. */
+export function planLinkage(
+  view: View,
+  query: Query,
+  owner: Resource,
+  relationship: Relationship,
+): Plan & { list?: ListPlan } {
+  const noting: QueryView = { ...view, ignored: [] };
+  const paged = relationship.kind === 'inverse' && relationship.many;
+  const families = familiesFor(view, query, paged ? listing : selecting, relationship.targets);
+  const selection = parseSelection(noting, [owner], selectionInQuery(families));
+  // Anything else would be included without linkage that leads to it.
+  const stray = selection.include?.find(({ name }) => name !== relationship.name);
+  if (stray) {
+    const detail = `On this route each include path starts with "${relationship.name}", not ${quote(stray.name)}.`;
+    throw refusal('invalid_parameter', detail, selection.source);
+  }
+  const list = paged ? listOf(noting, relationship.targets[0], families, query, relationship) : undefined;
+  return { selection, ignored: noting.ignored, list };
+}

@@ -1,0 +1,177 @@
+/** `include` and `fields`, from a query string or an operation's `params`. */
+import { familyOf } from '../catalog/family.js';
+import { visibleNames } from '../catalog/sight.js';
+import type { Relationship, Resource } from '../catalog/types.js';
+import type { ErrorSource } from '../documents.js';
+import { overLimit, quote, refusal, suggest } from '../errors.js';
+import { disallow, type QueryView } from './allow-list.js';
+import type { IncludeNode, Selection } from './plan.js';
+import { namesIn, type Families } from './query-string.js';
+
+export interface SelectionInput {
+  include: { paths: string[]; source: ErrorSource } | undefined;
+  fields: { type: string; names: string[]; source: ErrorSource }[];
+}
+
+export const everything: Selection = {
+  include: undefined,
+  fields: new Map(),
+  source: { parameter: 'include' },
+};
+
+interface Step {
+  name: string;
+  owners: Resource[];
+  relationships: Relationship[];
+}
+
+function stepsOf(view: QueryView, roots: Resource[], path: string, source: ErrorSource): Step[] {
+  let types = roots;
+  return path.split('.').map((name) => {
+    const owners = types;
+    const all = owners.flatMap(familyOf).flatMap(({ relationships }) => [...relationships.values()]);
+    const relationships = all.filter((relationship) => relationship.name === name && view.sees(relationship));
+    if (relationships.length === 0) {
+      const owner = owners.map(({ type }) => `"${type}"`).join(' or ');
+      const hint = suggest(name, visibleNames(all, view.sees));
+      throw refusal(
+        'unknown_field',
+        `The type ${owner} has no relationship ${quote(name)} to include.${hint}`,
+        source,
+      );
+    }
+    types = [...new Set(relationships.flatMap(({ targets }) => targets))];
+    return { name, owners, relationships };
+  });
+}
+
+/** The first type along a path that has an allow-list decides on the rest of the path. */
+function isAllowed(view: QueryView, steps: Step[], source: ErrorSource): boolean {
+  const index = steps.findIndex(({ owners }) => owners.some(({ query }) => query.include));
+  const names = steps.map(({ name }) => name);
+  const rest = `${names.slice(index).join('.')}.`;
+  const objector = steps[index]?.owners.find(({ query }) =>
+    query.include?.every((path) => !`${path}.`.startsWith(rest)),
+  );
+  if (objector) disallow(view, objector, 'include', names.join('.'), source);
+  return !objector;
+}
+
+function parseInclude(
+  view: QueryView,
+  roots: Resource[],
+  given: string[],
+  source: ErrorSource,
+): IncludeNode[] {
+  const { includeDepth, includePaths } = view.catalog.settings.limits;
+  const paths = new Set(given);
+  if (paths.size > includePaths)
+    throw overLimit(`include has ${paths.size} paths`, 'includePaths', includePaths, source);
+
+  const tree: IncludeNode[] = [];
+  for (const path of paths) {
+    const depth = path.split('.').length;
+    if (depth > includeDepth)
+      throw overLimit(`${quote(path)} is ${depth} levels deep`, 'includeDepth', includeDepth, source);
+    const steps = stepsOf(view, roots, path, source);
+    const limited = roots.find(({ query }) => depth > (query.maxIncludeDepth ?? Infinity));
+    if (limited) {
+      const max = limited.query.maxIncludeDepth;
+      const detail = `${quote(path)} is too deep: "${limited.type}" includes ${String(max)} levels at most (maxIncludeDepth).`;
+      throw refusal('limit_exceeded', detail, source, { limit: 'maxIncludeDepth', max });
+    }
+    if (!isAllowed(view, steps, source)) continue;
+
+    let level = tree;
+    for (const { name, relationships } of steps) {
+      let node = level.find((other) => other.name === name);
+      if (!node) level.push((node = { name, relationships: new Set(relationships), children: [] }));
+      level = node.children;
+    }
+  }
+  return tree;
+}
+
+function parseFields(view: QueryView, given: SelectionInput['fields']): Selection['fields'] {
+  const { byType } = view.catalog;
+  const fieldsets: Selection['fields'] = new Map();
+  for (const { type, names, source } of given) {
+    const resource = byType.get(type);
+    if (!resource)
+      throw refusal(
+        'unknown_type',
+        `There is no type ${quote(type)}.${suggest(type, byType.keys())}`,
+        source,
+      );
+    const fieldset = fieldsets.get(resource) ?? new Set();
+    fieldsets.set(resource, fieldset);
+
+    // `id` and `type` always come out, so asking for them is harmless.
+    for (const name of names.filter((each) => each !== 'id' && each !== 'type')) {
+      const member = resource.attributes.get(name) ?? resource.relationships.get(name);
+      if (!member || !view.sees(member)) {
+        const known = visibleNames(
+          [...resource.attributes.values(), ...resource.relationships.values()],
+          view.sees,
+        );
+        throw refusal(
+          'unknown_field',
+          `The type "${type}" has no field ${quote(name)}.${suggest(name, known)}`,
+          source,
+        );
+      }
+      if (resource.query.fields?.includes(name) === false) disallow(view, resource, 'fields', name, source);
+      else fieldset.add(name);
+    }
+  }
+  return fieldsets;
+}
+
+/** `roots` are the types that the primary data may have. */
+export function parseSelection(
+  view: QueryView,
+  roots: Resource[],
+  { include, fields }: SelectionInput,
+): Selection {
+  if (!include && fields.length === 0) return everything;
+  return {
+    include: include && parseInclude(view, roots, include.paths, include.source),
+    fields: parseFields(view, fields),
+    source: include?.source ?? everything.source,
+  };
+}
+
+/** Names given as an array, a comma list or both. */
+export function splitNames(names: string | readonly string[]): string[] {
+  return [names].flat().flatMap((each) => (each ? each.split(',') : []));
+}
+
+export function selectionInQuery({ include, fields }: Families): SelectionInput {
+  return {
+    include: include[0] && {
+      paths: include.flatMap((parameter) => namesIn(parameter, 0, 'include=a.b,c')),
+      source: { parameter: 'include' },
+    },
+    fields: fields.map((parameter) => ({
+      names: namesIn(parameter, 1, 'fields[type]=a,b'),
+      type: parameter.segments[0] ?? '',
+      source: { parameter: parameter.name },
+    })),
+  };
+}
+
+function typesIn(nodes: IncludeNode[]): Resource[] {
+  return nodes.flatMap((node) => [
+    ...[...node.relationships].flatMap(({ targets }) => targets),
+    ...typesIn(node.children),
+  ]);
+}
+
+/** Refuses a read that could return a type with `requireFields` and names no fields for it. */
+export function requireFields(roots: Resource[], { include = [], fields }: Selection): void {
+  const types = [...roots, ...typesIn(include)].flatMap(familyOf);
+  const lacking = types.find((resource) => resource.query.requireFields && !fields.has(resource));
+  if (!lacking) return;
+  const parameter = `fields[${lacking.type}]`;
+  throw refusal('invalid_parameter', `Name the fields to return, as in ${parameter}=a,b.`, { parameter });
+}

@@ -1,0 +1,73 @@
+/** The `sort` parameter. */
+import type { Resource } from '../catalog/types.js';
+import { overLimit, quote, refusal } from '../errors.js';
+import { disallow, type QueryView } from './allow-list.js';
+import { isListed, resolveName } from './field-path.js';
+import type { SortKey } from './plan.js';
+import { namesIn, type Parameter } from './query-string.js';
+
+const source = { parameter: 'sort' };
+// MongoDB sorts on 32 keys at most, and one is kept for the id.
+const mostKeys = 31;
+
+/** Whether a list allows a name in a direction: `a` allows both, `-a` descending only. */
+function allows(list: readonly string[], resource: Resource, names: string[], descending: boolean): boolean {
+  const entries = list.filter((entry) => descending || !entry.startsWith('-'));
+  return isListed(
+    entries.map((entry) => entry.replace(/^-/, '')),
+    resource,
+    names,
+  );
+}
+
+function resolveKey(view: QueryView, root: Resource, text: string): SortKey | undefined {
+  const { includeDepth } = view.catalog.settings.limits;
+  const descending = text.startsWith('-');
+  const through: SortKey['through'] = [];
+  let resource = root;
+  let names = text.replace(/^-/, '').split('.');
+  // The first type along the path that has an allow-list decides on the rest of the path.
+  let decider: { resource: Resource; allowed: boolean } | undefined;
+
+  for (;;) {
+    if (resource.query.sort)
+      decider ??= { resource, allowed: allows(resource.query.sort, resource, names, descending) };
+    const resolved = resolveName(view, resource, names, source);
+    if ('value' in resolved) {
+      if (decider?.allowed === false) {
+        disallow(view, decider.resource, 'sort', text, source);
+        return undefined;
+      }
+      const { path, many, masked, scalars } = resolved.value;
+      if (scalars.length) return { through, path, descending, many, masked };
+      throw refusal('invalid_parameter', `${quote(text)} is made of parts. Sort on one of them.`, source);
+    }
+    const [target, ...others] = resolved.relationship.targets;
+    if (!target || others.length) {
+      throw refusal(
+        'invalid_parameter',
+        `${quote(text)} leads to several types, so it cannot be sorted on.`,
+        source,
+      );
+    }
+    if (through.push({ relationship: resolved.relationship, target }) > includeDepth) {
+      throw overLimit('The sort goes through too many relationships', 'includeDepth', includeDepth, source);
+    }
+    resource = target;
+    names = resolved.rest.length ? resolved.rest : ['id'];
+  }
+}
+
+/** A key's path from the primary type, the same however it was spelled. */
+export function sortPath({ through, path }: SortKey): string {
+  return [...through.map(({ relationship }) => relationship.path), path].join('.');
+}
+
+export function parseSort(view: QueryView, resource: Resource, parameters: Parameter[]): SortKey[] {
+  const texts = parameters.flatMap((parameter) => namesIn(parameter, 0, 'sort=a,-b'));
+  if (texts.length > mostKeys)
+    throw refusal('limit_exceeded', `sort takes ${mostKeys} fields at most.`, source);
+  const keys = texts.flatMap((text) => resolveKey(view, resource, text) ?? []);
+  // A field can break no tie of its own.
+  return keys.filter((key, index) => keys.findIndex((other) => sortPath(other) === sortPath(key)) === index);
+}
