@@ -1,0 +1,135 @@
+/** What an error from the driver or from Mongoose means. Names and codes are used, which hold across versions. */
+import { isPlainObject } from '../catalog/json.js';
+
+interface Failure {
+  name?: string;
+  message?: string;
+  code?: unknown;
+  cause?: unknown;
+  reason?: unknown;
+  errors?: unknown;
+  keyPattern?: unknown;
+  hasErrorLabel?(label: string): boolean;
+}
+
+const failureOf = (error: unknown): Failure => (typeof error === 'object' && error !== null ? error : {});
+
+/** An error and those it wraps: Mongoose puts an async validator's error, or a `unique` message, around the driver's. */
+function chainOf(error: unknown, depth = 0): Failure[] {
+  const failure = failureOf(error);
+  if (failure.name === undefined || depth > 4) return [];
+  const inner = [
+    failure.cause,
+    failure.reason,
+    ...(isPlainObject(failure.errors) ? Object.values(failure.errors) : []),
+  ];
+  return [failure, ...inner.flatMap((each) => chainOf(each, depth + 1))];
+}
+
+function hasCode({ name, code }: Failure, codes: number[]): boolean {
+  return name?.startsWith('Mongo') === true && typeof code === 'number' && codes.includes(code);
+}
+
+export function hasLabel(error: unknown, label: string): boolean {
+  return chainOf(error).some((failure) => failure.hasErrorLabel?.(label));
+}
+
+const networkErrors =
+  /^(MongoNetwork(Timeout)?Error|Mongo(ose)?ServerSelectionError|Mongo(PoolCleared|PoolClosed|ServerClosed|WaitQueueTimeout)Error|PoolCleared\w+)$/;
+// Host unreachable, shutting down, not primary, interrupted by an election, and the like.
+const failoverCodes = [6, 7, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
+
+/** The connection or the primary was lost. The driver leaves some of these without a label. */
+export function isConnectionLoss(error: unknown): boolean {
+  return chainOf(error).some(
+    (failure) =>
+      networkErrors.test(failure.name ?? '') ||
+      hasCode(failure, failoverCodes) ||
+      (failure.name === 'MongooseError' &&
+        /buffering timed out|timed out after|before initial connection/.test(failure.message ?? '')),
+  );
+}
+
+/** The host has closed the connection, so waiting is of no use. */
+export function isClosed(error: unknown): boolean {
+  return chainOf(error).some(({ name }) =>
+    /^Mongo(NotConnected|TopologyClosed|ClientClosed)Error$/.test(name ?? ''),
+  );
+}
+
+/** A write that was not applied because another one came first. */
+export function isLostRace(error: unknown): boolean {
+  const { name } = failureOf(error);
+  return (
+    name === 'VersionError' ||
+    name === 'DocumentNotFoundError' ||
+    hasLabel(error, 'TransientTransactionError')
+  );
+}
+
+export function isOutOfTime(error: unknown): boolean {
+  return chainOf(error).some((failure) => hasCode(failure, [50]));
+}
+
+/** The write was applied on the primary, but its write concern was not met. */
+export function isUnreplicated(error: unknown): boolean {
+  return failureOf(error).name === 'MongoWriteConcernError';
+}
+
+export function isBadPattern(error: unknown): boolean {
+  const failure = failureOf(error);
+  return (
+    hasCode(failure, [51091]) || (hasCode(failure, [2]) && /regular expression/i.test(failure.message ?? ''))
+  );
+}
+
+/** Past 17 MiB the driver's own buffer overflows before the server can refuse. */
+export function isTooLarge(error: unknown): boolean {
+  return chainOf(error).some(
+    (failure) =>
+      hasCode(failure, [10334, 17419, 17420, 15]) ||
+      failure.code === 'ERR_BUFFER_OUT_OF_BOUNDS' ||
+      (failure.code === 'ERR_OUT_OF_RANGE' && /"offset".* 17825\d{3}/.test(failure.message ?? '')) ||
+      (/^(Mongo|BSON)/.test(failure.name ?? '') &&
+        /too large|larger than|exceeds maximum/i.test(failure.message ?? '')),
+  );
+}
+
+/** The collection's own validator refused the document. */
+export function isRejectedByCollection(error: unknown): boolean {
+  return hasCode(failureOf(error), [121]);
+}
+
+/** The paths of the unique index that a write ran into, and whether it is in the given collection. */
+export function duplicateKeyOf(
+  error: unknown,
+): { paths: string[]; isIn(collection: string): boolean } | undefined {
+  const failure = chainOf(error).find((each) => hasCode(each, [11000]));
+  if (!failure) return undefined;
+  return {
+    paths: isPlainObject(failure.keyPattern) ? Object.keys(failure.keyPattern) : [],
+    isIn: (collection) => failure.message?.includes(`.${collection} index:`) ?? false,
+  };
+}
+
+export interface PathError {
+  name?: string;
+  kind?: string;
+  message?: string;
+  value?: unknown;
+  reason?: unknown;
+}
+
+/** The errors of a Mongoose ValidationError by path, without those that only repeat a subdocument's. */
+export function pathErrorsOf(error: unknown): [string, PathError][] | undefined {
+  const { name, errors } = failureOf(error);
+  if (name !== 'ValidationError' || !isPlainObject(errors)) return undefined;
+  const entries = Object.entries(errors as Record<string, PathError>);
+  const leaves = entries.filter(([, each]) => each.name !== 'ValidationError');
+  return leaves.length ? leaves : entries;
+}
+
+/** A validator that failed because its own query did has not judged the value. */
+export function isDatabaseFailure(error: unknown): boolean {
+  return chainOf(error).some(({ name }) => /^Mongo[A-Z]/.test(name ?? '')) || isConnectionLoss(error);
+}

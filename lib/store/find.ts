@@ -1,0 +1,225 @@
+/** Sends a source's queries: through Mongoose when the model takes part in them, and else straight to the driver. */
+import type { Document, mongo, Schema } from 'mongoose';
+import { familyOf } from '../catalog/family.js';
+import { pinQuery, schemaInternals, selectHidden, type AnyQuery } from '../catalog/internals.js';
+import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../catalog/snapshot.js';
+import type { Filter, Resource, Values } from '../catalog/types.js';
+import { withoutCollation } from './scope.js';
+import type { Source } from './source.js';
+import { sessionFor, timeLeft, type Work } from './work.js';
+
+export type Sort = Record<string, 1 | -1>;
+
+export interface Find {
+  where?: Filter[];
+  /** The paths to load. Without it, all but the `select: false` ones. */
+  paths?: string[];
+  sort?: Sort;
+  skip?: number;
+  limit?: number;
+  /** The client's conditions or order are in it, so the resource's collation applies. */
+  collate?: boolean;
+  /** Told the filter that ran, which has what the model's find hooks added. */
+  onFilter?: (filter: Filter) => void;
+}
+
+export function allOf(conditions: Filter[]): Filter {
+  return conditions.length > 1 ? { $and: conditions } : (conditions[0] ?? {});
+}
+
+export function withKeys(keys: unknown[]): Filter {
+  return { _id: keys.length === 1 ? { $eq: keys[0] } : { $in: keys } };
+}
+
+/** A sort in which the id breaks ties, in the last key's direction. */
+export function totalOrder(keys: { path: string; descending: boolean }[]): Sort {
+  const sort: Sort = Object.fromEntries(keys.map(({ path, descending }) => [path, descending ? -1 : 1]));
+  sort._id ??= keys.at(-1)?.descending ? -1 : 1;
+  return sort;
+}
+
+/** Whether nothing but the router has a say in a source's queries. */
+export function isDirect({ resource, hooked }: Source): boolean {
+  return !resource.traits.findHooks && !hooked;
+}
+
+export function collationOf(resource: Resource): mongo.CollationOptions | undefined {
+  return (
+    resource.collation ??
+    (schemaInternals(resource.model.schema as Schema).options.collation as mongo.CollationOptions | undefined)
+  );
+}
+
+/** The options of each query: the session, the time left, and what Mongoose would take from the schema. */
+export async function optionsFor(
+  work: Work,
+  resource: Resource,
+  collate = false,
+): Promise<mongo.FindOptions & mongo.AggregateOptions> {
+  await work.batch?.flush();
+  const { read, readConcern, collation: own } = schemaInternals(resource.model.schema as Schema).options;
+  const session = sessionFor(work, resource);
+  const collation = collate ? collationOf(resource) : own;
+  return {
+    maxTimeMS: timeLeft(work.job),
+    ...(collation ? { collation } : {}),
+    ...(session ? { session } : {}),
+    // A write must not be checked against, or answered from, a secondary that lags.
+    ...(work.job.writes ? { readPreference: 'primary' } : read ? { readPreference: read } : {}),
+    ...(!session && readConcern ? { readConcern } : {}),
+  } as mongo.FindOptions & mongo.AggregateOptions;
+}
+
+/** The driver's collection, which no hook reaches. */
+export function collectionOf({ model }: Resource): mongo.Collection<Values> {
+  return model.collection as unknown as mongo.Collection<Values>;
+}
+
+function conditionsOf({ resource, conditions }: Source, { where = [], collate }: Find): Filter[] {
+  return [...(collate && resource.collation ? conditions.map(withoutCollation) : conditions), ...where];
+}
+
+/** The condition that Mongoose adds for a discriminator's model. */
+export function subtypeConditions({ discriminator }: Resource): Filter[] {
+  return discriminator?.value === undefined ? [] : [{ [discriminator.key]: discriminator.value }];
+}
+
+/** The whole filter of a query on a direct source. */
+export function directFilter(source: Source, find: Find): Filter {
+  return allOf([...subtypeConditions(source.resource), ...conditionsOf(source, find)]);
+}
+
+const isUnder = (path: string, parent: string): boolean => path.startsWith(`${parent}.`);
+
+/** MongoDB refuses a projection that has both a path and a part of it. */
+function projectionOf(paths: string[], value: 0 | 1): Values {
+  return Object.fromEntries(
+    paths.filter((path) => !paths.some((other) => isUnder(path, other))).map((path) => [path, value]),
+  );
+}
+
+function inclusion({ discriminator }: Resource, paths: string[]): Values {
+  return projectionOf(['_id', ...(discriminator ? [discriminator.key] : []), ...paths], 1);
+}
+
+const unloaded = new WeakMap<Resource, { keepOut: string[]; needed: string[]; joined: string[] }>();
+
+/**
+ * Which `select: false` paths stay unloaded, as in the application's own queries. Those inside subdocuments
+ * are `needed` by a write, which would lose them when it rewrites an array; `joined` ones by every read.
+ */
+function hiddenPaths(resource: Resource): { keepOut: string[]; needed: string[]; joined: string[] } {
+  let paths = unloaded.get(resource);
+  if (!paths) {
+    const family = familyOf(resource);
+    const all = [...new Set(family.flatMap(({ deselected }) => deselected))].filter(
+      (path) => !path.includes('$*'),
+    );
+    const joined = all.filter((path) => family.some(({ joinPaths }) => joinPaths.has(path)));
+    const keepOut = all.filter((path) => {
+      const holders = family.filter(({ model }) => path in model.schema.paths);
+      return (
+        holders.length > 0 &&
+        holders.every(({ deselected }) => deselected.includes(path)) &&
+        !joined.includes(path)
+      );
+    });
+    unloaded.set(
+      resource,
+      (paths = { keepOut, joined, needed: all.filter((path) => !keepOut.includes(path)) }),
+    );
+  }
+  return paths;
+}
+
+type Loading = 'values' | 'documents' | 'for writing';
+
+async function throughMongoose(work: Work, source: Source, find: Find, loading: Loading): Promise<unknown[]> {
+  const { resource, hooked } = source;
+  const { paths, sort, skip, limit } = find;
+  const { session = null, ...options } = await optionsFor(work, resource, find.collate);
+  const query = resource.model.find() as unknown as AnyQuery;
+  // An explicit `null` keeps an async-local session away from a model on another client.
+  query.setOptions({ ...hooked?.options, ...(options as Values), session, strictQuery: false });
+
+  const { keepOut, needed, joined } = hiddenPaths(resource);
+  if (hooked?.projection) query.select(hooked.projection as Record<string, number>);
+  else if (loading === 'values' && paths) query.select(inclusion(resource, paths) as Record<string, number>);
+  else if (loading === 'for writing' ? needed.length : joined.length) {
+    const wanted = loading === 'for writing' ? needed : joined;
+    selectHidden(
+      query,
+      wanted,
+      Object.keys(projectionOf([...keepOut, ...needed.filter((path) => !wanted.includes(path))], 0)),
+    );
+  }
+  if (loading === 'values') query.lean();
+  pinQuery(query, {
+    conditions: conditionsOf(source, find),
+    options: { ...(sort && { sort }), ...(skip && { skip }), ...(limit && { limit }) },
+    // What a hook populates is only of use to a virtual or a transform that reads it.
+    populate: loading === 'documents' && [...resource.attributes.values()].some(({ computed }) => computed),
+  });
+  const found = (await query.exec()) as unknown[];
+  find.onFilter?.(query.getFilter() as Filter);
+  return found;
+}
+
+export async function findDocuments(
+  work: Work,
+  source: Source,
+  find: Find,
+  loading: Loading = 'documents',
+): Promise<Document[]> {
+  return (await throughMongoose(work, source, find, loading)) as Document[];
+}
+
+/** Finds stored values, without hydrating them unless a hook of the model needs documents. */
+export async function findStored(work: Work, source: Source, find: Find): Promise<Snapshot[]> {
+  const { resource } = source;
+  if (resource.traits.resultHooks) {
+    return (await findDocuments(work, source, find)).map((document) =>
+      snapshotOfDocument(resource, document),
+    );
+  }
+  const found = isDirect(source)
+    ? await throughDriver(work, source, find)
+    : await throughMongoose(work, source, find, 'values');
+  return (found as Values[]).map((values) => snapshotOfValues(resource, values));
+}
+
+async function throughDriver(work: Work, source: Source, find: Find): Promise<Values[]> {
+  const { resource } = source;
+  const { paths, sort, skip, limit } = find;
+  const filter = directFilter(source, find);
+  const options = await optionsFor(work, resource, find.collate);
+  const { keepOut } = hiddenPaths(resource);
+  if (paths ?? keepOut.length)
+    options.projection = paths ? inclusion(resource, paths) : projectionOf(keepOut, 0);
+  if (sort) options.sort = sort;
+  if (skip) options.skip = skip;
+  // One batch holds the whole answer, which spares a round trip for every hundred documents.
+  if (limit) Object.assign(options, { limit, batchSize: limit + 1 });
+  find.onFilter?.(filter);
+  return readAll(collectionOf(resource).find(filter, options));
+}
+
+/** Mongoose gives a promise of the cursor while it buffers commands, as it does until it has connected. */
+export async function readAll<T>(
+  cursor: { toArray(): Promise<T[]> } | Promise<{ toArray(): Promise<T[]> }>,
+): Promise<T[]> {
+  return (await cursor).toArray();
+}
+
+/** The filter that a query on a source comes to. The model's find hooks only say what they add when a find runs. */
+export async function effectiveFilter(work: Work, source: Source, find: Find): Promise<Filter> {
+  if (isDirect(source)) return directFilter(source, find);
+  let effective: Filter = {};
+  await findStored(work, source, {
+    ...find,
+    paths: [],
+    limit: 1,
+    onFilter: (filter) => (effective = filter),
+  });
+  return effective;
+}

@@ -1,0 +1,203 @@
+/** Follows relationships from many documents at once, with one query for each type they lead to. */
+import { castFilter, isModel } from '../catalog/internals.js';
+import { copyPlain, isList, isPlainObject, own, toJson, valuesAt } from '../catalog/json.js';
+import { convertKeys, keyText, parseId } from '../catalog/scalars.js';
+import type { Snapshot } from '../catalog/snapshot.js';
+import type {
+  Filter,
+  InverseRelationship,
+  Relationship,
+  Resource,
+  StoredRelationship,
+} from '../catalog/types.js';
+import { totalOrder, withKeys, type Sort } from './find.js';
+import { mapSteps, type Work } from './work.js';
+
+export type Holder = Pick<Snapshot, 'stored' | 'document'>;
+
+export interface StoredLink {
+  /** Undefined when it leads to a model that is not served. */
+  target: Resource | undefined;
+  id: string;
+  /** As stored. */
+  value: unknown;
+  /** The stored name of the target's model, for a polymorphic relationship. */
+  modelName?: unknown;
+}
+
+export interface Edge {
+  from: Holder;
+  relationship: Relationship;
+}
+
+/** Loads documents of `target`. `paths` are those that the join itself needs. */
+export type Load<T> = (
+  target: Resource,
+  find: { where: Filter[]; paths: string[]; sort?: Sort },
+) => Promise<T[]>;
+
+export function targetNamed({ targets }: StoredRelationship, name: unknown): Resource | undefined {
+  return targets.find(({ model }) => (isModel(name) ? model === name : model.modelName === name));
+}
+
+function modelNames(
+  { refPath, dynamicRef }: StoredRelationship,
+  { stored, document }: Holder,
+): unknown[] | undefined {
+  if (refPath) return valuesAt(stored, refPath);
+  if (!dynamicRef) return undefined;
+  try {
+    return [document && dynamicRef(document)].flat();
+  } catch {
+    // An old document may lack what the function reads.
+    return [];
+  }
+}
+
+/** The links that a document stores, in order. A value that can be no id of its target is not one. */
+export function storedLinks(relationship: StoredRelationship, holder: Holder): StoredLink[] {
+  const stored = own(holder.stored, relationship.path);
+  if (stored === undefined || stored === null || (isList(stored) && !relationship.many)) return [];
+  const names = modelNames(relationship, holder);
+  const links: StoredLink[] = [];
+  for (const [index, value] of (isList(stored) ? stored : [stored]).entries()) {
+    if (value === null || value === undefined) continue;
+    const modelName = names && (names.length > 1 ? names[index] : names[0]);
+    const target = names ? targetNamed(relationship, modelName) : relationship.targets[0];
+    const fitting =
+      target?.id.encode(value) ?? (target && target.id.encode(parseId(target.id, keyText(value))));
+    if (!target || fitting !== undefined)
+      links.push({ target, id: keyText(fitting ?? value), value, modelName });
+  }
+  return links;
+}
+
+export function keysOf(target: Resource, ids: Iterable<string>): unknown[] {
+  return [...ids].map((id) => target.id.decode(id)).filter((key) => key !== undefined);
+}
+
+export function localValues({ local }: InverseRelationship, { stored }: Holder): unknown[] {
+  return valuesAt(stored, local.path).filter((value) => value !== null);
+}
+
+/** The `match` of a populate virtual, as conditions on its target. */
+export function matchConditions({ match, targets }: InverseRelationship, holder?: Holder): Filter[] {
+  const filter =
+    typeof match === 'function' ? holder?.document && match.call(holder.document, holder.document) : match;
+  return isPlainObject(filter) && Object.keys(filter).length
+    ? [castFilter(targets[0].model, copyPlain(filter))]
+    : [];
+}
+
+/** The conditions for being a member of an inverse relationship of any of the holders. */
+export function inverseConditions(relationship: InverseRelationship, holders: Holder[]): Filter[] {
+  const { foreign } = relationship;
+  const values = new Map(
+    holders.flatMap((holder) => localValues(relationship, holder)).map((value) => [keyText(value), value]),
+  );
+  return [
+    { [foreign.path]: { $in: convertKeys(foreign.scalar, [...values.values()]) } },
+    ...matchConditions(relationship, holders[0]),
+  ];
+}
+
+/** Groups edges by the query that serves them. Only a `match` function that differs between documents splits one. */
+export function groupInverse<T extends { from: Holder; relationship: InverseRelationship }>(
+  edges: T[],
+): T[][] {
+  const constant = new Map<Relationship, string>();
+  const groups = new Map<string, T[]>();
+  for (const edge of edges) {
+    const { from, relationship } = edge;
+    const { targets, local, foreign, order, match } = relationship;
+    const key =
+      constant.get(relationship) ??
+      JSON.stringify([
+        targets[0].type,
+        local.path,
+        foreign.path,
+        order,
+        toJson(matchConditions(relationship, from)),
+      ]);
+    if (typeof match !== 'function') constant.set(relationship, key);
+    const group = groups.get(key) ?? [];
+    groups.set(key, group);
+    group.push(edge);
+  }
+  return [...groups.values()];
+}
+
+type Found<T> = Map<Edge, T[]>;
+
+async function joinStored<T extends Snapshot>(
+  work: Work,
+  edges: Edge[],
+  load: Load<T>,
+  found: Found<T>,
+): Promise<void> {
+  const links = new Map<Edge, StoredLink[]>();
+  const wanted = new Map<Resource, Map<string, T | undefined>>();
+  for (const edge of edges) {
+    if (edge.relationship.kind !== 'stored') continue;
+    const stored = storedLinks(edge.relationship, edge.from);
+    links.set(edge, stored);
+    for (const { target, id } of stored) {
+      if (target)
+        wanted.set(target, (wanted.get(target) ?? new Map<string, T | undefined>()).set(id, undefined));
+    }
+  }
+  await mapSteps(work, [...wanted], async ([target, byId]) => {
+    for (const item of await load(target, { where: [withKeys(keysOf(target, byId.keys()))], paths: [] }))
+      byId.set(item.id, item);
+  });
+  for (const [edge, stored] of links) {
+    found.set(edge, [
+      ...new Set(stored.flatMap(({ target, id }) => (target && wanted.get(target)?.get(id)) ?? [])),
+    ]);
+  }
+}
+
+async function joinInverse<T extends Snapshot>(
+  edges: (Edge & { relationship: InverseRelationship })[],
+  load: Load<T>,
+  found: Found<T>,
+): Promise<void> {
+  const relationship = edges[0]?.relationship;
+  if (!relationship) return;
+  const { targets, foreign, order } = relationship;
+  const waiting = new Map<string, Edge[]>();
+  for (const edge of edges) {
+    found.set(edge, []);
+    for (const text of new Set(localValues(relationship, edge.from).map(keyText))) {
+      const list = waiting.get(text) ?? [];
+      waiting.set(text, list);
+      list.push(edge);
+    }
+  }
+  if (waiting.size === 0) return;
+
+  const sort = totalOrder(order);
+  const where = inverseConditions(
+    relationship,
+    edges.map(({ from }) => from),
+  );
+  for (const item of await load(targets[0], { where, paths: [foreign.path], sort })) {
+    for (const edge of valuesAt(item.stored, foreign.path).flatMap(
+      (value) => waiting.get(keyText(value)) ?? [],
+    )) {
+      const members = found.get(edge) ?? [];
+      if (members.at(-1) !== item && (edge.relationship.many || members.length === 0)) members.push(item);
+    }
+  }
+}
+
+/** What each edge leads to, in the relationship's order. */
+export async function join<T extends Snapshot>(work: Work, edges: Edge[], load: Load<T>): Promise<Found<T>> {
+  const found: Found<T> = new Map();
+  await joinStored(work, edges, load, found);
+  const inverse = edges.filter(
+    (edge): edge is Edge & { relationship: InverseRelationship } => edge.relationship.kind === 'inverse',
+  );
+  await mapSteps(work, groupInverse(inverse), (group) => joinInverse(group, load, found));
+  return found;
+}

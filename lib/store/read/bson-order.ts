@@ -1,0 +1,120 @@
+/** MongoDB's order of values: https://www.mongodb.com/docs/manual/reference/bson-type-comparison-order/ */
+import type { mongo } from 'mongoose';
+import { binaryOf, bsonType, isList, toJson } from '../../catalog/json.js';
+import { keyText } from '../../catalog/scalars.js';
+import type { Filter } from '../../catalog/types.js';
+
+/** The `$type` names of each bracket, from the least. A comparison operator only matches within one. */
+const brackets = [
+  'null',
+  'number',
+  'string',
+  'object',
+  'array',
+  'binData',
+  'objectId',
+  'bool',
+  'date',
+  'timestamp',
+] as const;
+type Bracket = (typeof brackets)[number];
+
+function bracketOf(value: unknown): Bracket {
+  if (value === null || value === undefined) return 'null';
+  if (typeof value === 'string') return 'string';
+  if (typeof value === 'boolean') return 'bool';
+  if (value instanceof Date) return 'date';
+  if (isList(value)) return 'array';
+  const type = bsonType(value) ?? '';
+  if (typeof value !== 'object' || ['Decimal128', 'Long', 'Double', 'Int32'].includes(type)) return 'number';
+  if (type === 'ObjectId') return 'objectId';
+  if (type === 'Timestamp') return 'timestamp';
+  return binaryOf(value) ? 'binData' : 'object';
+}
+
+export type Comparator = (one: unknown, other: unknown) => number;
+
+const sign = <T>(one: T, other: T): number => (one < other ? -1 : one > other ? 1 : 0);
+
+/** A decimal numeral as an integer and a power of ten, for numbers that one double stands for. */
+function scaled(value: unknown): [bigint, number] | undefined {
+  const [, whole, fraction = '', exponent = '0'] =
+    /^(-?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i.exec(keyText(value)) ?? [];
+  return whole === undefined ? undefined : [BigInt(whole + fraction), Number(exponent) - fraction.length];
+}
+
+function compareNumbers(one: unknown, other: unknown): number {
+  const [a = NaN, b = NaN] = [one, other].map((value) =>
+    typeof value === 'number' ? value : Number(String(value)),
+  );
+  if (Number.isNaN(a) || Number.isNaN(b)) return sign(!Number.isNaN(a), !Number.isNaN(b));
+  if (a !== b || (typeof one === 'number' && typeof other === 'number')) return sign(a, b);
+  const [x, y] = [scaled(one), scaled(other)];
+  if (!x || !y) return 0;
+  const least = Math.min(x[1], y[1]);
+  return sign(x[0] * 10n ** BigInt(x[1] - least), y[0] * 10n ** BigInt(y[1] - least));
+}
+
+/** By code point, as UTF-8 bytes compare. JavaScript compares UTF-16 units, which puts emoji too early. */
+function compareCodePoints(one: string, other: string): number {
+  const length = Math.min(one.length, other.length);
+  for (let index = 0; index < length; index += 1) {
+    if (one[index] !== other[index]) return sign(one.codePointAt(index), other.codePointAt(index));
+  }
+  return sign(one.length, other.length);
+}
+
+function textComparator(
+  collation: mongo.CollationOptions | undefined,
+): (one: string, other: string) => number {
+  if (!collation || collation.locale === 'simple') return compareCodePoints;
+  const { locale, strength = 3, caseLevel, numericOrdering, caseFirst, alternate } = collation;
+  const [language = '', variant] = locale.split('@collation=');
+  const collator = new Intl.Collator(language.replaceAll('_', '-').replace(/-POSIX$/, ''), {
+    sensitivity:
+      strength === 1 ? (caseLevel ? 'case' : 'base') : strength === 2 && !caseLevel ? 'accent' : 'variant',
+    numeric: numericOrdering,
+    caseFirst: caseFirst === 'upper' || caseFirst === 'lower' ? caseFirst : undefined,
+    ignorePunctuation: alternate === 'shifted',
+    collation: variant?.slice(0, 8) as Intl.CollatorOptions['collation'],
+  });
+  return (one, other) => collator.compare(one, other);
+}
+
+export function bsonComparator(collation: mongo.CollationOptions | undefined): Comparator {
+  const compareText = textComparator(collation);
+  return (one, other) => {
+    const bracket = bracketOf(one);
+    if (bracket !== bracketOf(other))
+      return sign(brackets.indexOf(bracket), brackets.indexOf(bracketOf(other)));
+    if (bracket === 'null') return 0;
+    if (bracket === 'number') return compareNumbers(one, other);
+    if (bracket === 'string') return compareText(one as string, other as string);
+    if (bracket === 'bool' || bracket === 'date') return sign(Number(one), Number(other));
+    const [a, b] = [binaryOf(one), binaryOf(other)];
+    if (a && b)
+      return (
+        sign(a.bytes.length, b.bytes.length) || sign(a.subtype, b.subtype) || Buffer.compare(a.bytes, b.bytes)
+      );
+    // Objects have no useful order, only a stable one.
+    return compareCodePoints(JSON.stringify(toJson(one)), JSON.stringify(toJson(other)));
+  };
+}
+
+/** The conditions, any of which puts the value at `path` after `value`, whatever type it is stored as. */
+export function beyond(path: string, value: unknown, descending: boolean, orEqual = false): Filter[] {
+  const rank = brackets.indexOf(bracketOf(value));
+  const others = brackets.filter(
+    (name, index) => name !== 'null' && name !== 'array' && (descending ? index < rank : index > rank),
+  );
+  const operator = (descending ? '$lt' : '$gt') + (orEqual ? 'e' : '');
+  // NaN sorts before every number, and compares with none.
+  const isNaN = Number.isNaN(value);
+  return [
+    ...(rank > 0 || orEqual ? [{ [path]: { [operator]: value ?? null } }] : []),
+    ...(isNaN && !descending ? [{ [path]: { $gte: -Infinity } }] : []),
+    ...(rank === 1 && descending && !isNaN ? [{ [path]: { $eq: NaN } }] : []),
+    ...(others.length ? [{ [path]: { $type: others } }] : []),
+    ...(descending && rank > 0 ? [{ [path]: { $eq: null } }] : []),
+  ];
+}

@@ -1,0 +1,204 @@
+/** From the primary resources to a whole compound document: includes, linkage and counts. */
+import { familyOf, rootOf } from '../../catalog/family.js';
+import type { Snapshot } from '../../catalog/snapshot.js';
+import type { Relationship, Resource } from '../../catalog/types.js';
+import { overLimit } from '../../errors.js';
+import type { IncludeNode, Selection } from '../../request/plan.js';
+import { authorizeReading, hasHooks } from '../access.js';
+import { join, type Load } from '../join.js';
+import { checkedLinkage, countMembers, isPlainLinkage, plainLinkage } from '../linkage.js';
+import { announce, loadSnapshots } from './load.js';
+import type { Compound, Row, Shown } from '../results.js';
+import { openForReading, scoped } from '../source.js';
+import { mapSteps, type Work } from '../work.js';
+
+/** The resources of one response, each of them once. */
+interface Assembly {
+  work: Work;
+  selection: Selection;
+  shown: Map<Resource, Shown>;
+  /** By root type and id. */
+  seen: Map<Resource, Map<string, Row>>;
+}
+
+function shownOf({ work, selection, shown }: Assembly, resource: Resource): Shown {
+  let fields = shown.get(resource);
+  if (!fields) {
+    const fieldset = selection.fields.get(resource);
+    const pick = <T extends Shown['attributes' | 'relationships'][number]>(members: Map<string, T>): T[] =>
+      [...members.values()].filter(
+        (member) => (fieldset?.has(member.name) ?? true) && work.caller.sees(member),
+      );
+    shown.set(
+      resource,
+      (fields = { attributes: pick(resource.attributes), relationships: pick(resource.relationships) }),
+    );
+  }
+  return fields;
+}
+
+/** Whether the model's `toJSON` leaves a relationship out of this one document. */
+export function isWithheld({ shown, stored }: Snapshot, relationship: Relationship): boolean {
+  if (relationship.kind === 'inverse' || shown === stored || shown[relationship.path] !== undefined)
+    return false;
+  return relationship.conditional || stored[relationship.path] !== undefined;
+}
+
+function seenOf({ seen }: Assembly, resource: Resource): Map<string, Row> {
+  const rows = seen.get(rootOf(resource)) ?? new Map<string, Row>();
+  seen.set(rootOf(resource), rows);
+  return rows;
+}
+
+function addRow(assembly: Assembly, snapshot: Snapshot): Row {
+  const { resource, id } = snapshot;
+  let shown = shownOf(assembly, resource);
+  if (resource.traits.transforms) {
+    shown = { ...shown, relationships: shown.relationships.filter((each) => !isWithheld(snapshot, each)) };
+  }
+  const row: Row = { resource, id, snapshot, shown, linkage: new Map() };
+  seenOf(assembly, resource).set(id, row);
+  return row;
+}
+
+/** The row of an included resource, which counts towards `limits.included` if it is new. */
+function includedRow(assembly: Assembly, snapshot: Snapshot): Row {
+  const known = seenOf(assembly, snapshot.resource).get(snapshot.id);
+  if (known) return known;
+  assembly.work.included += 1;
+  assertWithinLimit(assembly, assembly.work.included);
+  return addRow(assembly, snapshot);
+}
+
+function assertWithinLimit({ work, selection }: Assembly, count: number): void {
+  const max = work.catalog.settings.limits.included;
+  if (count > max)
+    throw overLimit('The response would include too many resources', 'included', max, selection.source);
+}
+
+function includeLoader(assembly: Assembly, picksOne: boolean): Load<Snapshot> {
+  const { work, selection } = assembly;
+  return async (target, find) => {
+    const { included, relatedIds } = work.catalog.settings.limits;
+    // Past this many, some that are new must be over the limit, so there is no need to load the rest.
+    const most = picksOne ? relatedIds : included - work.included + seenOf(assembly, target).size;
+    const source = await openForReading(work, target, { action: 'read', source: selection.source });
+    const found = await loadSnapshots(work, source, selection, { ...find, limit: Math.max(0, most) + 1 });
+    if (found.length > most && picksOne)
+      throw overLimit('Too many related resources match', 'relatedIds', most, selection.source);
+    if (found.length > most) assertWithinLimit(assembly, Infinity);
+    return announce(work, source, found);
+  };
+}
+
+/** Whether what an include finds is also the linkage. Hooks may narrow an include, but not what is linked. */
+function findsLinkage(relationship: Relationship): boolean {
+  if (relationship.kind === 'inverse') return true;
+  const narrowed = ({ rules, base }: Resource): boolean =>
+    hasHooks(rules, 'before', 'read') || Boolean(base && rules.authorizers.length);
+  return !relationship.targets.flatMap(familyOf).some(narrowed) && !isPlainLinkage(relationship);
+}
+
+/** Gives the rows that the nodes reach, level by level, in an order that does not depend on timing. */
+async function include(assembly: Assembly, parents: Row[], nodes: IncludeNode[]): Promise<Row[]> {
+  const reached = await mapSteps(assembly.work, nodes, async ({ name, relationships, children }) => {
+    const edges = parents.flatMap((row) => {
+      const { snapshot } = row;
+      const relationship = row.resource.relationships.get(name);
+      const follows = relationship && relationships.has(relationship) && !isWithheld(snapshot, relationship);
+      return follows ? { row, from: snapshot, relationship } : [];
+    });
+    const picksOne = [...relationships].every(({ kind, many }) => kind === 'inverse' && !many);
+    const found = await join(assembly.work, edges, includeLoader(assembly, picksOne));
+    const asLinkage = new Set([...relationships].filter(findsLinkage));
+
+    const rows = new Set<Row>();
+    for (const edge of edges) {
+      const members = (found.get(edge) ?? []).map((snapshot) => includedRow(assembly, snapshot));
+      if (asLinkage.has(edge.relationship)) edge.row.linkage.set(edge.relationship, members);
+      for (const member of members) rows.add(member);
+    }
+    return [...rows, ...(await include(assembly, [...rows], children))];
+  });
+  return reached.flat();
+}
+
+async function completeRows(work: Work, rows: Row[]): Promise<void> {
+  const unchecked: { row: Row; from: Snapshot; relationship: Relationship }[] = [];
+  for (const row of rows) {
+    for (const relationship of row.shown.relationships) {
+      if (relationship.kind === 'inverse' || row.linkage.has(relationship)) continue;
+      if (isPlainLinkage(relationship))
+        row.linkage.set(relationship, plainLinkage(relationship, row.snapshot));
+      else unchecked.push({ row, from: row.snapshot, relationship });
+    }
+  }
+  if (unchecked.length) {
+    const linkage = await checkedLinkage(work, unchecked);
+    for (const edge of unchecked) edge.row.linkage.set(edge.relationship, linkage.get(edge) ?? []);
+  }
+
+  const counted = rows.flatMap((row) =>
+    row.shown.attributes.flatMap((field) =>
+      field.count ? { row, field, from: row.snapshot, relationship: field.count } : [],
+    ),
+  );
+  if (counted.length === 0) return;
+  for (const [{ row, field }, count] of await countMembers(work, counted))
+    (row.counts ??= new Map()).set(field, count);
+}
+
+/** Authorizes each type that an include reaches, whether or not there turns out to be any of it. */
+export async function authorizeIncludes(
+  work: Work,
+  selection: Selection,
+  nodes = selection.include ?? [],
+): Promise<void> {
+  for (const { relationships, children } of nodes) {
+    for (const target of [...relationships].flatMap(({ targets }) => (targets.length === 1 ? targets : []))) {
+      await authorizeReading(work, target, 'read', selection.source);
+    }
+    await authorizeIncludes(work, selection, children);
+  }
+}
+
+/** Asks the rules that showing a resource will need, so that one that refuses or throws does so before a write. */
+export async function prepareToShow(work: Work, resource: Resource, selection: Selection): Promise<void> {
+  await authorizeIncludes(work, selection);
+  for (const relationship of resource.relationships.values()) {
+    const guarded = relationship.targets.filter(({ rules }) => rules.scopes.length);
+    if (relationship.kind !== 'stored' || !guarded.length || !work.caller.sees(relationship)) continue;
+    for (const target of guarded) await scoped(work, target, 'read');
+  }
+}
+
+export interface Extras {
+  /** Resources to include beside those that `include` reaches. */
+  alongside?: Snapshot[];
+  /** The include paths start at `alongside`, which are all that is included when there are no primary resources. */
+  nodes?: IncludeNode[];
+}
+
+export async function assemble(
+  work: Work,
+  primary: Snapshot[],
+  selection: Selection,
+  extras: Extras = {},
+): Promise<Compound> {
+  const assembly: Assembly = { work, selection, shown: new Map(), seen: new Map() };
+  const rows = primary.map((snapshot) => addRow(assembly, snapshot));
+  let included: Row[] | undefined;
+  if (selection.include ?? extras.alongside) {
+    await authorizeIncludes(work, selection);
+    const alongside = (extras.alongside ?? []).map((snapshot) => includedRow(assembly, snapshot));
+    const reached = await include(
+      assembly,
+      extras.nodes ? alongside : rows,
+      extras.nodes ?? selection.include ?? [],
+    );
+    const isPrimary = new Set(rows);
+    included = [...new Set([...alongside, ...reached])].filter((row) => !isPrimary.has(row));
+  }
+  await completeRows(work, included ? [...rows, ...included] : rows);
+  return { rows, included };
+}

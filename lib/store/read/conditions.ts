@@ -1,0 +1,149 @@
+/** A client's filter as a MongoDB filter. A path through a relationship becomes the ids that match behind it. */
+import { castFilter } from '../../catalog/internals.js';
+import { valuesAt } from '../../catalog/json.js';
+import { convertKeys, keyText, parseId } from '../../catalog/scalars.js';
+import type { Filter, Relationship, Resource } from '../../catalog/types.js';
+import { refusal } from '../../errors.js';
+import type { Condition } from '../../request/plan.js';
+import { allOf, totalOrder, withKeys } from '../find.js';
+import { matchConditions } from '../join.js';
+import { findHeld } from '../linkage.js';
+import { isOpen, openForReading, scoped, type Source } from '../source.js';
+import type { Work } from '../work.js';
+
+type ConditionOf<Kind extends Condition['kind']> = Extract<Condition, { kind: Kind }>;
+
+function anyOf(conditions: Filter[]): Filter {
+  return conditions.length > 1 ? { $or: conditions } : allOf(conditions);
+}
+
+/** Values pass through the schema's setters, as in the application's own queries. */
+function compare(
+  resource: Resource,
+  { path, comparison, values, parameter }: ConditionOf<'compare'>,
+): Filter {
+  const isList = comparison === 'in' || comparison === 'nin' || comparison === 'all';
+  try {
+    // `$in` is how each comparison is cast, since Mongoose lacks some operators for some types.
+    const cast = (castFilter(resource.model, { [path]: { $in: [...values] } })[path] as { $in: unknown[] })
+      .$in;
+    return { [path]: { [`$${comparison}`]: isList ? cast : cast[0] } };
+  } catch {
+    throw refusal('invalid_parameter', 'The field does not take this value.', { parameter });
+  }
+}
+
+function storesAny(
+  relationship: Relationship & { kind: 'stored' },
+  target: Resource,
+  keys: unknown[] | undefined,
+): Filter {
+  const { path, refPath, scalar, many } = relationship;
+  const anything = many ? { $elemMatch: { $ne: null } } : { $ne: null };
+  return {
+    [path]: keys ? { $in: convertKeys(scalar, keys) } : anything,
+    ...(refPath && { [refPath]: target.model.modelName }),
+  };
+}
+
+/** The documents whose relationship leads to one that `source` has and that meets `where`. */
+async function leadsTo(
+  work: Work,
+  relationship: Relationship,
+  source: Source,
+  where: Filter[],
+  parameter: string,
+): Promise<Filter> {
+  if (relationship.kind === 'stored') {
+    const found = await findHeld(work, source, { where, paths: [], collate: true }, { parameter });
+    return storesAny(
+      relationship,
+      source.resource,
+      found.map(({ stored }) => stored._id),
+    );
+  }
+  const { foreign, local, many, order } = relationship;
+  const find = { where: [...where, ...matchConditions(relationship)], paths: [foreign.path], collate: true };
+  const found = await findHeld(work, source, find, { parameter });
+  const values = new Map(
+    found.flatMap(({ stored }) => valuesAt(stored, foreign.path)).map((value) => [keyText(value), value]),
+  );
+  values.delete(keyText(null));
+
+  // A to-one inverse is the first of its candidates, so a match that is not the first does not count.
+  if (!many && where.length && values.size) {
+    const matching = new Set(found.map(({ id }) => id));
+    const sort = totalOrder(order);
+    const rivals = [{ [foreign.path]: { $in: [...values.values()] } }, ...matchConditions(relationship)];
+    const decided = new Set<string>();
+    for (const { id, stored } of await findHeld(
+      work,
+      source,
+      { where: rivals, paths: [foreign.path], sort },
+      { parameter },
+    )) {
+      for (const text of valuesAt(stored, foreign.path).map(keyText)) {
+        if (!decided.has(text) && !matching.has(id)) values.delete(text);
+        decided.add(text);
+      }
+    }
+  }
+  return { [local.path]: { $in: convertKeys(local.scalar, [...values.values()]) } };
+}
+
+async function linked(work: Work, { relationship, ids, parameter }: ConditionOf<'linked'>): Promise<Filter> {
+  const branches: Filter[] = [];
+  for (const target of relationship.targets) {
+    const keys = ids?.map((id) => parseId(target.id, id)).filter((key) => key !== undefined);
+    if (relationship.kind === 'stored' && isOpen(target)) {
+      branches.push(storesAny(relationship, target, keys));
+      continue;
+    }
+    // Stored linkage is shown without `authorize`; an inverse is only known by reading the other side.
+    const source =
+      relationship.kind === 'stored'
+        ? await scoped(work, target, 'read')
+        : await openForReading(work, target, { action: 'read', source: { parameter } });
+    branches.push(await leadsTo(work, relationship, source, keys ? [withKeys(keys)] : [], parameter));
+  }
+  return anyOf(branches);
+}
+
+export async function compileCondition(
+  work: Work,
+  resource: Resource,
+  condition: Condition,
+): Promise<Filter> {
+  switch (condition.kind) {
+    case 'and':
+    case 'or': {
+      const parts: Filter[] = [];
+      for (const part of condition.of) parts.push(await compileCondition(work, resource, part));
+      return condition.kind === 'and' ? allOf(parts) : anyOf(parts);
+    }
+    case 'not':
+      return { $nor: [await compileCondition(work, resource, condition.of)] };
+    case 'compare':
+      return compare(resource, condition);
+    case 'pattern':
+      return { [condition.path]: condition.pattern };
+    case 'exists':
+      return { [condition.path]: { $ne: null } };
+    case 'linked':
+      return linked(work, condition);
+    case 'related': {
+      const { relationship, target, where, parameter } = condition;
+      const source = await openForReading(work, target, { action: 'read', source: { parameter } });
+      return leadsTo(work, relationship, source, [await compileCondition(work, target, where)], parameter);
+    }
+  }
+}
+
+/** The first `regexp` parameter, to blame when MongoDB refuses a pattern that JavaScript accepted. */
+export function regexpParameter(condition: Condition | undefined): string | undefined {
+  if (!condition) return undefined;
+  if (condition.kind === 'pattern')
+    return condition.parameter.includes('[regexp]') ? condition.parameter : undefined;
+  if (condition.kind === 'related') return regexpParameter(condition.where);
+  return 'of' in condition ? [condition.of].flat().map(regexpParameter).find(Boolean) : undefined;
+}

@@ -1,0 +1,114 @@
+/** One page of a list, in any of the three styles. */
+import type { Cursor } from '../../catalog/cursor.js';
+import { valuesAt } from '../../catalog/json.js';
+import { keyText } from '../../catalog/scalars.js';
+import type { Snapshot } from '../../catalog/snapshot.js';
+import { refusal } from '../../errors.js';
+import type { CursorPage, OffsetPage } from '../../request/plan.js';
+import { bsonComparator } from './bson-order.js';
+import { compileCondition, regexpParameter } from './conditions.js';
+import { isBadPattern } from '../failures.js';
+import { collationOf, findStored, withKeys } from '../find.js';
+import type { Listing, Position, Slice, Window } from './listing.js';
+import { announce } from './load.js';
+import type { PageFacts } from '../results.js';
+import { sliceInDatabase } from './sort-in-database.js';
+import { extreme, sliceInMemory } from './sort-in-memory.js';
+
+export interface Page {
+  snapshots: Snapshot[];
+  facts: PageFacts;
+}
+
+function slice(listing: Listing, window: Window): Promise<Slice> {
+  const { sort, page } = listing.plan;
+  // MongoDB sorts on one array at most, and no condition says "after" for the least item of one.
+  const arrays = sort.filter(({ many }) => many).length > (page.style === 'cursor' ? 0 : 1);
+  const inMemory = arrays || (sort.length ? sort.some(({ through }) => through.length) : listing.storedOrder);
+  return inMemory ? sliceInMemory(listing, window) : sliceInDatabase(listing, window);
+}
+
+async function offsetPage(listing: Listing, { size, offset }: OffsetPage): Promise<Page> {
+  // One more than the page holds tells whether there is a next one, without resting on a count.
+  const { snapshots, count } = await slice(listing, {
+    skip: offset,
+    limit: size + 1,
+    backward: false,
+    positions: false,
+  });
+  return {
+    snapshots: snapshots.slice(0, size),
+    facts: { ...count, hasPrev: offset > 0, hasNext: snapshots.length > size },
+  };
+}
+
+async function positionOf(
+  listing: Listing,
+  page: CursorPage,
+  member: 'after' | 'before',
+): Promise<Position | undefined> {
+  const { work, source, plan, storedOrder } = listing;
+  const cursor = page[member];
+  if (!cursor) return undefined;
+  const { key, values } = cursor;
+  if (storedOrder && plan.sort.length === 0) {
+    // Members move when earlier ones are removed. If this one has gone too, the next has taken its place.
+    const place = storedOrder.indexOf(keyText(key));
+    return { key, values: [place < 0 ? Number(values?.[0]) - 0.5 : place] };
+  }
+  if (values) return { key, values };
+
+  const [found] = await findStored(work, source, {
+    where: [withKeys([key])],
+    paths: plan.sort.map(({ path }) => path),
+    limit: 1,
+  });
+  if (!found) {
+    const detail =
+      'With this sort a cursor lasts as long as its resource, which is gone. Start from the first page.';
+    throw refusal('invalid_cursor', detail, { parameter: `page[${member}]` });
+  }
+  const compare = bsonComparator(collationOf(source.resource));
+  return {
+    key,
+    values: plan.sort.map(({ path, descending }) =>
+      extreme(valuesAt(found.stored, path), descending, compare),
+    ),
+  };
+}
+
+async function cursorPage(listing: Listing, page: CursorPage): Promise<Page> {
+  const { size, backward } = page;
+  const after = await positionOf(listing, page, 'after');
+  const before = await positionOf(listing, page, 'before');
+  const found = await slice(listing, { skip: 0, limit: size + 1, after, before, backward, positions: true });
+
+  const inOrder = <T>(items: T[]): T[] => (backward ? items.slice(0, size).reverse() : items.slice(0, size));
+  const masked = listing.plan.sort.some((key) => key.masked);
+  const more = found.snapshots.length > size;
+  const facts = {
+    cursors: inOrder(found.positions).map(({ key, values }): Cursor => (masked ? { key } : { key, values })),
+    hasPrev: after !== undefined || (backward && more),
+    hasNext: before !== undefined || (!backward && more),
+    rangeTruncated: after !== undefined && before !== undefined && more,
+  };
+  return { snapshots: inOrder(found.snapshots), facts };
+}
+
+/** `listing.where` holds only membership here; the client's filter is added to it. */
+export async function readPage(listing: Listing): Promise<Page> {
+  const { work, source, plan } = listing;
+  try {
+    const filter = plan.filter ? [await compileCondition(work, source.resource, plan.filter)] : [];
+    const filtered = { ...listing, where: [...listing.where, ...filter] };
+    const { snapshots, facts } = await (plan.page.style === 'cursor'
+      ? cursorPage(filtered, plan.page)
+      : offsetPage(filtered, plan.page));
+    return { snapshots: await announce(work, source, snapshots), facts };
+  } catch (error) {
+    const parameter = isBadPattern(error) ? regexpParameter(plan.filter) : undefined;
+    throw parameter
+      ? refusal('invalid_parameter', 'The database cannot use this regular expression.', { parameter })
+      : error;
+  }
+}

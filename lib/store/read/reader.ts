@@ -1,0 +1,171 @@
+/** The one reader: every route that reads comes through here. */
+import { assertEnabled } from '../../catalog/family.js';
+import { parseId } from '../../catalog/scalars.js';
+import type { Snapshot } from '../../catalog/snapshot.js';
+import type { Relationship, Resource } from '../../catalog/types.js';
+import type { ErrorSource } from '../../documents.js';
+import { overLimit, quote, refusal, type JsonApiError } from '../../errors.js';
+import type { ListPlan, Selection } from '../../request/plan.js';
+import { assemble, isWithheld } from './compound.js';
+import { withKeys } from '../find.js';
+import { inverseConditions, join, keysOf, storedLinks } from '../join.js';
+import { linkageOf } from '../linkage.js';
+import { announce, loadSnapshots } from './load.js';
+import { readPage, type Page } from './page.js';
+import type { Compound, LinkageResult, PageFacts } from '../results.js';
+import { openForReading, type ReadSource } from '../source.js';
+import type { Work } from '../work.js';
+
+/** A selection that loads no attributes, where only the ids are wanted. */
+function idsOnly(work: Work, selection: Selection): Selection {
+  return {
+    ...selection,
+    include: undefined,
+    fields: new Map(work.catalog.resources.map((type) => [type, new Set()])),
+  };
+}
+
+/** The same whether the resource is missing or outside the caller's scope. */
+export function notFound({ type }: Resource, id: string, source?: ErrorSource): JsonApiError {
+  return refusal('not_found', `There is no resource of the type "${type}" with the id ${quote(id)}.`, source);
+}
+
+async function findOne(work: Work, resource: Resource, id: string, selection: Selection): Promise<Snapshot> {
+  assertEnabled(resource, 'read');
+  const source = await openForReading(work, resource, { action: 'read' });
+  const key = parseId(resource.id, id);
+  const found =
+    key === undefined
+      ? []
+      : await loadSnapshots(work, source, selection, { where: [withKeys([key])], limit: 1 });
+  if (found[0]) assertEnabled(found[0].resource, 'read');
+  const [snapshot] = found.length ? await announce(work, source, found, true) : [];
+  if (!snapshot) throw notFound(resource, id);
+  return snapshot;
+}
+
+export async function readOne(
+  work: Work,
+  resource: Resource,
+  id: string,
+  selection: Selection,
+): Promise<Compound> {
+  return assemble(work, [await findOne(work, resource, id, selection)], selection);
+}
+
+export async function readList(
+  work: Work,
+  resource: Resource,
+  plan: ListPlan,
+  selection: Selection,
+): Promise<Compound & { page: PageFacts }> {
+  assertEnabled(resource, 'list');
+  const source = await openForReading(work, resource, { action: 'list' });
+  const { snapshots, facts } = await readPage({ work, source, where: [], plan, selection });
+  return { ...(await assemble(work, snapshots, selection)), page: facts };
+}
+
+/** The owner of a relationship, with the relationship as the owner's own type has it. */
+export interface Owner {
+  snapshot: Snapshot;
+  relationship: Relationship;
+}
+
+export function ownerOf(work: Work, snapshot: Snapshot, { name }: Relationship): Owner {
+  const relationship = snapshot.resource.relationships.get(name);
+  if (relationship && work.caller.sees(relationship) && !isWithheld(snapshot, relationship))
+    return { snapshot, relationship };
+  throw refusal('unknown_relationship', `This resource has no relationship ${quote(name)}.`);
+}
+
+export async function readOwner(
+  work: Work,
+  resource: Resource,
+  id: string,
+  relationship: Relationship,
+): Promise<Owner> {
+  return ownerOf(
+    work,
+    await findOne(work, resource, id, { include: undefined, fields: new Map(), source: {} }),
+    relationship,
+  );
+}
+
+async function membersPage(
+  work: Work,
+  { snapshot, relationship }: Owner,
+  plan: ListPlan,
+  selection: Selection,
+): Promise<Page> {
+  const target = relationship.targets[0] as Resource;
+  const source = await openForReading(work, target, { action: 'list', authorizeAs: 'read' });
+  if (relationship.kind === 'inverse') {
+    return readPage({ work, source, where: inverseConditions(relationship, [snapshot]), plan, selection });
+  }
+  const storedOrder = storedLinks(relationship, snapshot).flatMap((link) => (link.target ? link.id : []));
+  return readPage({
+    work,
+    source,
+    where: [withKeys(keysOf(target, storedOrder))],
+    plan,
+    selection,
+    storedOrder,
+  });
+}
+
+/** The members of a relationship that is not paged: a to-one, or a stored to-many of any types. */
+async function members(
+  work: Work,
+  { snapshot, relationship }: Owner,
+  selection: Selection,
+): Promise<Snapshot[]> {
+  const sources = new Map<Resource, ReadSource>();
+  const open = async (target: Resource): Promise<ReadSource> => {
+    const source = sources.get(target) ?? (await openForReading(work, target, { action: 'read' }));
+    sources.set(target, source);
+    return source;
+  };
+  // An empty relationship is refused like a full one.
+  if (relationship.targets.length === 1) await open(relationship.targets[0] as Resource);
+  const edge = { from: snapshot, relationship };
+  const found = await join(work, [edge], async (target, find) => {
+    const source = await open(target);
+    const limit = relationship.many ? work.catalog.settings.limits.included + 1 : 1;
+    const loaded = await loadSnapshots(work, source, selection, { ...find, limit });
+    if (loaded.length === limit && relationship.many) {
+      throw overLimit('The response would hold too many resources', 'included', limit - 1);
+    }
+    return loaded.length ? announce(work, source, loaded, !relationship.many) : loaded;
+  });
+  return found.get(edge) ?? [];
+}
+
+/** `plan` is given for a to-many with one type, which is paged. */
+export async function readRelated(
+  work: Work,
+  owner: Owner,
+  plan: ListPlan | undefined,
+  selection: Selection,
+): Promise<Compound & { page?: PageFacts }> {
+  if (!plan) return assemble(work, await members(work, owner, selection), selection);
+  const { snapshots, facts } = await membersPage(work, owner, plan, selection);
+  return { ...(await assemble(work, snapshots, selection)), page: facts };
+}
+
+/** `plan` is given for an inverse to-many, which is paged. */
+export async function readLinkage(
+  work: Work,
+  owner: Owner,
+  plan: ListPlan | undefined,
+  selection: Selection,
+): Promise<LinkageResult> {
+  const { snapshot, relationship } = owner;
+  const [node] = selection.include ?? [];
+  const loading = node ? selection : idsOnly(work, selection);
+  const page = plan && (await membersPage(work, owner, plan, loading));
+  const loaded =
+    page?.snapshots ?? (node || relationship.kind === 'inverse' ? await members(work, owner, loading) : []);
+  const links = relationship.kind === 'inverse' ? loaded : await linkageOf(work, snapshot, relationship);
+  const compound = node && (await assemble(work, [], selection, { alongside: loaded, nodes: node.children }));
+  return { links, included: compound?.included ?? (selection.include && []), page: page?.facts };
+}

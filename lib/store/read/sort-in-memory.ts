@@ -1,0 +1,111 @@
+/**
+ * Reads a window of a list that MongoDB cannot order: through a relationship, where the target's rules and
+ * hooks must hold; by a to-many's stored order; or by arrays. Only ids and sort values are held.
+ */
+import { valuesAt } from '../../catalog/json.js';
+import type { Snapshot } from '../../catalog/snapshot.js';
+import type { SortKey } from '../../request/plan.js';
+import { bsonComparator, type Comparator } from './bson-order.js';
+import { collationOf, withKeys } from '../find.js';
+import { join } from '../join.js';
+import { findHeld } from '../linkage.js';
+import type { Listing, Position, Slice, Window } from './listing.js';
+import { loadSnapshots, pathsToFollow } from './load.js';
+import { openForReading } from '../source.js';
+import type { Work } from '../work.js';
+
+const source = { parameter: 'sort' };
+
+/** The paths of a document that are needed to get from it to a key's value. */
+export function pathsFor({ through: [hop], path }: Pick<SortKey, 'through' | 'path'>): string[] {
+  return hop ? pathsToFollow(hop.relationship) : [path];
+}
+
+/** The least of several values, or for a descending sort the greatest, as MongoDB sorts arrays. */
+export function extreme(values: unknown[], descending: boolean, compare: Comparator): unknown {
+  const isBetter = (value: unknown, best: unknown): boolean =>
+    compare(value, best) * (descending ? -1 : 1) < 0;
+  return values.length ? values.reduce((best, value) => (isBetter(value, best) ? value : best)) : null;
+}
+
+async function sortValues(
+  work: Work,
+  holders: Snapshot[],
+  key: SortKey,
+  compare: Comparator,
+): Promise<unknown[]> {
+  const [hop, ...through] = key.through;
+  if (!hop) return holders.map(({ stored }) => extreme(valuesAt(stored, key.path), key.descending, compare));
+
+  const rest = { ...key, through };
+  const target = await openForReading(work, hop.target, { action: 'read', source });
+  const edges = holders.map((from) => ({ from, relationship: hop.relationship }));
+  const related = await join(work, edges, (_type, find) =>
+    findHeld(work, target, { ...find, paths: [...find.paths, ...pathsFor(rest)] }, source),
+  );
+  const distinct = [...new Set([...related.values()].flat())];
+  const values = await sortValues(work, distinct, rest, compare);
+  const valueOf = new Map(distinct.map((snapshot, index) => [snapshot, values[index]]));
+  return edges.map((edge) =>
+    extreme(
+      (related.get(edge) ?? []).map((each) => valueOf.get(each)),
+      key.descending,
+      compare,
+    ),
+  );
+}
+
+export async function sliceInMemory(listing: Listing, window: Window): Promise<Slice> {
+  const { work, where, plan, selection, storedOrder = [] } = listing;
+  const { resource } = listing.source;
+  const comparators = plan.sort.map(({ through }) =>
+    bsonComparator(collationOf(through.at(-1)?.target ?? resource) ?? collationOf(resource)),
+  );
+  const plain = bsonComparator(undefined);
+
+  // The list itself has the whole of `limits.relatedIds`, and so have the resources that it is sorted through.
+  const held = work.relatedIds;
+  work.relatedIds = 0;
+  const candidates = await findHeld(
+    work,
+    listing.source,
+    { where, paths: plan.sort.flatMap(pathsFor), collate: true },
+    source,
+  );
+  work.relatedIds = held;
+  const items = candidates.map(({ id, stored }) => ({ id, key: stored._id, values: [] as unknown[] }));
+
+  const places = new Map(storedOrder.map((id, index) => [id, index] as const).reverse());
+  if (plan.sort.length === 0) for (const item of items) item.values.push(places.get(item.id));
+  for (const [index, key] of plan.sort.entries()) {
+    const values = await sortValues(work, candidates, key, comparators[index] ?? plain);
+    for (const [at, item] of items.entries()) item.values.push(values[at]);
+    work.relatedIds = held;
+  }
+
+  const compare = (one: Position, other: Position): number => {
+    for (const [index, value] of one.values.entries()) {
+      const order = (comparators[index] ?? plain)(value, other.values[index]);
+      if (order) return plan.sort[index]?.descending ? -order : order;
+    }
+    return plain(one.key, other.key) * (plan.sort.at(-1)?.descending ? -1 : 1);
+  };
+  const { after, before, backward, skip, limit } = window;
+  const within = items.filter(
+    (item) => (!after || compare(item, after) > 0) && (!before || compare(item, before) < 0),
+  );
+  const wanted = within
+    .sort((one, other) => (backward ? compare(other, one) : compare(one, other)))
+    .slice(skip, skip + limit);
+
+  const find = { where: [withKeys(wanted.map(({ key }) => key))], limit };
+  const loaded = new Map(
+    (await loadSnapshots(work, listing.source, selection, find)).map((each) => [each.id, each]),
+  );
+  const counts = plan.page.style !== 'cursor' && work.catalog.settings.pagination.count !== false;
+  return {
+    snapshots: wanted.flatMap(({ id }) => loaded.get(id) ?? []),
+    positions: wanted.filter(({ id }) => loaded.has(id)),
+    count: counts ? { total: items.length } : undefined,
+  };
+}

@@ -1,0 +1,89 @@
+/** Runs a job's attempts until one succeeds or its deadline passes. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Connection } from 'mongoose';
+import { JsonApiError, problem, refusalOf } from '../errors.js';
+import { isClosed, isConnectionLoss, isLostRace, isOutOfTime, isUnreplicated } from './failures.js';
+import { outcomeUnknown, outOfTime, startWork, timeLeft, type Job, type Work } from './work.js';
+
+const connected = 1;
+
+function unavailable(cause?: unknown): JsonApiError {
+  return refusalOf(
+    [problem('database_unavailable', 'The database cannot be reached. Nothing was changed.')],
+    cause,
+  );
+}
+
+/** Waits a random time that grows with each attempt, so that racing requests draw apart. */
+export async function backOff(job: Job, attempt: number): Promise<void> {
+  await sleep(Math.min(timeLeft(job), Math.random() * Math.min(250, 4 * 1.6 ** attempt)));
+}
+
+/** Rejects at the deadline, whatever `work` is waiting for. That goes on, until its next look at the time. */
+export function byDeadline<T>(job: Job, work: Promise<T>, reason: () => Error): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(
+      () => {
+        // A timer may fire a little early, and the work must find that its time is up.
+        job.deadline = -Infinity;
+        reject(reason());
+      },
+      Math.max(0, job.deadline - performance.now()),
+    );
+    void work.then(resolve, reject).finally(() => {
+      clearTimeout(timer);
+    });
+  });
+}
+
+async function attempts<T>(
+  job: Job,
+  connection: Connection,
+  attempt: () => Promise<T>,
+  onLoss: (error: unknown) => void,
+): Promise<T> {
+  for (let count = 0; ; count += 1) {
+    try {
+      // Mongoose would buffer the command instead, and could send a write after the request has had its answer.
+      if ((connection.readyState as number) === connected) return await attempt();
+      onLoss(undefined);
+    } catch (error) {
+      if (error instanceof JsonApiError) throw error;
+      if (isConnectionLoss(error)) onLoss(error);
+      else if (!isLostRace(error)) throw error;
+    }
+    await backOff(job, count);
+  }
+}
+
+/** Reruns `attempt` after a lost race or a lost connection, and turns running out of time into a 503. */
+export async function persevere<T>(job: Job, connection: Connection, attempt: () => Promise<T>): Promise<T> {
+  let loss: { cause: unknown } | undefined;
+  const expired = (): JsonApiError => {
+    if (job.sent) return outcomeUnknown();
+    return loss || (connection.readyState as number) !== connected
+      ? unavailable(loss?.cause)
+      : outOfTime(job);
+  };
+  const run = (): Promise<T> => {
+    loss = undefined;
+    return attempt();
+  };
+  try {
+    return await byDeadline(
+      job,
+      attempts(job, connection, run, (cause) => (loss = { cause })),
+      expired,
+    );
+  } catch (error) {
+    if (isOutOfTime(error) || (error instanceof JsonApiError && error.code === 'timeout')) throw expired();
+    if (isUnreplicated(error)) throw outcomeUnknown();
+    if (isClosed(error)) throw job.sent ? outcomeUnknown() : unavailable(error);
+    throw error;
+  }
+}
+
+/** A read opens no transaction. */
+export function runRead<T>(job: Job, connection: Connection, read: (work: Work) => Promise<T>): Promise<T> {
+  return persevere(job, connection, () => read(startWork(job)));
+}

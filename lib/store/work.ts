@@ -1,0 +1,124 @@
+/** The state of one request's database work. */
+import type { Request } from 'express';
+import type { ClientSession, Connection, Document } from 'mongoose';
+import type { Sight } from '../catalog/sight.js';
+import type { Catalog, Filter, Resource, Values } from '../catalog/types.js';
+import { refusal, type JsonApiError } from '../errors.js';
+
+export interface Caller {
+  req: Request | undefined;
+  /** Skips `scope`, `authorize`, `readable` and `writable`. */
+  trusted: boolean;
+  atomic: boolean;
+  sees: Sight;
+}
+
+/** What lasts for the whole request. */
+export interface Job {
+  catalog: Catalog;
+  caller: Caller;
+  /** On the `performance.now()` clock. */
+  deadline: number;
+  writes: boolean;
+  /** A write or commit has been sent, so a failure from here on may not mean that nothing was stored. */
+  sent: boolean;
+  /** Outside a transaction: the document that an earlier attempt may have written. */
+  unconfirmed?: Document;
+}
+
+export interface Scope {
+  /** Cast, ready to be run. */
+  conditions: Filter[];
+  /** Its plain equalities, as the callback gave them. */
+  equalities: Values;
+}
+
+/** Stands between a run of operations and the database: see batch.ts. */
+export interface Shortcuts {
+  /** Sends the writes that are held back. Each query waits for it first. */
+  flush(): Promise<void>;
+  exists(resource: Resource, id: string): boolean;
+  document(resource: Resource, id: string): Document | undefined;
+  matches(resource: Resource, key: Filter, query: () => Promise<Document[]>): Promise<Document[]>;
+  lock(resource: Resource, name: string): void;
+  /** Gives the saved values, or `undefined` if this document has to be saved by itself. */
+  save(resource: Resource, document: Document): Promise<Values | undefined>;
+}
+
+/** What lasts for one attempt. A retry starts again from nothing but the job. */
+export interface Work extends Readonly<Pick<Job, 'catalog' | 'caller'>> {
+  readonly job: Job;
+  readonly transaction?: { session: ClientSession; connection: Connection; started: boolean };
+  /** Answers of `scope` and `authorize`, by action and type. They last for one operation. */
+  readonly scopes: Map<string, Promise<Scope | undefined>>;
+  readonly authorized: Set<string>;
+  /** The ids that local ids stand for. */
+  readonly lids: Map<Resource, Map<string, string>>;
+  readonly afterCommit: (() => unknown)[];
+  /** How much of `limits.included` and `limits.relatedIds` is used. */
+  included: number;
+  relatedIds: number;
+  batch?: Shortcuts;
+}
+
+export function startJob(catalog: Catalog, caller: Caller, writes: boolean): Job {
+  return {
+    catalog,
+    caller,
+    writes,
+    deadline: performance.now() + catalog.settings.limits.timeoutMs,
+    sent: false,
+  };
+}
+
+export function startWork(job: Job, transaction?: Work['transaction']): Work {
+  const { catalog, caller } = job;
+  const state = { scopes: new Map(), authorized: new Set<string>(), lids: new Map(), afterCommit: [] };
+  return { job, catalog, caller, transaction, ...state, included: 0, relatedIds: 0 };
+}
+
+export function outcomeUnknown(): JsonApiError {
+  return refusal(
+    'outcome_unknown',
+    'The database did not confirm the write, which may or may not have been stored. Read the resource before sending it again.',
+  );
+}
+
+export function outOfTime({ catalog }: Job): JsonApiError {
+  const max = catalog.settings.limits.timeoutMs;
+  const detail = `The database did not finish within ${max} ms (limits.timeoutMs). Nothing was changed.`;
+  return refusal('timeout', detail, undefined, { limit: 'timeoutMs', max });
+}
+
+/** The milliseconds left. With none left it throws, which also stops work whose request has been answered. */
+export function timeLeft(job: Job): number {
+  const left = Math.ceil(job.deadline - performance.now());
+  if (left <= 0) throw outOfTime(job);
+  return left;
+}
+
+/** The transaction's session, if the resource is on its client. A read from another client stays outside it. */
+export function sessionFor({ transaction }: Work, resource: Resource): ClientSession | undefined {
+  if (!transaction || transaction.connection.getClient() !== resource.model.db.getClient()) return undefined;
+  transaction.started = true;
+  return transaction.session;
+}
+
+/** Runs independent steps: together, except in a transaction, where queries on the session must not overlap. */
+export async function mapSteps<Item, Result>(
+  work: Work,
+  items: Item[],
+  step: (item: Item) => Promise<Result>,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  if (work.transaction ?? items.length < 2) {
+    for (const item of items) results.push(await step(item));
+    return results;
+  }
+  // The first failure in order, not in time, so that a request always gets the same error.
+  for (const settled of await Promise.allSettled(items.map(step))) {
+    if (settled.status === 'rejected') throw settled.reason;
+    results.push(settled.value);
+  }
+  return results;
+}

@@ -1,0 +1,45 @@
+/** Runs a custom action on a stored resource. */
+import type { Document } from 'mongoose';
+import { typeOfDocument } from '../../catalog/family.js';
+import { isDocument } from '../../catalog/internals.js';
+import { isList } from '../../catalog/json.js';
+import type { OperationOf } from '../../request/operation.js';
+import { authorize, contextOf } from '../access.js';
+import type { Work } from '../work.js';
+import { explainFailure } from './invalid.js';
+import { excuseOldData, loadSubject, saveChanges, type Written } from './save.js';
+
+/** What an action returned: one resource, a list of them, or nothing. */
+export type Returned = Written | Written[] | undefined;
+
+export async function runAction(
+  work: Work,
+  { target, name, body }: OperationOf<'action'>,
+): Promise<Returned> {
+  const subject = await loadSubject(work, target, name);
+  const { resource, document } = subject;
+  const context = { ...contextOf(work, resource, name, { body: structuredClone(body) }), document };
+  await authorize(work, resource.rules, context);
+  excuseOldData(subject);
+
+  let returned: unknown;
+  const run = async (): Promise<void> => {
+    try {
+      returned = await resource.actions.get(name)?.(context);
+    } catch (error) {
+      throw explainFailure(error, resource, undefined, work.caller.sees);
+    }
+  };
+  await saveChanges(work, subject, context, { changed: false, run });
+
+  const asWritten = (value: unknown): Written => {
+    const type = isDocument(value) ? typeOfDocument(work.catalog, value) : undefined;
+    if (type) return { resource: type, document: value as Document, stale: true };
+    throw new TypeError(
+      `The action "${name}" must return a document of a served model, an array of them, or nothing.`,
+    );
+  };
+  // A short arrow function returns whatever it assigned, which is not meant as an answer.
+  if (typeof returned !== 'object' || returned === null || returned instanceof Date) return undefined;
+  return isList(returned) ? returned.map(asWritten) : asWritten(returned);
+}

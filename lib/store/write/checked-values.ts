@@ -1,0 +1,29 @@
+/** A resource object as the plain values that its model takes, for the host's own routes. */
+import type { Values } from '../../catalog/types.js';
+import type { ResourceInput } from '../../request/operation.js';
+import { contextOf } from '../access.js';
+import type { Work } from '../work.js';
+import { beginCreate, clientKey, draftOf } from './create.js';
+import { refuseChange } from './edit.js';
+import { applySchemas, assertValuesFit } from './validate.js';
+
+/** For an update there is no stored document to compare with, so a field that cannot change is refused even unchanged. */
+export async function checkedValues(
+  work: Work,
+  data: ResourceInput,
+  action: 'create' | 'update',
+): Promise<Values> {
+  const { resource } = data;
+  const edit = await beginCreate(work, data, contextOf(work, resource, action));
+  if (action === 'update') {
+    for (const member of [...resource.attributes.values(), ...resource.relationships.values()]) {
+      if (member.mode === 'immutable') edit.closed.add(member);
+    }
+  }
+  const key = action === 'create' ? clientKey(data, edit) : {};
+  const attributes = await applySchemas(resource, data, action === 'update' ? {} : undefined, edit);
+  const { values, inverses } = await draftOf(work, data, attributes, edit);
+  for (const { linkage } of inverses) refuseChange({ mode: 'readOnly' }, linkage);
+  await assertValuesFit(work, resource, undefined, data, edit);
+  return { ...key, ...values };
+}

@@ -1,0 +1,191 @@
+/** Creates a resource. */
+import type { Document } from 'mongoose';
+import { assertEnabled } from '../../catalog/family.js';
+import { copyPlain, valuesAt } from '../../catalog/json.js';
+import type { Context } from '../../catalog/options.js';
+import { parseId } from '../../catalog/scalars.js';
+import type { InverseRelationship, StoredRelationship, Values } from '../../catalog/types.js';
+import { problem, refusal } from '../../errors.js';
+import { report } from '../../report.js';
+import type { LinkageInput, ResourceInput } from '../../request/operation.js';
+import { authorize, contextOf, hasHooks, unwritable, withHooks } from '../access.js';
+import { collectionOf, optionsFor, withKeys } from '../find.js';
+import { scopeOf } from '../scope.js';
+import { outcomeUnknown, type Work } from '../work.js';
+import { isOpen, placeOf, refuseChange, reject, type Edit, type Place } from './edit.js';
+import { reviseInverse } from './inverse-links.js';
+import { assertTargetsExist, wantedBy, type Wanted } from './link-targets.js';
+import { newFields } from './new-values.js';
+import { assertLinksKeepTypes } from './polymorphic.js';
+import { assertInScope, saveDocument, subjectOf, type Written } from './save.js';
+import { linkValues, storedFormOf } from './stored-links.js';
+import { applySchemas, assertValuesFit } from './validate.js';
+
+/** The `_id` that the client gives, as the resource's `clientIds` has it. */
+export function clientKey(data: ResourceInput, edit: Edit): Values {
+  const { resource, id, pointer, idPointer = `${pointer}/id` } = data;
+  const { clientIds, type } = resource;
+  if (id === undefined && clientIds === 'require') {
+    edit.problems.push(
+      problem(
+        'invalid_value',
+        `The type "${type}" needs an id from the client.`,
+        { pointer },
+        { field: 'id' },
+      ),
+    );
+  }
+  if (id === undefined || clientIds === 'ignore') return {};
+  if (clientIds === 'forbid') {
+    throw refusal(
+      'client_id_forbidden',
+      `The server assigns the ids of the type "${type}". Leave the id out.`,
+      { pointer: idPointer },
+    );
+  }
+  const _id = parseId(resource.id, id);
+  if (_id === undefined)
+    reject(
+      edit,
+      { pointer: idPointer, name: 'id' },
+      id === '' ? 'more than an empty string' : resource.id.accepts,
+    );
+  return _id === undefined ? {} : { _id };
+}
+
+export interface Draft {
+  values: Values;
+  links: Map<StoredRelationship, Wanted[]>;
+  inverses: { relationship: InverseRelationship; linkage: LinkageInput }[];
+}
+
+/** The values that a model takes for a resource object, with its links checked. Values that do not fit are noted in `edit`. */
+export async function draftOf(
+  work: Work,
+  data: ResourceInput,
+  attributes: ResourceInput['attributes'],
+  edit: Edit,
+): Promise<Draft> {
+  const { resource, borrowed } = data;
+  const parent = { pointer: `${data.pointer}/attributes`, name: '' };
+  const placeFor = (name: string): Place =>
+    placeOf(borrowed?.names.includes(name) ? { ...parent, pointer: borrowed.pointer } : parent, name);
+  const draft: Draft = {
+    values: newFields(resource.attributes, attributes, parent, edit, placeFor),
+    links: new Map(),
+    inverses: [],
+  };
+
+  const given: [StoredRelationship, LinkageInput][] = [];
+  for (const linkage of data.relationships) {
+    const relationship = resource.relationships.get(linkage.name);
+    const isEmpty = linkage.identifiers.length === 0;
+    if (!relationship || (isEmpty && (relationship.kind === 'inverse' || !isOpen(relationship, true, edit))))
+      continue;
+    if (!isOpen(relationship, true, edit)) refuseChange(relationship, linkage);
+    if (relationship.kind === 'inverse') draft.inverses.push({ relationship, linkage });
+    else {
+      draft.links.set(relationship, wantedBy(work, linkage));
+      given.push([relationship, linkage]);
+    }
+  }
+  await assertTargetsExist(work, [...draft.links.values()].flat());
+  for (const [relationship, { pointer }] of given) {
+    const links = (draft.links.get(relationship) ?? []).map((link) => storedFormOf(relationship, link));
+    // A type that the client names in an attribute stands, and is then checked against the links.
+    for (const [path, value] of Object.entries(linkValues(resource, relationship, links, pointer)))
+      draft.values[path] ??= value;
+  }
+  return draft;
+}
+
+/** Whether an attempt that lost its connection stored the document after all, which is why this one failed. */
+async function wasStoredBefore(
+  work: Work,
+  { resource, id }: ResourceInput,
+  document: Document,
+): Promise<Values | null> {
+  const earlier = work.job.unconfirmed;
+  if (!earlier || earlier === document) return null;
+  const options = { ...(await optionsFor(work, resource)), readPreference: 'primary' as const };
+  const stored = await collectionOf(resource).findOne(
+    withKeys([earlier.get('_id', null, { getters: false })]),
+    options,
+  );
+  if (!stored) return null;
+  // An id that is not random may have been taken by someone else.
+  if (id !== undefined || !['ObjectId', 'UUID'].includes(resource.id.name)) throw outcomeUnknown();
+  if (resource.traits.writeHooks) {
+    const message = `A ${resource.model.modelName} was stored, but the reply was lost, so its post-save hooks did not run.`;
+    report(work.catalog.settings, work.caller.req, new Error(message));
+  }
+  return stored;
+}
+
+async function store(work: Work, data: ResourceInput, document: Document): Promise<Values> {
+  try {
+    return await saveDocument(work, data.resource, document, { data });
+  } catch (error) {
+    const stored = await wasStoredBefore(work, data, document);
+    if (!stored) throw error;
+    return stored;
+  }
+}
+
+export async function beginCreate(work: Work, { resource }: ResourceInput, context: Context): Promise<Edit> {
+  return {
+    sees: work.caller.sees,
+    closed: await unwritable(work, resource, context),
+    problems: [],
+    changed: true,
+  };
+}
+
+export async function createResource(work: Work, data: ResourceInput): Promise<Written> {
+  const { resource } = data;
+  assertEnabled(resource, 'create');
+  const asked = contextOf(work, resource, 'create');
+  await authorize(work, resource.rules, asked);
+  const scope = await scopeOf(work, resource, 'create');
+  const edit = await beginCreate(work, data, asked);
+  const key = clientKey(data, edit);
+  const { values, links, inverses } = await draftOf(
+    work,
+    data,
+    await applySchemas(resource, data, undefined, edit),
+    edit,
+  );
+
+  Object.assign(values, key);
+  for (const [path, value] of Object.entries(scope?.equalities ?? {})) {
+    if (valuesAt(values, path).every((each) => each === null)) values[path] = copyPlain(value);
+  }
+  // A retry outside a transaction keeps its id, so that it cannot store a second document.
+  if (work.job.unconfirmed) values._id ??= work.job.unconfirmed.get('_id', null, { getters: false });
+
+  // The document is built in each attempt: on a retry, one built before believes that it is saved already.
+  const document: Document = new resource.model(values);
+  if (work.transaction && !work.batch) document.$session(work.transaction.session);
+  await assertValuesFit(work, resource, document, data, edit);
+  assertLinksKeepTypes({ resource, document }, new Map(), links, data.pointer);
+
+  const saved = await withHooks(work, resource, { ...asked, document }, async () => {
+    const stored = await store(work, data, document);
+    await assertInScope(work, resource, document, 'create', data.pointer);
+    for (const inverse of inverses)
+      await reviseInverse(
+        work,
+        subjectOf(resource, document),
+        { ...inverse, change: 'add', isNew: true },
+        edit,
+      );
+    return stored;
+  });
+  return {
+    resource,
+    document,
+    values: saved,
+    created: true,
+    stale: resource.traits.writeHooks || hasHooks(resource.rules, 'after', 'create'),
+  };
+}

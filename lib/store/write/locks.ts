@@ -1,0 +1,36 @@
+/**
+ * Makes racing transactions conflict where the documents they write would not. A lock is inserted and
+ * deleted in the same transaction, so it stores nothing; a rival that touches the same `_id` is retried.
+ */
+import { createHash } from 'node:crypto';
+import type { Json, Resource } from '../../catalog/types.js';
+import { timeLeft, type Work } from '../work.js';
+
+export function lockName({ model }: Resource, ...parts: Json[]): string {
+  return createHash('sha256')
+    .update(JSON.stringify([model.collection.name, ...parts]))
+    .digest('base64url');
+}
+
+/** Locks are kept in the database of the resource, where every router that serves it meets the others. */
+export async function takeLocks(
+  { transaction, job }: Work,
+  { model }: Resource,
+  names: string[],
+): Promise<void> {
+  if (!transaction) return;
+  transaction.started = true;
+  const options = { session: transaction.session, maxTimeMS: timeLeft(job) };
+  const locks = model.db.getClient().db(model.db.name).collection<{ _id: string }>('jsonapi_locks');
+  await locks.insertMany(
+    names.map((_id) => ({ _id })),
+    options,
+  );
+  await locks.deleteMany({ _id: { $in: names } }, options);
+}
+
+export async function lock(work: Work, resource: Resource, ...parts: Json[]): Promise<void> {
+  const name = lockName(resource, ...parts);
+  if (work.batch) work.batch.lock(resource, name);
+  else await takeLocks(work, resource, [name]);
+}

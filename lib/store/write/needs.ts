@@ -1,0 +1,52 @@
+/** Decides whether a write runs in a transaction. */
+import { familyOf } from '../../catalog/family.js';
+import type { Operation } from '../../request/operation.js';
+import { hasHooks } from '../access.js';
+import { referrersOf } from './remove.js';
+import { resourceOf } from './runs.js';
+
+/** `preferred` goes without one on a standalone server. */
+export type Need = 'required' | 'preferred' | 'none';
+
+function actionsOf({ kind }: Operation): string[] {
+  if (kind === 'create' || kind === 'delete') return [kind];
+  return kind === 'replace' || kind === 'upsert' ? ['create', 'update'] : ['update'];
+}
+
+function writesOthers(operation: Operation): boolean {
+  if (operation.kind === 'link') return operation.relationship.kind === 'inverse';
+  if (operation.kind === 'delete') {
+    return familyOf(operation.target.resource)
+      .flatMap(referrersOf)
+      .some(({ relationship }) => relationship.onDelete !== 'restrict');
+  }
+  if (operation.kind === 'action') return true;
+  const { resource, relationships } = operation.data;
+  return (
+    operation.kind !== 'update' &&
+    relationships.some(
+      ({ name, identifiers }) =>
+        identifiers.length > 0 && resource.relationships.get(name)?.kind === 'inverse',
+    )
+  );
+}
+
+export function needOf(operations: Operation[]): Need {
+  const [operation, second] = operations;
+  if (!operation) return 'none';
+  const family = familyOf(resourceOf(operation));
+  const hooked = (stage: 'before' | 'after'): boolean =>
+    family.some(({ rules }) => actionsOf(operation).some((action) => hasHooks(rules, stage, action)));
+  if (
+    second ??
+    (writesOthers(operation) || hooked('after') || family.some(({ rules }) => rules.scopes.length))
+  )
+    return 'required';
+  if (hooked('before')) return 'preferred';
+
+  // A model's own hooks were written for a plain `save()`, and get one wherever that is enough. Otherwise a
+  // transaction undoes a write whose includes are refused, and tells a retry whose document a given id is.
+  const chosenId = operation.kind !== 'update' && 'data' in operation && operation.data.id !== undefined;
+  const gains = chosenId || Boolean(operation.selection.include?.length);
+  return gains && !family.some(({ traits }) => traits.writeHooks) ? 'preferred' : 'none';
+}

@@ -1,0 +1,364 @@
+/**
+ * Changes a stored document to a client's values. It sets only what differs from what the client reads, and
+ * sets it in place, so that masked values, hidden parts and keys that the schema lacks stay as they are.
+ */
+import type { Document } from 'mongoose';
+import { absentValue, optionFor, variantOf } from '../../catalog/encode.js';
+import { defaultOf, isDocument, itemsOf, storedValue, typeInternals } from '../../catalog/internals.js';
+import { entriesOf, isJsonObject, isList, isPlainObject, own } from '../../catalog/json.js';
+import { keyText } from '../../catalog/scalars.js';
+import type { Field, Json, JsonObject, ObjectShape, Shape } from '../../catalog/types.js';
+import { quote, refusal } from '../../errors.js';
+import { isEcho } from './echo.js';
+import { fieldNamed, isOpen, placeOf, refuseChange, reject, type Edit, type Place } from './edit.js';
+import { checkItemIds, checkKey, formOf, newValue, optionForInput } from './new-values.js';
+
+/** The document or subdocument that fields are set on, and the nested path within it. */
+export interface Holder {
+  document: Document;
+  prefix: string;
+}
+
+/** A stored value: as the caller reads it (undefined if they cannot), and as the document holds it. */
+interface Current {
+  shown: Json | undefined;
+  live: unknown;
+}
+
+/** The value needs no setting: it is the same, or was changed in place. */
+const kept = Symbol('kept');
+
+/** Whether a stored value has parts that the caller could not send back, and so would lose by replacing it. */
+function holdsProtected(shape: Shape, stored: unknown, shown: Json | undefined, edit: Edit): boolean {
+  if (shape.kind === 'union') {
+    const option = optionFor(shape.options, stored);
+    return option !== undefined && holdsProtected(option, stored, shown, edit);
+  }
+  const part = (key: string | number): Json | undefined =>
+    typeof shown === 'object' && shown ? own(shown as JsonObject, String(key)) : undefined;
+  if (shape.kind === 'array')
+    return (
+      isList(stored) && stored.some((item, index) => holdsProtected(shape.item, item, part(index), edit))
+    );
+  if (shape.kind === 'map')
+    return (entriesOf(stored) ?? []).some(([key, item]) =>
+      holdsProtected(shape.value, item, part(key), edit),
+    );
+  if (shape.kind !== 'object' || !isPlainObject(stored)) return false;
+
+  const { fields } = variantOf(shape, stored);
+  return Object.entries(stored).some(([key, value]) => {
+    const field = fields.get(key);
+    const isEmpty = value === null || (isList(value) && value.length === 0) || entriesOf(value)?.length === 0;
+    if (key === '_id' || isEmpty || field?.mode === 'managed') return false;
+    if (
+      !field ||
+      !edit.sees(field) ||
+      !isOpen(field, false, edit) ||
+      (isJsonObject(shown) && part(key) === undefined)
+    )
+      return true;
+    return holdsProtected(field.shape, value, part(key), edit);
+  });
+}
+
+function refuseReplacing({ pointer, name }: Place, advice: string): never {
+  throw refusal(
+    'read_only_field',
+    `${quote(name)} holds parts that you cannot see or write, which this change would lose. ${advice}`,
+    { pointer },
+  );
+}
+
+/** Free-form data is replaced whole, but a part that is sent back keeps its stored type, such as Date. */
+function mergeMixed(input: Json, { shown, live }: Current): unknown {
+  if (shown !== undefined && isEcho({ kind: 'mixed', custom: false }, input, shown, () => true)) return live;
+  if (Array.isArray(input) && Array.isArray(shown) && isList(live)) {
+    return input.map((item, index) => mergeMixed(item, { shown: shown[index], live: live[index] }));
+  }
+  if (!isJsonObject(input) || !isJsonObject(shown) || !isPlainObject(live)) return structuredClone(input);
+  const unseen = Object.entries(live).filter(([key]) => !Object.hasOwn(shown, key));
+  const given = Object.entries(input).map(([key, item]): [string, unknown] => [
+    key,
+    mergeMixed(item, { shown: own(shown, key), live: own(live, key) }),
+  ]);
+  return Object.fromEntries([...unseen, ...given]);
+}
+
+function reviseSubdocument(
+  shape: ObjectShape,
+  input: Json,
+  { shown, live }: Current,
+  place: Place,
+  edit: Edit,
+): unknown {
+  if (!isDocument(live) || shown === null || (input !== null && !isJsonObject(input)))
+    return newValue(shape, input, place, edit);
+  const stored = storedValue(live) as JsonObject;
+  const variant = variantOf(shape, stored);
+  const changesKind =
+    input !== null &&
+    shape.variants !== undefined &&
+    shape.variants.key in input &&
+    variantOf(shape, input) !== variant;
+  if (input === null || changesKind) {
+    if (!holdsProtected(shape, stored, shown, edit)) return newValue(shape, input, place, edit);
+    if (changesKind) refuseReplacing(place, 'Its kind has to stay.');
+  }
+  const identity = ['_id', shape.variants?.key];
+  const holder = { document: live, prefix: '' };
+  reviseFields(
+    variant.fields,
+    input ?? {},
+    isJsonObject(shown) ? shown : {},
+    holder,
+    place,
+    edit,
+    ({ key }) => !identity.includes(key),
+  );
+  return kept;
+}
+
+function reviseMap(
+  value: Shape,
+  input: JsonObject,
+  shown: JsonObject,
+  live: Map<string, unknown>,
+  place: Place,
+  edit: Edit,
+): void {
+  const stored = new Map(entriesOf(live));
+  for (const key of Object.keys(shown).filter((each) => !Object.hasOwn(input, each))) {
+    live.delete(key);
+    edit.changed = true;
+  }
+  for (const [key, item] of Object.entries(input)) {
+    const at = placeOf(place, key);
+    const next = stored.has(key)
+      ? revise(value, item, { shown: own(shown, key), live: stored.get(key) }, at, edit)
+      : newValue(value, item, at, edit);
+    if (next === kept || !checkKey(key, true, at, edit)) continue;
+    live.set(key, next);
+    edit.changed = true;
+  }
+}
+
+const idOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);
+
+/** The stored item that each given one stands for, by `_id`. Stored items that the caller cannot see stay. */
+function matchById(
+  item: ObjectShape,
+  input: Json[],
+  shown: Json[],
+  live: unknown[],
+): { matches: (Current | undefined)[]; unseen: unknown[] } {
+  const idShape = item.fields.get('_id')?.shape;
+  const spelled = (id: Json): string =>
+    keyText((idShape?.kind === 'scalar' ? idShape.scalar.decode(id) : undefined) ?? id);
+  const shownById = new Map(shown.map((each) => [keyText(idOf(each)), each]));
+  const liveId = (document: Document): string => keyText(document.get('_id', null, { getters: false }));
+  const liveById = new Map(live.filter(isDocument).map((document) => [liveId(document), document]));
+  const matches = input.map((each) => {
+    const id = spelled(idOf(each));
+    return idOf(each) !== null && liveById.has(id)
+      ? { shown: shownById.get(id), live: liveById.get(id) }
+      : undefined;
+  });
+  const named = new Set(matches.map((match) => match?.live));
+  return {
+    matches,
+    unseen: live.filter((each) => isDocument(each) && !shownById.has(liveId(each)) && !named.has(each)),
+  };
+}
+
+/** Without ids, an item stands for a stored one that reads the same, or else for the one in its position. */
+function matchByValue(input: Json[], shown: Json[], live: unknown[]): (Current | undefined)[] {
+  const free = new Map<string, number[]>();
+  for (let index = shown.length - 1; index >= 0; index -= 1) {
+    const text = JSON.stringify(shown[index]);
+    const indexes = free.get(text) ?? [];
+    free.set(text, indexes);
+    indexes.push(index);
+  }
+  const equal = input.map((item) => free.get(JSON.stringify(item))?.pop());
+  const taken = new Set(equal);
+  return equal.map((found, position) => {
+    const index = found ?? (position < shown.length && !taken.has(position) ? position : undefined);
+    return index === undefined ? undefined : { shown: shown[index], live: live[index] };
+  });
+}
+
+function reviseArray(
+  shape: Extract<Shape, { kind: 'array' }>,
+  input: Json,
+  current: Current,
+  place: Place,
+  edit: Edit,
+): unknown {
+  const { item } = shape;
+  if (!isList(current.live) || (input !== null && !Array.isArray(input)))
+    return newValue(shape, input, place, edit);
+  const live = itemsOf(current.live);
+  const shown = Array.isArray(current.shown) ? current.shown : undefined;
+  const given = input ?? [];
+  const hasIds =
+    item.kind === 'object' &&
+    item.fields.has('_id') &&
+    shown?.every((each) => each === null || idOf(each) !== null);
+  if (
+    !hasIds &&
+    (holdsProtected(shape, storedValue(live), shown, edit) || (shown && shown.length < live.length))
+  ) {
+    refuseReplacing(place, 'Its items need ids, so that they can be matched.');
+  }
+  // A setter would run again on a stored item that is set anew, so such items are taken as they were sent.
+  const hasSetters = item.kind === 'scalar' && typeInternals(item.schemaType).setters.length > 0;
+  if (shown?.length !== live.length && !hasIds) return newValue(shape, input, place, edit);
+  if (hasSetters || !shown) return newValue(shape, input, place, edit);
+
+  if (item.kind === 'object') checkItemIds(given, place, edit);
+  const { matches, unseen } = hasIds
+    ? matchById(item, given, shown, live)
+    : { matches: matchByValue(given, shown, live), unseen: [] };
+  const next = given.map((each, index) => {
+    const match = matches[index];
+    const value = match
+      ? revise(item, each, match, placeOf(place, index), edit)
+      : newValue(item, each, placeOf(place, index), edit);
+    return value === kept ? match?.live : value;
+  });
+  next.push(...unseen);
+  if (input === null && next.length === 0) return null;
+  return next.length === live.length && next.every((each, index) => each === live[index]) ? kept : next;
+}
+
+function revise(shape: Shape, input: Json, current: Current, place: Place, edit: Edit): unknown {
+  const { shown, live } = current;
+  if (shown !== undefined && isEcho(shape, input, shown, edit.sees)) return kept;
+  switch (shape.kind) {
+    case 'scalar':
+      return newValue(shape, input, place, edit);
+    case 'mixed':
+      return newValue(shape, input, place, edit) === undefined ? kept : mergeMixed(input, current);
+    case 'object':
+      return reviseSubdocument(shape, input, current, place, edit);
+    case 'array':
+      return reviseArray(shape, input, current, place, edit);
+    case 'map':
+      if (!(live instanceof Map) || !isJsonObject(input) || !isJsonObject(shown))
+        return newValue(shape, input, place, edit);
+      reviseMap(shape.value, input, shown, live as Map<string, unknown>, place, edit);
+      return kept;
+    case 'union': {
+      const stored = storedValue(live);
+      const option = optionFor(shape.options, stored);
+      if (option && option === optionForInput(shape.options, input))
+        return revise(option, input, current, place, edit);
+      if (holdsProtected(shape, stored, shown, edit)) refuseReplacing(place, 'Its kind has to stay.');
+      return newValue(shape, input, place, edit);
+    }
+  }
+}
+
+/** Whether a field can be set on a stored document. `immutable` may be a function of the document. */
+export function isChangeable(
+  field: Pick<Field, 'schemaType'> & Parameters<typeof isOpen>[0],
+  document: Document,
+  edit: Edit,
+): boolean {
+  const immutable = field.schemaType && typeInternals(field.schemaType).options.immutable;
+  return (
+    isOpen(field, false, edit) && !(typeof immutable === 'function' && immutable.call(document, document))
+  );
+}
+
+function reviseField(
+  field: Field,
+  input: Json,
+  shown: Json | undefined,
+  { document, prefix }: Holder,
+  place: Place,
+  edit: Edit,
+): void {
+  const { shape, key } = field;
+  // A client sends null for a field that this document does not show it.
+  const isBlank = input === null && (key === '_id' || (shown === undefined && field.readable));
+  if (field.mode === 'managed' || isBlank || (shown !== undefined && isEcho(shape, input, shown, edit.sees)))
+    return;
+  if (!isChangeable(field, document, edit))
+    refuseChange(field.mode === 'editable' && !edit.closed.has(field) ? { mode: 'immutable' } : field, place);
+
+  const path = prefix + key;
+  if (shape.kind === 'object' && !shape.subdocument) {
+    const holder = { document, prefix: `${path}.` };
+    if (input === null || isJsonObject(input))
+      reviseFields(
+        shape.fields,
+        input ?? {},
+        isJsonObject(shown) ? shown : {},
+        holder,
+        place,
+        edit,
+        () => true,
+      );
+    else reject(edit, place, formOf(shape));
+    return;
+  }
+  const live: unknown =
+    field.computed || !field.readable ? undefined : document.get(path, null, { getters: false });
+  const next = revise(shape, input, { shown, live }, place, edit);
+  if (next === kept || next === undefined) return;
+  document.set(path, next);
+  edit.changed = true;
+}
+
+/** Returns a field that was left out of a whole value to its default. */
+function resetField(field: Field, shown: Json, holder: Holder, place: Place, edit: Edit): void {
+  const { document, prefix } = holder;
+  const { shape, key, schemaType } = field;
+  if (
+    field.computed ||
+    !isChangeable(field, document, edit) ||
+    isEcho(shape, absentValue(field, edit.sees), shown, edit.sees)
+  )
+    return;
+  const stored = storedValue(document.get(prefix + key, null, { getters: false }));
+  if (!schemaType || holdsProtected(shape, stored, shown, edit)) {
+    reviseField(
+      field,
+      shape.kind === 'array' ? [] : shape.kind === 'map' ? {} : null,
+      shown,
+      holder,
+      place,
+      edit,
+    );
+    return;
+  }
+  document.set(prefix + key, defaultOf(schemaType, document));
+  edit.changed = true;
+}
+
+/** `resets` says which of the fields that `input` leaves out return to their defaults. */
+export function reviseFields(
+  fields: Map<string, Field>,
+  input: JsonObject,
+  shown: JsonObject,
+  holder: Holder,
+  place: Place,
+  edit: Edit,
+  resets: (field: Field) => boolean,
+): void {
+  const given = new Set<string>();
+  for (const [name, value] of Object.entries(input)) {
+    const field = fieldNamed(fields, name, place, edit);
+    given.add(field.key);
+    reviseField(field, value, own(shown, name), holder, placeOf(place, name), edit);
+  }
+  for (const field of fields.values()) {
+    const current = own(shown, field.name);
+    // The place of a member that is not in the request is its parent's.
+    const at = { pointer: place.pointer, name: placeOf(place, field.name).name };
+    if (current !== undefined && !given.has(field.key) && resets(field))
+      resetField(field, current, holder, at, edit);
+  }
+}

@@ -1,0 +1,210 @@
+/** Loads documents to be changed, and writes them: the steps that every kind of write shares. */
+import type { Document } from 'mongoose';
+import { pendingUpdate, savedValues } from '../../catalog/internals.js';
+import { toJson } from '../../catalog/json.js';
+import type { ActionName, Context } from '../../catalog/options.js';
+import { keyText, parseId } from '../../catalog/scalars.js';
+import { snapshotOfDocument, type Snapshot } from '../../catalog/snapshot.js';
+import type { Filter, Resource, Values } from '../../catalog/types.js';
+import { refusal } from '../../errors.js';
+import type { Identifier, ResourceInput } from '../../request/operation.js';
+import { hasHooks, withHooks } from '../access.js';
+import { isConnectionLoss, isUnreplicated } from '../failures.js';
+import { allOf, collectionOf, findDocuments, optionsFor, withKeys } from '../find.js';
+import { notFound } from '../read/reader.js';
+import { scopeOf } from '../scope.js';
+import { scoped } from '../source.js';
+import { sessionFor, timeLeft, type Work } from '../work.js';
+import { explainFailure } from './invalid.js';
+import { assertSameClient } from './transaction.js';
+
+/** A stored document that is about to be changed. */
+export type Subject = Snapshot & { document: Document };
+
+/** What an operation leaves behind. */
+export interface Written {
+  resource: Resource;
+  document: Document;
+  /** As saved; undefined if there was nothing to save. */
+  values?: Values;
+  created?: boolean;
+  /** Code of the host's has run since the save, so the database may be ahead of `values`. */
+  stale?: boolean;
+}
+
+export function subjectOf(resource: Resource, document: Document): Subject {
+  return snapshotOfDocument(resource, document) as Subject;
+}
+
+export function idOf({ lids }: Work, { resource, id, lid }: Identifier): string {
+  return id ?? lids.get(resource)?.get(lid ?? '') ?? '';
+}
+
+export async function findSubject(
+  work: Work,
+  resource: Resource,
+  id: string,
+  action: ActionName,
+): Promise<Subject | undefined> {
+  const source = await scoped(work, resource, action);
+  const key = parseId(resource.id, id);
+  if (key === undefined) return undefined;
+  const document =
+    work.batch?.document(resource, keyText(key)) ??
+    (await findDocuments(work, source, { where: [withKeys([key])], limit: 1 }, 'for writing'))[0];
+  return document && subjectOf(resource, document);
+}
+
+export async function loadSubject(work: Work, target: Identifier, action: ActionName): Promise<Subject> {
+  const id = idOf(work, target);
+  const subject = await findSubject(work, target.resource, id, action);
+  if (subject) return subject;
+  throw notFound(target.resource, id, target.pointer === undefined ? undefined : { pointer: target.pointer });
+}
+
+/** Keeps what is wrong with old data, and what the client cannot supply, from blocking a change to the rest. */
+export function excuseOldData({ resource, document }: Subject): void {
+  for (const path of Object.keys(document.errors ?? {})) {
+    document.$markValid(path);
+    // The array around a bad item has not been loaded, and its default must not be saved over it.
+    for (const lost of new Set([path, path.replace(/\.\d+$/, '')])) document.$ignore(lost);
+  }
+  for (const path of resource.hiddenRequired) {
+    if (path in document.schema.paths && (document.get(path, null, { getters: false }) ?? null) === null)
+      document.$ignore(path);
+  }
+}
+
+const warned = new WeakSet<Resource['model']>();
+
+function warnOfUnboundHooks({ model, traits }: Resource): void {
+  if (!traits.writeHooks || warned.has(model) || model.base.get('transactionAsyncLocalStorage')) return;
+  warned.add(model);
+  process.emitWarning(
+    `The model ${model.modelName} has write hooks and is written in a transaction. Its hooks run once per attempt, before the ` +
+      "commit, and their queries join the transaction only if they pass this.$session(), or after mongoose.set('transactionAsyncLocalStorage', true).",
+    { code: 'JSONAPI_HOOKS_IN_TRANSACTION' },
+  );
+}
+
+/** Sends one write, and keeps track of whether it may have been applied. */
+export async function send(
+  work: Work,
+  resource: Resource,
+  document: Document,
+  write: () => unknown,
+): Promise<void> {
+  const { job, transaction } = work;
+  await work.batch?.flush();
+  timeLeft(job);
+  if (transaction) {
+    assertSameClient(transaction.connection, resource);
+    warnOfUnboundHooks(resource);
+    // Mongoose runs async validators together, and only the first query of a transaction cannot have company.
+    if (!transaction.started && resource.traits.customValidators)
+      await collectionOf(resource).findOne(withKeys([]), await optionsFor(work, resource));
+    await write();
+    return;
+  }
+  job.sent = true;
+  try {
+    await write();
+  } catch (error) {
+    if (isConnectionLoss(error)) job.unconfirmed = document;
+    else if (!job.unconfirmed && !isUnreplicated(error)) job.sent = false;
+    throw error;
+  }
+}
+
+export interface Saving {
+  /** The resource object that the changes come from, which errors point into. */
+  data?: ResourceInput;
+  validateModifiedOnly?: true;
+}
+
+export async function saveDocument(
+  work: Work,
+  resource: Resource,
+  document: Document,
+  { data, ...options }: Saving,
+): Promise<Values> {
+  try {
+    const batched = await work.batch?.save(resource, document);
+    if (batched) return batched;
+    await send(work, resource, document, () =>
+      document.save({ ...options, session: sessionFor(work, resource) ?? null }),
+    );
+    return savedValues(document);
+  } catch (error) {
+    throw explainFailure(error, resource, data, work.caller.sees);
+  }
+}
+
+/** The database is asked, since only it can say what a filter matches. The transaction then undoes the write. */
+export async function assertInScope(
+  work: Work,
+  resource: Resource,
+  document: Document,
+  action: ActionName,
+  pointer?: string,
+): Promise<void> {
+  const scope = await scopeOf(work, resource, action);
+  if (!scope) return;
+  const outside: Filter = {
+    ...withKeys([document.get('_id', null, { getters: false })]),
+    $nor: [allOf(scope.conditions)],
+  };
+  if (
+    !(await collectionOf(resource).findOne(outside, {
+      ...(await optionsFor(work, resource)),
+      projection: { _id: 1 },
+    }))
+  )
+    return;
+  throw refusal(
+    'out_of_scope',
+    'This write would put the resource outside what you have access to.',
+    pointer === undefined ? undefined : { pointer },
+  );
+}
+
+/** Not `isModified()`: a plugin that decrypts on load leaves every document modified. */
+const changesOf = (document: Document): string => JSON.stringify(toJson(pendingUpdate(document)));
+
+export interface Change extends Saving {
+  /** Whether the client's values differ from the stored ones. */
+  changed: boolean;
+  /** Runs after the `before` hooks and before the save. */
+  run?: () => Promise<void>;
+}
+
+/** Saves the changes to a stored document between its hooks. If nobody changed anything, nothing is written. */
+export async function saveChanges(
+  work: Work,
+  { resource, document }: Subject,
+  context: Context,
+  change: Change,
+): Promise<Written> {
+  const { changed, run, ...saving } = change;
+  const { action } = context;
+  const baseline =
+    !changed && (run ?? hasHooks(resource.rules, 'before', action)) ? changesOf(document) : undefined;
+  const values = await withHooks(work, resource, context, async () => {
+    await run?.();
+    const isChanged =
+      changed ||
+      (baseline !== undefined &&
+        !document.$isDeleted() &&
+        document.isModified() &&
+        changesOf(document) !== baseline);
+    const saved = isChanged ? await saveDocument(work, resource, document, saving) : undefined;
+    if (isChanged || run) await assertInScope(work, resource, document, action, saving.data?.pointer);
+    return saved;
+  });
+  return {
+    resource,
+    document,
+    values,
+    stale: run !== undefined || resource.traits.writeHooks || hasHooks(resource.rules, 'after', action),
+  };
+}

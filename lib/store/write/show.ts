@@ -1,0 +1,50 @@
+/** What a write leaves behind, as a read of it would give it. */
+import { storedValues } from '../../catalog/internals.js';
+import { copyPlain, valuesAt, isPlainObject } from '../../catalog/json.js';
+import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../../catalog/snapshot.js';
+import type { Resource, Values } from '../../catalog/types.js';
+import type { Selection } from '../../request/plan.js';
+import { findDocuments, findStored, withKeys } from '../find.js';
+import { assemble } from '../read/compound.js';
+import type { Compound } from '../results.js';
+import { unscoped } from '../source.js';
+import type { Work } from '../work.js';
+import type { Written } from './save.js';
+
+/** A read does not load the `select: false` paths, so no getter or virtual may see them here either. */
+function asLoaded({ deselected, joinPaths }: Resource, saved: Values): Values {
+  const values = copyPlain(saved);
+  for (const path of deselected.filter((each) => !joinPaths.has(each))) {
+    const dot = path.lastIndexOf('.');
+    for (const holder of dot < 0 ? [values] : valuesAt(values, path.slice(0, dot))) {
+      if (isPlainObject(holder)) Reflect.deleteProperty(holder, path.slice(dot + 1));
+    }
+  }
+  return values;
+}
+
+export async function snapshotAfter(
+  work: Work,
+  { resource, document, values, stale }: Written,
+): Promise<Snapshot> {
+  if (stale === true || (resource.hydrated && !work.batch)) {
+    const find = { where: [withKeys([document.get('_id', null, { getters: false })])], limit: 1 };
+    const [found] = resource.hydrated
+      ? (await findDocuments(work, unscoped(resource), find)).map((each) =>
+          snapshotOfDocument(resource, each),
+        )
+      : await findStored(work, unscoped(resource), find);
+    // A find hook may hide what was just written, as when it was marked deleted.
+    if (found) return found;
+  }
+  const stored = values ?? storedValues(document);
+  return resource.hydrated
+    ? snapshotOfDocument(resource, resource.model.hydrate(asLoaded(resource, stored)))
+    : snapshotOfValues(resource, stored);
+}
+
+export async function show(work: Work, written: Written[], selection: Selection): Promise<Compound> {
+  const snapshots: Snapshot[] = [];
+  for (const each of written) snapshots.push(await snapshotAfter(work, each));
+  return assemble(work, snapshots, selection);
+}

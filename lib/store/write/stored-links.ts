@@ -1,0 +1,154 @@
+/** Writes the relationships that a document stores. */
+import type { Types } from 'mongoose';
+import { isKindOf } from '../../catalog/family.js';
+import { isList } from '../../catalog/json.js';
+import type { LinkChange } from '../../catalog/options.js';
+import { convertKeys, keyText } from '../../catalog/scalars.js';
+import type { Resource, StoredRelationship, Values } from '../../catalog/types.js';
+import { quote, refusal } from '../../errors.js';
+import type { LinkageInput } from '../../request/operation.js';
+import { collectionOf, optionsFor, readAll, withKeys } from '../find.js';
+import { keysOf, storedLinks, type StoredLink } from '../join.js';
+import { isSameLink, linkageOf } from '../linkage.js';
+import { isWithheld } from '../read/compound.js';
+import type { Link } from '../results.js';
+import type { Work } from '../work.js';
+import { refuseChange, type Edit } from './edit.js';
+import { among, assertTargetsExist, linkKey, wantedBy, type Wanted } from './link-targets.js';
+import { isChangeable } from './revised-values.js';
+import type { Subject } from './save.js';
+
+export function storedFormOf(
+  relationship: StoredRelationship,
+  { resource, id, key, pointer }: Wanted,
+): StoredLink {
+  const { targets, scalar, name } = relationship;
+  const target =
+    targets.find((each) => each === resource) ?? targets.find((each) => isKindOf(resource, each));
+  const [value] = convertKeys(scalar, [key]);
+  if (value !== undefined) return { target, id, value, modelName: target?.model.modelName };
+  throw refusal('invalid_value', `${quote(name)} can only hold ${scalar?.accepts ?? 'ids'}.`, { pointer });
+}
+
+/** The values that store the links: the ids, and for a `refPath`, the names of their models. */
+export function linkValues(
+  owner: Resource,
+  relationship: StoredRelationship,
+  links: StoredLink[],
+  pointer: string,
+): Values {
+  const { path, refPath, many, name } = relationship;
+  const values = links.map(({ value }) => value);
+  const ids = { [path]: many ? values : (values[0] ?? null) };
+  if (!refPath) return ids;
+
+  const names = links.map(({ modelName }) => modelName);
+  if (owner.model.schema.paths[refPath]?.instance === 'Array') return { [refPath]: names, ...ids };
+  if (new Set(names).size > 1)
+    throw refusal('invalid_value', `The members of ${quote(name)} must all have the same type.`, { pointer });
+  return names.length ? { [refPath]: names[0], ...ids } : ids;
+}
+
+/** The stored links that the caller does not read although their targets exist. Those that dangle are not among them. */
+async function concealedAmong(work: Work, stored: StoredLink[], current: Link[]): Promise<Set<StoredLink>> {
+  const isRead = among(current);
+  const unread = stored.filter((link) => !link.target || !isRead({ resource: link.target, id: link.id }));
+  const concealed = new Set(unread.filter(({ target }) => !target));
+  for (const target of new Set(unread.flatMap((link) => link.target ?? []))) {
+    const links = unread.filter((link) => link.target === target);
+    const options = { ...(await optionsFor(work, target)), projection: { _id: 1 } };
+    const found = await readAll(
+      collectionOf(target).find(
+        withKeys(
+          keysOf(
+            target,
+            links.map(({ id }) => id),
+          ),
+        ),
+        options,
+      ),
+    );
+    const existing = new Set(found.map(({ _id }) => keyText(_id)));
+    for (const link of links) if (existing.has(link.id)) concealed.add(link);
+  }
+  return concealed;
+}
+
+/** Sets the links. Adding and removing use MongoDB's array operators, so that racing requests all apply. */
+export function setLinks(
+  { resource, document }: Subject,
+  relationship: StoredRelationship,
+  stored: StoredLink[],
+  next: StoredLink[],
+  change: LinkChange,
+  pointer: string,
+): void {
+  const live: unknown = document.get(relationship.path, null, { getters: false });
+  const simple =
+    !relationship.refPath && ['ObjectId', 'String', 'Number'].includes(relationship.scalar?.name ?? '');
+  if (change === 'replace' || !simple || !isList(live)) {
+    for (const [path, value] of Object.entries(linkValues(resource, relationship, next, pointer)))
+      document.set(path, value);
+    return;
+  }
+  const [from, without] = change === 'add' ? [next, new Set(stored)] : [stored, new Set(next)];
+  const values = from.filter((link) => !without.has(link)).map(({ value }) => value);
+  if (change === 'add') (live as Types.Array<unknown>).addToSet(...values);
+  else (live as Types.Array<unknown>).pull(...values);
+}
+
+export interface LinkWrite {
+  relationship: StoredRelationship;
+  linkage: LinkageInput;
+  change: LinkChange;
+  /** It is part of a resource object, which clients send back whole. */
+  mayBeEcho: boolean;
+}
+
+/** Changes a relationship of a stored document. What the caller cannot see of it stays. */
+export async function reviseLinks(
+  work: Work,
+  subject: Subject,
+  { relationship, linkage, change, mayBeEcho }: LinkWrite,
+  edit: Edit,
+): Promise<Wanted[]> {
+  const wanted = wantedBy(work, linkage);
+  const withheld = relationship.readable && isWithheld(subject, relationship);
+  const current = withheld ? [] : await linkageOf(work, subject, relationship);
+  const isSame =
+    wanted.length === current.length &&
+    wanted.every((link, index) => isSameLink(link, current[index] ?? link));
+  if (mayBeEcho && isSame) return [];
+  const { pointer } = linkage;
+  if (withheld || !isChangeable(relationship, subject.document, edit))
+    refuseChange(relationship, { pointer, name: relationship.name });
+
+  const isCurrent = among(current);
+  const added = change === 'remove' ? [] : wanted.filter((link) => !isCurrent(link));
+  await assertTargetsExist(work, added);
+  const stored = storedLinks(relationship, subject);
+  const concealed = change === 'add' ? new Set<StoredLink>() : await concealedAmong(work, stored, current);
+
+  let next: StoredLink[];
+  if (change === 'add') next = [...stored, ...added.map((link) => storedFormOf(relationship, link))];
+  else if (change === 'remove') {
+    const isNamed = among(wanted);
+    next = stored.filter(
+      (link) => concealed.has(link) || !link.target || !isNamed({ resource: link.target, id: link.id }),
+    );
+  } else {
+    const byKey = new Map(
+      stored.flatMap((link) =>
+        link.target ? [[linkKey({ resource: link.target, id: link.id }), link] as const] : [],
+      ),
+    );
+    next = wanted.map((link) => byKey.get(linkKey(link)) ?? storedFormOf(relationship, link));
+    for (const [index, link] of stored.entries()) {
+      if (concealed.has(link) && (relationship.many || wanted.length === 0)) next.splice(index, 0, link);
+    }
+  }
+  if (next.length === stored.length && next.every((link, index) => link === stored[index])) return [];
+  setLinks(subject, relationship, stored, next, change, pointer);
+  edit.changed = true;
+  return change === 'remove' ? [] : wanted;
+}

@@ -1,0 +1,118 @@
+/** One attempt at a transaction. Retrying is left to the caller: the driver's own retry misses lost connections. */
+import type { ClientSession, Connection, mongo } from 'mongoose';
+import type { Resource } from '../../catalog/types.js';
+import { refusal, type JsonApiError } from '../../errors.js';
+import { hasLabel, isConnectionLoss, isUnreplicated } from '../failures.js';
+import { backOff, byDeadline } from '../retry.js';
+import { outOfTime, startWork, timeLeft, type Job, type Work } from '../work.js';
+
+const options: mongo.TransactionOptions = {
+  readConcern: { level: 'snapshot' },
+  writeConcern: { w: 'majority' },
+  readPreference: 'primary',
+};
+
+const support = new WeakMap<object, boolean>();
+
+export async function supportsTransactions(connection: Connection): Promise<boolean> {
+  const client = connection.getClient();
+  let supported = support.get(client);
+  if (supported === undefined) {
+    const hello = await client.db('admin').command({ hello: 1 });
+    supported = hello.setName !== undefined || hello.msg === 'isdbgrid';
+    // A server that has none may be restarted as a replica set, so only a yes is kept for good.
+    support.set(client, supported);
+    if (!supported) setTimeout(() => support.delete(client), 10_000).unref();
+  }
+  return supported;
+}
+
+export function noTransactions(): JsonApiError {
+  return refusal(
+    'transactions_unavailable',
+    'This request needs a transaction, and the MongoDB server is a standalone one. A one-node replica set is enough: ' +
+      'start mongod with --replSet rs0, and run rs.initiate() in mongosh once.',
+  );
+}
+
+export function assertSameClient(connection: Connection, resource: Resource, pointer?: string): void {
+  if (connection.getClient() === resource.model.db.getClient()) return;
+  const detail = `The type "${resource.type}" is stored through another MongoDB client, and one transaction cannot span two. Send its writes in a request of their own.`;
+  throw refusal('several_clients', detail, pointer === undefined ? undefined : { pointer });
+}
+
+/** A commit that got no answer is asked again. Running the transaction again could apply it twice. */
+async function commit(job: Job, session: ClientSession): Promise<void> {
+  if (!session.inTransaction())
+    throw new Error('A hook ended the transaction of its request. Throw an error to roll back.');
+  timeLeft(job);
+  job.sent = true;
+  for (let count = 0; ; count += 1) {
+    try {
+      await session.commitTransaction();
+      return;
+    } catch (error) {
+      const unanswered =
+        isConnectionLoss(error) || isUnreplicated(error) || hasLabel(error, 'UnknownTransactionCommitResult');
+      if (!unanswered) {
+        job.sent = false;
+        throw error;
+      }
+    }
+    await backOff(job, count);
+  }
+}
+
+/** Gives the result and the work, whose `afterCommit` hooks are now due. */
+export async function transact<T>(
+  job: Job,
+  connection: Connection,
+  body: (work: Work) => Promise<T>,
+): Promise<[T, Work]> {
+  let failure: { error: unknown } | undefined;
+  // `connection.transaction` is the only way into Mongoose's async-local session.
+  const attempt = async (session: ClientSession): Promise<[T, Work]> => {
+    try {
+      const work = startWork(job, { session, connection, started: false });
+      // At the deadline the transaction is aborted, which frees its locks even if a hook is stuck behind one.
+      const result = await byDeadline(job, body(work), () => outOfTime(job));
+      await commit(job, session);
+      return [result, work];
+    } catch (error) {
+      failure = { error };
+      // eslint-disable-next-line preserve-caught-error -- the driver must not see the error's labels, or it retries by itself
+      throw new Error('The attempt failed.');
+    }
+  };
+  try {
+    return await connection.transaction(attempt, options);
+  } catch (error) {
+    throw failure ? failure.error : error;
+  }
+}
+
+const waiting = new WeakMap<ClientSession, (() => Promise<void>)[]>();
+
+/**
+ * Runs a task when the host commits the transaction it has open on a session, and never if it rolls back.
+ * A session has no event for that, so its two methods are wrapped, on this one instance.
+ */
+export function afterHostCommit(session: ClientSession, task: () => Promise<void>): void {
+  const known = waiting.get(session);
+  if (known) {
+    known.push(task);
+    return;
+  }
+  const tasks = [task];
+  waiting.set(session, tasks);
+  const start = session.startTransaction.bind(session);
+  const finish = session.commitTransaction.bind(session);
+  session.startTransaction = (...given) => {
+    tasks.length = 0;
+    start(...given);
+  };
+  session.commitTransaction = async (...given) => {
+    await finish(...given);
+    for (const due of tasks.splice(0)) await due();
+  };
+}

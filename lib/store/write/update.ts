@@ -1,0 +1,140 @@
+/** Changes a stored resource: its attributes, and the relationships that it stores. */
+import { encodeFields } from '../../catalog/encode.js';
+import { assertEnabled, isKindOf } from '../../catalog/family.js';
+import type { Context, LinkChange } from '../../catalog/options.js';
+import { isKnown } from '../../catalog/sight.js';
+import type { Field, Relationship, StoredRelationship } from '../../catalog/types.js';
+import { pointerTo, quote, refusal } from '../../errors.js';
+import type { LinkageInput, ResourceInput } from '../../request/operation.js';
+import { authorize, contextOf, unwritable } from '../access.js';
+import { linkageOf } from '../linkage.js';
+import { scopeOf } from '../scope.js';
+import type { Work } from '../work.js';
+import type { Edit } from './edit.js';
+import { among, wantedBy, type Wanted } from './link-targets.js';
+import { assertLinksKeepTypes, linkedTypes, refPathsOf } from './polymorphic.js';
+import { reviseFields } from './revised-values.js';
+import { excuseOldData, saveChanges, type Subject, type Written } from './save.js';
+import { reviseLinks } from './stored-links.js';
+import { applySchemas, assertValuesFit } from './validate.js';
+
+/** Authorizes an update of a stored document, by the rules of its own type, and opens it for editing. */
+export async function beginUpdate(
+  work: Work,
+  subject: Subject,
+  extra?: { relationship: string; change: LinkChange },
+): Promise<[Context, Edit]> {
+  const { resource, document } = subject;
+  assertEnabled(resource, 'update');
+  const context = contextOf(work, resource, 'update', { document, ...extra });
+  await authorize(work, resource.rules, context);
+  excuseOldData(subject);
+  return [
+    context,
+    {
+      sees: work.caller.sees,
+      closed: await unwritable(work, resource, context),
+      problems: [],
+      changed: false,
+    },
+  ];
+}
+
+/** A relationship as the document's own type has it: a subtype may hide what its base shows. */
+export function relationshipOf(
+  { resource }: Subject,
+  { name, pointer }: LinkageInput,
+  { sees }: Edit,
+): Relationship {
+  const relationship = resource.relationships.get(name);
+  if (relationship && isKnown(relationship, sees)) return relationship;
+  throw refusal('unknown_field', `The type "${resource.type}" has no relationship ${quote(name)}.`, {
+    pointer,
+  });
+}
+
+/** Some clients send `[]` for an inverse that they never loaded, so that is no change, nor is what is there already. */
+async function assertInverseUnchanged(
+  work: Work,
+  subject: Subject,
+  relationship: Relationship,
+  linkage: LinkageInput,
+): Promise<void> {
+  const wanted = wantedBy(work, linkage);
+  const current = wanted.length ? await linkageOf(work, subject, relationship) : [];
+  if (wanted.length === current.length && wanted.every(among(current))) return;
+  const detail = `${quote(linkage.name)} is stored on the other side. Change it through its relationship route or a relationship operation.`;
+  throw refusal('read_only_field', detail, { pointer: linkage.pointer });
+}
+
+/** With `replace`, the attributes that `data` leaves out return to their defaults. */
+export async function updateResource(
+  work: Work,
+  subject: Subject,
+  data: ResourceInput,
+  replace = false,
+): Promise<Written> {
+  const { resource, document, stored } = subject;
+  if (!isKindOf(resource, data.resource)) {
+    const detail = `This resource has the type "${resource.type}", not "${data.resource.type}".`;
+    throw refusal('type_mismatch', detail, { pointer: pointerTo(data.pointer, 'type') });
+  }
+  if (replace) assertEnabled(resource, 'replace');
+  const shown = encodeFields(resource.attributes.values(), subject.shown, stored, work.caller.sees);
+  const [context, edit] = await beginUpdate(work, subject);
+  const typesBefore = linkedTypes(subject);
+
+  // What keeps a resource in its scope, or says what it links to, is not reset by being left out.
+  const pinned = replace
+    ? [...Object.keys((await scopeOf(work, resource, 'update'))?.equalities ?? {}), ...refPathsOf(subject)]
+    : [];
+  const resets = (field: Field): boolean =>
+    replace && !field.count && !pinned.some((path) => `${path}.`.startsWith(`${field.key}.`));
+  const attributes = await applySchemas(resource, data, shown, edit);
+  const place = { pointer: data.has.attributes ? `${data.pointer}/attributes` : data.pointer, name: '' };
+  // Links are read as they were stored, before an attribute can change the type that they lead to.
+  const written = new Map<StoredRelationship, Wanted[]>();
+  for (const linkage of data.relationships) {
+    const relationship = relationshipOf(subject, linkage, edit);
+    if (relationship.kind === 'inverse') await assertInverseUnchanged(work, subject, relationship, linkage);
+    else
+      written.set(
+        relationship,
+        await reviseLinks(work, subject, { relationship, linkage, change: 'replace', mayBeEcho: true }, edit),
+      );
+  }
+  reviseFields(resource.attributes, attributes, shown, { document, prefix: '' }, place, edit, resets);
+
+  await assertValuesFit(work, resource, document, data, edit);
+  assertLinksKeepTypes(subject, typesBefore, written, data.pointer);
+  return saveChanges(work, subject, context, { changed: edit.changed, data });
+}
+
+/** Changes one relationship that the document stores. */
+export async function updateLinks(
+  work: Work,
+  subject: Subject,
+  linkage: LinkageInput,
+  change: LinkChange,
+): Promise<Written> {
+  const [context, edit] = await beginUpdate(work, subject, { relationship: linkage.name, change });
+  const relationship = relationshipOf(subject, linkage, edit) as StoredRelationship;
+  const pointer = `${linkage.pointer}/data`;
+  const given = { ...linkage, pointer };
+  const typesBefore = linkedTypes(subject);
+  const wanted = await reviseLinks(
+    work,
+    subject,
+    { relationship, linkage: given, change, mayBeEcho: false },
+    edit,
+  );
+  assertLinksKeepTypes(subject, typesBefore, new Map([[relationship, wanted]]), pointer);
+  const data = {
+    resource: subject.resource,
+    attributes: {},
+    relationships: [given],
+    pointer,
+    has: { attributes: false, relationships: false },
+  };
+  return saveChanges(work, subject, context, { changed: edit.changed, data });
+}

@@ -1,0 +1,125 @@
+/** `find_or_create` and `create_or_update`: a read by a key, and then the create or update that it calls for. */
+import { assertEnabled } from '../../catalog/family.js';
+import { castFilter } from '../../catalog/internals.js';
+import { toJson } from '../../catalog/json.js';
+import { parseId } from '../../catalog/scalars.js';
+import type { Filter, Json, Resource } from '../../catalog/types.js';
+import { quote, refusal, refusalOf } from '../../errors.js';
+import type { KeyPart, OperationOf, UpsertKey } from '../../request/operation.js';
+import { collationOf, findDocuments } from '../find.js';
+import { announce } from '../read/load.js';
+import { openForReading } from '../source.js';
+import type { Work } from '../work.js';
+import { createResource } from './create.js';
+import type { Edit } from './edit.js';
+import { assertTargetsExist, wantedBy } from './link-targets.js';
+import { lock } from './locks.js';
+import { newValue } from './new-values.js';
+import { loadSubject, subjectOf, type Written } from './save.js';
+import { linkValues, storedFormOf } from './stored-links.js';
+import { updateResource } from './update.js';
+
+/** A value as it would be stored, after the schema's setters. */
+function asStored({ model }: Resource, path: string, value: unknown, pointer: string): Filter {
+  try {
+    return {
+      [path]: (castFilter(model, { [path]: { $in: [value] } })[path] as { $in: unknown[] }).$in[0] ?? null,
+    };
+  } catch {
+    throw refusal('invalid_value', 'The model does not take this value as a key.', { pointer });
+  }
+}
+
+function partValues(work: Work, resource: Resource, part: KeyPart, edit: Edit): Filter {
+  if ('relationship' in part) {
+    const { relationship, linkage } = part;
+    return linkValues(
+      resource,
+      relationship,
+      wantedBy(work, linkage).map((link) => storedFormOf(relationship, link)),
+      linkage.pointer,
+    );
+  }
+  const { field, pointer } = part;
+  const value = newValue(field.shape, part.value, { pointer, name: field.name }, edit);
+  return value === undefined ? {} : asStored(resource, field.key, value, pointer);
+}
+
+/** The stored value of each path of a key, in the order of the paths. It is undefined for an id that nothing can have. */
+export function keyValues(work: Work, resource: Resource, key: UpsertKey): Filter | undefined {
+  if (key.by === 'id') {
+    const id = parseId(resource.id, key.id);
+    return id === undefined ? undefined : asStored(resource, '_id', id, key.pointer);
+  }
+  const edit: Edit = { sees: work.caller.sees, closed: new Set(), problems: [], changed: false };
+  const entries = key.parts.flatMap((part) => Object.entries(partValues(work, resource, part, edit)));
+  if (edit.problems.length) throw refusalOf(edit.problems);
+  return Object.fromEntries(entries.sort(([one], [other]) => (one < other ? -1 : 1)));
+}
+
+export function keyFilter(values: Filter): Filter {
+  return Object.fromEntries(Object.entries(values).map(([path, value]) => [path, { $eq: value }]));
+}
+
+/** Keys that the database takes as equal must share a lock. Only it knows a collation, so under one all text does. */
+function lockParts(resource: Resource, values: Filter): Json[] {
+  const collated = collationOf(resource) !== undefined;
+  return Object.entries(values).map(([path, value]) => {
+    if (typeof value === 'string') return [path, collated ? '' : value];
+    // A decimal has several spellings, such as 1.5 and 1.50.
+    const json = toJson(value);
+    return [
+      path,
+      typeof json === 'string' && /^-?[\d.]+(E[+-]?\d+)?$/.test(json) ? String(Number(json)) : json,
+    ];
+  });
+}
+
+export async function upsert(
+  work: Work,
+  { key, data, fresh, update }: OperationOf<'upsert'>,
+): Promise<Written> {
+  const { resource } = data;
+  const { pointer } = key;
+  assertEnabled(resource, 'read');
+  const source = await openForReading(work, resource, { action: 'read' });
+  if (key.by === 'fields')
+    await assertTargetsExist(
+      work,
+      key.parts.flatMap((part) => ('linkage' in part ? wantedBy(work, part.linkage) : [])),
+    );
+
+  const values = keyValues(work, resource, key);
+  const find = { where: [keyFilter(values ?? {})], limit: 2, collate: key.by === 'fields' };
+  const query = (): ReturnType<typeof findDocuments> => findDocuments(work, source, find, 'for writing');
+  const [document, second] = values ? await (work.batch?.matches(resource, values, query) ?? query()) : [];
+  if (second)
+    throw refusal(
+      'ambiguous_match',
+      `Several resources of the type "${resource.type}" match this key. Add fields to it.`,
+      { pointer },
+    );
+
+  if (!document) {
+    if (key.by === 'fields') {
+      // Without a unique index, nothing else would stop two racing transactions from both creating it.
+      await lock(work, resource, ...lockParts(resource, values ?? {}));
+      return createResource(work, fresh);
+    }
+    if (resource.clientIds === 'forbid' || resource.clientIds === 'ignore') {
+      const detail = `There is no resource with the id ${quote(key.id)}, and the server assigns the ids of the type "${resource.type}".`;
+      throw refusal('client_id_forbidden', detail, { pointer });
+    }
+    return createResource(work, { ...fresh, id: key.id, idPointer: pointer });
+  }
+
+  const match = subjectOf(resource, document);
+  assertEnabled(match.resource, 'read');
+  await announce(work, source, [match], true);
+  if (!update) return { resource: match.resource, document, created: false };
+  // A scope may allow reading more than changing, and a hook may have changed what was loaded.
+  const isFit =
+    match.resource.rules.scopes.length === 0 && !source.hooked && resource.rules.hooks.after.length === 0;
+  const subject = isFit ? match : await loadSubject(work, { resource, id: match.id, pointer }, 'update');
+  return { ...(await updateResource(work, subject, data)), created: false };
+}
