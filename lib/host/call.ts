@@ -1,0 +1,53 @@
+/** What the members that the host calls from its own code have in common. */
+import type { Request } from 'express';
+import type { Catalog, Resource } from '../catalog/types.js';
+import { quote, suggest } from '../errors.js';
+import { baseUrlOf, mountPathOf } from '../http/base-url.js';
+import type { View } from '../request/plan.js';
+import type { Style } from '../response/resources.js';
+import { identifyCaller } from '../store/access.js';
+import type { Caller } from '../store/work.js';
+
+export interface CallOptions {
+  /** The request that access rules are asked about, and that links are made for. */
+  req?: Request;
+  /** Skips `scope`, `authorize`, `readable` and `writable`. */
+  trusted?: boolean;
+}
+
+export interface Host {
+  catalog: Catalog;
+  router: object;
+}
+
+export interface Call extends View, Style {
+  caller: Caller;
+  mountPath: string;
+}
+
+export async function openCall(
+  { catalog, router }: Host,
+  { req, trusted }: CallOptions,
+  atomic = false,
+): Promise<Call> {
+  const caller = await identifyCaller(catalog, { req, trusted: trusted === true, atomic });
+  // A job or a test may pass a stand-in that only has what the rules read.
+  const real = (req as Partial<Request> | undefined)?.app ? req : undefined;
+  const mountPath = real ? mountPathOf(real, router) : '';
+  const { baseUrl, links } = catalog.settings;
+  return {
+    catalog,
+    caller,
+    sees: caller.sees,
+    links,
+    mountPath,
+    base: baseUrl ?? (real ? baseUrlOf(real, mountPath) : ''),
+  };
+}
+
+/** A wrong type is the host's mistake, not its client's. */
+export function servedType({ byType }: Catalog, type: string): Resource {
+  const resource = byType.get(type);
+  if (resource) return resource;
+  throw new TypeError(`No model is served as the type ${quote(type)}.${suggest(type, byType.keys())}`);
+}

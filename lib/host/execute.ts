@@ -1,0 +1,39 @@
+/** `api.execute`: atomic operations without HTTP. */
+import type { ClientSession } from 'mongoose';
+import type { AtomicResult } from '../documents.js';
+import { parseAtomic } from '../request/atomic.js';
+import { rewriteDocument } from '../request/dialect.js';
+import { adoptJson } from '../request/json-body.js';
+import type { Operation } from '../request/operation.js';
+import { renderResults } from '../response/documents.js';
+import { startJob } from '../store/work.js';
+import { execute } from '../store/write/executor.js';
+import { resourceOf } from '../store/write/runs.js';
+import { openCall, type CallOptions, type Host } from './call.js';
+
+export interface ExecuteOptions extends CallOptions {
+  /** A session with an open transaction, which the operations join. Committing and retrying it are the host's. */
+  session?: ClientSession;
+}
+
+export async function executeOperations(
+  host: Host,
+  given: unknown,
+  options: ExecuteOptions,
+): Promise<AtomicResult[]> {
+  const { catalog } = host;
+  const { limits, dialect } = catalog.settings;
+  const call = await openCall(host, options, true);
+  const json = adoptJson(Array.isArray(given) ? { 'atomic:operations': given as unknown } : given, limits);
+  const operations = parseAtomic(call, dialect ? rewriteDocument(json) : json, [call.base, call.mountPath]);
+  return execute(startJob(catalog, call.caller, true), {
+    resource: resourceOf(operations[0] as Operation),
+    operations,
+    session: options.session,
+    answer: (_work, outcomes) =>
+      renderResults(
+        outcomes.map(({ result }) => result),
+        call,
+      )['atomic:results'],
+  });
+}

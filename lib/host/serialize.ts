@@ -1,0 +1,110 @@
+/** `api.serialize`: the host's own documents as a JSON:API document. */
+import type { Document } from 'mongoose';
+import { typeOfDocument } from '../catalog/family.js';
+import { isDocument, modelOf } from '../catalog/internals.js';
+import { isList, isPlainObject } from '../catalog/json.js';
+import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../catalog/snapshot.js';
+import type { Catalog, Resource } from '../catalog/types.js';
+import type { DataDocument, Meta, ResourceObject } from '../documents.js';
+import { parseSelection, splitNames } from '../request/selection.js';
+import { renderMany, renderOne } from '../response/documents.js';
+import { assertRulesCanRun } from '../store/access.js';
+import { assemble } from '../store/read/compound.js';
+import type { Compound, Row } from '../store/results.js';
+import { runRead } from '../store/retry.js';
+import { startJob, startWork, type Work } from '../store/work.js';
+import { openCall, servedType, type CallOptions, type Host } from './call.js';
+
+export interface SerializeOptions extends CallOptions {
+  /** Needed for plain objects, which do not know their model. */
+  type?: string;
+  include?: string | readonly string[];
+  fields?: Record<string, string | readonly string[]>;
+  /** Documents to include beside those that `include` reaches. */
+  included?: readonly object[];
+  meta?: Meta;
+}
+
+function snapshotOf(catalog: Catalog, item: unknown, type: Resource | undefined): Snapshot {
+  if (isDocument(item)) {
+    const resource = typeOfDocument(catalog, item);
+    if (!resource)
+      throw new TypeError(
+        `The model ${modelOf(item).modelName} is not served, so its documents cannot be serialized.`,
+      );
+    return snapshotOfDocument(resource, item);
+  }
+  if (!type || !isPlainObject(item))
+    throw new TypeError('serialize takes Mongoose documents, or as its data, plain objects and their type.');
+  if (item._id === undefined) throw new TypeError(`A plain object of the type "${type.type}" needs its _id.`);
+  // What the model's `toJSON` hides has to be hidden here too.
+  return type.hydrated ? snapshotOfDocument(type, type.model.hydrate(item)) : snapshotOfValues(type, item);
+}
+
+/** A path that the host's query did not select is left out, where it would otherwise read as empty. */
+function dropUnselected(row: Row): void {
+  const { document } = row.snapshot;
+  if (!document) return;
+  const isLoaded = (member: { path: string; computed?: string; count?: unknown; kind?: string }): boolean =>
+    member.kind === 'inverse' || Boolean(member.computed ?? member.count) || document.isSelected(member.path);
+  row.shown = {
+    attributes: row.shown.attributes.filter(isLoaded),
+    relationships: row.shown.relationships.filter(isLoaded),
+  };
+}
+
+function distinct(snapshots: Snapshot[]): Snapshot[] {
+  return [...new Map(snapshots.map((each) => [`${each.resource.type} ${each.id}`, each])).values()];
+}
+
+export async function serialize(
+  host: Host,
+  data: unknown,
+  options: SerializeOptions,
+): Promise<DataDocument<ResourceObject | ResourceObject[] | null>> {
+  const { catalog } = host;
+  const call = await openCall(host, options);
+  const type = options.type === undefined ? undefined : servedType(catalog, options.type);
+  const primary = distinct(
+    (isList(data) ? data : data === null || data === undefined ? [] : [data]).map((item) =>
+      snapshotOf(catalog, item, type),
+    ),
+  );
+  const alongside = options.included?.map((item) => snapshotOf(catalog, item, undefined));
+  const roots = [...new Set([...(type ? [type] : []), ...primary.map(({ resource }) => resource)])];
+  for (const resource of [...roots, ...(alongside ?? []).map((each) => each.resource)])
+    assertRulesCanRun(catalog, call.caller, resource);
+
+  const { include, fields = {}, meta } = options;
+  const selection = parseSelection({ ...call, ignored: [] }, roots, {
+    // With no data and no type, there is nothing that the paths could start from.
+    include:
+      include === undefined
+        ? undefined
+        : { paths: roots.length ? splitNames(include) : [], source: { parameter: 'include' } },
+    fields: Object.entries(fields).map(([name, names]) => ({
+      type: name,
+      names: splitNames(names),
+      source: { parameter: `fields[${name}]` },
+    })),
+  });
+  const job = startJob(catalog, call.caller, false);
+  const read = (work: Work): Promise<Compound> => assemble(work, primary, selection, { alongside });
+  const [first] = [...primary, ...(alongside ?? [])];
+  // A document that was loaded in a transaction which is still open may link to what only that transaction sees.
+  const session = (first?.document as Document | undefined)?.$session();
+  const compound = await (!first
+    ? read(startWork(job))
+    : session?.inTransaction()
+      ? read(
+          startWork(
+            { ...job, writes: true },
+            { session, connection: first.resource.model.db, started: true },
+          ),
+        )
+      : runRead(job, first.resource.model.db, read));
+
+  for (const row of [...compound.rows, ...(compound.included ?? [])]) dropUnselected(row);
+  const document = isList(data) ? renderMany(compound, call, {}) : renderOne(compound, call, {});
+  return meta ? { ...document, meta } : document;
+}

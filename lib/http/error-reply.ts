@@ -1,0 +1,102 @@
+/** Any error as a JSON:API error document, for the router's routes and for the host's. */
+import type { ErrorRequestHandler, Request } from 'express';
+import type { ErrorDocument } from '../documents.js';
+import { JsonApiError, problem, quote, refusal, refusalOf } from '../errors.js';
+import { jsonapiObject } from '../response/documents.js';
+import { duplicateKeyOf, isConnectionLoss, isDatabaseFailure, pathErrorsOf } from '../store/failures.js';
+import { report } from '../report.js';
+import { documentReply, sendReply, type Reply } from './reply.js';
+
+export interface ErrorHandlerOptions {
+  /** Adds an unexpected error's message and stack to its `meta`. */
+  debug?: boolean;
+  /** Called for each error that is answered with a 5xx. It logs to `console.error` by default. */
+  onError?: (error: unknown, req: Request) => unknown;
+}
+
+/** An error in the manner of the `http-errors` package, which body parsers and much middleware throw. */
+interface HttpError {
+  status?: unknown;
+  statusCode?: unknown;
+  expose?: unknown;
+  type?: unknown;
+  message?: string;
+}
+
+const parserErrors = { 'entity.parse.failed': 'invalid_json', 'entity.too.large': 'body_too_large' } as const;
+
+function fromHttpError(error: HttpError, fromHost: boolean): JsonApiError | undefined {
+  const status = Number(error.status ?? error.statusCode);
+  // Inside a callback, an error with a status may be another service's answer, so it has to say that it is meant to be shown.
+  if (!Number.isInteger(status) || status < 400 || status > 499 || (!fromHost && error.expose !== true))
+    return undefined;
+  const detail = error.expose === false ? undefined : error.message;
+  const code = Object.entries(parserErrors).find(([type]) => type === error.type)?.[1];
+  return code
+    ? refusal(code, `The body cannot be read: ${String(detail)}.`)
+    : new JsonApiError({ status, detail });
+}
+
+/** Without a catalog it is not known which values are hidden, so no message may quote one. */
+function fromMongoose(error: unknown): JsonApiError | undefined {
+  if (duplicateKeyOf(error))
+    return refusal('duplicate_key', 'This conflicts with a resource that already exists.');
+  if (isConnectionLoss(error)) return refusal('database_unavailable', 'The database cannot be reached.');
+  const problems = (isDatabaseFailure(error) ? undefined : pathErrorsOf(error))?.map(([path, { kind }]) =>
+    problem(
+      'invalid_value',
+      `${quote(path)} is ${kind === 'required' ? 'required' : 'not valid'}.`,
+      undefined,
+      { field: path },
+    ),
+  );
+  return problems?.length ? refusalOf(problems) : undefined;
+}
+
+function unexpected(error: unknown, debug: boolean): JsonApiError {
+  const meta =
+    error instanceof Error ? { message: error.message, stack: error.stack } : { message: String(error) };
+  return refusal(
+    'internal_error',
+    'The server could not complete the request.',
+    undefined,
+    debug ? meta : undefined,
+  );
+}
+
+export function errorReply(
+  error: unknown,
+  req: Request,
+  options: ErrorHandlerOptions,
+  fromHost = false,
+): Reply {
+  const known =
+    error instanceof JsonApiError
+      ? error
+      : ((error instanceof Error ? fromHttpError(error, fromHost) : undefined) ??
+        (fromHost ? fromMongoose(error) : undefined));
+  const { status, errors } = known ?? unexpected(error, options.debug ?? false);
+  if (status >= 500) report(options, req, error);
+  const document: ErrorDocument = { jsonapi: jsonapiObject, errors };
+  try {
+    const reply = documentReply(status, document);
+    if (status === 503) reply.headers['Retry-After'] = '1';
+    return reply;
+  } catch (failure) {
+    // The `meta` of a callback's error may be something that JSON cannot hold.
+    return errorReply(failure, req, options);
+  }
+}
+
+/**
+ * Express error middleware that answers the host's own errors as JSON:API documents.
+ *
+ * @example
+ * app.use(errorHandler());
+ */
+export function errorHandler(options: ErrorHandlerOptions = {}): ErrorRequestHandler {
+  return (error: unknown, req, res, next) => {
+    if (res.headersSent) next(error);
+    else sendReply(req, res, errorReply(error, req, options, true));
+  };
+}

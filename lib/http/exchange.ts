@@ -1,0 +1,37 @@
+/** One request, with what every route needs to know of it. */
+import type { Request } from 'express';
+import type { Catalog } from '../catalog/types.js';
+import { checkContentType, negotiate } from '../request/negotiation.js';
+import type { View } from '../request/plan.js';
+import { parseQueryString } from '../request/query-string.js';
+import type { Query } from '../request/query.js';
+import type { Here } from '../response/links.js';
+import type { Style } from '../response/resources.js';
+import type { Caller } from '../store/work.js';
+import { baseUrlOf, escapePath } from './base-url.js';
+
+export interface Exchange extends View, Style {
+  req: Request;
+  caller: Caller;
+  query: Query;
+  here: Here;
+}
+
+/** The two parts of a request's URL below the mount path. */
+export function splitUrl({ url }: Request): [path: string, search: string] {
+  // A request line may hold an absolute URL.
+  const target = url.startsWith('/') ? url : url.replace(/^[^/?]*\/\/[^/?]*/, '');
+  const mark = target.indexOf('?');
+  return mark < 0 ? [target, ''] : [target.slice(0, mark), target.slice(mark + 1)];
+}
+
+export function openExchange(catalog: Catalog, req: Request, caller: Caller, mountPath: string): Exchange {
+  const { wantsCursors } = negotiate(req.headers.accept);
+  checkContentType(req.headers['content-type'], false);
+  const [path, search] = splitUrl(req);
+  const parameters = parseQueryString(search);
+  const { baseUrl, links } = catalog.settings;
+  const base = baseUrl ?? baseUrlOf(req, mountPath);
+  const here = { url: base + escapePath(path.replace(/\/$/, '')), parameters };
+  return { catalog, req, caller, sees: caller.sees, base, links, here, query: { parameters, wantsCursors } };
+}

@@ -1,0 +1,103 @@
+/** The routes that read. Each checks its request, and gives the reading to run, which `If-Match` runs too. */
+import type { Relationship, Resource } from '../catalog/types.js';
+import { cursorProfile } from '../media-types.js';
+import type { ListPlan } from '../request/plan.js';
+import { planLinkage, planList, planResource, type Plan } from '../request/query.js';
+import { requireFields } from '../request/selection.js';
+import { renderMany, renderOne, renderRelationship, type Frame } from '../response/documents.js';
+import { relationshipLinks, resourceUrl } from '../response/links.js';
+import { readLinkage, readList, readOne, readOwner, readRelated, type Owner } from '../store/read/reader.js';
+import type { PageFacts } from '../store/results.js';
+import type { Work } from '../store/work.js';
+import type { Exchange } from './exchange.js';
+import { documentReply, tagged, type Reply } from './reply.js';
+
+export type Reading = (work: Work) => Promise<Reply>;
+
+function ok(document: object, list?: ListPlan): Reply {
+  return tagged(
+    documentReply(200, document, list?.page.style === 'cursor' ? `;profile="${cursorProfile}"` : ''),
+  );
+}
+
+function frameOf(
+  { here }: Exchange,
+  { ignored }: Plan,
+  resource?: Resource,
+  list?: ListPlan,
+  facts?: PageFacts,
+): Frame {
+  return { here, ignored, paging: resource && list && facts && { resource, page: list.page, facts } };
+}
+
+export function list(exchange: Exchange, resource: Resource): Reading {
+  const plan = planList(exchange, exchange.query, resource);
+  requireFields([resource], plan.selection);
+  return async (work) => {
+    const found = await readList(work, resource, plan, plan.selection);
+    return ok(renderMany(found, exchange, frameOf(exchange, plan, resource, plan, found.page)), plan);
+  };
+}
+
+export function read(exchange: Exchange, resource: Resource, id: string): Reading {
+  const plan = planResource(exchange, exchange.query, [resource]);
+  requireFields([resource], plan.selection);
+  return async (work) =>
+    ok(renderOne(await readOne(work, resource, id, plan.selection), exchange, frameOf(exchange, plan)));
+}
+
+export function related(
+  exchange: Exchange,
+  resource: Resource,
+  id: string,
+  relationship: Relationship,
+): Reading {
+  const { targets, many } = relationship;
+  // Members of several types are in several collections, which no one query can filter, sort or page.
+  const target = many && targets.length === 1 ? targets[0] : undefined;
+  const paged = target && planList(exchange, exchange.query, target, relationship);
+  const plan = paged ?? planResource(exchange, exchange.query, targets);
+  requireFields(targets, plan.selection);
+  return async (work) => {
+    const found = await readRelated(
+      work,
+      await readOwner(work, resource, id, relationship),
+      paged,
+      plan.selection,
+    );
+    const frame = frameOf(exchange, plan, target, paged, found.page);
+    return ok(many ? renderMany(found, exchange, frame) : renderOne(found, exchange, frame), paged);
+  };
+}
+
+/** Reads a relationship of an owner that is at hand, as after a write to it. */
+export async function linkageReply(
+  work: Work,
+  exchange: Exchange,
+  owner: Owner,
+  plan: ReturnType<typeof planLinkage>,
+): Promise<Reply> {
+  const { snapshot, relationship } = owner;
+  const found = await readLinkage(work, owner, plan.list, plan.selection);
+  const { related } = relationshipLinks(
+    resourceUrl(exchange.base, snapshot.resource, snapshot.id),
+    relationship.name,
+  );
+  const frame = {
+    ...frameOf(exchange, plan, relationship.targets[0], plan.list, found.page),
+    related: related ?? undefined,
+  };
+  return ok(renderRelationship(relationship, found, exchange, frame), plan.list);
+}
+
+export function linkage(
+  exchange: Exchange,
+  resource: Resource,
+  id: string,
+  relationship: Relationship,
+): Reading {
+  const plan = planLinkage(exchange, exchange.query, resource, relationship);
+  requireFields([], plan.selection);
+  return async (work) =>
+    linkageReply(work, exchange, await readOwner(work, resource, id, relationship), plan);
+}

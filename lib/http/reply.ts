@@ -1,0 +1,58 @@
+/** A response as plain data, and the one place that sends it. */
+import etag from 'etag';
+import type { Request, Response } from 'express';
+import { jsonApi } from '../media-types.js';
+
+export interface Reply {
+  status: number;
+  headers: Record<string, string>;
+  body?: Buffer;
+}
+
+/** `parameters` are those of the media type: the extension or profile that the document follows. */
+export function documentReply(status: number, document: object, parameters = ''): Reply {
+  return {
+    status,
+    headers: { 'Content-Type': jsonApi + parameters },
+    body: Buffer.from(JSON.stringify(document)),
+  };
+}
+
+export function emptyReply(headers: Reply['headers'] = {}): Reply {
+  return { status: 204, headers };
+}
+
+/** Gives a reply a strong `ETag`. It has to be the representation that a GET of the request's URL gives. */
+export function tagged(reply: Reply): Reply {
+  if (reply.body) reply.headers.ETag = etag(reply.body);
+  return reply;
+}
+
+/** The entity tags in an `If-Match` or `If-None-Match` header. */
+export function tagsIn(header: string): string[] {
+  return header.match(/(?:W\/)?"[^"]*"|\*/g) ?? [];
+}
+
+function isFresh({ method, headers }: Request, { status, headers: { ETag } }: Reply): boolean {
+  const header = headers['if-none-match'];
+  if (header === undefined || ETag === undefined || status !== 200 || (method !== 'GET' && method !== 'HEAD'))
+    return false;
+  return tagsIn(header).some((tag) => tag === '*' || tag.replace(/^W\//, '') === ETag);
+}
+
+// Not `res.send`, whose charset, ETag and freshness depend on the host's settings.
+export function sendReply(req: Request, res: Response, reply: Reply): void {
+  if (res.headersSent) return;
+  const fresh = isFresh(req, reply);
+  res.statusCode = fresh ? 304 : reply.status;
+  for (const [name, value] of Object.entries(reply.headers)) {
+    if (!fresh || name !== 'Content-Type') res.setHeader(name, value);
+  }
+  if (!res.hasHeader('Cache-Control')) res.setHeader('Cache-Control', 'private, no-cache');
+  if (res.hasHeader('Vary')) res.vary('Accept');
+  else res.setHeader('Vary', 'Accept');
+
+  const body = fresh ? undefined : reply.body;
+  if (body) res.setHeader('Content-Length', body.length);
+  res.end(req.method === 'HEAD' ? undefined : body);
+}

@@ -1,0 +1,186 @@
+/** The routes that write. Each turns its request into operations, and says how their outcome is answered. */
+import type { LinkChange } from '../catalog/options.js';
+import type { Json, Relationship, Resource } from '../catalog/types.js';
+import { atomicExtension } from '../media-types.js';
+import { parseAtomic } from '../request/atomic.js';
+import { rewriteDocument } from '../request/dialect.js';
+import {
+  assertChangeFits,
+  parseBulk,
+  parseChange,
+  parseLinkChange,
+  parseResourceDocument,
+  type BulkKind,
+} from '../request/documents.js';
+import type { Operation } from '../request/operation.js';
+import { planLinkage, planNothing, planResource, planOperations, type Plan } from '../request/query.js';
+import { everything } from '../request/selection.js';
+import { renderMany, renderOne, renderResults } from '../response/documents.js';
+import { resourceUrl } from '../response/links.js';
+import { ownerOf } from '../store/read/reader.js';
+import { startJob, type Work } from '../store/work.js';
+import { execute, type Outcome, type Script } from '../store/write/executor.js';
+import { resourceOf } from '../store/write/runs.js';
+import type { Written } from '../store/write/save.js';
+import { show, snapshotAfter } from '../store/write/show.js';
+import { readBody } from './body.js';
+import type { Exchange } from './exchange.js';
+import { guardsFor, type Guarded } from './guards.js';
+import * as reads from './read-routes.js';
+import { documentReply, emptyReply, tagged, type Reply } from './reply.js';
+
+async function documentOf({ req, catalog: { settings } }: Exchange): Promise<Json> {
+  const body = (await readBody(req, settings.limits)) ?? null;
+  return settings.dialect ? rewriteDocument(body) : body;
+}
+
+async function run(exchange: Exchange, write: Guarded & Pick<Script<Reply>, 'answer'>): Promise<Reply> {
+  const guards = await guardsFor(exchange, write);
+  return execute(startJob(exchange.catalog, exchange.caller, true), { ...write, ...guards });
+}
+
+const writtenBy = (outcomes: Outcome[]): Written[] => outcomes.flatMap(({ returned }) => returned ?? []);
+
+/** 201 for a resource that was created, and otherwise what a GET would now answer. */
+function answerWithResource(exchange: Exchange, { selection, ignored }: Plan): Script<Reply>['answer'] {
+  return async (work, outcomes) => {
+    const written = writtenBy(outcomes);
+    const compound = await show(work, written, selection);
+    const [row] = compound.rows;
+    if (!row || !written[0]?.created)
+      return tagged(documentReply(200, renderOne(compound, exchange, { here: exchange.here, ignored })));
+    const reply = documentReply(201, renderOne(compound, exchange, { ignored }));
+    reply.headers.Location = resourceUrl(exchange.base, row.resource, row.id);
+    return reply;
+  };
+}
+
+export async function create(exchange: Exchange, resource: Resource): Promise<Reply> {
+  const body = await documentOf(exchange);
+  const data = parseResourceDocument(exchange, resource, body);
+  const plan = planResource(exchange, exchange.query, [resource]);
+  const operations: Operation[] = [{ kind: 'create', data, selection: plan.selection }];
+  return run(exchange, {
+    resource,
+    operations,
+    body,
+    answer: answerWithResource(exchange, plan),
+    reading: () => reads.list(exchange, resource),
+  });
+}
+
+export async function change(
+  exchange: Exchange,
+  resource: Resource,
+  id: string,
+  kind: 'update' | 'replace',
+): Promise<Reply> {
+  const body = await documentOf(exchange);
+  const target = { resource, id };
+  const plan = planResource(exchange, exchange.query, [resource]);
+  const operations: Operation[] = [
+    { kind, target, data: parseChange(exchange, target, body), selection: plan.selection },
+  ];
+  return run(exchange, {
+    resource,
+    operations,
+    body,
+    answer: answerWithResource(exchange, plan),
+    reading: () => reads.read(exchange, resource, id),
+  });
+}
+
+export async function remove(exchange: Exchange, resource: Resource, id: string): Promise<Reply> {
+  // With `If-Match`, the parameters say which representation the tag is of.
+  if (exchange.req.headers['if-match'] === undefined) planNothing(exchange, exchange.query);
+  const operations: Operation[] = [{ kind: 'delete', target: { resource, id }, selection: everything }];
+  return run(exchange, {
+    resource,
+    operations,
+    body: undefined,
+    answer: () => emptyReply(),
+    reading: () => reads.read(exchange, resource, id),
+  });
+}
+
+export async function changeLinks(
+  exchange: Exchange,
+  resource: Resource,
+  id: string,
+  relationship: Relationship,
+  kind: LinkChange,
+): Promise<Reply> {
+  assertChangeFits(relationship, kind);
+  const body = await documentOf(exchange);
+  const plan = planLinkage(exchange, exchange.query, resource, relationship);
+  const operation = {
+    ...parseLinkChange(exchange, { resource, id }, relationship, kind, body),
+    selection: plan.selection,
+  };
+  const answer = async (work: Work, outcomes: Outcome[]): Promise<Reply> => {
+    const snapshot = await snapshotAfter(work, writtenBy(outcomes)[0] as Written);
+    return reads.linkageReply(work, exchange, ownerOf(work, snapshot, relationship), plan);
+  };
+  const reading = (): reads.Reading => reads.linkage(exchange, resource, id, relationship);
+  return run(exchange, { resource, operations: [operation], body, answer, reading });
+}
+
+export async function bulk(exchange: Exchange, resource: Resource, kind: BulkKind): Promise<Reply> {
+  const body = await documentOf(exchange);
+  if (kind === 'delete') planNothing(exchange, exchange.query);
+  const { selection, ignored } = planResource(exchange, exchange.query, [resource]);
+  const answer = async (work: Work, outcomes: Outcome[]): Promise<Reply> => {
+    if (kind === 'delete') return emptyReply();
+    return documentReply(
+      kind === 'create' ? 201 : 200,
+      renderMany(await show(work, writtenBy(outcomes), selection), exchange, { ignored }),
+    );
+  };
+  return run(exchange, {
+    resource,
+    operations: parseBulk(exchange, resource, kind, body, selection),
+    body,
+    answer,
+  });
+}
+
+export async function action(
+  exchange: Exchange,
+  resource: Resource,
+  id: string,
+  name: string,
+): Promise<Reply> {
+  const body = await readBody(exchange.req, exchange.catalog.settings.limits, true);
+  const { selection, ignored } = planResource(exchange, exchange.query, [resource]);
+  const answer = async (work: Work, outcomes: Outcome[]): Promise<Reply> => {
+    const returned = outcomes[0]?.returned;
+    if (!returned) return emptyReply();
+    const render = Array.isArray(returned) ? renderMany : renderOne;
+    return documentReply(
+      200,
+      render(await show(work, writtenBy(outcomes), selection), exchange, { ignored }),
+    );
+  };
+  return run(exchange, {
+    resource,
+    operations: [{ kind: 'action', target: { resource, id }, name, body, selection }],
+    body,
+    answer,
+  });
+}
+
+export async function operations(exchange: Exchange, mountPath: string): Promise<Reply> {
+  planOperations(exchange, exchange.query);
+  const body = await documentOf(exchange);
+  const parsed = parseAtomic(exchange, body, [exchange.base, mountPath]);
+  const answer = (_work: Work, outcomes: Outcome[]): Reply =>
+    documentReply(
+      200,
+      renderResults(
+        outcomes.map(({ result }) => result),
+        exchange,
+      ),
+      `;ext="${atomicExtension}"`,
+    );
+  return run(exchange, { resource: resourceOf(parsed[0] as Operation), operations: parsed, body, answer });
+}

@@ -1,0 +1,84 @@
+/** The URLs in a response. */
+import { encodeCursor } from '../catalog/cursor.js';
+import type { Resource } from '../catalog/types.js';
+import type { Links } from '../documents.js';
+import type { CursorPage, ListPlan, OffsetPage, Parameters } from '../request/plan.js';
+import type { PageFacts } from '../store/results.js';
+
+/** The request's own URL, in parts. */
+export interface Here {
+  /** Without the query string. */
+  url: string;
+  parameters: Parameters;
+}
+
+export function encodeSegment(text: string): string {
+  return /^[\w-]*$/.test(text) ? text : encodeURIComponent(text.toWellFormed());
+}
+
+export function collectionUrl(base: string, { path }: Resource): string {
+  return `${base}/${path.includes('/') ? path.split('/').map(encodeSegment).join('/') : encodeSegment(path)}`;
+}
+
+export function resourceUrl(base: string, resource: Resource, id: string): string {
+  return `${collectionUrl(base, resource)}/${encodeSegment(id)}`;
+}
+
+export function relationshipLinks(owner: string, name: string): Links {
+  const segment = encodeSegment(name);
+  return { self: `${owner}/relationships/${segment}`, related: `${owner}/${segment}` };
+}
+
+function queryOf(parameters: Iterable<[string, string[]]>): string {
+  const query = new URLSearchParams();
+  for (const [name, values] of parameters) for (const value of values) query.append(name, value);
+  return query.toString();
+}
+
+export function selfUrl({ url, parameters }: Here): string {
+  return parameters.size ? `${url}?${queryOf(parameters)}` : url;
+}
+
+/** Makes the URL of a page from two of its members, keeping every parameter that is not about paging. */
+type PageUrl = (member: string, value: string | number, sizeMember: string) => string;
+
+function offsetLinks(
+  pageUrl: PageUrl,
+  { style, size, offset }: OffsetPage,
+  { total, hasPrev, hasNext }: PageFacts,
+): Links {
+  const at = (start: number): string =>
+    style === 'number' ? pageUrl('number', start / size + 1, 'size') : pageUrl('offset', start, 'limit');
+  return {
+    first: at(0),
+    prev: hasPrev ? at(Math.max(0, offset - size)) : null,
+    next: hasNext ? at(offset + size) : null,
+    ...(total !== undefined && { last: at(Math.max(0, Math.ceil(total / size) - 1) * size) }),
+  };
+}
+
+function cursorLinks(pageUrl: PageUrl, page: CursorPage, facts: PageFacts, resource: Resource): Links {
+  // An empty cursor stands for an end of the list, which is where an empty page leads back to.
+  const at = (member: 'after' | 'before', cursor: CursorPage['after']): string =>
+    pageUrl(member, cursor ? encodeCursor(resource, page.signature, cursor) : '', 'size');
+  return {
+    first: at('after', undefined),
+    prev: facts.hasPrev ? at('before', facts.cursors?.[0] ?? page.before) : null,
+    next: facts.hasNext ? at('after', facts.cursors?.at(-1) ?? page.after) : null,
+    last: at('before', undefined),
+  };
+}
+
+export function pageLinks(
+  { url, parameters }: Here,
+  resource: Resource,
+  page: ListPlan['page'],
+  facts: PageFacts,
+): Links {
+  const others = queryOf([...parameters].filter(([name]) => !name.startsWith('page[')));
+  const pageUrl: PageUrl = (member, value, sizeMember) =>
+    `${url}?${others}${others && '&'}page%5B${member}%5D=${value}&page%5B${sizeMember}%5D=${page.size}`;
+  return page.style === 'cursor'
+    ? cursorLinks(pageUrl, page, facts, resource)
+    : offsetLinks(pageUrl, page, facts);
+}

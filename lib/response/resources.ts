@@ -1,0 +1,41 @@
+/** Rows as resource objects. */
+import { encodeFields } from '../catalog/encode.js';
+import type { Sight } from '../catalog/sight.js';
+import type { Relationship } from '../catalog/types.js';
+import type { Linkage, RelationshipObject, ResourceObject } from '../documents.js';
+import type { Link, Row } from '../store/results.js';
+import { relationshipLinks, resourceUrl } from './links.js';
+
+/** What rendering depends on besides the data. */
+export interface Style {
+  /** The start of every link. */
+  base: string;
+  /** Whether resources and relationships have links. */
+  links: boolean;
+  sees: Sight;
+}
+
+export function renderLinkage({ many }: Relationship, links: Link[]): Linkage {
+  const identifiers = links.map(({ resource, id }) => ({ type: resource.type, id }));
+  return many ? identifiers : (identifiers[0] ?? null);
+}
+
+export function renderResource(row: Row, { base, links, sees }: Style): ResourceObject {
+  const { resource, id, snapshot, shown } = row;
+  const attributes = encodeFields(shown.attributes, snapshot.shown, snapshot.stored, sees);
+  for (const [field, count] of row.counts ?? []) attributes[field.name] = count;
+  const object: ResourceObject = { type: resource.type, id, attributes };
+  // A link is a promise that a GET will answer.
+  const self = links && resource.enabled.has('read') ? resourceUrl(base, resource, id) : undefined;
+
+  for (const relationship of shown.relationships) {
+    const linkage = row.linkage.get(relationship);
+    if (!linkage && self === undefined) continue;
+    const rendered: RelationshipObject = {};
+    if (self !== undefined) rendered.links = relationshipLinks(self, relationship.name);
+    if (linkage) rendered.data = renderLinkage(relationship, linkage);
+    (object.relationships ??= {})[relationship.name] = rendered;
+  }
+  if (self !== undefined) object.links = { self };
+  return object;
+}

@@ -1,0 +1,73 @@
+/** `jsonapi()`: builds the catalog, mounts the routes, and adds the members that the host calls. */
+import express, { type RequestHandler, type Router } from 'express';
+import { buildCatalog } from './catalog/catalog.js';
+import type { Models } from './catalog/definition.js';
+import type { RouterOptions } from './catalog/options.js';
+import type {
+  AtomicOperation,
+  AtomicRequest,
+  AtomicResult,
+  CollectionDocument,
+  DataDocument,
+  ResourceDocument,
+  ResourceObject,
+} from './documents.js';
+import type { CallOptions } from './host/call.js';
+import { deserialize } from './host/deserialize.js';
+import { executeOperations, type ExecuteOptions } from './host/execute.js';
+import { serialize, type SerializeOptions } from './host/serialize.js';
+import { mountPathOf } from './http/base-url.js';
+import { answerOperations, dispatcher, middleware } from './http/dispatch.js';
+
+interface Members {
+  /**
+   * The document for one, many or no Mongoose documents, for the host's own routes.
+   *
+   * @example
+   * res.json(await api.serialize(req.user, { include: 'team', req }));
+   */
+  serialize(data: readonly object[], options?: SerializeOptions): Promise<CollectionDocument>;
+  serialize(data: object, options?: SerializeOptions): Promise<ResourceDocument>;
+  serialize(
+    data: object | null | undefined,
+    options?: SerializeOptions,
+  ): Promise<DataDocument<ResourceObject | null>>;
+  /** Checks a request document, and gives the plain values that the model takes. */
+  deserialize(type: string, body: unknown, options?: CallOptions): Promise<Record<string, unknown>>;
+  /**
+   * The operations endpoint as middleware.
+   *
+   * @example
+   * app.post('/batch', authenticate, api.operations);
+   */
+  operations: RequestHandler;
+  /** Runs atomic operations without HTTP, and gives their results. It rejects with a `JsonApiError`. */
+  execute(
+    operations: readonly AtomicOperation[] | AtomicRequest,
+    options?: ExecuteOptions,
+  ): Promise<AtomicResult[]>;
+}
+
+export type JsonApiRouter = Router & Members;
+
+/**
+ * An Express router that serves Mongoose models as JSON:API 1.1. Without access rules, it serves them to anyone.
+ *
+ * @example
+ * app.use(jsonapi([Article, Person, Tag]));
+ */
+export function jsonapi(models: Models, options: RouterOptions = {}): JsonApiRouter {
+  const catalog = buildCatalog(models, options);
+  // Rules may read the parameters of the mount path.
+  const router = express.Router({ mergeParams: true });
+  router.use(dispatcher(catalog));
+
+  const host = { catalog, router };
+  const members: Members = {
+    serialize: ((data, given = {}) => serialize(host, data, given)) as Members['serialize'],
+    deserialize: (type, body, given = {}) => deserialize(host, type, body, given),
+    operations: middleware(catalog, (req) => answerOperations(catalog, req, mountPathOf(req, router))),
+    execute: (operations, given = {}) => executeOperations(host, operations, given),
+  };
+  return Object.assign(router, members);
+}
