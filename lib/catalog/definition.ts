@@ -33,6 +33,7 @@ type SchemaPath<Doc> = string extends keyof Doc ? string : TopPath<Doc> | `${Top
  *   scope: ({ req }) => ({ tenant: req.tenant }),
  * });
  */
+// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the rule does not look inside NoInfer
 export function resource<Model extends ModelLike, Virtuals extends string = never>(
   model: Model,
   options: NoInfer<ResourceOptions<InstanceType<Model>, SchemaPath<InstanceType<Model>> | Virtuals>> = {},

@@ -1,5 +1,5 @@
 /** Every use of Mongoose that its documentation does not cover. An upgrade has this one place to look. */
-import type { Document, Mongoose, Query, Schema, SchemaType } from 'mongoose';
+import type { Document, mongo, Mongoose, Query, Schema, SchemaType } from 'mongoose';
 import { copyPlain, isList, isPlainObject } from './json.js';
 import type { AnyModel, Filter, Values } from './types.js';
 
@@ -8,7 +8,7 @@ type HookTable = Map<string, { fn: Callable }[]>;
 
 interface SchemaInternals {
   s: { hooks: { _pres: HookTable; _posts: HookTable } };
-  options: Values;
+  options: Values & { collation?: mongo.CollationOptions };
   aliases: Record<string, string>;
   virtuals: Record<string, { options: Values; getters: Callable[]; setters: Callable[] }>;
   methods: Values;

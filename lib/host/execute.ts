@@ -8,7 +8,7 @@ import type { Operation } from '../request/operation.js';
 import { renderResults } from '../response/documents.js';
 import { startJob } from '../store/work.js';
 import { execute } from '../store/write/executor.js';
-import { resourceOf } from '../store/write/runs.js';
+import { resourceOf } from '../store/write/operations.js';
 import { openCall, type CallOptions, type Host } from './call.js';
 
 export interface ExecuteOptions extends CallOptions {

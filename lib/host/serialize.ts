@@ -1,5 +1,4 @@
 /** `api.serialize`: the host's own documents as a JSON:API document. */
-import type { Document } from 'mongoose';
 import { typeOfDocument } from '../catalog/family.js';
 import { isDocument, modelOf } from '../catalog/internals.js';
 import { isList, isPlainObject } from '../catalog/json.js';
@@ -92,7 +91,7 @@ export async function serialize(
   const read = (work: Work): Promise<Compound> => assemble(work, primary, selection, { alongside });
   const [first] = [...primary, ...(alongside ?? [])];
   // A document that was loaded in a transaction which is still open may link to what only that transaction sees.
-  const session = (first?.document as Document | undefined)?.$session();
+  const session = first?.document?.$session();
   const compound = await (!first
     ? read(startWork(job))
     : session?.inTransaction()

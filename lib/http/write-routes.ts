@@ -20,7 +20,7 @@ import { resourceUrl } from '../response/links.js';
 import { ownerOf } from '../store/read/reader.js';
 import { startJob, type Work } from '../store/work.js';
 import { execute, type Outcome, type Script } from '../store/write/executor.js';
-import { resourceOf } from '../store/write/runs.js';
+import { resourceOf } from '../store/write/operations.js';
 import type { Written } from '../store/write/save.js';
 import { show, snapshotAfter } from '../store/write/show.js';
 import { readBody } from './body.js';

@@ -39,18 +39,17 @@ function scalarsOf(shape: Shape): ValuePath['scalars'] {
   return options.flatMap((option) => (option.kind === 'scalar' ? option.scalar : []));
 }
 
+/** A path goes through one array at each step, as in MongoDB. */
+const itemOf = (shape: Shape): Shape => (shape.kind === 'array' ? shape.item : shape);
+
 function resolveValue(view: View, top: Field, rest: string[], source: ErrorSource): ValuePath {
   const keys = [top.key];
   let { shape, altered: masked } = top;
   let many = false;
-  const enterArray = (): void => {
-    if (shape.kind !== 'array') return;
-    many = true;
-    shape = shape.item;
-  };
 
   for (const [index, name] of rest.entries()) {
-    enterArray();
+    many ||= shape.kind === 'array';
+    shape = itemOf(shape);
     const owner = quote([top.name, ...rest.slice(0, index)].join('.'));
     if (shape.kind === 'map' || (shape.kind === 'mixed' && !shape.custom)) {
       if (name === '' || name.startsWith('$') || name.includes('\0'))
@@ -74,9 +73,8 @@ function resolveValue(view: View, top: Field, rest: string[], source: ErrorSourc
     }
     keys.push(name);
   }
-  enterArray();
-  const scalars = scalarsOf(shape);
-  return { path: keys.join('.'), scalars, many: many || scalars === 'any', masked };
+  const scalars = scalarsOf(itemOf(shape));
+  return { path: keys.join('.'), scalars, many: many || shape.kind === 'array' || scalars === 'any', masked };
 }
 
 function resolveIn(

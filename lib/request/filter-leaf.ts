@@ -141,7 +141,10 @@ export function linkCondition(leaf: Leaf, relationship: Relationship, limits: Li
     relationship.targets.every((target) => parseId(target.id, id) === undefined),
   );
   if (malformed !== undefined)
-    throw invalid(leaf, `${quote(malformed)} must be ${relationship.targets[0]?.id.accepts ?? 'an id'}.`);
+    throw invalid(
+      leaf,
+      `${quote(malformed)} must be ${[...new Set(relationship.targets.map(({ id }) => id.accepts))].join(', or ')}.`,
+    );
   if (comparison === 'all') return { kind: 'and', of: [...new Set(ids)].map((id) => linked([id])) };
   return comparison === 'in' ? linked(ids) : { kind: 'not', of: linked(ids) };
 }

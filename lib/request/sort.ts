@@ -42,8 +42,9 @@ function resolveKey(view: QueryView, root: Resource, text: string): SortKey | un
       if (scalars.length) return { through, path, descending, many, masked };
       throw refusal('invalid_parameter', `${quote(text)} is made of parts. Sort on one of them.`, source);
     }
-    const [target, ...others] = resolved.relationship.targets;
-    if (!target || others.length) {
+    const { targets } = resolved.relationship;
+    const target = targets.at(0);
+    if (!target || targets.length > 1) {
       throw refusal(
         'invalid_parameter',
         `${quote(text)} leads to several types, so it cannot be sorted on.`,

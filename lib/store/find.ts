@@ -44,10 +44,7 @@ export function isDirect({ resource, hooked }: Source): boolean {
 }
 
 export function collationOf(resource: Resource): mongo.CollationOptions | undefined {
-  return (
-    resource.collation ??
-    (schemaInternals(resource.model.schema as Schema).options.collation as mongo.CollationOptions | undefined)
-  );
+  return resource.collation ?? schemaInternals(resource.model.schema as Schema).options.collation;
 }
 
 /** The options of each query: the session, the time left, and what Mongoose would take from the schema. */
@@ -72,7 +69,7 @@ export async function optionsFor(
 
 /** The driver's collection, which no hook reaches. */
 export function collectionOf({ model }: Resource): mongo.Collection<Values> {
-  return model.collection as unknown as mongo.Collection<Values>;
+  return model.collection;
 }
 
 function conditionsOf({ resource, conditions }: Source, { where = [], collate }: Find): Filter[] {
@@ -161,7 +158,7 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
     populate: loading === 'documents' && [...resource.attributes.values()].some(({ computed }) => computed),
   });
   const found = (await query.exec()) as unknown[];
-  find.onFilter?.(query.getFilter() as Filter);
+  find.onFilter?.(query.getFilter());
   return found;
 }
 

@@ -9,7 +9,7 @@ import type { Work } from './work.js';
 
 export interface Source {
   resource: Resource;
-  /** What scopes and hooks demand of each document. */
+  /** What scopes, hooks and membership of a relationship demand of each document. */
   conditions: Filter[];
   /** The query options and the projection that `before` hooks set. */
   hooked?: { options: Values; projection: Values | null };

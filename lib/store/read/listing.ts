@@ -10,7 +10,7 @@ import type { Work } from '../work.js';
 export interface Listing {
   work: Work;
   source: ReadSource;
-  /** The client's filter, and membership for a related route. */
+  /** The client's filter. */
   where: Filter[];
   plan: ListPlan;
   selection: Selection;

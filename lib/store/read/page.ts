@@ -95,12 +95,11 @@ async function cursorPage(listing: Listing, page: CursorPage): Promise<Page> {
   return { snapshots: inOrder(found.snapshots), facts };
 }
 
-/** `listing.where` holds only membership here; the client's filter is added to it. */
-export async function readPage(listing: Listing): Promise<Page> {
+export async function readPage(listing: Omit<Listing, 'where'>): Promise<Page> {
   const { work, source, plan } = listing;
   try {
     const filter = plan.filter ? [await compileCondition(work, source.resource, plan.filter)] : [];
-    const filtered = { ...listing, where: [...listing.where, ...filter] };
+    const filtered = { ...listing, where: filter };
     const { snapshots, facts } = await (plan.page.style === 'cursor'
       ? cursorPage(filtered, plan.page)
       : offsetPage(filtered, plan.page));

@@ -61,7 +61,7 @@ export async function readList(
 ): Promise<Compound & { page: PageFacts }> {
   assertEnabled(resource, 'list');
   const source = await openForReading(work, resource, { action: 'list' });
-  const { snapshots, facts } = await readPage({ work, source, where: [], plan, selection });
+  const { snapshots, facts } = await readPage({ work, source, plan, selection });
   return { ...(await assemble(work, snapshots, selection)), page: facts };
 }
 
@@ -97,20 +97,15 @@ async function membersPage(
   plan: ListPlan,
   selection: Selection,
 ): Promise<Page> {
-  const target = relationship.targets[0] as Resource;
+  const target = relationship.targets[0];
   const source = await openForReading(work, target, { action: 'list', authorizeAs: 'read' });
   if (relationship.kind === 'inverse') {
-    return readPage({ work, source, where: inverseConditions(relationship, [snapshot]), plan, selection });
+    source.conditions.push(...inverseConditions(relationship, [snapshot]));
+    return readPage({ work, source, plan, selection });
   }
   const storedOrder = storedLinks(relationship, snapshot).flatMap((link) => (link.target ? link.id : []));
-  return readPage({
-    work,
-    source,
-    where: [withKeys(keysOf(target, storedOrder))],
-    plan,
-    selection,
-    storedOrder,
-  });
+  source.conditions.push(withKeys(keysOf(target, storedOrder)));
+  return readPage({ work, source, plan, selection, storedOrder });
 }
 
 /** The members of a relationship that is not paged: a to-one, or a stored to-many of any types. */
@@ -126,7 +121,7 @@ async function members(
     return source;
   };
   // An empty relationship is refused like a full one.
-  if (relationship.targets.length === 1) await open(relationship.targets[0] as Resource);
+  if (relationship.targets.length === 1) await open(relationship.targets[0]);
   const edge = { from: snapshot, relationship };
   const found = await join(work, [edge], async (target, find) => {
     const source = await open(target);

@@ -30,6 +30,9 @@ const exactUpTo = 1000;
 
 export const valueAt = (stored: Values, path: string): unknown => valuesAt(stored, path)[0] ?? null;
 
+/** With neither a filter nor a sort, a collation would only keep the id index from being used. */
+const collates = ({ plan }: Listing): boolean => plan.filter !== undefined || plan.sort.length > 0;
+
 /** The documents that come after a position, where `keys` ends with the id. */
 function after(keys: Key[], values: unknown[]): Filter {
   const branches = keys.flatMap(({ path, descending }, index) => {
@@ -96,9 +99,10 @@ async function positionsOf({ work, source, plan }: Listing, snapshots: Snapshot[
   }));
 }
 
-async function count({ work, source }: Listing, filter: Filter): Promise<Slice['count']> {
+async function count(listing: Listing, filter: Filter): Promise<Slice['count']> {
+  const { work, source } = listing;
   const { resource } = source;
-  const options: mongo.CountDocumentsOptions = await optionsFor(work, resource, true);
+  const options: mongo.CountDocumentsOptions = await optionsFor(work, resource, collates(listing));
   const whole = Object.keys(filter).length === 0;
   const { count: mode } = work.catalog.settings.pagination;
   if (whole && mode === true && !resource.traits.findHooks && !options.session) {
@@ -130,9 +134,15 @@ async function readWindow(
   if (window.after) where.push(after(ascending, valuesOf(window.after)));
   if (window.before) where.push(after(descending, valuesOf(window.before)));
   const paths = window.positions ? plan.sort.map(({ path }) => path) : [];
-  // With neither a filter nor a sort, a collation would only keep the id index from being used.
-  const collate = plan.filter !== undefined || plan.sort.length > 0;
-  const find: Find = { where, paths, sort: totalOrder(keys), skip, limit, collate, onFilter };
+  const find: Find = {
+    where,
+    paths,
+    sort: totalOrder(keys),
+    skip,
+    limit,
+    collate: collates(listing),
+    onFilter,
+  };
 
   const boundable = keys.length > 1 && !plan.sort[0]?.many && hasPartialIndex(source.resource, keys);
   const bound = boundable ? await boundOf(listing, keys, find, skip + limit) : undefined;
@@ -154,7 +164,8 @@ export async function sliceInDatabase(listing: Listing, window: Window): Promise
   if (counts && isDirect(source)) {
     const steps = [
       async () => (slice.snapshots = await readWindow(listing, window)),
-      async () => (slice.count = await count(listing, directFilter(source, { where, collate: true }))),
+      async () =>
+        (slice.count = await count(listing, directFilter(source, { where, collate: collates(listing) }))),
     ];
     await mapSteps<() => Promise<unknown>, unknown>(work, steps, (step) => step());
     return slice;

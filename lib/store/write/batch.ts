@@ -3,7 +3,7 @@
  * one, through the same code: what they will look up is fetched ahead, and their writes are held back and
  * sent together. Any other query sends those writes first, so it sees what it would have seen anyway.
  */
-import type { Document, mongo, Schema } from 'mongoose';
+import type { Document, mongo } from 'mongoose';
 import {
   pendingUpdate,
   savedValues,
@@ -49,7 +49,7 @@ export function remember(matches: Matches, signature: string, documents: Documen
 /** `save()` does more to subdocuments and to whole objects than an update of plain values needs. */
 function isPlainUpdate(document: Document): boolean {
   const changes = pendingUpdate(document).$set ?? {};
-  return (document.schema as Schema).childSchemas.length === 0 && !Object.values(changes).some(isPlainObject);
+  return document.schema.childSchemas.length === 0 && !Object.values(changes).some(isPlainObject);
 }
 
 export class Batch implements Shortcuts {

@@ -11,8 +11,9 @@ import { outOfTime, startWork, type Job, type Work } from '../work.js';
 import type { Returned } from './action.js';
 import { BatchFailure } from './batch.js';
 import { needOf } from './needs.js';
+import { resourceOf } from './operations.js';
 import { perform, pointInto } from './perform.js';
-import { openBatch, resourceOf, runsOf } from './runs.js';
+import { openBatch, runsOf } from './runs.js';
 import { show } from './show.js';
 import {
   afterHostCommit,

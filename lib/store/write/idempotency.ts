@@ -44,7 +44,8 @@ const indexed = new WeakMap<Connection, Promise<unknown>>();
 /** Creates the index that removes expired entries. It cannot be done inside a transaction. */
 export async function prepareIdempotency(connection: Connection): Promise<void> {
   const pending =
-    indexed.get(connection) ?? entries(connection).createIndex({ expiresAt: 1 }, { expireAfterSeconds: 0 });
+    indexed.get(connection) ??
+    entries(connection).createIndexes([{ key: { expiresAt: 1 }, expireAfterSeconds: 0 }]);
   indexed.set(connection, pending);
   try {
     await pending;

@@ -1,5 +1,6 @@
 /** Turns the errors of validating and saving into errors that point into the request and reveal nothing hidden. */
 import { isJsonObject, own } from '../../catalog/json.js';
+import { keyText } from '../../catalog/scalars.js';
 import { objectsIn } from '../../catalog/shapes.js';
 import { isKnown, type Sight } from '../../catalog/sight.js';
 import type { Field, Json, Member, Resource, Shape } from '../../catalog/types.js';
@@ -98,11 +99,7 @@ export function quotesValue({ name, message = '', value }: PathError): boolean {
   if (name === 'CastError' || /[{`]/.test(message)) return true;
   return [value]
     .flat()
-    .some((item) =>
-      typeof item !== 'object' || item instanceof Date
-        ? message.includes(String(item))
-        : /[\da-f]{24}/.test(message),
-    );
+    .some((item) => message.includes(item instanceof Date ? item.toString() : keyText(item)));
 }
 
 function describe(error: PathError, { name, sensitive }: Located): string {

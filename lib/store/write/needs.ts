@@ -3,7 +3,7 @@ import { familyOf } from '../../catalog/family.js';
 import type { Operation } from '../../request/operation.js';
 import { hasHooks } from '../access.js';
 import { referrersOf } from './remove.js';
-import { resourceOf } from './runs.js';
+import { resourceOf } from './operations.js';
 
 /** `preferred` goes without one on a standalone server. */
 export type Need = 'required' | 'preferred' | 'none';

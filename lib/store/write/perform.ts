@@ -11,7 +11,7 @@ import { runAction, type Returned } from './action.js';
 import { createResource } from './create.js';
 import { reviseInverse } from './inverse-links.js';
 import { removeResource } from './remove.js';
-import { resourceOf } from './runs.js';
+import { resourceOf } from './operations.js';
 import { findSubject, idOf, loadSubject, saveChanges, subjectOf, type Written } from './save.js';
 import { beginUpdate, relationshipOf, updateLinks, updateResource } from './update.js';
 import { upsert } from './upsert.js';

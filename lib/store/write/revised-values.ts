@@ -6,12 +6,12 @@ import type { Document } from 'mongoose';
 import { absentValue, optionFor, variantOf } from '../../catalog/encode.js';
 import { defaultOf, isDocument, itemsOf, storedValue, typeInternals } from '../../catalog/internals.js';
 import { entriesOf, isJsonObject, isList, isPlainObject, own } from '../../catalog/json.js';
-import { keyText } from '../../catalog/scalars.js';
 import type { Field, Json, JsonObject, ObjectShape, Shape } from '../../catalog/types.js';
-import { quote, refusal } from '../../errors.js';
+import { idOf, matchById, matchByValue, type Current } from './array-items.js';
 import { isEcho } from './echo.js';
 import { fieldNamed, isOpen, placeOf, refuseChange, reject, type Edit, type Place } from './edit.js';
 import { checkItemIds, checkKey, formOf, newValue, optionForInput } from './new-values.js';
+import { holdsProtected, refuseReplacing } from './protected-parts.js';
 
 /** The document or subdocument that fields are set on, and the nested path within it. */
 export interface Holder {
@@ -19,56 +19,8 @@ export interface Holder {
   prefix: string;
 }
 
-/** A stored value: as the caller reads it (undefined if they cannot), and as the document holds it. */
-interface Current {
-  shown: Json | undefined;
-  live: unknown;
-}
-
 /** The value needs no setting: it is the same, or was changed in place. */
 const kept = Symbol('kept');
-
-/** Whether a stored value has parts that the caller could not send back, and so would lose by replacing it. */
-function holdsProtected(shape: Shape, stored: unknown, shown: Json | undefined, edit: Edit): boolean {
-  if (shape.kind === 'union') {
-    const option = optionFor(shape.options, stored);
-    return option !== undefined && holdsProtected(option, stored, shown, edit);
-  }
-  const part = (key: string | number): Json | undefined =>
-    typeof shown === 'object' && shown ? own(shown as JsonObject, String(key)) : undefined;
-  if (shape.kind === 'array')
-    return (
-      isList(stored) && stored.some((item, index) => holdsProtected(shape.item, item, part(index), edit))
-    );
-  if (shape.kind === 'map')
-    return (entriesOf(stored) ?? []).some(([key, item]) =>
-      holdsProtected(shape.value, item, part(key), edit),
-    );
-  if (shape.kind !== 'object' || !isPlainObject(stored)) return false;
-
-  const { fields } = variantOf(shape, stored);
-  return Object.entries(stored).some(([key, value]) => {
-    const field = fields.get(key);
-    const isEmpty = value === null || (isList(value) && value.length === 0) || entriesOf(value)?.length === 0;
-    if (key === '_id' || isEmpty || field?.mode === 'managed') return false;
-    if (
-      !field ||
-      !edit.sees(field) ||
-      !isOpen(field, false, edit) ||
-      (isJsonObject(shown) && part(key) === undefined)
-    )
-      return true;
-    return holdsProtected(field.shape, value, part(key), edit);
-  });
-}
-
-function refuseReplacing({ pointer, name }: Place, advice: string): never {
-  throw refusal(
-    'read_only_field',
-    `${quote(name)} holds parts that you cannot see or write, which this change would lose. ${advice}`,
-    { pointer },
-  );
-}
 
 /** Free-form data is replaced whole, but a part that is sent back keeps its stored type, such as Date. */
 function mergeMixed(input: Json, { shown, live }: Current): unknown {
@@ -141,51 +93,6 @@ function reviseMap(
     live.set(key, next);
     edit.changed = true;
   }
-}
-
-const idOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);
-
-/** The stored item that each given one stands for, by `_id`. Stored items that the caller cannot see stay. */
-function matchById(
-  item: ObjectShape,
-  input: Json[],
-  shown: Json[],
-  live: unknown[],
-): { matches: (Current | undefined)[]; unseen: unknown[] } {
-  const idShape = item.fields.get('_id')?.shape;
-  const spelled = (id: Json): string =>
-    keyText((idShape?.kind === 'scalar' ? idShape.scalar.decode(id) : undefined) ?? id);
-  const shownById = new Map(shown.map((each) => [keyText(idOf(each)), each]));
-  const liveId = (document: Document): string => keyText(document.get('_id', null, { getters: false }));
-  const liveById = new Map(live.filter(isDocument).map((document) => [liveId(document), document]));
-  const matches = input.map((each) => {
-    const id = spelled(idOf(each));
-    return idOf(each) !== null && liveById.has(id)
-      ? { shown: shownById.get(id), live: liveById.get(id) }
-      : undefined;
-  });
-  const named = new Set(matches.map((match) => match?.live));
-  return {
-    matches,
-    unseen: live.filter((each) => isDocument(each) && !shownById.has(liveId(each)) && !named.has(each)),
-  };
-}
-
-/** Without ids, an item stands for a stored one that reads the same, or else for the one in its position. */
-function matchByValue(input: Json[], shown: Json[], live: unknown[]): (Current | undefined)[] {
-  const free = new Map<string, number[]>();
-  for (let index = shown.length - 1; index >= 0; index -= 1) {
-    const text = JSON.stringify(shown[index]);
-    const indexes = free.get(text) ?? [];
-    free.set(text, indexes);
-    indexes.push(index);
-  }
-  const equal = input.map((item) => free.get(JSON.stringify(item))?.pop());
-  const taken = new Set(equal);
-  return equal.map((found, position) => {
-    const index = found ?? (position < shown.length && !taken.has(position) ? position : undefined);
-    return index === undefined ? undefined : { shown: shown[index], live: live[index] };
-  });
 }
 
 function reviseArray(

@@ -4,16 +4,13 @@ import { schemaInternals, storedValues } from '../../catalog/internals.js';
 import { keyText, parseId } from '../../catalog/scalars.js';
 import type { Filter, Resource } from '../../catalog/types.js';
 import { JsonApiError } from '../../errors.js';
-import type { LinkageInput, Operation, OperationOf } from '../../request/operation.js';
+import type { Operation, OperationOf } from '../../request/operation.js';
 import { collationOf, findDocuments, findStored, withKeys } from '../find.js';
 import { isOpen, unscoped } from '../source.js';
 import type { Work } from '../work.js';
 import { Batch, keySignature, remember, type Matches } from './batch.js';
+import { linkagesOf, resourceOf } from './operations.js';
 import { keyFilter, keyValues } from './upsert.js';
-
-export function resourceOf(operation: Operation): Resource {
-  return 'data' in operation ? operation.data.resource : operation.target.resource;
-}
 
 /** Whether reading it runs no code of the host's. */
 function readsQuietly(resource: Resource): boolean {
@@ -50,16 +47,6 @@ function writesQuietly(resource: Resource): boolean {
     quiet.set(resource, answer);
   }
   return answer;
-}
-
-function linkagesOf(operation: Operation): LinkageInput[] {
-  if (operation.kind === 'link') return [operation.linkage];
-  if (operation.kind !== 'upsert') return 'data' in operation ? operation.data.relationships : [];
-  const parts = operation.key.by === 'fields' ? operation.key.parts : [];
-  return [
-    ...operation.fresh.relationships,
-    ...parts.flatMap((part) => ('linkage' in part ? part.linkage : [])),
-  ];
 }
 
 function isBatchable(work: Work, operation: Operation): boolean {

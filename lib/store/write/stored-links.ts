@@ -1,5 +1,4 @@
 /** Writes the relationships that a document stores. */
-import type { Types } from 'mongoose';
 import { isKindOf } from '../../catalog/family.js';
 import { isList } from '../../catalog/json.js';
 import type { LinkChange } from '../../catalog/options.js';
@@ -93,8 +92,9 @@ export function setLinks(
   }
   const [from, without] = change === 'add' ? [next, new Set(stored)] : [stored, new Set(next)];
   const values = from.filter((link) => !without.has(link)).map(({ value }) => value);
-  if (change === 'add') (live as Types.Array<unknown>).addToSet(...values);
-  else (live as Types.Array<unknown>).pull(...values);
+  (live as unknown as Record<'addToSet' | 'pull', (...items: unknown[]) => void>)[
+    change === 'add' ? 'addToSet' : 'pull'
+  ](...values);
 }
 
 export interface LinkWrite {

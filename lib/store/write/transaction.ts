@@ -6,11 +6,11 @@ import { hasLabel, isConnectionLoss, isUnreplicated } from '../failures.js';
 import { backOff, byDeadline } from '../retry.js';
 import { outOfTime, startWork, timeLeft, type Job, type Work } from '../work.js';
 
-const options: mongo.TransactionOptions = {
+const options = {
   readConcern: { level: 'snapshot' },
   writeConcern: { w: 'majority' },
   readPreference: 'primary',
-};
+} as mongo.TransactionOptions;
 
 const support = new WeakMap<object, boolean>();
 

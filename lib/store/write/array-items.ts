@@ -1,0 +1,57 @@
+/** Pairs the items that a client sends with the stored items they stand for. */
+import type { Document } from 'mongoose';
+import { isDocument } from '../../catalog/internals.js';
+import { isJsonObject } from '../../catalog/json.js';
+import { keyText } from '../../catalog/scalars.js';
+import type { Json, ObjectShape } from '../../catalog/types.js';
+
+/** A stored value: as the caller reads it (undefined if they cannot), and as the document holds it. */
+export interface Current {
+  shown: Json | undefined;
+  live: unknown;
+}
+
+export const idOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);
+
+/** The stored item that each given one stands for, by `_id`. Stored items that the caller cannot see stay. */
+export function matchById(
+  item: ObjectShape,
+  input: Json[],
+  shown: Json[],
+  live: unknown[],
+): { matches: (Current | undefined)[]; unseen: unknown[] } {
+  const idShape = item.fields.get('_id')?.shape;
+  const spelled = (id: Json): string =>
+    keyText((idShape?.kind === 'scalar' ? idShape.scalar.decode(id) : undefined) ?? id);
+  const shownById = new Map(shown.map((each) => [keyText(idOf(each)), each]));
+  const liveId = (document: Document): string => keyText(document.get('_id', null, { getters: false }));
+  const liveById = new Map(live.filter(isDocument).map((document) => [liveId(document), document]));
+  const matches = input.map((each) => {
+    const id = spelled(idOf(each));
+    return idOf(each) !== null && liveById.has(id)
+      ? { shown: shownById.get(id), live: liveById.get(id) }
+      : undefined;
+  });
+  const named = new Set(matches.map((match) => match?.live));
+  return {
+    matches,
+    unseen: live.filter((each) => isDocument(each) && !shownById.has(liveId(each)) && !named.has(each)),
+  };
+}
+
+/** Without ids, an item stands for a stored one that reads the same, or else for the one in its position. */
+export function matchByValue(input: Json[], shown: Json[], live: unknown[]): (Current | undefined)[] {
+  const free = new Map<string, number[]>();
+  for (let index = shown.length - 1; index >= 0; index -= 1) {
+    const text = JSON.stringify(shown[index]);
+    const indexes = free.get(text) ?? [];
+    free.set(text, indexes);
+    indexes.push(index);
+  }
+  const equal = input.map((item) => free.get(JSON.stringify(item))?.pop());
+  const taken = new Set(equal);
+  return equal.map((found, position) => {
+    const index = found ?? (position < shown.length && !taken.has(position) ? position : undefined);
+    return index === undefined ? undefined : { shown: shown[index], live: live[index] };
+  });
+}
