@@ -162,9 +162,19 @@ export function storedValue(value: unknown): unknown {
   return plainValue(value, false);
 }
 
-/** A document as `save()` writes it. */
-export function savedValues(document: Document): Values {
-  return documentInternals(document).toBSON();
+/** A document as it is stored once it is saved. Only a new one is written whole, and so minimized whole. */
+export function savedValues(document: Document, isNew: boolean): Values {
+  const internals = documentInternals(document);
+  return isNew ? internals.toBSON() : plainMembers(document, internals._doc, '', true);
+}
+
+/** Whether an update sets whole objects. How much of those `minimize` drops is only known by reading them back. */
+export function setsObjects(document: Document): boolean {
+  const holdsObject = (value: unknown): boolean =>
+    isList(value) ? value.some(holdsObject) : isPlainObject(value);
+  return document
+    .directModifiedPaths()
+    .some((path) => holdsObject(storedValue(document.get(path, null, { getters: false }))));
 }
 
 /** The update that `save()` would send. Newer versions warn of the name without `$`. */

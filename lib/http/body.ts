@@ -7,7 +7,7 @@ import type { Limits } from '../catalog/options.js';
 import type { Json } from '../catalog/types.js';
 import { overLimit, quote, refusal, type JsonApiError } from '../errors.js';
 import { adoptJson, parseJson } from '../request/json-body.js';
-import { checkContentType } from '../request/negotiation.js';
+import { charsetOf, checkContentType } from '../request/negotiation.js';
 
 const decompressors = new Map<string, () => Transform>([
   ['gzip', createGunzip],
@@ -60,5 +60,7 @@ export async function readBody(req: Request, limits: Limits, optional = false): 
   const body: unknown = consumed ? (length === 0 ? '' : (req.body ?? '')) : await readBytes(req, limits);
   if (typeof body !== 'string' && !Buffer.isBuffer(body)) return adoptJson(body, limits);
   if (Buffer.byteLength(body) > limits.bodyBytes) throw tooLarge(limits);
-  return optional && body.length === 0 ? undefined : parseJson(body, limits);
+  return optional && body.length === 0
+    ? undefined
+    : parseJson(body, limits, charsetOf(req.headers['content-type']));
 }

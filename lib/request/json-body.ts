@@ -48,7 +48,10 @@ function prescan(text: string, maxDepth: number): string {
 
 function causeOf(text: string, code: string, offset: number, length: number): string {
   const rest = text.slice(offset).trim();
-  if (!rest || (code === 'UnexpectedEndOfString' && !text.slice(offset + length).trim())) {
+  const isStart =
+    ['true', 'false', 'null'].some((word) => word.startsWith(rest)) || /^-?[\d.e+-]*$/i.test(rest);
+  const unclosed = rest.startsWith('"') && code !== 'CommaExpected' && !text.slice(offset + length).trim();
+  if (isStart || unclosed) {
     return 'it ends unexpectedly, as if cut off,';
   }
   if (/^[\]}]/.test(rest) && text.slice(0, offset).trimEnd().endsWith(','))
@@ -75,8 +78,8 @@ function syntaxError(text: string): JsonApiError {
   return refusal('invalid_json', detail, { pointer: '' });
 }
 
-export function parseJson(body: Buffer | string, limits: Limits): Json {
-  const text = (typeof body === 'string' ? body : decodeText(body)).replace(/^\ufeff/, '');
+export function parseJson(body: Buffer | string, limits: Limits, charset?: string): Json {
+  const text = (typeof body === 'string' ? body : decodeText(body, charset)).replace(/^\ufeff/, '');
   const marked = prescan(text, limits.jsonDepth);
   try {
     return JSON.parse(marked) as Json;

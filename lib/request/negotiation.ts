@@ -77,3 +77,9 @@ export function checkContentType(header: string | undefined, needsJson: boolean)
     );
   }
 }
+
+export function charsetOf(header: string | undefined): string | undefined {
+  return header === jsonApi
+    ? undefined
+    : parseList(header ?? '')[0]?.parameters.find(([name]) => name === 'charset')?.[1];
+}

@@ -8,10 +8,11 @@ import {
   pendingUpdate,
   savedValues,
   schemaInternals,
+  setsObjects,
   stampForSave,
   storedValues,
 } from '../../catalog/internals.js';
-import { isPlainObject, toJson } from '../../catalog/json.js';
+import { toJson } from '../../catalog/json.js';
 import { keyText } from '../../catalog/scalars.js';
 import type { Filter, Resource, Values } from '../../catalog/types.js';
 import { isConnectionLoss, isLostRace, isOutOfTime } from '../failures.js';
@@ -44,12 +45,6 @@ export function keySignature(paths: string[], values: Values): string {
 export function remember(matches: Matches, signature: string, documents: Document[]): void {
   matches.byKey.set(signature, documents);
   for (const document of documents) matches.keyOf.set(keyText(storedValues(document)._id), signature);
-}
-
-/** `save()` does more to subdocuments and to whole objects than an update of plain values needs. */
-function isPlainUpdate(document: Document): boolean {
-  const changes = pendingUpdate(document).$set ?? {};
-  return document.schema.childSchemas.length === 0 && !Object.values(changes).some(isPlainObject);
 }
 
 export class Batch implements Shortcuts {
@@ -91,12 +86,13 @@ export class Batch implements Shortcuts {
 
   async save(resource: Resource, document: Document): Promise<Values | undefined> {
     const { isNew } = document;
-    const holdsBack = isNew || isPlainUpdate(document);
+    // `save()` does more to subdocuments and to whole objects than an update of plain values needs.
+    const holdsBack = isNew || (document.schema.childSchemas.length === 0 && !setsObjects(document));
     if (holdsBack) {
       if (schemaInternals(document.schema).options.validateBeforeSave) await document.validate();
       stampForSave(document);
     }
-    const values = savedValues(document);
+    const values = savedValues(document, isNew);
     this.#forget(resource, values);
     // The driver would make up an id, where Mongoose refuses.
     if (!holdsBack || values._id === undefined) return undefined;

@@ -5,6 +5,7 @@ import { keyText, parseId } from '../../catalog/scalars.js';
 import type { Filter, Resource } from '../../catalog/types.js';
 import { JsonApiError } from '../../errors.js';
 import type { Operation, OperationOf } from '../../request/operation.js';
+import type { IncludeNode } from '../../request/plan.js';
 import { collationOf, findDocuments, findStored, withKeys } from '../find.js';
 import { isOpen, unscoped } from '../source.js';
 import type { Work } from '../work.js';
@@ -49,23 +50,41 @@ function writesQuietly(resource: Resource): boolean {
   return answer;
 }
 
-function isBatchable(work: Work, operation: Operation): boolean {
+function includesQuietly(nodes: IncludeNode[]): boolean {
+  const isPlain = (type: Resource): boolean =>
+    readsQuietly(type) && !type.hydrated && Object.values(type.rules.hooks).flat().length === 0;
+  return nodes.every(
+    ({ relationships, children }) =>
+      [...relationships].every(({ targets }) => targets.every(isPlain)) && includesQuietly(children),
+  );
+}
+
+/** Whether an operation could be run again without any code of the host's noticing. */
+function isQuiet(operation: Operation): boolean {
   const resource = resourceOf(operation);
+  const reachesOthers =
+    operation.kind === 'delete' && (resource.remove !== undefined || resource.referrers.length > 0);
   return (
-    ['create', 'update', 'upsert', 'link'].includes(operation.kind) &&
     writesQuietly(resource) &&
-    // A bulk route loads its includes after the last operation.
-    !(work.caller.atomic && operation.selection.include?.length) &&
+    !reachesOthers &&
+    includesQuietly(operation.selection.include ?? []) &&
     linkagesOf(operation).every(({ name }) => resource.relationships.get(name)?.kind === 'stored')
   );
 }
 
-/** Splits operations into runs, in order. Each that cannot be batched is a run of its own. */
+/**
+ * Splits operations into runs, in order; a run of more than one is batched. When a batch fails, the request
+ * is run again one by one, so batching ends for good at the first operation whose hooks would then run twice.
+ */
 export function runsOf(work: Work, operations: Operation[]): Operation[][] {
   const runs: Operation[][] = [];
   let open: Operation[] | undefined;
+  let quietSoFar = true;
   for (const operation of operations) {
-    if (!isBatchable(work, operation)) {
+    quietSoFar &&= isQuiet(operation);
+    // A bulk route loads its includes after the last operation.
+    const includes = work.caller.atomic && Boolean(operation.selection.include?.length);
+    if (!quietSoFar || includes || operation.kind === 'delete') {
       runs.push([operation]);
       open = undefined;
     } else if (open) open.push(operation);

@@ -1,6 +1,6 @@
 /** Loads documents to be changed, and writes them: the steps that every kind of write shares. */
 import type { Document } from 'mongoose';
-import { pendingUpdate, savedValues } from '../../catalog/internals.js';
+import { pendingUpdate, savedValues, setsObjects } from '../../catalog/internals.js';
 import { toJson } from '../../catalog/json.js';
 import type { ActionName, Context } from '../../catalog/options.js';
 import { keyText, parseId } from '../../catalog/scalars.js';
@@ -28,7 +28,7 @@ export interface Written {
   /** As saved; undefined if there was nothing to save. */
   values?: Values;
   created?: boolean;
-  /** Code of the host's has run since the save, so the database may be ahead of `values`. */
+  /** The database may hold something other than `values`, as when a hook has run since the save. */
   stale?: boolean;
 }
 
@@ -129,12 +129,13 @@ export async function saveDocument(
   { data, ...options }: Saving,
 ): Promise<Values> {
   try {
+    const { isNew } = document;
     const batched = await work.batch?.save(resource, document);
     if (batched) return batched;
     await send(work, resource, document, () =>
       document.save({ ...options, session: sessionFor(work, resource) ?? null }),
     );
-    return savedValues(document);
+    return savedValues(document, isNew);
   } catch (error) {
     throw explainFailure(error, resource, data, work.caller.sees);
   }
@@ -189,6 +190,7 @@ export async function saveChanges(
   const { action } = context;
   const baseline =
     !changed && (run ?? hasHooks(resource.rules, 'before', action)) ? changesOf(document) : undefined;
+  let stale = run !== undefined || resource.traits.writeHooks || hasHooks(resource.rules, 'after', action);
   const values = await withHooks(work, resource, context, async () => {
     await run?.();
     const isChanged =
@@ -197,6 +199,7 @@ export async function saveChanges(
         !document.$isDeleted() &&
         document.isModified() &&
         changesOf(document) !== baseline);
+    stale ||= isChanged && setsObjects(document);
     const saved = isChanged ? await saveDocument(work, resource, document, saving) : undefined;
     if (isChanged || run) await assertInScope(work, resource, document, action, saving.data?.pointer);
     return saved;
@@ -205,6 +208,6 @@ export async function saveChanges(
     resource,
     document,
     values,
-    stale: run !== undefined || resource.traits.writeHooks || hasHooks(resource.rules, 'after', action),
+    stale,
   };
 }

@@ -8,6 +8,7 @@ import { outOfTime, startWork, timeLeft, type Job, type Work } from '../work.js'
 
 const options = {
   readConcern: { level: 'snapshot' },
+  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- the driver takes plain settings here
   writeConcern: { w: 'majority' },
   readPreference: 'primary',
 } as mongo.TransactionOptions;
