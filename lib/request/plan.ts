@@ -22,6 +22,8 @@ export interface Selection {
   /** Undefined when nothing was asked for, and empty for `include=`. */
   include: IncludeNode[] | undefined;
   fields: Map<Resource, Set<string>>;
+  /** Each relationship in `include`, at any level. */
+  followed: Set<Relationship>;
   /** Where `include` stands in the request. */
   source: ErrorSource;
 }

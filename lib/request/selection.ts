@@ -16,6 +16,7 @@ export interface SelectionInput {
 export const everything: Selection = {
   include: undefined,
   fields: new Map(),
+  followed: new Set(),
   source: { parameter: 'include' },
 };
 
@@ -127,6 +128,10 @@ function parseFields(view: QueryView, given: SelectionInput['fields']): Selectio
   return fieldsets;
 }
 
+function relationshipsIn(nodes: IncludeNode[]): Relationship[] {
+  return nodes.flatMap((node) => [...node.relationships, ...relationshipsIn(node.children)]);
+}
+
 /** `roots` are the types that the primary data may have. */
 export function parseSelection(
   view: QueryView,
@@ -134,8 +139,10 @@ export function parseSelection(
   { include, fields }: SelectionInput,
 ): Selection {
   if (!include && fields.length === 0) return everything;
+  const tree = include && parseInclude(view, roots, include.paths, include.source);
   return {
-    include: include && parseInclude(view, roots, include.paths, include.source),
+    include: tree,
+    followed: new Set(relationshipsIn(tree ?? [])),
     fields: parseFields(view, fields),
     source: include?.source ?? everything.source,
   };
@@ -160,16 +167,9 @@ export function selectionInQuery({ include, fields }: Families): SelectionInput 
   };
 }
 
-function typesIn(nodes: IncludeNode[]): Resource[] {
-  return nodes.flatMap((node) => [
-    ...[...node.relationships].flatMap(({ targets }) => targets),
-    ...typesIn(node.children),
-  ]);
-}
-
 /** Refuses a read that could return a type with `requireFields` and names no fields for it. */
-export function requireFields(roots: Resource[], { include = [], fields }: Selection): void {
-  const types = [...roots, ...typesIn(include)].flatMap(familyOf);
+export function requireFields(roots: Resource[], { followed, fields }: Selection): void {
+  const types = [...roots, ...[...followed].flatMap(({ targets }) => targets)].flatMap(familyOf);
   const lacking = types.find((resource) => resource.query.requireFields && !fields.has(resource));
   if (!lacking) return;
   const parameter = `fields[${lacking.type}]`;

@@ -83,6 +83,11 @@ export function isBadPattern(error: unknown): boolean {
   );
 }
 
+export function isSortOnArrays(error: unknown): boolean {
+  const failure = failureOf(error);
+  return hasCode(failure, [2]) && (failure.message ?? '').includes('parallel arrays');
+}
+
 /** Past 17 MiB the driver's own buffer overflows before the server can refuse. */
 export function isTooLarge(error: unknown): boolean {
   return chainOf(error).some(

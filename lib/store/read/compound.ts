@@ -9,7 +9,7 @@ import { join, type Load } from '../join.js';
 import { checkedLinkage, countMembers, isPlainLinkage, plainLinkage } from '../linkage.js';
 import { announce, loadSnapshots } from './load.js';
 import type { Compound, Row, Shown } from '../results.js';
-import { openForReading, scoped } from '../source.js';
+import { openForReading } from '../source.js';
 import { mapSteps, type Work } from '../work.js';
 
 /** The resources of one response, each of them once. */
@@ -149,26 +149,11 @@ async function completeRows(work: Work, rows: Row[]): Promise<void> {
 }
 
 /** Authorizes each type that an include reaches, whether or not there turns out to be any of it. */
-export async function authorizeIncludes(
-  work: Work,
-  selection: Selection,
-  nodes = selection.include ?? [],
-): Promise<void> {
-  for (const { relationships, children } of nodes) {
-    for (const target of [...relationships].flatMap(({ targets }) => (targets.length === 1 ? targets : []))) {
-      await authorizeReading(work, target, 'read', selection.source);
-    }
-    await authorizeIncludes(work, selection, children);
-  }
-}
-
-/** Asks the rules that showing a resource will need, so that one that refuses or throws does so before a write. */
-export async function prepareToShow(work: Work, resource: Resource, selection: Selection): Promise<void> {
-  await authorizeIncludes(work, selection);
-  for (const relationship of resource.relationships.values()) {
-    const guarded = relationship.targets.filter(({ rules }) => rules.scopes.length);
-    if (relationship.kind !== 'stored' || !guarded.length || !work.caller.sees(relationship)) continue;
-    for (const target of guarded) await scoped(work, target, 'read');
+export async function authorizeIncludes(work: Work, { followed, source }: Selection): Promise<void> {
+  for (const { targets } of followed) {
+    // Of the types that a polymorphic relationship may lead to, only those that it does lead to are asked about.
+    for (const target of targets.length === 1 ? targets : [])
+      await authorizeReading(work, target, 'read', source);
   }
 }
 

@@ -2,7 +2,7 @@
 import { familyOf } from '../../catalog/family.js';
 import { snapshotOfDocument, type Snapshot } from '../../catalog/snapshot.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
-import type { IncludeNode, Selection } from '../../request/plan.js';
+import type { Selection } from '../../request/plan.js';
 import { contextOf, hasHooks, runHooks } from '../access.js';
 import { findDocuments, findStored, type Find } from '../find.js';
 import type { ReadSource } from '../source.js';
@@ -14,20 +14,15 @@ export function pathsToFollow(relationship: Relationship): string[] {
   return relationship.refPath ? [relationship.path, relationship.refPath] : [relationship.path];
 }
 
-function relationshipsIn(nodes: IncludeNode[]): Relationship[] {
-  return nodes.flatMap((node) => [...node.relationships, ...relationshipsIn(node.children)]);
-}
-
 /** The projection for a sparse fieldset. A resource may be reached at any level, so it serves every include. */
-function sparsePaths(resource: Resource, { fields, include = [] }: Selection): string[] | undefined {
+function sparsePaths(resource: Resource, { fields, followed }: Selection): string[] | undefined {
   const family = familyOf(resource);
   if (!family.every((type) => fields.has(type))) return undefined;
-  const included = new Set(relationshipsIn(include));
   return family.flatMap((type) => {
     const isAsked = (name: string): boolean => fields.get(type)?.has(name) ?? false;
     const attributes = [...type.attributes.values()].filter(({ name }) => isAsked(name));
     const relationships = [...type.relationships.values()].filter(
-      (each) => isAsked(each.name) || included.has(each),
+      (each) => isAsked(each.name) || followed.has(each),
     );
     return [
       ...attributes.flatMap(({ key, count }) => (count ? pathsToFollow(count) : key)),

@@ -1,13 +1,13 @@
 /** One page of a list, in any of the three styles. */
 import type { Cursor } from '../../catalog/cursor.js';
-import { valuesAt } from '../../catalog/json.js';
+import { isList, valuesAt } from '../../catalog/json.js';
 import { keyText } from '../../catalog/scalars.js';
 import type { Snapshot } from '../../catalog/snapshot.js';
 import { refusal } from '../../errors.js';
 import type { CursorPage, OffsetPage } from '../../request/plan.js';
 import { bsonComparator } from './bson-order.js';
 import { compileCondition, regexpParameter } from './conditions.js';
-import { isBadPattern } from '../failures.js';
+import { isBadPattern, isSortOnArrays } from '../failures.js';
 import { collationOf, findStored, withKeys } from '../find.js';
 import type { Listing, Position, Slice, Window } from './listing.js';
 import { announce } from './load.js';
@@ -20,12 +20,20 @@ export interface Page {
   facts: PageFacts;
 }
 
-function slice(listing: Listing, window: Window): Promise<Slice> {
+async function slice(listing: Listing, window: Window): Promise<Slice> {
   const { sort, page } = listing.plan;
   // MongoDB sorts on one array at most, and no condition says "after" for the least item of one.
   const arrays = sort.filter(({ many }) => many).length > (page.style === 'cursor' ? 0 : 1);
   const inMemory = arrays || (sort.length ? sort.some(({ through }) => through.length) : listing.storedOrder);
-  return inMemory ? sliceInMemory(listing, window) : sliceInDatabase(listing, window);
+  if (inMemory) return sliceInMemory(listing, window);
+  // Old data may hold an array where the schema has one value.
+  try {
+    const found = await sliceInDatabase(listing, window);
+    if (!found.positions.some(({ values }) => values.some(isList))) return found;
+  } catch (error) {
+    if (!isSortOnArrays(error)) throw error;
+  }
+  return sliceInMemory(listing, window);
 }
 
 async function offsetPage(listing: Listing, { size, offset }: OffsetPage): Promise<Page> {

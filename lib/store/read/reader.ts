@@ -86,7 +86,12 @@ export async function readOwner(
 ): Promise<Owner> {
   return ownerOf(
     work,
-    await findOne(work, resource, id, { include: undefined, fields: new Map(), source: {} }),
+    await findOne(work, resource, id, {
+      include: undefined,
+      fields: new Map(),
+      followed: new Set(),
+      source: {},
+    }),
     relationship,
   );
 }

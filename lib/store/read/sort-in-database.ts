@@ -1,7 +1,7 @@
 /** Reads a window of a list that MongoDB can order by itself. */
 import type { mongo, Schema } from 'mongoose';
 import { schemaInternals } from '../../catalog/internals.js';
-import { valuesAt } from '../../catalog/json.js';
+import { isList, valuesAt } from '../../catalog/json.js';
 import { keyText } from '../../catalog/scalars.js';
 import type { Snapshot } from '../../catalog/snapshot.js';
 import type { Filter, Resource, Values } from '../../catalog/types.js';
@@ -28,7 +28,11 @@ type Key = Pick<SortKey, 'path' | 'descending'>;
 /** Up to this many documents, an exact count costs no more than the page does. */
 const exactUpTo = 1000;
 
-export const valueAt = (stored: Values, path: string): unknown => valuesAt(stored, path)[0] ?? null;
+/** The value at a path that should hold one. If old data has several there, they come as an array. */
+function valueAt(stored: Values, path: string): unknown {
+  const values = valuesAt(stored, path);
+  return values.length > 1 ? values : (values[0] ?? null);
+}
 
 /** With neither a filter nor a sort, a collation would only keep the id index from being used. */
 const collates = ({ plan }: Listing): boolean => plan.filter !== undefined || plan.sort.length > 0;
@@ -77,7 +81,8 @@ async function boundOf(
     limit: 1,
   };
   const [last] = await findStored(work, source, probe);
-  return last && { $or: beyond(path, valueAt(last.stored, path), !descending, true) };
+  const value = last && valueAt(last.stored, path);
+  return value === undefined || isList(value) ? undefined : { $or: beyond(path, value, !descending, true) };
 }
 
 /** Hydration fills in defaults and runs hooks, so a document may not hold the values that it was sorted by. */

@@ -4,8 +4,8 @@ import { keyText } from '../../catalog/scalars.js';
 import type { ErrorObject } from '../../documents.js';
 import { JsonApiError, refusalOf } from '../../errors.js';
 import type { Operation, OperationOf } from '../../request/operation.js';
-import { prepareToShow } from '../read/compound.js';
 import { notFound } from '../read/reader.js';
+import { rehearseShowing } from '../read/rehearse.js';
 import type { Work } from '../work.js';
 import { runAction, type Returned } from './action.js';
 import { createResource } from './create.js';
@@ -96,7 +96,7 @@ export async function perform(work: Work, operation: Operation): Promise<Returne
   work.authorized.clear();
   work.relatedIds = 0;
   if (operation.kind !== 'delete' && !work.transaction)
-    await prepareToShow(work, resourceOf(operation), operation.selection);
+    await rehearseShowing(work, resourceOf(operation), operation.selection);
 
   const returned = await dispatch(work, operation);
   if ('data' in operation && operation.data.lid !== undefined && returned && !Array.isArray(returned)) {
