@@ -1,0 +1,51 @@
+// A CPU profile of one server under the load of one row.
+import { mkdtempSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { print, progress } from './progress.js';
+import { load } from './timing.js';
+
+const durationMs = 5000;
+const root = new URL('../../', import.meta.url).href;
+let folder;
+
+function placeOf({ functionName, url, lineNumber }) {
+  const file = url.replace(root, '').replace(/^.*node_modules\//, '');
+  return `${functionName || '(anonymous)'}${file && `  ${file}:${lineNumber + 1}`}`;
+}
+
+function ownerOf({ functionName, url }) {
+  if (!url) return functionName.startsWith('(') ? functionName : '(native)';
+  if (url.startsWith('node:')) return 'node';
+  return /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(url)?.[1] ?? url.replace(root, '').split('/')[0];
+}
+
+/** Self time in microseconds, largest first. */
+function selfTimes({ nodes, samples, timeDeltas }, keyOf) {
+  const keys = new Map(nodes.map(({ id, callFrame }) => [id, keyOf(callFrame)]));
+  const times = new Map();
+  for (const [index, id] of samples.entries())
+    times.set(keys.get(id), (times.get(keys.get(id)) ?? 0) + timeDeltas[index]);
+  return [...times].sort(([, a], [, b]) => b - a);
+}
+
+export async function profileEntrant(row, entrant, { pace }) {
+  progress(`${row.name}: profiling ${entrant.label}`);
+  await entrant.running.ask('startProfile');
+  const end = performance.now() + durationMs * pace;
+  const count = await load(entrant, row.connections, () => performance.now() < end);
+  const profile = await entrant.running.ask('stopProfile');
+
+  folder ??= mkdtempSync(path.join(tmpdir(), 'jsonapi-profiles-'));
+  const file = path.join(folder, `${row.name}-${entrant.name}.cpuprofile`);
+  writeFileSync(file, JSON.stringify(profile));
+
+  const top = (keyOf, length) =>
+    selfTimes(profile, keyOf)
+      .slice(0, length)
+      .map(([key, time]) => `${(time / count).toFixed(1).padStart(10)}  ${key}`)
+      .join('\n');
+  print(`\n${row.title}: ${entrant.label}, ${count} requests\n${file}`);
+  print(`\nSelf time by package, in microseconds per request\n${top(ownerOf, 12)}`);
+  print(`\nSelf time by function\n${top(placeOf, 30)}`);
+}

@@ -1,0 +1,75 @@
+// Loads the entrants of a row in turn, and compares them round by round.
+import { restore } from './databases.js';
+import { progress } from './progress.js';
+
+/** Keeps `connections` requests under way for as long as `more()` holds, and gives how many were answered. */
+export async function load(entrant, connections, more) {
+  let count = 0;
+  async function connection() {
+    do {
+      count += 1;
+      entrant.sent += 1;
+      await entrant.running.exchange(entrant.at(entrant.sent));
+    } while (more(count));
+  }
+  await Promise.all(Array.from({ length: connections }, connection));
+  return count;
+}
+
+/** Requests per second over at least `ms`. Requests still under way then are waited for, and counted. */
+export async function slice(entrant, connections, ms) {
+  if (entrant.expected.written) await restore(entrant.db);
+  const start = performance.now();
+  const count = await load(entrant, connections, () => performance.now() - start < ms);
+  return (1000 * count) / (performance.now() - start);
+}
+
+export async function warmUp(row, entrants, { pace }) {
+  for (const [index, entrant] of entrants.entries()) {
+    progress(`${row.name}: warming up`, index, entrants.length);
+    await slice(entrant, row.connections, row.warmUpMs * pace);
+  }
+}
+
+/** Gives each entrant's requests per second, one figure for each round. */
+export async function timeRounds(row, entrants, { rounds, pace }) {
+  const rates = Object.fromEntries(entrants.map(({ name }) => [name, []]));
+  for (let round = 0; round < rounds; round += 1) {
+    progress(`${row.name}: timing ${rounds} rounds`, round, rounds);
+    // Back and forth, so that none always goes first, and a drift in the machine's speed favours none.
+    for (const entrant of round % 2 ? entrants.toReversed() : entrants)
+      rates[entrant.name].push(await slice(entrant, row.connections, row.sliceMs * pace));
+  }
+  return rates;
+}
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.floor(sorted.length / 2)]) / 2;
+}
+
+/** Each ratio is taken within one round, where both sides met the same machine. */
+function ratioOf(numerators, denominators) {
+  const ratios = numerators.map((value, round) => value / denominators[round]);
+  return { median: median(ratios), min: Math.min(...ratios), max: Math.max(...ratios) };
+}
+
+function judge(target, rates) {
+  const { subject, against, atLeast, atMost } = target;
+  const [fastest] = against.toSorted((a, b) => median(rates[b]) - median(rates[a]));
+  const ratio = atLeast ? ratioOf(rates[subject], rates[fastest]) : ratioOf(rates[fastest], rates[subject]);
+  return { ...target, fastest, ratio, met: atLeast ? ratio.median >= atLeast : ratio.median <= atMost };
+}
+
+export function summarize(row, rates) {
+  return {
+    ...row,
+    entrants: row.entrants.map(({ name, label }) => ({
+      name,
+      label,
+      rate: median(rates[name]),
+      speed: ratioOf(rates[name], rates[row.baseline]),
+    })),
+    targets: row.targets.map((target) => judge(target, rates)),
+  };
+}
