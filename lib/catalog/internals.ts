@@ -1,6 +1,6 @@
 /** Every use of Mongoose that its documentation does not cover. An upgrade has this one place to look. */
 import type { Document, mongo, Mongoose, Query, Schema, SchemaType } from 'mongoose';
-import { copyPlain, isList, isPlainObject } from './json.js';
+import { copyPlain, entriesOf, isList, isPlainObject } from './json.js';
 import type { AnyModel, Filter, Values } from './types.js';
 
 type Callable = (...values: never[]) => unknown;
@@ -162,19 +162,33 @@ export function storedValue(value: unknown): unknown {
   return plainValue(value, false);
 }
 
+/** `toBSON` leaves maps, and the subdocuments in them, for the driver to convert. */
+function withoutMaps(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (isList(value)) return itemsOf(value).map(withoutMaps);
+  if (isDocument(value)) return withoutMaps(documentInternals(value).toBSON());
+  const entries = entriesOf(value);
+  return entries ? Object.fromEntries(entries.map(([key, item]) => [key, withoutMaps(item)])) : value;
+}
+
 /** A document as it is stored once it is saved. Only a new one is written whole, and so minimized whole. */
 export function savedValues(document: Document, isNew: boolean): Values {
   const internals = documentInternals(document);
-  return isNew ? internals.toBSON() : plainMembers(document, internals._doc, '', true);
+  return isNew
+    ? (withoutMaps(internals.toBSON()) as Values)
+    : plainMembers(document, internals._doc, '', true);
 }
 
-/** Whether an update sets whole objects. How much of those `minimize` drops is only known by reading them back. */
-export function setsObjects(document: Document): boolean {
+/** Whether an update only sets plain values. What `save()` does to objects and subdocuments is known by reading them back. */
+export function isFlatUpdate(document: Document): boolean {
   const holdsObject = (value: unknown): boolean =>
     isList(value) ? value.some(holdsObject) : isPlainObject(value);
-  return document
-    .directModifiedPaths()
-    .some((path) => holdsObject(storedValue(document.get(path, null, { getters: false }))));
+  return (
+    document.schema.childSchemas.length === 0 &&
+    !document
+      .directModifiedPaths()
+      .some((path) => holdsObject(storedValue(document.get(path, null, { getters: false }))))
+  );
 }
 
 /** The update that `save()` would send. Newer versions warn of the name without `$`. */

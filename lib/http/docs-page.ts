@@ -48,15 +48,15 @@ function locate(name: string): string | undefined {
   }
 }
 
-export function hasAsset(name: string): boolean {
+/** Gives `undefined` for a name that is none of the page's files, or whose file is not installed. */
+export function assetRoute(name: string): (() => Reply | Promise<Reply>) | undefined {
   const asset = assets.get(name);
-  return asset !== undefined && (asset.text ?? locate(name)) !== undefined;
-}
-
-export async function assetReply(name: string): Promise<Reply> {
-  const { type = '', text } = assets.get(name) ?? {};
-  const body = text === undefined ? await readFile(locate(name) ?? name) : Buffer.from(text);
-  return tagged({ status: 200, headers: { 'Content-Type': type }, body });
+  if (!asset) return undefined;
+  const { type, text } = asset;
+  const reply = (body: Buffer): Reply => tagged({ status: 200, headers: { 'Content-Type': type }, body });
+  if (text !== undefined) return () => reply(Buffer.from(text));
+  const file = locate(name);
+  return file === undefined ? undefined : () => readFile(file).then(reply);
 }
 
 /** Lets the browser reach the page's own origin and the API's, and no other. */
@@ -70,7 +70,7 @@ function policyOf({ baseUrl = '' }: Settings): string {
 
 /** Its URLs are relative, so it needs to know no mount path: only whether its own URL ends with a slash. */
 export function pageReply(settings: Settings, endsWithSlash: boolean): Reply {
-  const installed = hasAsset('swagger-ui-bundle.js');
+  const installed = locate('swagger-ui-bundle.js') !== undefined;
   const content = (installed ? application : installNote).replace(
     /(href|src)="/g,
     endsWithSlash ? '$&' : '$&docs/',

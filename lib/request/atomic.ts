@@ -71,12 +71,14 @@ function selectionOf({ view, raw, pointer }: Draft, resource: Resource | undefin
       include === undefined || include === null
         ? undefined
         : { paths: splitNames(include), source: { pointer: `${at}/include` } },
-    fields: Object.entries(fields ?? {}).map(([type, names]) => ({
-      type,
-      // Joi does not look at a `__proto__` key, which is no type and so is refused before its names are read.
-      names: view.catalog.byType.has(type) ? splitNames(names) : [],
-      source: { pointer: pointerTo(`${at}/fields`, type) },
-    })),
+    fields: Object.entries(fields ?? {})
+      .filter(([type]) => !type.startsWith('@'))
+      .map(([type, names]) => ({
+        type,
+        // Joi does not look at a `__proto__` key, which is no type and so is refused before its names are read.
+        names: view.catalog.byType.has(type) ? splitNames(names) : [],
+        source: { pointer: pointerTo(`${at}/fields`, type) },
+      })),
   });
 }
 

@@ -91,10 +91,12 @@ export const envelopes = {
     'params',
     Joi.object({
       include: names.allow(null),
-      fields: Joi.object().pattern(Joi.string(), names).allow(null),
-    }).messages({
-      'object.unknown': 'is not allowed: params has include and fields',
-    }),
+      fields: Joi.object().pattern(/^@/, Joi.any()).pattern(Joi.string(), names).allow(null),
+    })
+      .pattern(/^@/, Joi.any())
+      .messages({
+        'object.unknown': 'is not allowed: params has include and fields',
+      }),
   ),
 };
 

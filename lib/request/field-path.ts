@@ -4,7 +4,7 @@ import { objectsIn } from '../catalog/shapes.js';
 import { visibleNames } from '../catalog/sight.js';
 import type { Field, Member, Relationship, Resource, Scalar, Shape } from '../catalog/types.js';
 import type { ErrorSource } from '../documents.js';
-import { quote, refusal, suggest, type JsonApiError } from '../errors.js';
+import { overLimit, quote, refusal, suggest, type JsonApiError } from '../errors.js';
 import type { View } from './plan.js';
 
 export interface ValuePath {
@@ -43,6 +43,9 @@ function scalarsOf(shape: Shape): ValuePath['scalars'] {
 const itemOf = (shape: Shape): Shape => (shape.kind === 'array' ? shape.item : shape);
 
 function resolveValue(view: View, top: Field, rest: string[], source: ErrorSource): ValuePath {
+  // MongoDB takes no path that is deeper than a document can be.
+  const depth = Math.min(view.catalog.settings.limits.jsonDepth, 100);
+  if (rest.length >= depth) throw overLimit('The path has too many parts', 'jsonDepth', depth, source);
   const keys = [top.key];
   let { shape, altered: masked } = top;
   let many = false;

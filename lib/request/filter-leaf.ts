@@ -1,6 +1,6 @@
 /** One filter parameter as a condition, with its values in the field's own type. */
 import type { Limits } from '../catalog/options.js';
-import { endOfText, literal } from '../catalog/pattern.js';
+import { endOfText, literal, portable } from '../catalog/pattern.js';
 import { isExactNumeral, parseId } from '../catalog/scalars.js';
 import type { Relationship } from '../catalog/types.js';
 import { overLimit, quote, refusal, type JsonApiError } from '../errors.js';
@@ -18,7 +18,7 @@ const listOperators: Partial<Record<Operator, Comparison>> = {
 };
 
 const patterns: Partial<Record<Operator, (text: string) => string>> = {
-  regexp: (text) => text,
+  regexp: portable,
   contains: literal,
   startsWith: (text) => `^${literal(text)}`,
   endsWith: (text) => literal(text) + endOfText,
@@ -31,7 +31,7 @@ function invalid({ parameter }: Leaf, detail: string): JsonApiError {
 function unfit(leaf: Leaf, what: string): JsonApiError {
   return invalid(
     leaf,
-    `The operator ${leaf.operator} cannot be used on ${quote(leaf.names.join('.'))}, which is ${what}.`,
+    `The operator ${leaf.operator} cannot be used on ${quote(leaf.field)}, which is ${what}.`,
   );
 }
 

@@ -10,7 +10,9 @@ export const operators = [
 export type Operator = (typeof operators)[number];
 
 export interface Leaf {
-  /** The dotted name, in parts. */
+  /** The dotted name as it was sent. */
+  field: string;
+  /** The parts of it that are still to be resolved. */
   names: string[];
   operator: Operator;
   values: string[];
@@ -80,6 +82,7 @@ export function parseFilterSyntax(parameters: Parameter[], limits: Limits): Grou
     const values = [...(known?.values ?? []), ...parameter.values];
     const itemized = marked || values.length > 1;
     group.leaves.set(key, {
+      field,
       names: field.split('.'),
       operator,
       values,

@@ -17,7 +17,7 @@ function isAllowed(view: QueryView, resource: Resource, leaf: Leaf): boolean {
   if (!resource.query.filter || isListed(resource.query.filter, resource, leaf.names)) return true;
   const source = { parameter: leaf.parameter };
   assertResolves(view, resource, leaf.names, source);
-  disallow(view, resource, 'filter', leaf.names.join('.'), source);
+  disallow(view, resource, 'filter', leaf.field, source);
   return false;
 }
 

@@ -96,7 +96,7 @@ function cursorPage(
   // An empty cursor stands for the end of the list that it pages from.
   const cursor = (member: string): Cursor | undefined => {
     const text = given.get(member);
-    const decoded = text ? decodeCursor(resource, signature, byPosition ? 1 : sort.length, text) : undefined;
+    const decoded = text ? decodeCursor(resource, signature, byPosition ? 2 : sort.length, text) : undefined;
     if (decoded ?? !text) return decoded;
     const detail = `page[${member}] is damaged, or comes from another sort. Take cursors from the links of a page.`;
     throw refusal('invalid_cursor', detail, { parameter: `page[${member}]` });

@@ -1,4 +1,5 @@
 /** A route's query string as a plan. */
+import { familyOf } from '../catalog/family.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { quote, refusal } from '../errors.js';
 import type { QueryView } from './allow-list.js';
@@ -43,11 +44,27 @@ function listOf(
 ): ListPlan {
   const { pagination } = view.catalog.settings;
   const given = parseSort(view, resource, families.sort);
-  // A virtual's own order may be on a hidden path, so its values stay out of cursors.
+  // A virtual's own order may be on a hidden path, whose values have to stay out of cursors.
+  const isShown = (path: string): boolean =>
+    familyOf(resource).every(({ attributes }) =>
+      [...attributes.values()].some(
+        (field) =>
+          field.key === path &&
+          view.sees(field) &&
+          !field.altered &&
+          !field.conditional &&
+          field.shape.kind === 'scalar',
+      ),
+    );
   const own = via?.kind === 'inverse' ? via.order : [];
   const sort = given.length
     ? given
-    : own.map((key): SortKey => ({ ...key, through: [], many: false, masked: true }));
+    : own.map((key): SortKey => ({
+        ...key,
+        through: [],
+        many: false,
+        masked: key.path !== '_id' && !isShown(key.path),
+      }));
   const style = query.wantsCursors ? 'cursor' : pagination.style;
   return {
     filter: parseFilter(view, resource, families.filter),

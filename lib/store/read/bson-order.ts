@@ -1,6 +1,6 @@
 /** MongoDB's order of values: https://www.mongodb.com/docs/manual/reference/bson-type-comparison-order/ */
 import type { mongo } from 'mongoose';
-import { binaryOf, bsonType, isList, toJson } from '../../catalog/json.js';
+import { binaryOf, bsonType, isList, isPlainObject, own } from '../../catalog/json.js';
 import { keyText } from '../../catalog/scalars.js';
 import type { Filter } from '../../catalog/types.js';
 
@@ -17,6 +17,9 @@ const brackets = [
   'date',
   'timestamp',
 ] as const;
+/** The `$type` names of all values but null. */
+export const valueTypes = [...brackets.slice(1), 'regex'];
+
 type Bracket = (typeof brackets)[number];
 
 function bracketOf(value: unknown): Bracket {
@@ -31,6 +34,8 @@ function bracketOf(value: unknown): Bracket {
   if (type === 'Timestamp') return 'timestamp';
   return binaryOf(value) ? 'binData' : 'object';
 }
+
+const rankOf = (value: unknown): number => brackets.indexOf(bracketOf(value));
 
 export type Comparator = (one: unknown, other: unknown) => number;
 
@@ -83,10 +88,20 @@ function textComparator(
 
 export function bsonComparator(collation: mongo.CollationOptions | undefined): Comparator {
   const compareText = textComparator(collation);
-  return (one, other) => {
+  const compareMembers = (one: [string, unknown][], other: [string, unknown][]): number => {
+    for (const [index, [key, value]] of one.slice(0, other.length).entries()) {
+      const [otherKey = '', otherValue] = other[index] ?? [];
+      const order =
+        sign(rankOf(value), rankOf(otherValue)) ||
+        compareCodePoints(key, otherKey) ||
+        compare(value, otherValue);
+      if (order) return order;
+    }
+    return sign(one.length, other.length);
+  };
+  const compare: Comparator = (one, other) => {
     const bracket = bracketOf(one);
-    if (bracket !== bracketOf(other))
-      return sign(brackets.indexOf(bracket), brackets.indexOf(bracketOf(other)));
+    if (bracket !== bracketOf(other)) return sign(rankOf(one), rankOf(other));
     if (bracket === 'null') return 0;
     if (bracket === 'number') return compareNumbers(one, other);
     if (bracket === 'string') return compareText(one as string, other as string);
@@ -96,14 +111,36 @@ export function bsonComparator(collation: mongo.CollationOptions | undefined): C
       return (
         sign(a.bytes.length, b.bytes.length) || sign(a.subtype, b.subtype) || Buffer.compare(a.bytes, b.bytes)
       );
-    // Objects have no useful order, only a stable one.
-    return compareCodePoints(JSON.stringify(toJson(one)), JSON.stringify(toJson(other)));
+    if (bracket === 'object' || bracket === 'array')
+      return compareMembers(Object.entries(one as object), Object.entries(other as object));
+    return compareCodePoints(keyText(one), keyText(other));
   };
+  // As a sort value, an empty array comes even before null.
+  const isEmpty = (value: unknown): boolean => isList(value) && value.length === 0;
+  return (one, other) => sign(isEmpty(other), isEmpty(one)) || compare(one, other);
+}
+
+/** The values that MongoDB sorts a document by: null for an item that lacks the path, and `[]` for an empty array. */
+export function sortValuesAt(value: unknown, path: string): unknown[] {
+  const follow = (holder: unknown, [key, ...rest]: string[]): unknown[] => {
+    if (key === undefined) return isList(holder) && holder.length ? holder : [holder ?? null];
+    if (isList(holder))
+      return holder.flatMap((item) => (isList(item) ? [null] : follow(item, [key, ...rest])));
+    return follow(isPlainObject(holder) ? own(holder, key) : undefined, rest);
+  };
+  return follow(value, path.split('.'));
+}
+
+/** The least of several values, or for a descending sort the greatest, as MongoDB sorts arrays. */
+export function extreme(values: unknown[], descending: boolean, compare: Comparator): unknown {
+  const isBetter = (value: unknown, best: unknown): boolean =>
+    compare(value, best) * (descending ? -1 : 1) < 0;
+  return values.length ? values.reduce((best, value) => (isBetter(value, best) ? value : best)) : null;
 }
 
 /** The conditions, any of which puts the value at `path` after `value`, whatever type it is stored as. */
 export function beyond(path: string, value: unknown, descending: boolean, orEqual = false): Filter[] {
-  const rank = brackets.indexOf(bracketOf(value));
+  const rank = rankOf(value);
   const others = brackets.filter(
     (name, index) => name !== 'null' && name !== 'array' && (descending ? index < rank : index > rank),
   );

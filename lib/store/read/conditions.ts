@@ -5,7 +5,9 @@ import { convertKeys, keyText, parseId } from '../../catalog/scalars.js';
 import type { Filter, Relationship, Resource } from '../../catalog/types.js';
 import { refusal } from '../../errors.js';
 import type { Condition } from '../../request/plan.js';
-import { allOf, totalOrder, withKeys } from '../find.js';
+import { valueTypes } from './bson-order.js';
+import { isBadPattern } from '../failures.js';
+import { allOf, collectionOf, optionsFor, totalOrder, withKeys } from '../find.js';
 import { matchConditions } from '../join.js';
 import { findHeld } from '../linkage.js';
 import { isOpen, openForReading, scoped, type Source } from '../source.js';
@@ -128,7 +130,8 @@ export async function compileCondition(
     case 'pattern':
       return { [condition.path]: condition.pattern };
     case 'exists':
-      return { [condition.path]: { $ne: null } };
+      // Not `$ne: null`, which holds under an empty array, and fails for one that has a null among its values.
+      return { [condition.path]: { $type: valueTypes } };
     case 'linked':
       return linked(work, condition);
     case 'related': {
@@ -139,11 +142,29 @@ export async function compileCondition(
   }
 }
 
-/** The first `regexp` parameter, to blame when MongoDB refuses a pattern that JavaScript accepted. */
-export function regexpParameter(condition: Condition | undefined): string | undefined {
-  if (!condition) return undefined;
-  if (condition.kind === 'pattern')
-    return condition.parameter.includes('[regexp]') ? condition.parameter : undefined;
-  if (condition.kind === 'related') return regexpParameter(condition.where);
-  return 'of' in condition ? [condition.of].flat().map(regexpParameter).find(Boolean) : undefined;
+function patternsIn(condition: Condition | undefined): ConditionOf<'pattern'>[] {
+  if (!condition) return [];
+  if (condition.kind === 'pattern') return [condition];
+  if (condition.kind === 'related') return patternsIn(condition.where);
+  return 'of' in condition ? [condition.of].flat().flatMap(patternsIn) : [];
+}
+
+/** Finds the pattern that JavaScript accepted and MongoDB did not, by trying each on no documents. */
+export async function blamePattern(
+  work: Work,
+  resource: Resource,
+  condition: Condition | undefined,
+): Promise<void> {
+  for (const { pattern, parameter } of patternsIn(condition)) {
+    try {
+      await collectionOf(resource).findOne(
+        { ...withKeys([]), text: pattern },
+        await optionsFor(work, resource),
+      );
+    } catch (error) {
+      // In a transaction, the first failure has ended it.
+      if (!isBadPattern(error) && !work.transaction) throw error;
+      throw refusal('invalid_parameter', 'The database cannot use this regular expression.', { parameter });
+    }
+  }
 }

@@ -1,31 +1,43 @@
 /** One page of a list, in any of the three styles. */
 import type { Cursor } from '../../catalog/cursor.js';
-import { isList, valuesAt } from '../../catalog/json.js';
+import { isList } from '../../catalog/json.js';
 import { keyText } from '../../catalog/scalars.js';
 import type { Snapshot } from '../../catalog/snapshot.js';
 import { refusal } from '../../errors.js';
 import type { CursorPage, OffsetPage } from '../../request/plan.js';
-import { bsonComparator } from './bson-order.js';
-import { compileCondition, regexpParameter } from './conditions.js';
+import { bsonComparator, extreme, sortValuesAt } from './bson-order.js';
+import { blamePattern, compileCondition } from './conditions.js';
 import { isBadPattern, isSortOnArrays } from '../failures.js';
 import { collationOf, findStored, withKeys } from '../find.js';
 import type { Listing, Position, Slice, Window } from './listing.js';
 import { announce } from './load.js';
 import type { PageFacts } from '../results.js';
 import { sliceInDatabase } from './sort-in-database.js';
-import { extreme, sliceInMemory } from './sort-in-memory.js';
+import { sliceInMemory } from './sort-in-memory.js';
 
 export interface Page {
   snapshots: Snapshot[];
   facts: PageFacts;
 }
 
-async function slice(listing: Listing, window: Window): Promise<Slice> {
-  const { sort, page } = listing.plan;
+function canSortInDatabase({
+  plan: { sort, page, filter },
+  source: { resource },
+  storedOrder,
+}: Listing): boolean {
+  const byCursor = page.style === 'cursor';
+  // A query's sort is an object, in which a key made of digits would jump to the front.
+  if (sort.length ? sort.some(({ through, path }) => through.length > 0 || /^\d+$/.test(path)) : storedOrder)
+    return false;
+  // Under a collation that the id index lacks, two ids can be equal, and "after this id" would skip the other.
+  if (byCursor && resource.collation && resource.id.name === 'String' && (filter ?? sort.length))
+    return false;
   // MongoDB sorts on one array at most, and no condition says "after" for the least item of one.
-  const arrays = sort.filter(({ many }) => many).length > (page.style === 'cursor' ? 0 : 1);
-  const inMemory = arrays || (sort.length ? sort.some(({ through }) => through.length) : listing.storedOrder);
-  if (inMemory) return sliceInMemory(listing, window);
+  return sort.filter(({ many }) => many).length <= (byCursor ? 0 : 1);
+}
+
+async function slice(listing: Listing, window: Window): Promise<Slice> {
+  if (!canSortInDatabase(listing)) return sliceInMemory(listing, window);
   // Old data may hold an array where the schema has one value.
   try {
     const found = await sliceInDatabase(listing, window);
@@ -50,6 +62,20 @@ async function offsetPage(listing: Listing, { size, offset }: OffsetPage): Promi
   };
 }
 
+/** Members of a to-many move when others are removed, so its cursors hold neighbours instead of positions. */
+function placeIn(order: string[], { key, values: [previous, next] = [] }: Cursor): number | undefined {
+  const anchors: [unknown, number][] = [
+    [key, 0],
+    [next, -0.5],
+    [previous, 0.5],
+  ];
+  for (const [anchor, offset] of anchors) {
+    const index = anchor === null || anchor === undefined ? -1 : order.indexOf(keyText(anchor));
+    if (index >= 0) return index + offset;
+  }
+  return previous === null ? -1 : undefined;
+}
+
 async function positionOf(
   listing: Listing,
   page: CursorPage,
@@ -59,10 +85,15 @@ async function positionOf(
   const cursor = page[member];
   if (!cursor) return undefined;
   const { key, values } = cursor;
+  const gone = (): Error => {
+    const detail =
+      'With this order a cursor lasts as long as its resource, which is gone. Start from the first page.';
+    return refusal('invalid_cursor', detail, { parameter: `page[${member}]` });
+  };
   if (storedOrder && plan.sort.length === 0) {
-    // Members move when earlier ones are removed. If this one has gone too, the next has taken its place.
-    const place = storedOrder.indexOf(keyText(key));
-    return { key, values: [place < 0 ? Number(values?.[0]) - 0.5 : place] };
+    const place = placeIn(storedOrder, cursor);
+    if (place === undefined) throw gone();
+    return { key, values: [place] };
   }
   if (values) return { key, values };
 
@@ -71,16 +102,12 @@ async function positionOf(
     paths: plan.sort.map(({ path }) => path),
     limit: 1,
   });
-  if (!found) {
-    const detail =
-      'With this sort a cursor lasts as long as its resource, which is gone. Start from the first page.';
-    throw refusal('invalid_cursor', detail, { parameter: `page[${member}]` });
-  }
+  if (!found) throw gone();
   const compare = bsonComparator(collationOf(source.resource));
   return {
     key,
     values: plan.sort.map(({ path, descending }) =>
-      extreme(valuesAt(found.stored, path), descending, compare),
+      extreme(sortValuesAt(found.stored, path), descending, compare),
     ),
   };
 }
@@ -113,9 +140,7 @@ export async function readPage(listing: Omit<Listing, 'where'>): Promise<Page> {
       : offsetPage(filtered, plan.page));
     return { snapshots: await announce(work, source, snapshots), facts };
   } catch (error) {
-    const parameter = isBadPattern(error) ? regexpParameter(plan.filter) : undefined;
-    throw parameter
-      ? refusal('invalid_parameter', 'The database cannot use this regular expression.', { parameter })
-      : error;
+    if (isBadPattern(error)) await blamePattern(work, source.resource, plan.filter);
+    throw error;
   }
 }

@@ -2,10 +2,9 @@
  * Reads a window of a list that MongoDB cannot order: through a relationship, where the target's rules and
  * hooks must hold; by a to-many's stored order; or by arrays. Only ids and sort values are held.
  */
-import { valuesAt } from '../../catalog/json.js';
 import type { Snapshot } from '../../catalog/snapshot.js';
 import type { SortKey } from '../../request/plan.js';
-import { bsonComparator, type Comparator } from './bson-order.js';
+import { bsonComparator, extreme, sortValuesAt, type Comparator } from './bson-order.js';
 import { collationOf, withKeys } from '../find.js';
 import { join } from '../join.js';
 import { findHeld } from '../linkage.js';
@@ -21,13 +20,6 @@ export function pathsFor({ through: [hop], path }: Pick<SortKey, 'through' | 'pa
   return hop ? pathsToFollow(hop.relationship) : [path];
 }
 
-/** The least of several values, or for a descending sort the greatest, as MongoDB sorts arrays. */
-export function extreme(values: unknown[], descending: boolean, compare: Comparator): unknown {
-  const isBetter = (value: unknown, best: unknown): boolean =>
-    compare(value, best) * (descending ? -1 : 1) < 0;
-  return values.length ? values.reduce((best, value) => (isBetter(value, best) ? value : best)) : null;
-}
-
 async function sortValues(
   work: Work,
   holders: Snapshot[],
@@ -35,7 +27,8 @@ async function sortValues(
   compare: Comparator,
 ): Promise<unknown[]> {
   const [hop, ...through] = key.through;
-  if (!hop) return holders.map(({ stored }) => extreme(valuesAt(stored, key.path), key.descending, compare));
+  if (!hop)
+    return holders.map(({ stored }) => extreme(sortValuesAt(stored, key.path), key.descending, compare));
 
   const rest = { ...key, through };
   const target = await openForReading(work, hop.target, { action: 'read', source });
@@ -91,12 +84,15 @@ export async function sliceInMemory(listing: Listing, window: Window): Promise<S
     return plain(one.key, other.key) * (plan.sort.at(-1)?.descending ? -1 : 1);
   };
   const { after, before, backward, skip, limit } = window;
+  items.sort(compare);
   const within = items.filter(
     (item) => (!after || compare(item, after) > 0) && (!before || compare(item, before) < 0),
   );
-  const wanted = within
-    .sort((one, other) => (backward ? compare(other, one) : compare(one, other)))
-    .slice(skip, skip + limit);
+  const wanted = (backward ? within.reverse() : within).slice(skip, skip + limit);
+  const withNeighbours = (item: (typeof items)[number]): Position => {
+    const index = items.indexOf(item);
+    return { key: item.key, values: [items[index - 1]?.key ?? null, items[index + 1]?.key ?? null] };
+  };
 
   const find = { where: [withKeys(wanted.map(({ key }) => key))], limit };
   const loaded = new Map(
@@ -105,7 +101,9 @@ export async function sliceInMemory(listing: Listing, window: Window): Promise<S
   const counts = plan.page.style !== 'cursor' && work.catalog.settings.pagination.count !== false;
   return {
     snapshots: wanted.flatMap(({ id }) => loaded.get(id) ?? []),
-    positions: wanted.filter(({ id }) => loaded.has(id)),
+    positions: wanted
+      .filter(({ id }) => window.positions && loaded.has(id))
+      .map((item) => (plan.sort.length ? item : withNeighbours(item))),
     count: counts ? { total: items.length } : undefined,
   };
 }

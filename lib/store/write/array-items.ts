@@ -9,9 +9,17 @@ import type { Json, ObjectShape } from '../../catalog/types.js';
 export interface Current {
   shown: Json | undefined;
   live: unknown;
+  /** It is an item of an array. */
+  inArray?: boolean;
 }
 
 export const idOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);
+
+/** An item's id in its usual spelling, since an ObjectId may be sent in capitals. */
+export function spelledId({ fields }: ObjectShape, item: Json): string {
+  const shape = fields.get('_id')?.shape;
+  return keyText((shape?.kind === 'scalar' ? shape.scalar.decode(idOf(item)) : undefined) ?? idOf(item));
+}
 
 /** The stored item that each given one stands for, by `_id`. Stored items that the caller cannot see stay. */
 export function matchById(
@@ -20,14 +28,11 @@ export function matchById(
   shown: Json[],
   live: unknown[],
 ): { matches: (Current | undefined)[]; unseen: unknown[] } {
-  const idShape = item.fields.get('_id')?.shape;
-  const spelled = (id: Json): string =>
-    keyText((idShape?.kind === 'scalar' ? idShape.scalar.decode(id) : undefined) ?? id);
   const shownById = new Map(shown.map((each) => [keyText(idOf(each)), each]));
   const liveId = (document: Document): string => keyText(document.get('_id', null, { getters: false }));
   const liveById = new Map(live.filter(isDocument).map((document) => [liveId(document), document]));
   const matches = input.map((each) => {
-    const id = spelled(idOf(each));
+    const id = spelledId(item, each);
     return idOf(each) !== null && liveById.has(id)
       ? { shown: shownById.get(id), live: liveById.get(id) }
       : undefined;

@@ -8,7 +8,7 @@ import {
   pendingUpdate,
   savedValues,
   schemaInternals,
-  setsObjects,
+  isFlatUpdate,
   stampForSave,
   storedValues,
 } from '../../catalog/internals.js';
@@ -86,8 +86,7 @@ export class Batch implements Shortcuts {
 
   async save(resource: Resource, document: Document): Promise<Values | undefined> {
     const { isNew } = document;
-    // `save()` does more to subdocuments and to whole objects than an update of plain values needs.
-    const holdsBack = isNew || (document.schema.childSchemas.length === 0 && !setsObjects(document));
+    const holdsBack = isNew || isFlatUpdate(document);
     if (holdsBack) {
       if (schemaInternals(document.schema).options.validateBeforeSave) await document.validate();
       stampForSave(document);

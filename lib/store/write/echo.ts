@@ -10,7 +10,8 @@ function isSameObject(shape: ObjectShape, input: JsonObject, shown: JsonObject, 
   return [...new Set([...Object.keys(input), ...Object.keys(shown)])].every((name) => {
     const field = fields.get(name);
     const [given, current] = [own(input, name), own(shown, name)];
-    if (!field || !sees(field)) return false;
+    if (!field) return name.startsWith('@');
+    if (!sees(field)) return false;
     if (field.mode === 'managed') return true;
     if (current === undefined) return given === null;
     if (given !== undefined) return isEcho(field.shape, given, current, sees);

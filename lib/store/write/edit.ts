@@ -1,6 +1,6 @@
 /** The state of applying one resource object to a document, and the checks that each field goes through. */
 import { isKnown, visibleNames, type Sight } from '../../catalog/sight.js';
-import type { Field, Member } from '../../catalog/types.js';
+import type { Field, Json, JsonObject, Member } from '../../catalog/types.js';
 import type { ErrorObject } from '../../documents.js';
 import { pointerTo, problem, quote, refusal, suggest } from '../../errors.js';
 
@@ -34,6 +34,11 @@ export function reject(edit: Edit, { pointer, name }: Place, mustBe: string): vo
   edit.problems.push(
     problem('invalid_value', `${quote(name)} must be ${mustBe}.`, { pointer }, { field: name }),
   );
+}
+
+/** The members of an object, without those that start with `@`, which JSON:API says to ignore wherever they stand. */
+export function membersOf(input: JsonObject, fields: Map<string, Field>): [string, Json][] {
+  return Object.entries(input).filter(([name]) => !name.startsWith('@') || fields.has(name));
 }
 
 export function fieldNamed(fields: Map<string, Field>, name: string, parent: Place, { sees }: Edit): Field {

@@ -2,6 +2,7 @@
 import { familyOf } from '../../catalog/family.js';
 import type { Operation } from '../../request/operation.js';
 import { hasHooks } from '../access.js';
+import { takesArrayOperators } from './stored-links.js';
 import { referrersOf } from './remove.js';
 import { resourceOf } from './operations.js';
 
@@ -31,6 +32,12 @@ function writesOthers(operation: Operation): boolean {
   );
 }
 
+/** Racing changes to an array that is read and then set whole would undo each other. */
+function rewritesArray(operation: Operation): boolean {
+  if (operation.kind !== 'link' || operation.relationship.kind !== 'stored') return false;
+  return operation.change !== 'replace' && !takesArrayOperators(operation.relationship);
+}
+
 export function needOf(operations: Operation[]): Need {
   const [operation, second] = operations;
   if (!operation) return 'none';
@@ -42,7 +49,7 @@ export function needOf(operations: Operation[]): Need {
     (writesOthers(operation) || hooked('after') || family.some(({ rules }) => rules.scopes.length))
   )
     return 'required';
-  if (hooked('before')) return 'preferred';
+  if (hooked('before') || rewritesArray(operation)) return 'preferred';
 
   // A model's own hooks were written for a plain `save()`, and get one wherever that is enough. Otherwise a
   // transaction undoes a write whose includes are refused, and tells a retry whose document a given id is.

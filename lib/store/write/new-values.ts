@@ -3,8 +3,18 @@ import { absentValue, variantOf } from '../../catalog/encode.js';
 import { isJsonObject, own } from '../../catalog/json.js';
 import { isExactNumber, keyText } from '../../catalog/scalars.js';
 import type { Field, Json, JsonObject, ObjectShape, Shape, Values } from '../../catalog/types.js';
+import { idOf, spelledId } from './array-items.js';
 import { isEcho } from './echo.js';
-import { fieldNamed, isOpen, placeOf, refuseChange, reject, type Edit, type Place } from './edit.js';
+import {
+  fieldNamed,
+  isOpen,
+  membersOf,
+  placeOf,
+  refuseChange,
+  reject,
+  type Edit,
+  type Place,
+} from './edit.js';
 
 // Mongoose drops the first three without a word, and it or the driver takes an object with one of the others for its own.
 const reservedKey = /^(__proto__|constructor|prototype|_bsontype|toBSON|\$__.*|\$?isMongoose.*)$|\0/s;
@@ -84,7 +94,7 @@ export function newValue(shape: Shape, input: Json, place: Place, edit: Edit): u
     }
     case 'array':
       if (!Array.isArray(input)) break;
-      if (shape.item.kind === 'object') checkItemIds(input, place, edit);
+      if (shape.item.kind === 'object') checkItemIds(shape.item, input, place, edit);
       return input.map((item, index) => newValue(shape.item, item, placeOf(place, index), edit));
     case 'map': {
       if (!isJsonObject(input)) break;
@@ -106,10 +116,10 @@ export function newValue(shape: Shape, input: Json, place: Place, edit: Edit): u
 }
 
 /** Items are matched by `_id`, so two with one id could not be told apart later. */
-export function checkItemIds(items: Json[], place: Place, edit: Edit): void {
+export function checkItemIds(shape: ObjectShape, items: Json[], place: Place, edit: Edit): void {
   const seen = new Set<Json>();
   for (const [index, item] of items.entries()) {
-    const id = isJsonObject(item) ? (item._id ?? null) : null;
+    const id = idOf(item) === null ? null : spelledId(shape, item);
     if (id !== null && seen.has(id))
       reject(edit, placeOf(placeOf(place, index), '_id'), 'different from the ids of the other items');
     seen.add(id);
@@ -125,7 +135,7 @@ export function newFields(
   placeFor = (name: string): Place => placeOf(parent, name),
 ): Values {
   const values: Values = {};
-  for (const [name, given] of Object.entries(input)) {
+  for (const [name, given] of membersOf(input, fields)) {
     const field = fieldNamed(fields, name, parent, edit);
     const { key, shape } = field;
     if (field.mode === 'managed') continue;

@@ -9,7 +9,16 @@ import { entriesOf, isJsonObject, isList, isPlainObject, own } from '../../catal
 import type { Field, Json, JsonObject, ObjectShape, Shape } from '../../catalog/types.js';
 import { idOf, matchById, matchByValue, type Current } from './array-items.js';
 import { isEcho } from './echo.js';
-import { fieldNamed, isOpen, placeOf, refuseChange, reject, type Edit, type Place } from './edit.js';
+import {
+  fieldNamed,
+  isOpen,
+  membersOf,
+  placeOf,
+  refuseChange,
+  reject,
+  type Edit,
+  type Place,
+} from './edit.js';
 import { checkItemIds, checkKey, formOf, newValue, optionForInput } from './new-values.js';
 import { holdsProtected, refuseReplacing } from './protected-parts.js';
 
@@ -23,17 +32,22 @@ export interface Holder {
 const kept = Symbol('kept');
 
 /** Free-form data is replaced whole, but a part that is sent back keeps its stored type, such as Date. */
-function mergeMixed(input: Json, { shown, live }: Current): unknown {
-  if (shown !== undefined && isEcho({ kind: 'mixed', custom: false }, input, shown, () => true)) return live;
+function mergeMixed(shape: Shape, input: Json, { shown, live }: Current, place: Place, edit: Edit): unknown {
+  if (shown !== undefined && isEcho(shape, input, shown, edit.sees)) return live;
   if (Array.isArray(input) && Array.isArray(shown) && isList(live)) {
-    return input.map((item, index) => mergeMixed(item, { shown: shown[index], live: live[index] }));
+    return input.map((item, index) =>
+      mergeMixed(shape, item, { shown: shown[index], live: live[index] }, placeOf(place, index), edit),
+    );
   }
-  if (!isJsonObject(input) || !isJsonObject(shown) || !isPlainObject(live)) return structuredClone(input);
+  if (!isJsonObject(input) || !isJsonObject(shown) || !isPlainObject(live))
+    return newValue(shape, input, place, edit);
   const unseen = Object.entries(live).filter(([key]) => !Object.hasOwn(shown, key));
-  const given = Object.entries(input).map(([key, item]): [string, unknown] => [
-    key,
-    mergeMixed(item, { shown: own(shown, key), live: own(live, key) }),
-  ]);
+  const given = Object.entries(input)
+    .filter(([key]) => Object.hasOwn(shown, key) || checkKey(key, false, placeOf(place, key), edit))
+    .map(([key, item]): [string, unknown] => [
+      key,
+      mergeMixed(shape, item, { shown: own(shown, key), live: own(live, key) }, placeOf(place, key), edit),
+    ]);
   return Object.fromEntries([...unseen, ...given]);
 }
 
@@ -78,7 +92,8 @@ function reviseMap(
   live: Map<string, unknown>,
   place: Place,
   edit: Edit,
-): void {
+  isCopy = false,
+): unknown {
   const stored = new Map(entriesOf(live));
   for (const key of Object.keys(shown).filter((each) => !Object.hasOwn(input, each))) {
     live.delete(key);
@@ -93,6 +108,7 @@ function reviseMap(
     live.set(key, next);
     edit.changed = true;
   }
+  return isCopy ? Object.fromEntries(live) : kept;
 }
 
 function reviseArray(
@@ -123,14 +139,14 @@ function reviseArray(
   if (shown?.length !== live.length && !hasIds) return newValue(shape, input, place, edit);
   if (hasSetters || !shown) return newValue(shape, input, place, edit);
 
-  if (item.kind === 'object') checkItemIds(given, place, edit);
+  if (item.kind === 'object') checkItemIds(item, given, place, edit);
   const { matches, unseen } = hasIds
     ? matchById(item, given, shown, live)
     : { matches: matchByValue(given, shown, live), unseen: [] };
   const next = given.map((each, index) => {
     const match = matches[index];
     const value = match
-      ? revise(item, each, match, placeOf(place, index), edit)
+      ? revise(item, each, { ...match, inArray: true }, placeOf(place, index), edit)
       : newValue(item, each, placeOf(place, index), edit);
     return value === kept ? match?.live : value;
   });
@@ -146,7 +162,7 @@ function revise(shape: Shape, input: Json, current: Current, place: Place, edit:
     case 'scalar':
       return newValue(shape, input, place, edit);
     case 'mixed':
-      return newValue(shape, input, place, edit) === undefined ? kept : mergeMixed(input, current);
+      return mergeMixed(shape, input, current, place, edit);
     case 'object':
       return reviseSubdocument(shape, input, current, place, edit);
     case 'array':
@@ -154,8 +170,16 @@ function revise(shape: Shape, input: Json, current: Current, place: Place, edit:
     case 'map':
       if (!(live instanceof Map) || !isJsonObject(input) || !isJsonObject(shown))
         return newValue(shape, input, place, edit);
-      reviseMap(shape.value, input, shown, live as Map<string, unknown>, place, edit);
-      return kept;
+      // Mongoose would save a change to a map in an array without the map's position, so that one is set anew.
+      return reviseMap(
+        shape.value,
+        input,
+        shown,
+        current.inArray ? new Map(live) : live,
+        place,
+        edit,
+        current.inArray,
+      );
     case 'union': {
       const stored = storedValue(live);
       const option = optionFor(shape.options, stored);
@@ -215,6 +239,8 @@ function reviseField(
     field.computed || !field.readable ? undefined : document.get(path, null, { getters: false });
   const next = revise(shape, input, { shown, live }, place, edit);
   if (next === kept || next === undefined) return;
+  // Mongoose cannot cast a subdocument over a value of another type.
+  if (shape.kind === 'union') document.set(path, undefined);
   document.set(path, next);
   edit.changed = true;
 }
@@ -256,7 +282,7 @@ export function reviseFields(
   resets: (field: Field) => boolean,
 ): void {
   const given = new Set<string>();
-  for (const [name, value] of Object.entries(input)) {
+  for (const [name, value] of membersOf(input, fields)) {
     const field = fieldNamed(fields, name, place, edit);
     given.add(field.key);
     reviseField(field, value, own(shown, name), holder, placeOf(place, name), edit);

@@ -1,6 +1,6 @@
 /** Loads documents to be changed, and writes them: the steps that every kind of write shares. */
-import type { Document } from 'mongoose';
-import { pendingUpdate, savedValues, setsObjects } from '../../catalog/internals.js';
+import type { Document, SchemaType } from 'mongoose';
+import { pendingUpdate, savedValues, isFlatUpdate, typeInternals } from '../../catalog/internals.js';
 import { toJson } from '../../catalog/json.js';
 import type { ActionName, Context } from '../../catalog/options.js';
 import { keyText, parseId } from '../../catalog/scalars.js';
@@ -75,6 +75,24 @@ export function excuseOldData({ resource, document }: Subject): void {
   }
 }
 
+/** Makes a save fail, and so be retried, unless the stored document still meets a condition. */
+export function saveOnlyIf(document: Document, condition: Filter): void {
+  document.$where = { ...document.$where, ...condition };
+}
+
+/**
+ * `save()` writes the default of each path that an old document lacks, over whatever a racing request has just
+ * stored there. A constant one reads the same unwritten, so it is left out; any other is written only if still missing.
+ */
+function guardDefaults({ traits }: Resource, document: Document): void {
+  for (const [path, type] of Object.entries(document.schema.paths as Record<string, SchemaType>)) {
+    if (!document.$isDefault(path)) continue;
+    if (typeof typeInternals(type).options.default !== 'function') document.$ignore(path);
+    // An init hook may have removed a value that is there.
+    else if (!traits.initHooks) saveOnlyIf(document, { [path]: { $exists: false } });
+  }
+}
+
 const warned = new WeakSet<Resource['model']>();
 
 function warnOfUnboundHooks({ model, traits }: Resource): void {
@@ -130,6 +148,7 @@ export async function saveDocument(
 ): Promise<Values> {
   try {
     const { isNew } = document;
+    if (!isNew) guardDefaults(resource, document);
     const batched = await work.batch?.save(resource, document);
     if (batched) return batched;
     await send(work, resource, document, () =>
@@ -199,7 +218,7 @@ export async function saveChanges(
         !document.$isDeleted() &&
         document.isModified() &&
         changesOf(document) !== baseline);
-    stale ||= isChanged && setsObjects(document);
+    stale ||= isChanged && !isFlatUpdate(document);
     const saved = isChanged ? await saveDocument(work, resource, document, saving) : undefined;
     if (isChanged || run) await assertInScope(work, resource, document, action, saving.data?.pointer);
     return saved;

@@ -15,7 +15,7 @@ import type { Work } from '../work.js';
 import { refuseChange, type Edit } from './edit.js';
 import { among, assertTargetsExist, linkKey, wantedBy, type Wanted } from './link-targets.js';
 import { isChangeable } from './revised-values.js';
-import type { Subject } from './save.js';
+import { saveOnlyIf, type Subject } from './save.js';
 
 export function storedFormOf(
   relationship: StoredRelationship,
@@ -73,6 +73,11 @@ async function concealedAmong(work: Work, stored: StoredLink[], current: Link[])
   return concealed;
 }
 
+/** Whether Mongoose can add and remove single members. Other arrays are set whole. */
+export function takesArrayOperators({ refPath, scalar }: StoredRelationship): boolean {
+  return !refPath && ['ObjectId', 'String', 'Number'].includes(scalar?.name ?? '');
+}
+
 /** Sets the links. Adding and removing use MongoDB's array operators, so that racing requests all apply. */
 export function setLinks(
   { resource, document }: Subject,
@@ -83,9 +88,9 @@ export function setLinks(
   pointer: string,
 ): void {
   const live: unknown = document.get(relationship.path, null, { getters: false });
-  const simple =
-    !relationship.refPath && ['ObjectId', 'String', 'Number'].includes(relationship.scalar?.name ?? '');
-  if (change === 'replace' || !simple || !isList(live)) {
+  if (change !== 'replace' && !isList(live))
+    saveOnlyIf(document, { [relationship.path]: { $not: { $type: 'array' } } });
+  if (change === 'replace' || !takesArrayOperators(relationship) || !isList(live)) {
     for (const [path, value] of Object.entries(linkValues(resource, relationship, next, pointer)))
       document.set(path, value);
     return;
