@@ -1,5 +1,6 @@
 /** Builds the catalog from the models and the options, and refuses a set-up that cannot be served. */
 import { quote } from '../errors.js';
+import { checkAllowLists } from './allow-lists.js';
 import type { Models } from './definition.js';
 import { familyOf } from './family.js';
 import { isModel } from './internals.js';
@@ -173,6 +174,7 @@ export function buildCatalog(models: Models, options: RouterOptions): Catalog {
       family.flatMap((member) => blueprints.get(member) ?? []),
     );
     checkActions(resource, blueprint.layers.at(-1)?.options ?? {});
+    checkAllowLists(resource, blueprint.layers.at(-1)?.options ?? {});
     resource.hydrated = family.some(needsDocuments);
     resource.deselected = [...new Set(blueprint.deselected)];
     resource.hiddenRequired = blueprint.hiddenRequired;

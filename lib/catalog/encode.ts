@@ -77,11 +77,14 @@ export function encodeValue(shape: Shape, shown: unknown, stored: unknown, sees:
         ? undefined
         : encodeItems(shape.item, [shown], [stored], sees);
     case 'map': {
+      // Mongoose runs a getter of the values on the path `$*` too, which leaves that key behind.
       const originals = new Map(entriesOf(stored));
-      const entries = entriesOf(shown)?.map(([key, value]): [string, Json] => [
-        key,
-        encodeValue(shape.value, value, originals.get(key), sees) ?? null,
-      ]);
+      const entries = entriesOf(shown)
+        ?.filter(([key]) => key !== '$*')
+        .map(([key, value]): [string, Json] => [
+          key,
+          encodeValue(shape.value, value, originals.get(key), sees) ?? null,
+        ]);
       return entries && Object.fromEntries(entries);
     }
     case 'union': {
@@ -111,6 +114,11 @@ export function absentValue({ shape, fallback }: Field, sees: Sight): Json {
   return shape.kind === 'array' ? [] : null;
 }
 
+/** Whether `minimize` would leave nothing of a value. */
+function isHollow(value: unknown): boolean {
+  return value === undefined || (isPlainObject(value) && Object.values(value).every(isHollow));
+}
+
 /** Gives `undefined` for a field that `toJSON` removed from this document. */
 function encodeField(field: Field, shownIn: Values, storedIn: Values, sees: Sight): Json | undefined {
   const { key, shape } = field;
@@ -120,7 +128,7 @@ function encodeField(field: Field, shownIn: Values, storedIn: Values, sees: Sigh
     shownIn === storedIn ? stored : key === '_id' ? (shownIn._id ?? shownIn.id) : own(shownIn, key);
 
   if (shown === undefined) {
-    const removed = field.conditional || (stored !== undefined && !field.computed);
+    const removed = field.conditional || (!isHollow(stored) && !field.computed);
     return removed && shownIn !== storedIn ? undefined : absentValue(field, sees);
   }
   if (field.computed) return toJson(shown);

@@ -1,6 +1,6 @@
 /** Every use of Mongoose that its documentation does not cover. An upgrade has this one place to look. */
 import type { Document, mongo, Mongoose, Query, Schema, SchemaType } from 'mongoose';
-import { copyPlain, entriesOf, isList, isPlainObject } from './json.js';
+import { copyPlain, entriesOf, isList, isPlainObject, own } from './json.js';
 import type { AnyModel, Filter, Values } from './types.js';
 
 type Callable = (...values: never[]) => unknown;
@@ -26,6 +26,7 @@ interface SchemaTypeInternals {
   getters: Callable[];
   setters: Callable[];
   validators: ({ type?: string } & Values)[];
+  applySetters(value: unknown, document: null): unknown;
   getEmbeddedSchemaType(): SchemaType | undefined;
   cast(value: unknown, document?: Document, init?: boolean): unknown;
 }
@@ -89,6 +90,29 @@ export function typesOf(schema: Schema): SchemaType[] {
   const expand = (type: SchemaType): SchemaType[] =>
     typeChain(type).flatMap((link) => [link, ...(typeInternals(link).schemaTypes ?? []).flatMap(expand)]);
   return Object.values(schema.paths).flatMap(expand);
+}
+
+function canHold(type: SchemaType, keys: string[]): boolean {
+  const { schema, schemaTypes } = typeInternals(type);
+  const item = typeInternals(type).getEmbeddedSchemaType();
+  if (keys.length === 0 || type.instance === 'Mixed') return true;
+  if (item)
+    return canHold(item, type.instance === 'Map' || /^\d+$/.test(keys[0] ?? '') ? keys.slice(1) : keys);
+  if (!schema) return schemaTypes?.some((option) => canHold(option, keys)) ?? false;
+  return [schema, ...Object.values(schemaInternals(schema).discriminators ?? {})].some((each) =>
+    canStore(each, keys.join('.')),
+  );
+}
+
+/** Whether a dotted path, as a filter has it, leads to something that the schema declares. */
+export function canStore(schema: Schema, path: string): boolean {
+  const keys = path.split('.');
+  return keys.some((_key, index) => {
+    const type = own(schema.paths, keys.slice(0, index + 1).join('.'));
+    return type
+      ? canHold(type, keys.slice(index + 1))
+      : index === keys.length - 1 && schema.pathType(path) === 'nested';
+  });
 }
 
 function hooksOf(schema: Schema): { name: string; source: string }[] {
@@ -200,6 +224,34 @@ export function pendingUpdate(document: Document): { $set?: Values } & Values {
 /** The items of an array without their getters, which a Mongoose array applies on access. */
 export function itemsOf(array: unknown[]): unknown[] {
   return [...((array as { __array?: unknown[] }).__array ?? array)];
+}
+
+/** Tells subdocuments their new positions. Mongoose 9 copies one that has moved, and loses the keys that the schema lacks. */
+export function reindex(items: unknown[]): void {
+  for (const [index, item] of items.entries()) {
+    if (isDocument(item)) (item as { $setIndex?(index: number): void }).$setIndex?.(index);
+  }
+}
+
+/** Puts stored values into a document's array as they are, where setting them would run the items' setters again. */
+export function restoreItems(array: unknown, items: Map<number, unknown>): void {
+  const raw = (array as { __array?: unknown[] } | null)?.__array;
+  if (raw) for (const [index, value] of items) raw[index] = value;
+}
+
+/** A constant default as a new document would store it. */
+export function constantDefault(type: SchemaType): unknown {
+  const { options, setters } = typeInternals(type);
+  if (typeof options.default === 'function') return undefined;
+  try {
+    const isScalar = options.default !== undefined && typeof options.default !== 'object';
+    return isScalar && setters.length
+      ? typeInternals(type).applySetters(options.default, null)
+      : options.default;
+  } catch {
+    // The setter needs a document.
+    return options.default;
+  }
 }
 
 /** A path's default before its setters, which run when it is set. */

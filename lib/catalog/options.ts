@@ -106,6 +106,8 @@ export interface Limits {
   bodyBytes: number;
   operations: number;
   jsonDepth: number;
+  jsonValues: number;
+  subdocuments: number;
   filterConditions: number;
   regexpLength: number;
   relatedIds: number;

@@ -32,6 +32,9 @@ const defaultLimits: Limits = {
   bodyBytes: 5 * 1024 * 1024,
   operations: 1000,
   jsonDepth: 64,
+  // Bytes alone do not bound memory: `{}` is two of them, and a subdocument made from it is kilobytes.
+  jsonValues: 250_000,
+  subdocuments: 20_000,
   filterConditions: 100,
   regexpLength: 256,
   relatedIds: 250_000,
@@ -45,6 +48,11 @@ const defaultLimits: Limits = {
 /** An object that knows its own keys, so that a misspelt one gets a suggestion. */
 function record(keys: Joi.SchemaMap): Joi.ObjectSchema {
   return Joi.object(keys).meta(Object.keys(keys));
+}
+
+/** An option that is either a boolean or its own settings. */
+function switchable(keys: Joi.SchemaMap): Joi.Schema {
+  return Joi.alternatives(Joi.boolean(), Joi.object(keys)).meta(Object.keys(keys));
 }
 
 const callback = Joi.function();
@@ -94,14 +102,14 @@ const routerSchema = record({
     count: Joi.valid(true, false, 'exact'),
     style: Joi.valid('number', 'offset', 'cursor'),
   }),
-  operations: Joi.alternatives(flag, Joi.object({ path: Joi.string(), proposals: flag })),
+  operations: switchable({ path: Joi.string(), proposals: flag }),
   limits: record(Object.fromEntries(Object.keys(defaultLimits).map((key) => [key, count]))),
   allowedParams: names,
   authorize: callback,
   hooks,
   defaults: record({ ...resourceDefaults, query: record(querySwitches) }).oxor('only', 'except'),
   idempotency: record({ caller: callback.required(), ttlSeconds: count }),
-  docs: Joi.alternatives(flag, Joi.object({ title: Joi.string(), version: Joi.string() })),
+  docs: switchable({ title: Joi.string(), version: Joi.string() }),
   dialect: Joi.valid('json-api-nestjs'),
   debug: flag,
   onError: callback,

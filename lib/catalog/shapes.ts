@@ -1,6 +1,6 @@
 /** Turns a schema's paths into the tree of fields that values are read and written by. */
 import type { Schema, SchemaType } from 'mongoose';
-import { schemaInternals, typeChain, typeInternals } from './internals.js';
+import { constantDefault, schemaInternals, typeChain, typeInternals } from './internals.js';
 import { isMemberName } from './naming.js';
 import { memberAt, optionsAt, type Blueprint } from './policy.js';
 import { keyText, scalarFor } from './scalars.js';
@@ -77,7 +77,7 @@ function storedField(member: Member, type: SchemaType, place: Place): Field {
     ...member,
     key: member.name,
     shape: shapeOf(type, member.path, place),
-    fallback: typeof options.default === 'function' ? undefined : options.default,
+    fallback: constantDefault(type),
     altered:
       (blueprint.findings?.altered.has(member.path) ?? false) ||
       typeof options.transform === 'function' ||

@@ -16,8 +16,26 @@ export interface Snapshot {
   document?: Document;
 }
 
+/** Its id is spelled when it is first read: a filter may hold a quarter of a million of these for their keys alone. */
+class LeanSnapshot implements Snapshot {
+  #id: string | undefined;
+
+  constructor(
+    readonly resource: Resource,
+    readonly stored: Values,
+  ) {}
+
+  get id(): string {
+    return (this.#id ??= keyText(this.stored._id));
+  }
+
+  get shown(): Values {
+    return this.stored;
+  }
+}
+
 export function snapshotOfValues(through: Resource, stored: Values): Snapshot {
-  return { resource: typeOfValues(through, stored), id: keyText(stored._id), stored, shown: stored };
+  return new LeanSnapshot(typeOfValues(through, stored), stored);
 }
 
 /** A getter written for whole documents may throw on an old one that lacks a value. */

@@ -2,7 +2,8 @@
 import type { Request } from 'express';
 import type { Catalog, Resource } from '../catalog/types.js';
 import { quote, suggest } from '../errors.js';
-import { baseUrlOf, mountPathOf } from '../http/base-url.js';
+import { baseUrlOf } from '../http/base-url.js';
+import { mountPathOf } from '../http/mount-path.js';
 import type { View } from '../request/plan.js';
 import type { Style } from '../response/resources.js';
 import { identifyCaller } from '../store/access.js';

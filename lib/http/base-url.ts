@@ -28,36 +28,3 @@ export function baseUrlOf(req: Request, mountPath: string): string {
   // Two slashes at the start would make a relative link name another host.
   return originOf(req) + escapePath(mountPath).replace(/^\/{2,}/, '/');
 }
-
-interface Layer {
-  handle: { stack?: Layer[] };
-  path?: string;
-  match(path: string): boolean;
-}
-
-function search(layers: Layer[], router: object, path: string): string | undefined {
-  for (const layer of layers) {
-    const { stack } = layer.handle;
-    if (!stack || !layer.match(path)) continue;
-    const prefix = (layer.path ?? '').replace(/\/$/, '');
-    const rest = layer.handle === router ? '' : search(stack, router, path.slice(prefix.length) || '/');
-    if (rest !== undefined) return prefix + rest;
-  }
-  return undefined;
-}
-
-/**
- * Where a router is mounted, as seen from one of the host's own routes. Express keeps no mount paths, only
- * tests for them, so it is found if the route lies under it, as `/api/me` lies under `/api`.
- */
-export function mountPathOf(req: Request, router: object): string {
-  try {
-    const app = req.app as unknown as { _router?: { stack: Layer[] }; router: { stack: Layer[] } };
-    return (
-      search((app._router ?? app.router).stack, router, req.originalUrl.split('?')[0] ?? '') ?? req.baseUrl
-    );
-  } catch {
-    // A layer throws on a path that cannot be decoded, and a stand-in for a request may have no application.
-    return '';
-  }
-}

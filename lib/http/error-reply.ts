@@ -5,6 +5,7 @@ import { JsonApiError, problem, quote, refusal, refusalOf } from '../errors.js';
 import { jsonapiObject } from '../response/documents.js';
 import { duplicateKeyOf, isConnectionLoss, isDatabaseFailure, pathErrorsOf } from '../store/failures.js';
 import { report } from '../report.js';
+import { culpritOf } from '../store/write/blame.js';
 import { documentReply, sendReply, type Reply } from './reply.js';
 
 export interface ErrorHandlerOptions {
@@ -56,10 +57,11 @@ function fromMongoose(error: unknown): JsonApiError | undefined {
 function unexpected(error: unknown, debug: boolean): JsonApiError {
   const meta =
     error instanceof Error ? { message: error.message, stack: error.stack } : { message: String(error) };
+  const pointer = culpritOf(error);
   return refusal(
     'internal_error',
     'The server could not complete the request.',
-    undefined,
+    pointer === undefined ? undefined : { pointer },
     debug ? meta : undefined,
   );
 }

@@ -131,7 +131,7 @@ function parseCreation(draft: Draft): Operation {
   const upsert = upserts[raw.op];
   const found = upsert && parseFindBy(view, raw.find_by ?? undefined, data, pointer);
   const selection = selectionOf(draft, data.resource);
-  declareLid(view, data.resource, data.lid, data.pointer);
+  declareLid(view, data);
   return found
     ? { kind: 'upsert', ...found, ...upsert, data, selection, pointer }
     : { kind: 'create', data, selection, pointer };
@@ -141,10 +141,14 @@ function parseUpdate(draft: Draft): Operation {
   const { view, pointer } = draft;
   const data = dataOf(draft);
   const target = draft.target ?? identify(view, data.resource, data, data.pointer);
-  if (draft.target && (data.id ?? data.lid) !== undefined) assertSameResource(target, data);
+  // A resource that was added with both an id and a lid goes by either.
+  const idOf = ({ resource, id, lid }: Identifier): string | undefined =>
+    id ?? view.lids.get(resource)?.get(lid ?? '');
+  const isKnownAlias = idOf(data) !== undefined && idOf(data) === idOf(target);
+  if (draft.target && (data.id ?? data.lid) !== undefined && !isKnownAlias) assertSameResource(target, data);
   // Beside an id, a lid that is new becomes a second name for the resource.
   const binds = data.lid !== undefined && !isDeclared(view, data.resource, data.lid);
-  if (binds) declareLid(view, data.resource, data.lid, data.pointer);
+  if (binds) declareLid(view, data);
   const selection = selectionOf(draft, data.resource);
   return { kind: 'update', target, data: binds ? data : { ...data, lid: undefined }, selection, pointer };
 }

@@ -70,7 +70,7 @@ function bulkItem(
   }
   const data = parseResource(view, item, pointer, resource);
   assertEnabled(data.resource, 'bulk', { pointer });
-  declareLid(view, data.resource, data.lid, pointer);
+  declareLid(view, data);
   if (kind === 'update')
     return {
       kind,
@@ -123,9 +123,10 @@ export function parseBulk(
     );
   }
   const shared = documentView(view);
-  const operations = items.map((item, index) =>
-    bulkItem(shared, resource, kind, item, `/data/${index}`, selection),
-  );
+  const operations = items.map((item, index): Operation => ({
+    ...bulkItem(shared, resource, kind, item, `/data/${index}`, selection),
+    bulk: true,
+  }));
   assertDistinct(operations);
   return operations;
 }

@@ -4,12 +4,13 @@ import { isJsonObject } from '../catalog/json.js';
 import type { Json, Relationship, Resource } from '../catalog/types.js';
 import { quote, refusal, suggest } from '../errors.js';
 import { malformed } from './envelope.js';
-import type { Identifier, LinkageInput } from './operation.js';
+import type { Identifier, LinkageInput, ResourceInput } from './operation.js';
 import type { View } from './plan.js';
 
 /** A view that also knows the local ids which the document has declared so far. */
 export interface DocumentView extends View {
-  lids: Map<Resource, Set<string>>;
+  /** Each with the id that was given beside it, if one was. */
+  lids: Map<Resource, Map<string, string | undefined>>;
 }
 
 export function documentView({ catalog, sees }: View): DocumentView {
@@ -28,18 +29,13 @@ export function isDeclared(view: DocumentView, resource: Resource, lid: string):
   return view.lids.get(resource)?.has(lid) ?? false;
 }
 
-export function declareLid(
-  view: DocumentView,
-  resource: Resource,
-  lid: string | undefined,
-  pointer: string,
-): void {
+export function declareLid(view: DocumentView, { resource, lid, id, pointer }: ResourceInput): void {
   if (lid === undefined) return;
   if (isDeclared(view, resource, lid)) {
     const detail = `The lid ${quote(lid)} is already used for another resource of the type "${resource.type}".`;
     throw refusal('invalid_lid', detail, { pointer: `${pointer}/lid` });
   }
-  view.lids.set(resource, (view.lids.get(resource) ?? new Set<string>()).add(lid));
+  view.lids.set(resource, (view.lids.get(resource) ?? new Map<string, string | undefined>()).set(lid, id));
 }
 
 /** An identifier of an existing resource. An `id` is taken over a `lid`, which some clients send beside it. */
@@ -52,7 +48,7 @@ export function identify(
   if (typeof id === 'string') return { resource, id, pointer };
   if (typeof lid !== 'string') throw malformed('An id or a lid is needed to name the resource.', pointer);
   if (isDeclared(view, resource, lid)) return { resource, lid, pointer };
-  const hint = suggest(lid, view.lids.get(resource) ?? []);
+  const hint = suggest(lid, view.lids.get(resource)?.keys() ?? []);
   const detail = `No earlier operation gave a resource of the type "${resource.type}" the lid ${quote(lid)}.${hint}`;
   throw refusal('invalid_lid', detail, { pointer: `${pointer}/lid` });
 }

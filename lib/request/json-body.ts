@@ -9,6 +9,9 @@ import { decodeText, placeIn } from './text.js';
 const tooDeep = (max: number): JsonApiError =>
   overLimit('The body is nested too deeply', 'jsonDepth', max, { pointer: '' });
 
+const tooMany = (max: number): JsonApiError =>
+  overLimit('The body has too many values', 'jsonValues', max, { pointer: '' }, 'body_too_large');
+
 function endOfString(text: string, start: number): number {
   for (let end = text.indexOf('"', start + 1); end >= 0; end = text.indexOf('"', end + 1)) {
     let slashes = 0;
@@ -19,21 +22,27 @@ function endOfString(text: string, start: number): number {
 }
 
 /**
- * One pass before parsing, which bounds the depth and finds the numbers that a double would round.
+ * One pass before parsing, which bounds the depth and the size and finds the numbers that a double would round.
  * Those become infinite, so that the field that gets one refuses it by name.
  */
-function prescan(text: string, maxDepth: number): string {
-  const tokens = /["[\]{}]|\d[\d.]*(?:[eE][+-]?\d+)?/g;
+function prescan(text: string, { jsonDepth, jsonValues }: Limits): string {
+  const tokens = /[",[\]{}]|\d[\d.]*(?:[eE][+-]?\d+)?/g;
   let depth = 0;
+  // Each value but the first is announced by a comma, or by the bracket of a container that is not empty.
+  let values = 1;
+  const closes = /\s*[\]}]/y;
   let marked = '';
   let copied = 0;
   for (let match = tokens.exec(text); match; match = tokens.exec(text)) {
     const [token] = match;
     if (token === '"') tokens.lastIndex = endOfString(text, match.index);
+    else if (token === ',') values += 1;
     else if (token === ']' || token === '}') depth = Math.max(0, depth - 1);
     else if (token === '[' || token === '{') {
       depth += 1;
-      if (depth > maxDepth) throw tooDeep(maxDepth);
+      if (depth > jsonDepth) throw tooDeep(jsonDepth);
+      closes.lastIndex = tokens.lastIndex;
+      if (!closes.test(text)) values += 1;
     } else if (
       (token.length > 15 || /e/i.test(token)) &&
       /^(0|[1-9]\d*)(\.\d+)?(e|$)/i.test(token) &&
@@ -43,6 +52,7 @@ function prescan(text: string, maxDepth: number): string {
       copied = tokens.lastIndex;
     }
   }
+  if (values > jsonValues) throw tooMany(jsonValues);
   return marked + text.slice(copied);
 }
 
@@ -80,7 +90,7 @@ function syntaxError(text: string): JsonApiError {
 
 export function parseJson(body: Buffer | string, limits: Limits, charset?: string): Json {
   const text = (typeof body === 'string' ? body : decodeText(body, charset)).replace(/^\ufeff/, '');
-  const marked = prescan(text, limits.jsonDepth);
+  const marked = prescan(text, limits);
   try {
     return JSON.parse(marked) as Json;
   } catch {
@@ -89,19 +99,21 @@ export function parseJson(body: Buffer | string, limits: Limits, charset?: strin
 }
 
 /** A value that the host parsed or built, as a copy in plain JSON. Dates and ids become strings, as on the wire. */
-export function adoptJson(value: unknown, limits: Limits, depth = 1): Json {
+export function adoptJson(value: unknown, limits: Limits, depth = 1, seen = { values: 0 }): Json {
+  seen.values += 1;
+  if (seen.values > limits.jsonValues) throw tooMany(limits.jsonValues);
   if (typeof value === 'bigint') return value.toString();
   if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean') return value;
   if (typeof value !== 'object' || value === null) return null;
   if (Buffer.isBuffer(value)) return value.toString('base64');
   const { toJSON } = value as { toJSON?: unknown };
-  if (typeof toJSON === 'function') return adoptJson(toJSON.call(value), limits, depth);
+  if (typeof toJSON === 'function') return adoptJson(toJSON.call(value), limits, depth, seen);
   if (depth > limits.jsonDepth) throw tooDeep(limits.jsonDepth);
-  if (Array.isArray(value)) return value.map((item) => adoptJson(item, limits, depth + 1));
+  if (Array.isArray(value)) return value.map((item) => adoptJson(item, limits, depth + 1, seen));
   const entries = value instanceof Map ? [...(value as Map<string, unknown>)] : Object.entries(value);
   return Object.fromEntries(
     entries
       .filter(([, item]) => item !== undefined)
-      .map(([key, item]) => [key, adoptJson(item, limits, depth + 1)]),
+      .map(([key, item]) => [key, adoptJson(item, limits, depth + 1, seen)]),
   );
 }

@@ -54,6 +54,8 @@ interface Common {
   selection: Selection;
   /** Where it stands among atomic operations or bulk items. */
   pointer?: string;
+  /** It is an item of a bulk route. */
+  bulk?: true;
 }
 
 export type Operation = Common &

@@ -2,6 +2,7 @@
 import type { Document, mongo, Schema } from 'mongoose';
 import { familyOf } from '../catalog/family.js';
 import { pinQuery, schemaInternals, selectHidden, type AnyQuery } from '../catalog/internals.js';
+import { isPlainObject } from '../catalog/json.js';
 import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../catalog/snapshot.js';
 import type { Filter, Resource, Values } from '../catalog/types.js';
 import { withoutCollation } from './scope.js';
@@ -28,7 +29,8 @@ export function allOf(conditions: Filter[]): Filter {
 }
 
 export function withKeys(keys: unknown[]): Filter {
-  return { _id: keys.length === 1 ? { $eq: keys[0] } : { $in: keys } };
+  // A bare `_id` lets MongoDB skip its planner. An object there could be read as operators.
+  return { _id: keys.length === 1 && !isPlainObject(keys[0]) ? keys[0] : { $in: keys } };
 }
 
 /** A sort in which the id breaks ties, in the last key's direction. */

@@ -1,5 +1,6 @@
 /** What `scope` gives, checked and cast. A scope that could match more than was meant is an error. */
-import { castFilter } from '../catalog/internals.js';
+import type { Schema } from 'mongoose';
+import { canStore, castFilter } from '../catalog/internals.js';
 import { copyPlain, isList, isPlainObject } from '../catalog/json.js';
 import type { ActionName } from '../catalog/options.js';
 import { endOfText, literal } from '../catalog/pattern.js';
@@ -28,10 +29,25 @@ function flawIn(value: unknown, at: string): string | undefined {
 const isOperators = (value: unknown): value is Values =>
   isPlainObject(value) && Object.keys(value).some((key) => key.startsWith('$'));
 
-function equalitiesOf(filter: Values): [string, unknown][] {
+/** The first path that the schema lacks. Mongoose lets any pass that starts with a known one, and `$ne` on it matches all. */
+function unknownPathIn(schema: Schema, filter: Values): string | undefined {
+  for (const [path, value] of Object.entries(filter)) {
+    const unknown = logical.includes(path)
+      ? (value as Values[]).map((part) => unknownPathIn(schema, part)).find(Boolean)
+      : !path.startsWith('$') && !canStore(schema, path) && path;
+    if (unknown) return unknown;
+  }
+  return undefined;
+}
+
+/** `cast` tells a list that Mongoose took as a choice from one that is the value of an array. */
+function equalitiesOf(filter: Values, cast: Filter): [string, unknown][] {
   return Object.entries(filter).flatMap(([path, value]): [string, unknown][] => {
-    if (path === '$and') return (value as Values[]).flatMap(equalitiesOf);
-    const plain = isOperators(value) ? value.$eq : value;
+    if (path === '$and')
+      return (value as Values[]).flatMap((part, index) =>
+        equalitiesOf(part, (cast.$and as Filter[])[index] ?? {}),
+      );
+    const plain = isOperators(value) ? value.$eq : isOperators(cast[path]) ? undefined : value;
     return path.startsWith('$') || plain === undefined || plain instanceof RegExp ? [] : [[path, plain]];
   });
 }
@@ -52,14 +68,17 @@ async function askScopes(
       throw new TypeError(`The scope of "${resource.type}" ${String(flaw)}.`);
     if (Object.keys(filter).length === 0) continue;
     try {
-      scope.conditions.push(castFilter(resource.model, copyPlain(filter), 'throw'));
+      const unknown = unknownPathIn(resource.model.schema as Schema, filter);
+      if (unknown) throw new TypeError(`it has no path "${unknown}".`);
+      const cast = castFilter(resource.model, copyPlain(filter), 'throw');
+      scope.conditions.push(cast);
+      Object.assign(scope.equalities, Object.fromEntries(equalitiesOf(filter, cast)));
     } catch (cause) {
       throw new TypeError(
         `The scope of "${resource.type}" does not fit its schema: ${(cause as Error).message}`,
         { cause },
       );
     }
-    Object.assign(scope.equalities, Object.fromEntries(equalitiesOf(filter)));
   }
   return scope.conditions.length ? scope : undefined;
 }

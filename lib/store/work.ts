@@ -48,16 +48,17 @@ export interface Shortcuts {
 /** What lasts for one attempt. A retry starts again from nothing but the job. */
 export interface Work extends Readonly<Pick<Job, 'catalog' | 'caller'>> {
   readonly job: Job;
-  readonly transaction?: { session: ClientSession; connection: Connection; started: boolean };
+  readonly transaction?: { session: ClientSession; connection: Connection; started: boolean; wrote?: true };
   /** Answers of `scope` and `authorize`, by action and type. They last for one operation. */
   readonly scopes: Map<string, Promise<Scope | undefined>>;
   readonly authorized: Set<string>;
   /** The ids that local ids stand for. */
   readonly lids: Map<Resource, Map<string, string>>;
   readonly afterCommit: (() => unknown)[];
-  /** How much of `limits.included` and `limits.relatedIds` is used. */
+  /** How much of each of these limits is used. */
   included: number;
   relatedIds: number;
+  subdocuments: number;
   batch?: Shortcuts;
 }
 
@@ -74,7 +75,7 @@ export function startJob(catalog: Catalog, caller: Caller, writes: boolean): Job
 export function startWork(job: Job, transaction?: Work['transaction']): Work {
   const { catalog, caller } = job;
   const state = { scopes: new Map(), authorized: new Set<string>(), lids: new Map(), afterCommit: [] };
-  return { job, catalog, caller, transaction, ...state, included: 0, relatedIds: 0 };
+  return { job, catalog, caller, transaction, ...state, included: 0, relatedIds: 0, subdocuments: 0 };
 }
 
 export function outcomeUnknown(): JsonApiError {

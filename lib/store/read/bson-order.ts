@@ -138,6 +138,11 @@ export function extreme(values: unknown[], descending: boolean, compare: Compara
   return values.length ? values.reduce((best, value) => (isBetter(value, best) ? value : best)) : null;
 }
 
+/** Whether all that lies between two values has their type, and so can be found by comparison operators. */
+export function spanOneType(one: unknown, other: unknown): boolean {
+  return rankOf(one) > 0 && rankOf(one) === rankOf(other) && !Number.isNaN(one) && !Number.isNaN(other);
+}
+
 /** The conditions, any of which puts the value at `path` after `value`, whatever type it is stored as. */
 export function beyond(path: string, value: unknown, descending: boolean, orEqual = false): Filter[] {
   const rank = rankOf(value);

@@ -142,11 +142,19 @@ export async function compileCondition(
   }
 }
 
-function patternsIn(condition: Condition | undefined): ConditionOf<'pattern'>[] {
+function partsOf(condition: Condition | undefined): Condition[] {
   if (!condition) return [];
-  if (condition.kind === 'pattern') return [condition];
-  if (condition.kind === 'related') return patternsIn(condition.where);
-  return 'of' in condition ? [condition.of].flat().flatMap(patternsIn) : [];
+  const inner =
+    condition.kind === 'related' ? [condition.where] : 'of' in condition ? [condition.of].flat() : [];
+  return [condition, ...inner.flatMap(partsOf)];
+}
+
+/** The first parameter that goes through a relationship. */
+export function relatedParameter(condition: Condition): string {
+  return (
+    partsOf(condition).find((part) => part.kind === 'related' || part.kind === 'linked')?.parameter ??
+    'filter'
+  );
 }
 
 /** Finds the pattern that JavaScript accepted and MongoDB did not, by trying each on no documents. */
@@ -155,7 +163,7 @@ export async function blamePattern(
   resource: Resource,
   condition: Condition | undefined,
 ): Promise<void> {
-  for (const { pattern, parameter } of patternsIn(condition)) {
+  for (const { pattern, parameter } of partsOf(condition).filter((part) => part.kind === 'pattern')) {
     try {
       await collectionOf(resource).findOne(
         { ...withKeys([]), text: pattern },

@@ -6,8 +6,8 @@ import type { Snapshot } from '../../catalog/snapshot.js';
 import { refusal } from '../../errors.js';
 import type { CursorPage, OffsetPage } from '../../request/plan.js';
 import { bsonComparator, extreme, sortValuesAt } from './bson-order.js';
-import { blamePattern, compileCondition } from './conditions.js';
-import { isBadPattern, isSortOnArrays } from '../failures.js';
+import { blamePattern, compileCondition, relatedParameter } from './conditions.js';
+import { isBadPattern, isSortOnArrays, isTooLarge } from '../failures.js';
 import { collationOf, findStored, withKeys } from '../find.js';
 import type { Listing, Position, Slice, Window } from './listing.js';
 import { announce } from './load.js';
@@ -134,6 +134,7 @@ export async function readPage(listing: Omit<Listing, 'where'>): Promise<Page> {
   const { work, source, plan } = listing;
   try {
     const filter = plan.filter ? [await compileCondition(work, source.resource, plan.filter)] : [];
+    work.relatedIds = 0;
     const filtered = { ...listing, where: filter };
     const { snapshots, facts } = await (plan.page.style === 'cursor'
       ? cursorPage(filtered, plan.page)
@@ -141,6 +142,14 @@ export async function readPage(listing: Omit<Listing, 'where'>): Promise<Page> {
     return { snapshots: await announce(work, source, snapshots), facts };
   } catch (error) {
     if (isBadPattern(error)) await blamePattern(work, source.resource, plan.filter);
-    throw error;
+    if (!isTooLarge(error) || !plan.filter) throw error;
+    const detail =
+      'The ids that match behind a relationship do not fit in one query (limits.relatedIds). Narrow the filter.';
+    throw refusal(
+      'limit_exceeded',
+      detail,
+      { parameter: relatedParameter(plan.filter) },
+      { limit: 'relatedIds' },
+    );
   }
 }

@@ -6,7 +6,7 @@ import { keyText } from '../../catalog/scalars.js';
 import type { Snapshot } from '../../catalog/snapshot.js';
 import type { Filter, Resource, Values } from '../../catalog/types.js';
 import type { SortKey } from '../../request/plan.js';
-import { beyond } from './bson-order.js';
+import { beyond, spanOneType } from './bson-order.js';
 import {
   allOf,
   collectionOf,
@@ -69,7 +69,7 @@ async function boundOf(
   { work, source }: Listing,
   [first]: Key[],
   find: Find,
-  reach: number,
+  { skip, limit, after, before, backward }: Window,
 ): Promise<Filter | undefined> {
   if (!first) return undefined;
   const { path, descending } = first;
@@ -77,12 +77,16 @@ async function boundOf(
     ...find,
     paths: [path],
     sort: { [path]: descending ? -1 : 1 } as const,
-    skip: reach - 1,
+    skip: skip + limit - 1,
     limit: 1,
   };
   const [last] = await findStored(work, source, probe);
   const value = last && valueAt(last.stored, path);
-  return value === undefined || isList(value) ? undefined : { $or: beyond(path, value, !descending, true) };
+  if (value === undefined || isList(value)) return undefined;
+  // MongoDB takes index bounds from one `$or` only, so from a cursor to the bound it needs one plain range.
+  const start = (backward ? before : after)?.values[0];
+  if (!spanOneType(start, value)) return { $or: beyond(path, value, !descending, true) };
+  return { [path]: descending ? { $gte: value, $lte: start } : { $gte: start, $lte: value } };
 }
 
 /** Hydration fills in defaults and runs hooks, so a document may not hold the values that it was sorted by. */
@@ -150,7 +154,7 @@ async function readWindow(
   };
 
   const boundable = keys.length > 1 && !plan.sort[0]?.many && hasPartialIndex(source.resource, keys);
-  const bound = boundable ? await boundOf(listing, keys, find, skip + limit) : undefined;
+  const bound = boundable ? await boundOf(listing, keys, find, window) : undefined;
   if (!bound) return loadSnapshots(work, source, selection, find);
   const found = await loadSnapshots(work, source, selection, {
     ...find,

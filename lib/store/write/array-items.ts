@@ -44,16 +44,26 @@ export function matchById(
   };
 }
 
+/** The same text for equal values, in whatever order a client sends their keys. */
+function canonical(value: Json): string {
+  if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
+  if (!isJsonObject(value)) return JSON.stringify(value);
+  return `{${Object.keys(value)
+    .sort()
+    .map((key) => JSON.stringify(key) + canonical(value[key] ?? null))
+    .join()}}`;
+}
+
 /** Without ids, an item stands for a stored one that reads the same, or else for the one in its position. */
 export function matchByValue(input: Json[], shown: Json[], live: unknown[]): (Current | undefined)[] {
   const free = new Map<string, number[]>();
   for (let index = shown.length - 1; index >= 0; index -= 1) {
-    const text = JSON.stringify(shown[index]);
+    const text = canonical(shown[index] ?? null);
     const indexes = free.get(text) ?? [];
     free.set(text, indexes);
     indexes.push(index);
   }
-  const equal = input.map((item) => free.get(JSON.stringify(item))?.pop());
+  const equal = input.map((item) => free.get(canonical(item))?.pop());
   const taken = new Set(equal);
   return equal.map((found, position) => {
     const index = found ?? (position < shown.length && !taken.has(position) ? position : undefined);

@@ -3,8 +3,8 @@ import type { Values } from '../../catalog/types.js';
 import type { ResourceInput } from '../../request/operation.js';
 import { contextOf } from '../access.js';
 import type { Work } from '../work.js';
-import { beginCreate, clientKey, draftOf } from './create.js';
-import { refuseChange } from './edit.js';
+import { clientKey, draftOf } from './create.js';
+import { beginEdit, refuseChange } from './edit.js';
 import { applySchemas, assertValuesFit } from './validate.js';
 
 /** For an update there is no stored document to compare with, so a field that cannot change is refused even unchanged. */
@@ -14,7 +14,7 @@ export async function checkedValues(
   action: 'create' | 'update',
 ): Promise<Values> {
   const { resource } = data;
-  const edit = await beginCreate(work, data, contextOf(work, resource, action));
+  const edit = await beginEdit(work, resource, contextOf(work, resource, action));
   if (action === 'update') {
     for (const member of [...resource.attributes.values(), ...resource.relationships.values()]) {
       if (member.mode === 'immutable') edit.closed.add(member);

@@ -2,17 +2,16 @@
 import type { Document } from 'mongoose';
 import { assertEnabled } from '../../catalog/family.js';
 import { copyPlain, valuesAt } from '../../catalog/json.js';
-import type { Context } from '../../catalog/options.js';
 import { parseId } from '../../catalog/scalars.js';
 import type { InverseRelationship, StoredRelationship, Values } from '../../catalog/types.js';
 import { problem, refusal } from '../../errors.js';
 import { report } from '../../report.js';
 import type { LinkageInput, ResourceInput } from '../../request/operation.js';
-import { authorize, contextOf, hasHooks, unwritable, withHooks } from '../access.js';
+import { authorize, contextOf, hasHooks, withHooks } from '../access.js';
 import { collectionOf, optionsFor, withKeys } from '../find.js';
 import { scopeOf } from '../scope.js';
 import { outcomeUnknown, type Work } from '../work.js';
-import { isOpen, placeOf, refuseChange, reject, type Edit, type Place } from './edit.js';
+import { beginEdit, isOpen, placeOf, refuseChange, reject, type Edit, type Place } from './edit.js';
 import { reviseInverse } from './inverse-links.js';
 import { assertTargetsExist, wantedBy, type Wanted } from './link-targets.js';
 import { newFields } from './new-values.js';
@@ -132,22 +131,13 @@ async function store(work: Work, data: ResourceInput, document: Document): Promi
   }
 }
 
-export async function beginCreate(work: Work, { resource }: ResourceInput, context: Context): Promise<Edit> {
-  return {
-    sees: work.caller.sees,
-    closed: await unwritable(work, resource, context),
-    problems: [],
-    changed: true,
-  };
-}
-
 export async function createResource(work: Work, data: ResourceInput): Promise<Written> {
   const { resource } = data;
   assertEnabled(resource, 'create');
   const asked = contextOf(work, resource, 'create');
   await authorize(work, resource.rules, asked);
   const scope = await scopeOf(work, resource, 'create');
-  const edit = await beginCreate(work, data, asked);
+  const edit = await beginEdit(work, resource, asked);
   const key = clientKey(data, edit);
   const { values, links, inverses } = await draftOf(
     work,

@@ -1,8 +1,11 @@
 /** The state of applying one resource object to a document, and the checks that each field goes through. */
+import type { Context } from '../../catalog/options.js';
 import { isKnown, visibleNames, type Sight } from '../../catalog/sight.js';
-import type { Field, Json, JsonObject, Member } from '../../catalog/types.js';
+import type { Field, Json, JsonObject, Member, Resource } from '../../catalog/types.js';
 import type { ErrorObject } from '../../documents.js';
-import { pointerTo, problem, quote, refusal, suggest } from '../../errors.js';
+import { overLimit, pointerTo, problem, quote, refusal, suggest } from '../../errors.js';
+import { unwritable } from '../access.js';
+import type { Work } from '../work.js';
 
 export interface Edit {
   sees: Sight;
@@ -11,6 +14,25 @@ export interface Edit {
   /** The values that do not fit. They are all reported together. */
   problems: ErrorObject[];
   changed: boolean;
+  /** Counts subdocuments or map entries that are about to be made against `limits.subdocuments`. */
+  spend(count: number, place: Place): void;
+}
+
+export function emptyEdit(work: Work): Edit {
+  const max = work.catalog.settings.limits.subdocuments;
+  const spend = (count: number, { pointer }: Place): void => {
+    work.subdocuments += count;
+    if (work.subdocuments > max)
+      throw overLimit('The request makes too many subdocuments and map entries', 'subdocuments', max, {
+        pointer,
+      });
+  };
+  return { sees: work.caller.sees, closed: new Set(), problems: [], changed: false, spend };
+}
+
+/** Asks the `writable` rules of a resource, for one write to it. */
+export async function beginEdit(work: Work, resource: Resource, context: Context): Promise<Edit> {
+  return { ...emptyEdit(work), closed: await unwritable(work, resource, context) };
 }
 
 /** A value's place in the request, and its dotted name for messages. */

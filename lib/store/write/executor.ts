@@ -10,18 +10,14 @@ import { byDeadline, persevere } from '../retry.js';
 import { outOfTime, startWork, type Job, type Work } from '../work.js';
 import type { Returned } from './action.js';
 import { BatchFailure } from './batch.js';
+import { pointInto } from './blame.js';
+import { failHostCommit, afterHostCommit } from './host-session.js';
 import { needOf } from './needs.js';
 import { resourceOf } from './operations.js';
-import { perform, pointInto } from './perform.js';
+import { perform } from './perform.js';
 import { openBatch, runsOf } from './runs.js';
 import { show } from './show.js';
-import {
-  afterHostCommit,
-  assertSameClient,
-  noTransactions,
-  supportsTransactions,
-  transact,
-} from './transaction.js';
+import { assertSameClient, noTransactions, supportsTransactions, transact } from './transaction.js';
 
 /** What an operation did, and for an atomic one, its result as of just after it. */
 export interface Outcome {
@@ -57,7 +53,7 @@ async function outcomeOf(work: Work, operation: Operation): Promise<Outcome> {
   } catch (error) {
     // A write that was held back may be what fails first.
     if (!(error instanceof BatchFailure)) await work.batch?.flush();
-    throw pointInto(operation.pointer, error);
+    throw pointInto(operation, error);
   }
 }
 
@@ -106,7 +102,12 @@ async function joinTransaction<T>(
   connection: Connection,
 ): Promise<T> {
   const work = startWork(job, { session, connection, started: false });
-  const result = await byDeadline(job, play(work, script, false), () => outOfTime(job));
+  const result = await byDeadline(job, play(work, script, false), () => outOfTime(job)).catch(
+    (error: unknown) => {
+      if (work.transaction?.wrote) failHostCommit(session, error);
+      throw error;
+    },
+  );
   if (work.afterCommit.length) afterHostCommit(session, () => runAfterCommit(work));
   return result;
 }

@@ -1,4 +1,5 @@
 /** A client's JSON as the values that a model takes, checked before Mongoose's loose casts can guess. */
+import { isDeepStrictEqual } from 'node:util';
 import { absentValue, variantOf } from '../../catalog/encode.js';
 import { isJsonObject, own } from '../../catalog/json.js';
 import { isExactNumber, keyText } from '../../catalog/scalars.js';
@@ -15,6 +16,8 @@ import {
   type Edit,
   type Place,
 } from './edit.js';
+
+export const sameAsAlias = 'the same as the other name for this field, or left out';
 
 // Mongoose drops the first three without a word, and it or the driver takes an object with one of the others for its own.
 const reservedKey = /^(__proto__|constructor|prototype|_bsontype|toBSON|\$__.*|\$?isMongoose.*)$|\0/s;
@@ -72,6 +75,7 @@ function newObject(shape: ObjectShape, input: JsonObject, place: Place, edit: Ed
     );
     return undefined;
   }
+  if (shape.subdocument) edit.spend(1, place);
   const values = newFields(variantOf(shape, input).fields, input, place, edit);
   if (shape.variants && kind === null) Reflect.deleteProperty(values, shape.variants.key);
   return values;
@@ -98,6 +102,7 @@ export function newValue(shape: Shape, input: Json, place: Place, edit: Edit): u
       return input.map((item, index) => newValue(shape.item, item, placeOf(place, index), edit));
     case 'map': {
       if (!isJsonObject(input)) break;
+      edit.spend(Object.keys(input).length, place);
       const entries = Object.entries(input).filter(([key]) => checkKey(key, true, placeOf(place, key), edit));
       return Object.fromEntries(
         entries.map(([key, item]) => [key, newValue(shape.value, item, placeOf(place, key), edit)]),
@@ -152,7 +157,10 @@ export function newFields(
       field.computed !== undefined ||
       (shape.kind === 'object' && !shape.subdocument);
     const value = given === null && cannotBeNull ? undefined : newValue(shape, given, placeFor(name), edit);
-    if (value !== undefined) values[key] = value;
+    if (value === undefined) continue;
+    if ((values[key] ?? null) !== null && !isDeepStrictEqual(values[key], value))
+      reject(edit, placeFor(name), sameAsAlias);
+    values[key] = value;
   }
   return values;
 }

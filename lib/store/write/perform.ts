@@ -1,8 +1,6 @@
 /** Performs one operation. Whichever route it came from, it takes this way. */
 import { assertEnabled } from '../../catalog/family.js';
 import { keyText } from '../../catalog/scalars.js';
-import type { ErrorObject } from '../../documents.js';
-import { JsonApiError, refusalOf } from '../../errors.js';
 import type { Operation, OperationOf } from '../../request/operation.js';
 import { notFound } from '../read/reader.js';
 import { rehearseShowing } from '../read/rehearse.js';
@@ -12,9 +10,29 @@ import { createResource } from './create.js';
 import { reviseInverse } from './inverse-links.js';
 import { removeResource } from './remove.js';
 import { resourceOf } from './operations.js';
-import { findSubject, idOf, loadSubject, saveChanges, subjectOf, type Written } from './save.js';
+import {
+  findSubject,
+  idOf,
+  loadSubject,
+  saveChanges,
+  subjectOf,
+  type Subject,
+  type Written,
+} from './save.js';
 import { beginUpdate, relationshipOf, updateLinks, updateResource } from './update.js';
 import { upsert } from './upsert.js';
+
+/** The switches are those of the stored document's own type, which may be a subtype. */
+async function loadTarget(
+  work: Work,
+  { target, bulk }: OperationOf<'update' | 'delete' | 'link'>,
+  action: 'update' | 'delete',
+): Promise<Subject> {
+  assertEnabled(target.resource, action);
+  const subject = await loadSubject(work, target, action);
+  if (bulk) assertEnabled(subject.resource, 'bulk');
+  return subject;
+}
 
 async function replace(work: Work, { target, data }: OperationOf<'replace'>): Promise<Written> {
   const { resource } = target;
@@ -27,11 +45,9 @@ async function replace(work: Work, { target, data }: OperationOf<'replace'>): Pr
   return createResource(work, data);
 }
 
-async function link(
-  work: Work,
-  { target, relationship: declared, linkage, change }: OperationOf<'link'>,
-): Promise<Written> {
-  const subject = await loadSubject(work, target, 'update');
+async function link(work: Work, operation: OperationOf<'link'>): Promise<Written> {
+  const { relationship: declared, linkage, change } = operation;
+  const subject = await loadTarget(work, operation, 'update');
   if (declared.kind === 'stored') return updateLinks(work, subject, linkage, change);
 
   const [context, edit] = await beginUpdate(work, subject, { relationship: linkage.name, change });
@@ -41,12 +57,14 @@ async function link(
   return saveChanges(work, subject, context, { changed: false, run });
 }
 
-async function remove(work: Work, { target }: OperationOf<'delete'>): Promise<undefined> {
+async function remove(work: Work, operation: OperationOf<'delete'>): Promise<undefined> {
   // After a lost connection the document may be gone because of this very request.
   const { unconfirmed } = work.job;
   await removeResource(
     work,
-    unconfirmed ? subjectOf(target.resource, unconfirmed) : await loadSubject(work, target, 'delete'),
+    unconfirmed
+      ? subjectOf(operation.target.resource, unconfirmed)
+      : await loadTarget(work, operation, 'delete'),
   );
   return undefined;
 }
@@ -56,38 +74,18 @@ async function dispatch(work: Work, operation: Operation): Promise<Returned> {
     case 'create':
       return createResource(work, operation.data);
     case 'update':
-      assertEnabled(operation.target.resource, 'update');
-      return updateResource(work, await loadSubject(work, operation.target, 'update'), operation.data);
+      return updateResource(work, await loadTarget(work, operation, 'update'), operation.data);
     case 'replace':
       return replace(work, operation);
     case 'upsert':
       return upsert(work, operation);
     case 'delete':
-      assertEnabled(operation.target.resource, 'delete');
       return remove(work, operation);
     case 'link':
-      assertEnabled(operation.target.resource, 'update');
       return link(work, operation);
     case 'action':
       return runAction(work, operation);
   }
-}
-
-/** Points an error into its operation. A callback points at `/data/…`, as if its operation were the whole request. */
-export function pointInto(pointer: string | undefined, error: unknown): unknown {
-  if (pointer === undefined || !(error instanceof JsonApiError) || error.status >= 500) return error;
-  const inBulk = pointer.startsWith('/data/');
-  const move = (each: ErrorObject): ErrorObject => {
-    const given = each.source?.pointer;
-    if (!each.source) return { ...each, source: { pointer } };
-    if (given === undefined || !/^\/data(\/(?!\d)|$)/.test(given)) return each;
-    return {
-      ...each,
-      source: { ...each.source, pointer: pointer + (inBulk ? given.slice('/data'.length) : given) },
-    };
-  };
-  const moved = error.errors.map(move);
-  return moved.every((each, index) => each === error.errors[index]) ? error : refusalOf(moved, error);
 }
 
 export async function perform(work: Work, operation: Operation): Promise<Returned> {

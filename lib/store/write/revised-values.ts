@@ -2,9 +2,19 @@
  * Changes a stored document to a client's values. It sets only what differs from what the client reads, and
  * sets it in place, so that masked values, hidden parts and keys that the schema lacks stay as they are.
  */
+import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
 import { absentValue, optionFor, variantOf } from '../../catalog/encode.js';
-import { defaultOf, isDocument, itemsOf, storedValue, typeInternals } from '../../catalog/internals.js';
+import {
+  defaultOf,
+  isDocument,
+  itemsOf,
+  reindex,
+  restoreItems,
+  storedValue,
+  typeChain,
+  typeInternals,
+} from '../../catalog/internals.js';
 import { entriesOf, isJsonObject, isList, isPlainObject, own } from '../../catalog/json.js';
 import type { Field, Json, JsonObject, ObjectShape, Shape } from '../../catalog/types.js';
 import { idOf, matchById, matchByValue, type Current } from './array-items.js';
@@ -19,7 +29,7 @@ import {
   type Edit,
   type Place,
 } from './edit.js';
-import { checkItemIds, checkKey, formOf, newValue, optionForInput } from './new-values.js';
+import { checkItemIds, checkKey, formOf, newValue, optionForInput, sameAsAlias } from './new-values.js';
 import { holdsProtected, refuseReplacing } from './protected-parts.js';
 
 /** The document or subdocument that fields are set on, and the nested path within it. */
@@ -30,6 +40,9 @@ export interface Holder {
 
 /** The value needs no setting: it is the same, or was changed in place. */
 const kept = Symbol('kept');
+
+/** For an array of scalars that is set anew: the stored values that stay, by their new positions. */
+const keptItems = new WeakMap<object, Map<number, unknown>>();
 
 /** Free-form data is replaced whole, but a part that is sent back keeps its stored type, such as Date. */
 function mergeMixed(shape: Shape, input: Json, { shown, live }: Current, place: Place, edit: Edit): unknown {
@@ -105,6 +118,7 @@ function reviseMap(
       ? revise(value, item, { shown: own(shown, key), live: stored.get(key) }, at, edit)
       : newValue(value, item, at, edit);
     if (next === kept || !checkKey(key, true, at, edit)) continue;
+    edit.spend(1, at);
     live.set(key, next);
     edit.changed = true;
   }
@@ -134,10 +148,8 @@ function reviseArray(
   ) {
     refuseReplacing(place, 'Its items need ids, so that they can be matched.');
   }
-  // A setter would run again on a stored item that is set anew, so such items are taken as they were sent.
-  const hasSetters = item.kind === 'scalar' && typeInternals(item.schemaType).setters.length > 0;
   if (shown?.length !== live.length && !hasIds) return newValue(shape, input, place, edit);
-  if (hasSetters || !shown) return newValue(shape, input, place, edit);
+  if (!shown) return newValue(shape, input, place, edit);
 
   if (item.kind === 'object') checkItemIds(item, given, place, edit);
   const { matches, unseen } = hasIds
@@ -152,7 +164,22 @@ function reviseArray(
   });
   next.push(...unseen);
   if (input === null && next.length === 0) return null;
-  return next.length === live.length && next.every((each, index) => each === live[index]) ? kept : next;
+  if (next.length === live.length && next.every((each, index) => each === live[index])) return kept;
+  reindex(next);
+  if (item.kind === 'scalar')
+    keptItems.set(
+      next,
+      new Map(
+        matches.flatMap((match, index) =>
+          match &&
+          match.live === next[index] &&
+          isEcho(item, given[index] ?? null, match.shown ?? null, edit.sees)
+            ? [[index, match.live]]
+            : [],
+        ),
+      ),
+    );
+  return next;
 }
 
 function revise(shape: Shape, input: Json, current: Current, place: Place, edit: Edit): unknown {
@@ -237,11 +264,21 @@ function reviseField(
   }
   const live: unknown =
     field.computed || !field.readable ? undefined : document.get(path, null, { getters: false });
-  const next = revise(shape, input, { shown, live }, place, edit);
+  const inner = { ...edit, changed: false };
+  const next = revise(shape, input, { shown, live }, place, inner);
+  edit.changed ||= inner.changed;
+  // Mongoose skips the validators of a value whose parts were changed in place.
+  const types = field.schemaType ? typeChain(field.schemaType) : [];
+  if (next === kept && inner.changed && types.some(({ validators }) => validators.length > 0))
+    document.markModified(path);
   if (next === kept || next === undefined) return;
   // Mongoose cannot cast a subdocument over a value of another type.
   if (shape.kind === 'union') document.set(path, undefined);
   document.set(path, next);
+  // A setter of the whole array may have moved the items.
+  const staying =
+    isList(next) && types[0] && typeInternals(types[0]).setters.length === 0 && keptItems.get(next);
+  if (staying) restoreItems(document.get(path, null, { getters: false }), staying);
   edit.changed = true;
 }
 
@@ -282,9 +319,16 @@ export function reviseFields(
   resets: (field: Field) => boolean,
 ): void {
   const given = new Set<string>();
+  const changes = new Map<string, Json>();
   for (const [name, value] of membersOf(input, fields)) {
     const field = fieldNamed(fields, name, place, edit);
     given.add(field.key);
+    // A path and its alias may both be sent, as long as they are not changed to different values.
+    const earlier = changes.get(field.key);
+    const isChange = !isDeepStrictEqual(value, own(shown, name));
+    if (isChange && earlier !== undefined && !isDeepStrictEqual(value, earlier))
+      reject(edit, placeOf(place, name), sameAsAlias);
+    if (isChange) changes.set(field.key, value);
     reviseField(field, value, own(shown, name), holder, placeOf(place, name), edit);
   }
   for (const field of fields.values()) {

@@ -1,7 +1,13 @@
 /** Loads documents to be changed, and writes them: the steps that every kind of write shares. */
 import type { Document, SchemaType } from 'mongoose';
-import { pendingUpdate, savedValues, isFlatUpdate, typeInternals } from '../../catalog/internals.js';
-import { toJson } from '../../catalog/json.js';
+import {
+  isDocument,
+  pendingUpdate,
+  savedValues,
+  isFlatUpdate,
+  typeInternals,
+} from '../../catalog/internals.js';
+import { isList, toJson } from '../../catalog/json.js';
 import type { ActionName, Context } from '../../catalog/options.js';
 import { keyText, parseId } from '../../catalog/scalars.js';
 import { snapshotOfDocument, type Snapshot } from '../../catalog/snapshot.js';
@@ -69,10 +75,19 @@ export function excuseOldData({ resource, document }: Subject): void {
     // The array around a bad item has not been loaded, and its default must not be saved over it.
     for (const lost of new Set([path, path.replace(/\.\d+$/, '')])) document.$ignore(lost);
   }
-  for (const path of resource.hiddenRequired) {
-    if (path in document.schema.paths && (document.get(path, null, { getters: false }) ?? null) === null)
-      document.$ignore(path);
-  }
+  for (const path of resource.hiddenRequired) excuseMissing(document, path.replaceAll('.$*', '').split('.'));
+}
+
+function excuseMissing(holder: unknown, keys: string[]): void {
+  if (isList(holder) || holder instanceof Map) for (const item of holder.values()) excuseMissing(item, keys);
+  if (!isDocument(holder)) return;
+  const length =
+    keys.findIndex((_key, index) => keys.slice(0, index + 1).join('.') in holder.schema.paths) + 1;
+  if (length === 0) return;
+  const path = keys.slice(0, length).join('.');
+  const value: unknown = holder.get(path, null, { getters: false });
+  if (length < keys.length) excuseMissing(value, keys.slice(length));
+  else if (value === undefined || value === null) holder.$ignore(path);
 }
 
 /** Makes a save fail, and so be retried, unless the stored document still meets a condition. */
@@ -118,6 +133,7 @@ export async function send(
   if (transaction) {
     assertSameClient(transaction.connection, resource);
     warnOfUnboundHooks(resource);
+    transaction.wrote = true;
     // Mongoose runs async validators together, and only the first query of a transaction cannot have company.
     if (!transaction.started && resource.traits.customValidators)
       await collectionOf(resource).findOne(withKeys([]), await optionsFor(work, resource));

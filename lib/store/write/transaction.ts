@@ -91,29 +91,3 @@ export async function transact<T>(
     throw failure ? failure.error : error;
   }
 }
-
-const waiting = new WeakMap<ClientSession, (() => Promise<void>)[]>();
-
-/**
- * Runs a task when the host commits the transaction it has open on a session, and never if it rolls back.
- * A session has no event for that, so its two methods are wrapped, on this one instance.
- */
-export function afterHostCommit(session: ClientSession, task: () => Promise<void>): void {
-  const known = waiting.get(session);
-  if (known) {
-    known.push(task);
-    return;
-  }
-  const tasks = [task];
-  waiting.set(session, tasks);
-  const start = session.startTransaction.bind(session);
-  const finish = session.commitTransaction.bind(session);
-  session.startTransaction = (...given) => {
-    tasks.length = 0;
-    start(...given);
-  };
-  session.commitTransaction = async (...given) => {
-    await finish(...given);
-    for (const due of tasks.splice(0)) await due();
-  };
-}

@@ -6,11 +6,11 @@ import { isKnown } from '../../catalog/sight.js';
 import type { Field, Relationship, StoredRelationship } from '../../catalog/types.js';
 import { pointerTo, quote, refusal } from '../../errors.js';
 import type { LinkageInput, ResourceInput } from '../../request/operation.js';
-import { authorize, contextOf, unwritable } from '../access.js';
+import { authorize, authorizeReading, contextOf } from '../access.js';
 import { linkageOf } from '../linkage.js';
 import { scopeOf } from '../scope.js';
 import type { Work } from '../work.js';
-import type { Edit } from './edit.js';
+import { beginEdit, type Edit } from './edit.js';
 import { among, wantedBy, type Wanted } from './link-targets.js';
 import { assertLinksKeepTypes, linkedTypes, refPathsOf } from './polymorphic.js';
 import { reviseFields } from './revised-values.js';
@@ -29,15 +29,7 @@ export async function beginUpdate(
   const context = contextOf(work, resource, 'update', { document, ...extra });
   await authorize(work, resource.rules, context);
   excuseOldData(subject);
-  return [
-    context,
-    {
-      sees: work.caller.sees,
-      closed: await unwritable(work, resource, context),
-      problems: [],
-      changed: false,
-    },
-  ];
+  return [context, await beginEdit(work, resource, context)];
 }
 
 /** A relationship as the document's own type has it: a subtype may hide what its base shows. */
@@ -61,7 +53,11 @@ async function assertInverseUnchanged(
   linkage: LinkageInput,
 ): Promise<void> {
   const wanted = wantedBy(work, linkage);
-  const current = wanted.length ? await linkageOf(work, subject, relationship) : [];
+  if (wanted.length === 0) return;
+  // The answer tells whether a guess at the members was right.
+  for (const target of relationship.targets)
+    await authorizeReading(work, target, 'read', { pointer: linkage.pointer });
+  const current = await linkageOf(work, subject, relationship);
   if (wanted.length === current.length && wanted.every(among(current))) return;
   const detail = `${quote(linkage.name)} is stored on the other side. Change it through its relationship route or a relationship operation.`;
   throw refusal('read_only_field', detail, { pointer: linkage.pointer });

@@ -11,7 +11,7 @@ import { announce } from '../read/load.js';
 import { openForReading } from '../source.js';
 import type { Work } from '../work.js';
 import { createResource } from './create.js';
-import type { Edit } from './edit.js';
+import { emptyEdit, type Edit } from './edit.js';
 import { assertTargetsExist, wantedBy } from './link-targets.js';
 import { lock } from './locks.js';
 import { newValue } from './new-values.js';
@@ -51,7 +51,7 @@ export function keyValues(work: Work, resource: Resource, key: UpsertKey): Filte
     const id = parseId(resource.id, key.id);
     return id === undefined ? undefined : asStored(resource, '_id', id, key.pointer);
   }
-  const edit: Edit = { sees: work.caller.sees, closed: new Set(), problems: [], changed: false };
+  const edit = emptyEdit(work);
   const entries = key.parts.flatMap((part) => Object.entries(partValues(work, resource, part, edit)));
   if (edit.problems.length) throw refusalOf(edit.problems);
   return Object.fromEntries(entries.sort(([one], [other]) => (one < other ? -1 : 1)));
@@ -77,7 +77,7 @@ function lockParts(resource: Resource, values: Filter): Json[] {
 
 export async function upsert(
   work: Work,
-  { key, data, fresh, update }: OperationOf<'upsert'>,
+  { key, data, fresh, update, bulk }: OperationOf<'upsert'>,
 ): Promise<Written> {
   const { resource } = data;
   const { pointer } = key;
@@ -115,6 +115,7 @@ export async function upsert(
 
   const match = subjectOf(resource, document);
   assertEnabled(match.resource, 'read');
+  if (bulk) assertEnabled(match.resource, 'bulk');
   await announce(work, source, [match], true);
   if (!update) return { resource: match.resource, document, created: false };
   // A scope may allow reading more than changing, and a hook may have changed what was loaded.

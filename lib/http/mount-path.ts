@@ -1,0 +1,58 @@
+/**
+ * Where a router is mounted, for a request that has not come through it. Express does not tell a router that,
+ * so its layers are searched: the one place that leans on Express's internals.
+ */
+import type { Request } from 'express';
+
+interface Layer {
+  handle: { stack?: Layer[] };
+  /** Express 4 and early 5 keep what matched in `path`; later versions return it. */
+  match(path: string): boolean | { path: string };
+  path?: string;
+  rawPath?: unknown;
+  regexp?: RegExp;
+}
+
+/** Gives the part of the mount path that a layer stands for, given what is left of the request's path. */
+type Prefix = (layer: Layer, rest: string) => string | undefined;
+
+/** The host's route lies under the mount path, as `/shops/7/me` lies under `/shops/:shop`. */
+const matched: Prefix = (layer, rest) => {
+  const match = layer.match(rest || '/');
+  return match === false ? undefined : match === true ? layer.path : match.path;
+};
+
+/** The mount path has no parameters. */
+const declared: Prefix = ({ rawPath, regexp }) => {
+  const path = regexp
+    ? /^\^(.*)\\\/\?\(\?=\\\/\|\$\)$/.exec(regexp.source)?.[1]?.replace(/\\(\W)/g, '$1')
+    : rawPath;
+  return typeof path === 'string' && /^[\w/.~-]*$/.test(path) ? path : undefined;
+};
+
+function search(layers: Layer[], router: object, path: string, prefixOf: Prefix): string | undefined {
+  for (const layer of layers) {
+    const { stack } = layer.handle;
+    const prefix = stack && prefixOf(layer, path)?.replace(/\/$/, '');
+    if (!stack || prefix === undefined) continue;
+    const rest = layer.handle === router ? '' : search(stack, router, path.slice(prefix.length), prefixOf);
+    if (rest !== undefined) return prefix + rest;
+  }
+  return undefined;
+}
+
+export function mountPathOf(req: Request, router: object): string {
+  try {
+    const app = req.app as unknown as { _router?: { stack: Layer[] }; router: { stack: Layer[] } };
+    const { stack } = app._router ?? app.router;
+    const path = req.originalUrl.split('?')[0] ?? '';
+    // The layers of an application that is itself mounted do not know the start of the path.
+    const outer = req.app.path();
+    const found =
+      search(stack, router, path.slice(outer.length), matched) ?? search(stack, router, '', declared);
+    return found === undefined || !path.startsWith(outer) ? req.baseUrl : outer + found;
+  } catch {
+    // A layer throws on a path that cannot be decoded.
+    return req.baseUrl;
+  }
+}
