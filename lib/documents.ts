@@ -64,7 +64,7 @@ interface LocalIdentifier {
 }
 
 interface InputFields {
-  attributes?: Record<string, unknown>;
+  attributes?: object;
   relationships?: Record<string, { data: LocalIdentifier | LocalIdentifier[] | null }>;
 }
 
@@ -75,13 +75,13 @@ export interface AtomicOperation {
   data?: (LocalIdentifier & InputFields) | LocalIdentifier[] | null;
   find_by?: string[] | 'id' | 'lid' | InputFields;
   params?: { include?: string | string[]; fields?: Record<string, string | string[]> };
-  meta?: Meta;
+  meta?: object;
 }
 
 /** The body of `POST /operations`. */
 export interface AtomicRequest {
   'atomic:operations': AtomicOperation[];
-  meta?: Meta;
+  meta?: object;
 }
 
 export interface AtomicResult {

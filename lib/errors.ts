@@ -58,7 +58,7 @@ export interface JsonApiErrorInit {
   title?: string;
   detail?: string;
   source?: ErrorSource;
-  meta?: Meta;
+  meta?: object;
 }
 
 /**
@@ -84,7 +84,8 @@ export class JsonApiError extends Error {
       throw new TypeError(`A JsonApiError needs a status from 400 to 599, not ${String(init.status)}.`);
     }
     const statusName = STATUS_CODES[status] ?? 'Error';
-    const { code = statusName.toLowerCase().replace(/\W+/g, '_'), title = statusName, source, meta } = init;
+    const { code = statusName.toLowerCase().replace(/\W+/g, '_'), title = statusName, source } = init;
+    const meta = init.meta as Meta | undefined;
     const detail = init.detail ?? title;
     super(detail, options);
     this.status = status;

@@ -17,8 +17,12 @@ export interface ResourceDefinition {
 export type Models =
   readonly (ModelLike | ResourceDefinition)[] | Readonly<Record<string, ModelLike | ResourceDefinition>>;
 
-// `id` and `_id` are Document members, and also paths that a schema may declare.
-type TopPath<Doc> = Exclude<keyof Doc, Exclude<keyof Document, 'id' | '_id'>> & string;
+// These are Document members, and also paths that a schema may declare.
+type TopPath<Doc> = Exclude<
+  keyof Doc,
+  Exclude<keyof Document, 'id' | '_id' | 'model' | 'collection' | 'errors' | 'db' | 'schema'>
+> &
+  string;
 
 /** What follows the first dot is checked at start-up. */
 type SchemaPath<Doc> = string extends keyof Doc ? string : TopPath<Doc> | `${TopPath<Doc>}.${string}`;

@@ -90,7 +90,11 @@ export function encodeValue(shape: Shape, shown: unknown, stored: unknown, sees:
     case 'union': {
       const option = optionFor(shape.options, shown);
       if (option) return encodeValue(option, shown, stored, sees);
-      return isList(shown) || isPlainObject(shown) ? undefined : toJson(shown);
+      if (isList(shown) || isPlainObject(shown)) return undefined;
+      const readings = shape.options.map((each) =>
+        each.kind === 'scalar' ? encodeScalar(each, shown, stored) : undefined,
+      );
+      return readings.find((reading) => reading !== undefined);
     }
     case 'object': {
       if (!isPlainObject(shown)) return undefined;

@@ -1,5 +1,5 @@
 /** Every use of Mongoose that its documentation does not cover. An upgrade has this one place to look. */
-import type { Document, mongo, Mongoose, Query, Schema, SchemaType } from 'mongoose';
+import type { Connection, Document, mongo, Mongoose, Query, Schema, SchemaType } from 'mongoose';
 import { copyPlain, entriesOf, isList, isPlainObject, own } from './json.js';
 import type { AnyModel, Filter, Values } from './types.js';
 
@@ -44,6 +44,7 @@ interface QueryInternals {
   _conditions: Filter & { $and?: Filter[] };
   _fields?: Values;
   _mongooseOptions: { populate?: unknown };
+  _completeMany: (this: QueryInternals, found: Values[], ...rest: unknown[]) => Promise<Document[]>;
   options: Values;
   schemaLevelProjections?(on: boolean): unknown;
 }
@@ -338,4 +339,27 @@ export function pinQuery(query: AnyQuery, { conditions, options, populate }: Pin
     if (this._fields) this._fields = unmixProjection(this._fields);
     if (!populate) delete this._mongooseOptions.populate;
   };
+}
+
+const loadedFrom = new WeakMap<Document, Values>();
+
+/** Remembers what each document of a query was hydrated from. Hydration drops a stored value that it cannot cast. */
+export function keepOriginals(query: AnyQuery): void {
+  const internals = query as unknown as QueryInternals;
+  const completeMany = internals._completeMany;
+  internals._completeMany = async function (found, ...rest) {
+    const originals = [...found];
+    const documents = await completeMany.call(this, found, ...rest);
+    for (const [index, document] of documents.entries()) loadedFrom.set(document, originals[index] ?? {});
+    return documents;
+  };
+}
+
+export function originalOf(document: Document): Values | undefined {
+  return loadedFrom.get(document);
+}
+
+/** Whether the host has closed a connection, or never opened it. A command on its client would open it. */
+export function isShut(connection: Connection): boolean {
+  return !connection.db || (connection as { _closeCalled?: boolean })._closeCalled === true;
 }

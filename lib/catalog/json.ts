@@ -82,6 +82,22 @@ export function valuesAt(values: unknown, path: string): unknown[] {
   return found;
 }
 
+/** The value at a dotted path of nested objects. */
+export function valueAt(values: Values, path: string): unknown {
+  return path
+    .split('.')
+    .reduce<unknown>((holder, key) => (isPlainObject(holder) ? own(holder, key) : undefined), values);
+}
+
+/** Sets the value at a schema path, making the nested objects on the way. */
+export function putAt(values: Values, path: string, value: unknown): void {
+  const keys = path.split('.');
+  const holder = keys
+    .slice(0, -1)
+    .reduce((parent, key) => (isPlainObject(parent[key]) ? parent[key] : (parent[key] = {})), values);
+  holder[keys.at(-1) ?? path] = value;
+}
+
 /** Copies plain objects and arrays, and shares everything else. */
 export function copyPlain<T>(value: T): T {
   if (isList(value)) return Array.from(value, copyPlain) as T;

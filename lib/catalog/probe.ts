@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Mongoose, Schema, SchemaType } from 'mongoose';
 import { probeDocument, schemaInternals, storedValues, typeInternals } from './internals.js';
-import { copyPlain, entriesOf, isList, isPlainObject, toJson } from './json.js';
+import { copyPlain, entriesOf, isList, isPlainObject, putAt, toJson } from './json.js';
 import { scalarFor } from './scalars.js';
 import type { AnyModel, Json, ScalarName, Values } from './types.js';
 
@@ -84,9 +84,7 @@ function sampleValues(schema: Schema, prefix: string, outer: Sampling): Values {
   for (const [path, type] of Object.entries(schema.paths)) {
     // A plugin's own flags stay unset: its hooks would act on them.
     if (path.includes('$*') || path.startsWith('__') || sampling.choose(prefix + path) < 0) continue;
-    const keys = path.split('.');
-    const holder = keys.slice(0, -1).reduce((parent, key) => (parent[key] ??= {}) as Values, values);
-    holder[keys.at(-1) ?? path] = sampleOf(type, prefix + path, sampling);
+    putAt(values, path, sampleOf(type, prefix + path, sampling));
   }
   const mapping = schemaInternals(schema).discriminatorMapping;
   if (mapping) values[mapping.key] = mapping.isRoot ? undefined : mapping.value;

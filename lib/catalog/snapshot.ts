@@ -1,7 +1,8 @@
 /** A document as plain data: what is stored, and what the model's `toJSON` shows of it. */
 import type { Document } from 'mongoose';
 import { typeOfValues } from './family.js';
-import { storedValues } from './internals.js';
+import { originalOf, storedValues } from './internals.js';
+import { putAt, valueAt } from './json.js';
 import { keyText } from './scalars.js';
 import { fieldsWithin } from './shapes.js';
 import type { Field, Resource, Values } from './types.js';
@@ -14,6 +15,8 @@ export interface Snapshot {
   /** The same object as `stored` when `toJSON` would only copy it. */
   shown: Values;
   document?: Document;
+  /** The document lacks a stored value that could not be cast. */
+  damaged?: boolean;
 }
 
 /** Its id is spelled when it is first read: a filter may hold a quarter of a million of these for their keys alone. */
@@ -47,35 +50,65 @@ function getSafely(document: Document, { key }: Field): unknown {
   }
 }
 
-function toJsonOf(document: Document, resource: Resource): Values {
+function tryToJson(document: Document, options: Values): Values | undefined {
   try {
-    return document.toJSON({ minimize: false }) as Values;
+    return document.toJSON({ minimize: false, ...options }) as Values;
   } catch {
-    // Without getters, a transform still removes what it should. The getters then run one by one, and a
-    // value that holds further getters is left out, since it would come out unmasked.
-    const shown = document.toJSON({ minimize: false, getters: false, virtuals: false }) as Values;
-    for (const field of resource.attributes.values()) {
-      if (!hasAlteredPart(field) || (!field.computed && shown[field.key] === undefined)) continue;
-      const whole = field.computed ? !field.conditional : field.shape.kind === 'scalar';
-      shown[field.key] = whole ? getSafely(document, field) : undefined;
-    }
-    return shown;
+    return undefined;
   }
 }
 
-export function hasAlteredPart(field: Field): boolean {
-  return [...fieldsWithin(field)].some(({ altered }) => altered);
+const isAltered = (field: Field): boolean => [...fieldsWithin(field)].some(({ altered }) => altered);
+
+/** One old document that `toJSON` throws on must not take its whole list down, nor show more than it should. */
+function toJsonOf(document: Document, resource: Resource): Values {
+  const whole = tryToJson(document, {});
+  if (whole) return whole;
+  // Without getters, a transform still removes what it should. If the transform is what throws, nothing is shown.
+  const shown = tryToJson(document, { getters: false, virtuals: false });
+  if (!shown) return {};
+  // The getters run one by one. A value that holds further getters is left out, since it would come out unmasked.
+  for (const field of resource.attributes.values()) {
+    if (!isAltered(field) || (!field.computed && shown[field.key] === undefined)) continue;
+    const isWhole = field.computed ? !field.conditional : field.shape.kind === 'scalar';
+    shown[field.key] = isWhole ? getSafely(document, field) : undefined;
+  }
+  return shown;
+}
+
+/** The paths whose stored values hydration could not cast and so left out, with those values. */
+function droppedBy(document: Document, stored: Values): [string, unknown][] {
+  const failed = Object.keys(document.errors ?? {});
+  const original = failed.length ? originalOf(document) : undefined;
+  if (!original) return [];
+  return Object.keys(document.schema.paths)
+    .filter(
+      (path) =>
+        failed.some((each) => `${each}.`.startsWith(`${path}.`)) && valueAt(stored, path) === undefined,
+    )
+    .map((path) => [path, valueAt(original, path)]);
 }
 
 /** `shown` is worked out when it is first read, since many snapshots are only joined on. */
 export function snapshotOfDocument(through: Resource, document: Document): Snapshot {
-  const { resource, id, stored } = snapshotOfValues(through, storedValues(document));
+  const stored = storedValues(document);
+  // What was dropped is put back, to be read as a lean read would, unless `toJSON` might have masked or removed it.
+  const dropped = droppedBy(document, stored);
+  for (const [path, value] of dropped) putAt(stored, path, value);
+  const { resource, id } = snapshotOfValues(through, stored);
+  const isPlain = (path: string): boolean =>
+    [...resource.attributes.values()]
+      .filter(({ key }) => `${path}.`.startsWith(`${key}.`))
+      .every((field) =>
+        [...fieldsWithin(field)].every(({ altered, conditional }) => !altered && !conditional),
+      );
   let shown: Values | undefined;
   const show = (): Values => {
     const getters = [...resource.attributes.values()].filter(
       (field) => field.computed === 'getter' && field.readable,
     );
     const values = resource.traits.transforms ? toJsonOf(document, resource) : stored;
+    for (const [path, value] of dropped) if (values !== stored && isPlain(path)) putAt(values, path, value);
     if (!getters.length) return values;
     return {
       ...values,
@@ -87,6 +120,7 @@ export function snapshotOfDocument(through: Resource, document: Document): Snaps
     id,
     stored,
     document,
+    damaged: dropped.length > 0,
     get shown() {
       return (shown ??= show());
     },

@@ -21,7 +21,7 @@ export interface SerializeOptions extends CallOptions {
   fields?: Record<string, string | readonly string[]>;
   /** Documents to include beside those that `include` reaches. */
   included?: readonly object[];
-  meta?: Meta;
+  meta?: object;
 }
 
 function snapshotOf(catalog: Catalog, item: unknown, type: Resource | undefined): Snapshot {
@@ -105,5 +105,5 @@ export async function serialize(
 
   for (const row of [...compound.rows, ...(compound.included ?? [])]) dropUnselected(row);
   const document = isList(data) ? renderMany(compound, call, {}) : renderOne(compound, call, {});
-  return meta ? { ...document, meta } : document;
+  return meta ? { ...document, meta: meta as Meta } : document;
 }

@@ -30,7 +30,7 @@ export function tagged(reply: Reply): Reply {
 
 /** The entity tags in an `If-Match` or `If-None-Match` header. */
 export function tagsIn(header: string): string[] {
-  return header.match(/(?:W\/)?"[^"]*"|\*/g) ?? [];
+  return header.trim() === '*' ? ['*'] : (header.match(/(?:W\/)?"[^"]*"/g) ?? []);
 }
 
 function isFresh({ method, headers }: Request, { status, headers: { ETag } }: Reply): boolean {

@@ -100,9 +100,12 @@ export function isTooLarge(error: unknown): boolean {
   );
 }
 
-/** The collection's own validator refused the document. */
+/** The collection's validator refused the document, or an index cannot take it: a bad point, language or array. */
 export function isRejectedByCollection(error: unknown): boolean {
-  return hasCode(failureOf(error), [121]);
+  return hasCode(
+    failureOf(error),
+    [121, 171, 13026, 13027, 13067, 13068, 16755, 16756, 16766, 16804, 17261, 17262, 201],
+  );
 }
 
 /** The paths of the unique index that a write ran into, and whether it is in the given collection. */

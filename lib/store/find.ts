@@ -1,7 +1,13 @@
 /** Sends a source's queries: through Mongoose when the model takes part in them, and else straight to the driver. */
 import type { Document, mongo, Schema } from 'mongoose';
 import { familyOf } from '../catalog/family.js';
-import { pinQuery, schemaInternals, selectHidden, type AnyQuery } from '../catalog/internals.js';
+import {
+  keepOriginals,
+  pinQuery,
+  schemaInternals,
+  selectHidden,
+  type AnyQuery,
+} from '../catalog/internals.js';
 import { isPlainObject } from '../catalog/json.js';
 import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../catalog/snapshot.js';
 import type { Filter, Resource, Values } from '../catalog/types.js';
@@ -152,6 +158,7 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
     );
   }
   if (loading === 'values') query.lean();
+  else keepOriginals(query);
   pinQuery(query, {
     conditions: conditionsOf(source, find),
     options: { ...(sort && { sort }), ...(skip && { skip }), ...(limit && { limit }) },

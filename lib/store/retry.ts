@@ -1,6 +1,7 @@
 /** Runs a job's attempts until one succeeds or its deadline passes. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection } from 'mongoose';
+import { isShut } from '../catalog/internals.js';
 import { JsonApiError, problem, refusalOf } from '../errors.js';
 import { isClosed, isConnectionLoss, isLostRace, isOutOfTime, isUnreplicated } from './failures.js';
 import { outcomeUnknown, outOfTime, startWork, timeLeft, type Job, type Work } from './work.js';
@@ -20,12 +21,11 @@ export async function backOff(job: Job, attempt: number): Promise<void> {
 }
 
 /** Rejects at the deadline, whatever `work` is waiting for. That goes on, until its next look at the time. */
-export function byDeadline<T>(job: Job, work: Promise<T>, reason: () => Error): Promise<T> {
+function byDeadline<T>(job: Job, work: Promise<T>, reason: () => Error): Promise<T> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(
       () => {
-        // A timer may fire a little early, and the work must find that its time is up.
-        job.deadline = -Infinity;
+        job.abandoned = true;
         reject(reason());
       },
       Math.max(0, job.deadline - performance.now()),
@@ -34,6 +34,16 @@ export function byDeadline<T>(job: Job, work: Promise<T>, reason: () => Error): 
       clearTimeout(timer);
     });
   });
+}
+
+const pinging = new WeakSet<Connection>();
+
+/** After a dropped connection the driver looks again only at its next heartbeat, unless a command is waiting. */
+function wake(connection: Connection): void {
+  if (isShut(connection) || pinging.has(connection)) return;
+  pinging.add(connection);
+  const done = (): boolean => pinging.delete(connection);
+  connection.getClient().db('admin').command({ ping: 1 }).then(done, done);
 }
 
 async function attempts<T>(
@@ -47,6 +57,7 @@ async function attempts<T>(
       // Mongoose would buffer the command instead, and could send a write after the request has had its answer.
       if ((connection.readyState as number) === connected) return await attempt();
       onLoss(undefined);
+      wake(connection);
     } catch (error) {
       if (error instanceof JsonApiError) throw error;
       if (isConnectionLoss(error)) onLoss(error);

@@ -19,6 +19,8 @@ export interface Job {
   caller: Caller;
   /** On the `performance.now()` clock. */
   deadline: number;
+  /** The request has been answered as out of time. */
+  abandoned?: true;
   writes: boolean;
   /** A write or commit has been sent, so a failure from here on may not mean that nothing was stored. */
   sent: boolean;
@@ -94,7 +96,7 @@ export function outOfTime({ catalog }: Job): JsonApiError {
 /** The milliseconds left. With none left it throws, which also stops work whose request has been answered. */
 export function timeLeft(job: Job): number {
   const left = Math.ceil(job.deadline - performance.now());
-  if (left <= 0) throw outOfTime(job);
+  if (left <= 0 || job.abandoned) throw outOfTime(job);
   return left;
 }
 

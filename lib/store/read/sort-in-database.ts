@@ -29,7 +29,7 @@ type Key = Pick<SortKey, 'path' | 'descending'>;
 const exactUpTo = 1000;
 
 /** The value at a path that should hold one. If old data has several there, they come as an array. */
-function valueAt(stored: Values, path: string): unknown {
+function soleValueAt(stored: Values, path: string): unknown {
   const values = valuesAt(stored, path);
   return values.length > 1 ? values : (values[0] ?? null);
 }
@@ -81,7 +81,7 @@ async function boundOf(
     limit: 1,
   };
   const [last] = await findStored(work, source, probe);
-  const value = last && valueAt(last.stored, path);
+  const value = last && soleValueAt(last.stored, path);
   if (value === undefined || isList(value)) return undefined;
   // MongoDB takes index bounds from one `$or` only, so from a cursor to the bound it needs one plain range.
   const start = (backward ? before : after)?.values[0];
@@ -104,7 +104,7 @@ async function positionsOf({ work, source, plan }: Listing, snapshots: Snapshot[
   }
   return snapshots.map(({ id, stored }) => ({
     key: stored._id,
-    values: paths.map((path) => valueAt(raw.get(id) ?? stored, path)),
+    values: paths.map((path) => soleValueAt(raw.get(id) ?? stored, path)),
   }));
 }
 

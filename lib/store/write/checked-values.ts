@@ -1,10 +1,14 @@
 /** A resource object as the plain values that its model takes, for the host's own routes. */
+import { valuesAt } from '../../catalog/json.js';
+import { keyText } from '../../catalog/scalars.js';
 import type { Values } from '../../catalog/types.js';
 import type { ResourceInput } from '../../request/operation.js';
 import { contextOf } from '../access.js';
+import { scopeOf } from '../scope.js';
 import type { Work } from '../work.js';
 import { clientKey, draftOf } from './create.js';
 import { beginEdit, refuseChange } from './edit.js';
+import { leavesScope } from './save.js';
 import { applySchemas, assertValuesFit } from './validate.js';
 
 /** For an update there is no stored document to compare with, so a field that cannot change is refused even unchanged. */
@@ -25,5 +29,11 @@ export async function checkedValues(
   const { values, inverses } = await draftOf(work, data, attributes, edit);
   for (const { linkage } of inverses) refuseChange({ mode: 'readOnly' }, linkage);
   await assertValuesFit(work, resource, undefined, data, edit);
+  // There is no stored document to ask the database about, but a value that contradicts the scope is plain to see.
+  for (const [path, wanted] of Object.entries((await scopeOf(work, resource, action))?.equalities ?? {})) {
+    const given = valuesAt({ ...key, ...values }, path).map(keyText);
+    if (given.length && ![wanted].flat().every((each) => given.includes(keyText(each))))
+      throw leavesScope(data.pointer);
+  }
   return { ...key, ...values };
 }

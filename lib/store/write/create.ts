@@ -5,12 +5,10 @@ import { copyPlain, valuesAt } from '../../catalog/json.js';
 import { parseId } from '../../catalog/scalars.js';
 import type { InverseRelationship, StoredRelationship, Values } from '../../catalog/types.js';
 import { problem, refusal } from '../../errors.js';
-import { report } from '../../report.js';
 import type { LinkageInput, ResourceInput } from '../../request/operation.js';
 import { authorize, contextOf, hasHooks, withHooks } from '../access.js';
-import { collectionOf, optionsFor, withKeys } from '../find.js';
 import { scopeOf } from '../scope.js';
-import { outcomeUnknown, type Work } from '../work.js';
+import { type Work } from '../work.js';
 import { beginEdit, isOpen, placeOf, refuseChange, reject, type Edit, type Place } from './edit.js';
 import { reviseInverse } from './inverse-links.js';
 import { assertTargetsExist, wantedBy, type Wanted } from './link-targets.js';
@@ -98,39 +96,6 @@ export async function draftOf(
   return draft;
 }
 
-/** Whether an attempt that lost its connection stored the document after all, which is why this one failed. */
-async function wasStoredBefore(
-  work: Work,
-  { resource, id }: ResourceInput,
-  document: Document,
-): Promise<Values | null> {
-  const earlier = work.job.unconfirmed;
-  if (!earlier || earlier === document) return null;
-  const options = { ...(await optionsFor(work, resource)), readPreference: 'primary' as const };
-  const stored = await collectionOf(resource).findOne(
-    withKeys([earlier.get('_id', null, { getters: false })]),
-    options,
-  );
-  if (!stored) return null;
-  // An id that is not random may have been taken by someone else.
-  if (id !== undefined || !['ObjectId', 'UUID'].includes(resource.id.name)) throw outcomeUnknown();
-  if (resource.traits.writeHooks) {
-    const message = `A ${resource.model.modelName} was stored, but the reply was lost, so its post-save hooks did not run.`;
-    report(work.catalog.settings, work.caller.req, new Error(message));
-  }
-  return stored;
-}
-
-async function store(work: Work, data: ResourceInput, document: Document): Promise<Values> {
-  try {
-    return await saveDocument(work, data.resource, document, { data });
-  } catch (error) {
-    const stored = await wasStoredBefore(work, data, document);
-    if (!stored) throw error;
-    return stored;
-  }
-}
-
 export async function createResource(work: Work, data: ResourceInput): Promise<Written> {
   const { resource } = data;
   assertEnabled(resource, 'create');
@@ -160,7 +125,7 @@ export async function createResource(work: Work, data: ResourceInput): Promise<W
   assertLinksKeepTypes({ resource, document }, new Map(), links, data.pointer);
 
   const saved = await withHooks(work, resource, { ...asked, document }, async () => {
-    const stored = await store(work, data, document);
+    const stored = await saveDocument(work, resource, document, { data });
     await assertInScope(work, resource, document, 'create', data.pointer);
     for (const inverse of inverses)
       await reviseInverse(

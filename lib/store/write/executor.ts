@@ -6,8 +6,8 @@ import { report } from '../../report.js';
 import type { Operation } from '../../request/operation.js';
 import { assertRulesCanRun } from '../access.js';
 import type { Result } from '../results.js';
-import { byDeadline, persevere } from '../retry.js';
-import { outOfTime, startWork, type Job, type Work } from '../work.js';
+import { persevere } from '../retry.js';
+import { startWork, type Job, type Work } from '../work.js';
 import type { Returned } from './action.js';
 import { BatchFailure } from './batch.js';
 import { pointInto } from './blame.js';
@@ -102,12 +102,10 @@ async function joinTransaction<T>(
   connection: Connection,
 ): Promise<T> {
   const work = startWork(job, { session, connection, started: false });
-  const result = await byDeadline(job, play(work, script, false), () => outOfTime(job)).catch(
-    (error: unknown) => {
-      if (work.transaction?.wrote) failHostCommit(session, error);
-      throw error;
-    },
-  );
+  const result = await play(work, script, false).catch((error: unknown) => {
+    if (work.transaction?.wrote) failHostCommit(session, error);
+    throw error;
+  });
   if (work.afterCommit.length) afterHostCommit(session, () => runAfterCommit(work));
   return result;
 }
@@ -157,7 +155,12 @@ export async function execute<T>(job: Job, script: Script<T>): Promise<T> {
     }
   };
 
-  const [answer, work] = await persevere(job, connection, attempt);
+  const [answer, work] = await persevere(job, connection, async () => {
+    const done = await attempt();
+    // The client has been told that the outcome is unknown, but now it is known.
+    if (job.abandoned) await runAfterCommit(done[1]);
+    return done;
+  });
   try {
     return await answer();
   } finally {

@@ -197,6 +197,10 @@ export function explainFailure(
       source,
     );
   if (isRejectedByCollection(error))
-    return refusal('invalid_value', "The resource does not pass the database's own validation.", source);
+    return refusal(
+      'invalid_value',
+      'The database refuses a value of this resource: it breaks a rule of the collection, or an index cannot take it.',
+      source,
+    );
   return error;
 }

@@ -2,7 +2,7 @@
 import { familyOf } from '../../catalog/family.js';
 import type { Operation } from '../../request/operation.js';
 import { hasHooks } from '../access.js';
-import { takesArrayOperators } from './stored-links.js';
+import { mostSingly, takesArrayOperators } from './stored-links.js';
 import { referrersOf } from './remove.js';
 import { resourceOf } from './operations.js';
 
@@ -35,7 +35,10 @@ function writesOthers(operation: Operation): boolean {
 /** Racing changes to an array that is read and then set whole would undo each other. */
 function rewritesArray(operation: Operation): boolean {
   if (operation.kind !== 'link' || operation.relationship.kind !== 'stored') return false;
-  return operation.change !== 'replace' && !takesArrayOperators(operation.relationship);
+  return (
+    operation.change !== 'replace' &&
+    (!takesArrayOperators(operation.relationship) || operation.linkage.identifiers.length > mostSingly)
+  );
 }
 
 export function needOf(operations: Operation[]): Need {

@@ -1,13 +1,15 @@
 /** Performs one operation. Whichever route it came from, it takes this way. */
 import { assertEnabled } from '../../catalog/family.js';
 import { keyText } from '../../catalog/scalars.js';
+import { JsonApiError } from '../../errors.js';
 import type { Operation, OperationOf } from '../../request/operation.js';
 import { notFound } from '../read/reader.js';
 import { rehearseShowing } from '../read/rehearse.js';
-import type { Work } from '../work.js';
+import { outcomeUnknown, type Work } from '../work.js';
 import { runAction, type Returned } from './action.js';
 import { createResource } from './create.js';
 import { reviseInverse } from './inverse-links.js';
+import { recover } from './recovery.js';
 import { removeResource } from './remove.js';
 import { resourceOf } from './operations.js';
 import {
@@ -88,6 +90,20 @@ async function dispatch(work: Work, operation: Operation): Promise<Returned> {
   }
 }
 
+/** Runs an operation again after its reply was lost. While the first attempt may stand, it cannot be said to be refused. */
+async function resume(work: Work, operation: Operation): Promise<Returned> {
+  const recovered = await recover(work, operation);
+  try {
+    return recovered ?? (await dispatch(work, operation));
+  } catch (error) {
+    if (!(error instanceof JsonApiError)) throw error;
+    // The first attempt may have arrived just now, and be what this one ran into.
+    const late = await recover(work, operation);
+    if (late) return late;
+    throw work.job.sent ? outcomeUnknown() : error;
+  }
+}
+
 export async function perform(work: Work, operation: Operation): Promise<Returned> {
   // A rule may depend on what the earlier operations wrote.
   work.scopes.clear();
@@ -96,7 +112,7 @@ export async function perform(work: Work, operation: Operation): Promise<Returne
   if (operation.kind !== 'delete' && !work.transaction)
     await rehearseShowing(work, resourceOf(operation), operation.selection);
 
-  const returned = await dispatch(work, operation);
+  const returned = work.job.unconfirmed ? await resume(work, operation) : await dispatch(work, operation);
   if ('data' in operation && operation.data.lid !== undefined && returned && !Array.isArray(returned)) {
     const { resource, lid } = operation.data;
     const id = keyText(returned.document.get('_id', null, { getters: false }));

@@ -12,10 +12,11 @@ import {
   reindex,
   restoreItems,
   storedValue,
+  storedValues,
   typeChain,
   typeInternals,
 } from '../../catalog/internals.js';
-import { entriesOf, isJsonObject, isList, isPlainObject, own } from '../../catalog/json.js';
+import { entriesOf, isJsonObject, isList, isPlainObject, own, valueAt } from '../../catalog/json.js';
 import type { Field, Json, JsonObject, ObjectShape, Shape } from '../../catalog/types.js';
 import { idOf, matchById, matchByValue, type Current } from './array-items.js';
 import { isEcho } from './echo.js';
@@ -249,6 +250,12 @@ function reviseField(
   const path = prefix + key;
   if (shape.kind === 'object' && !shape.subdocument) {
     const holder = { document, prefix: `${path}.` };
+    // Old data may have a single value where there is now an object, and MongoDB cannot set a member of that.
+    const stored = valueAt(storedValues(document), path);
+    if (stored !== undefined && !isPlainObject(stored)) {
+      document.set(path, {});
+      document.markModified(path);
+    }
     if (input === null || isJsonObject(input))
       reviseFields(
         shape.fields,
@@ -267,8 +274,10 @@ function reviseField(
   const inner = { ...edit, changed: false };
   const next = revise(shape, input, { shown, live }, place, inner);
   edit.changed ||= inner.changed;
-  // Mongoose skips the validators of a value whose parts were changed in place.
+  // Mongoose skips the setters and validators of a value whose parts were changed in place.
   const types = field.schemaType ? typeChain(field.schemaType) : [];
+  if (next === kept && inner.changed && types[0] && typeInternals(types[0]).setters.length)
+    document.set(path, live);
   if (next === kept && inner.changed && types.some(({ validators }) => validators.length > 0))
     document.markModified(path);
   if (next === kept || next === undefined) return;

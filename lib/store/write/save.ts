@@ -140,12 +140,13 @@ export async function send(
     await write();
     return;
   }
+  const wasSent = job.sent;
   job.sent = true;
   try {
     await write();
   } catch (error) {
     if (isConnectionLoss(error)) job.unconfirmed = document;
-    else if (!job.unconfirmed && !isUnreplicated(error)) job.sent = false;
+    else if (!isUnreplicated(error)) job.sent = wasSent;
     throw error;
   }
 }
@@ -176,6 +177,14 @@ export async function saveDocument(
   }
 }
 
+export function leavesScope(pointer: string | undefined): Error {
+  return refusal(
+    'out_of_scope',
+    'This write would put the resource outside what you have access to.',
+    pointer === undefined ? undefined : { pointer },
+  );
+}
+
 /** The database is asked, since only it can say what a filter matches. The transaction then undoes the write. */
 export async function assertInScope(
   work: Work,
@@ -197,11 +206,7 @@ export async function assertInScope(
     }))
   )
     return;
-  throw refusal(
-    'out_of_scope',
-    'This write would put the resource outside what you have access to.',
-    pointer === undefined ? undefined : { pointer },
-  );
+  throw leavesScope(pointer);
 }
 
 /** Not `isModified()`: a plugin that decrypts on load leaves every document modified. */
@@ -217,7 +222,7 @@ export interface Change extends Saving {
 /** Saves the changes to a stored document between its hooks. If nobody changed anything, nothing is written. */
 export async function saveChanges(
   work: Work,
-  { resource, document }: Subject,
+  { resource, document, damaged }: Subject,
   context: Context,
   change: Change,
 ): Promise<Written> {
@@ -225,7 +230,11 @@ export async function saveChanges(
   const { action } = context;
   const baseline =
     !changed && (run ?? hasHooks(resource.rules, 'before', action)) ? changesOf(document) : undefined;
-  let stale = run !== undefined || resource.traits.writeHooks || hasHooks(resource.rules, 'after', action);
+  let stale =
+    damaged === true ||
+    run !== undefined ||
+    resource.traits.writeHooks ||
+    hasHooks(resource.rules, 'after', action);
   const values = await withHooks(work, resource, context, async () => {
     await run?.();
     const isChanged =

@@ -1,5 +1,6 @@
 /** Writes the relationships that a document stores. */
 import { isKindOf } from '../../catalog/family.js';
+import { originalOf } from '../../catalog/internals.js';
 import { isList } from '../../catalog/json.js';
 import type { LinkChange } from '../../catalog/options.js';
 import { convertKeys, keyText } from '../../catalog/scalars.js';
@@ -73,6 +74,9 @@ async function concealedAmong(work: Work, stored: StoredLink[], current: Link[])
   return concealed;
 }
 
+/** Mongoose compares each added or removed member with each stored one, so past this many the array is set whole. */
+export const mostSingly = 200;
+
 /** Whether Mongoose can add and remove single members. Other arrays are set whole. */
 export function takesArrayOperators({ refPath, scalar }: StoredRelationship): boolean {
   return !refPath && ['ObjectId', 'String', 'Number'].includes(scalar?.name ?? '');
@@ -90,13 +94,23 @@ export function setLinks(
   const live: unknown = document.get(relationship.path, null, { getters: false });
   if (change !== 'replace' && !isList(live))
     saveOnlyIf(document, { [relationship.path]: { $not: { $type: 'array' } } });
-  if (change === 'replace' || !takesArrayOperators(relationship) || !isList(live)) {
+  const [from, without] = change === 'add' ? [next, new Set(stored)] : [stored, new Set(next)];
+  const values = from.filter((link) => !without.has(link)).map(({ value }) => value);
+  // `$pullAll` would miss an id that old data stores as text.
+  const original = originalOf(document)?.[relationship.path];
+  const isClean =
+    !isList(original) || original.every((value) => relationship.scalar?.encode(value) !== undefined);
+  if (
+    change === 'replace' ||
+    !takesArrayOperators(relationship) ||
+    !isList(live) ||
+    !isClean ||
+    values.length > mostSingly
+  ) {
     for (const [path, value] of Object.entries(linkValues(resource, relationship, next, pointer)))
       document.set(path, value);
     return;
   }
-  const [from, without] = change === 'add' ? [next, new Set(stored)] : [stored, new Set(next)];
-  const values = from.filter((link) => !without.has(link)).map(({ value }) => value);
   (live as unknown as Record<'addToSet' | 'pull', (...items: unknown[]) => void>)[
     change === 'add' ? 'addToSet' : 'pull'
   ](...values);

@@ -3,8 +3,8 @@ import type { ClientSession, Connection, mongo } from 'mongoose';
 import type { Resource } from '../../catalog/types.js';
 import { refusal, type JsonApiError } from '../../errors.js';
 import { hasLabel, isConnectionLoss, isUnreplicated } from '../failures.js';
-import { backOff, byDeadline } from '../retry.js';
-import { outOfTime, startWork, timeLeft, type Job, type Work } from '../work.js';
+import { backOff } from '../retry.js';
+import { startWork, timeLeft, type Job, type Work } from '../work.js';
 
 const options = {
   readConcern: { level: 'snapshot' },
@@ -64,6 +64,32 @@ async function commit(job: Job, session: ClientSession): Promise<void> {
   }
 }
 
+/**
+ * At the deadline the transaction is aborted on the server, which frees its locks even if a hook is stuck behind
+ * one. The session stays open until the work has stopped: Mongoose forgets an ended session, and would send the
+ * rest of a save that is under way without one.
+ */
+async function abortingAtDeadline<T>(
+  job: Job,
+  session: ClientSession,
+  connection: Connection,
+  work: Promise<T>,
+): Promise<T> {
+  const abort = (): void => {
+    connection
+      .getClient()
+      .db('admin')
+      .command({ abortTransaction: 1 }, { session })
+      .catch(() => undefined);
+  };
+  const timer = setTimeout(abort, Math.max(0, job.deadline - performance.now()));
+  try {
+    return await work;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
 /** Gives the result and the work, whose `afterCommit` hooks are now due. */
 export async function transact<T>(
   job: Job,
@@ -75,8 +101,7 @@ export async function transact<T>(
   const attempt = async (session: ClientSession): Promise<[T, Work]> => {
     try {
       const work = startWork(job, { session, connection, started: false });
-      // At the deadline the transaction is aborted, which frees its locks even if a hook is stuck behind one.
-      const result = await byDeadline(job, body(work), () => outOfTime(job));
+      const result = await abortingAtDeadline(job, session, connection, body(work));
       await commit(job, session);
       return [result, work];
     } catch (error) {

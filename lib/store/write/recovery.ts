@@ -1,0 +1,69 @@
+/** Finds out what became of a plain write, outside a transaction, whose reply was lost. */
+import { isDeepStrictEqual } from 'node:util';
+import type { Document } from 'mongoose';
+import { typeOfDocument } from '../../catalog/family.js';
+import { originalOf, savedValues } from '../../catalog/internals.js';
+import { toJson, valuesAt } from '../../catalog/json.js';
+import type { Resource, Values } from '../../catalog/types.js';
+import { report } from '../../report.js';
+import type { Operation } from '../../request/operation.js';
+import { contextOf, withHooks } from '../access.js';
+import { collectionOf, optionsFor, withKeys } from '../find.js';
+import { outcomeUnknown, type Work } from '../work.js';
+import { resourceOf } from './operations.js';
+import type { Written } from './save.js';
+
+/** Whether the stored document agrees with `expected` on each path that the update sets. */
+function agrees(stored: Values, expected: Values, document: Document): boolean {
+  // A change to an item may move the others, so an array is compared whole.
+  const paths = document.directModifiedPaths().map((path) => path.replace(/\.\d+(\..*)?$/, ''));
+  return paths.every((path) =>
+    isDeepStrictEqual(toJson(valuesAt(stored, path)), toJson(valuesAt(expected, path))),
+  );
+}
+
+/** Undefined means that it cannot be told. */
+function wasApplied(
+  resource: Resource,
+  operation: Operation,
+  document: Document,
+  stored: Values | null,
+): boolean | undefined {
+  if (!stored) return document.isNew ? false : undefined;
+  if (!document.isNew) {
+    if (agrees(stored, savedValues(document, false), document)) return true;
+    return agrees(stored, originalOf(document) ?? {}, document) ? false : undefined;
+  }
+  // An id that is not random may have been taken by someone else.
+  const isRandom =
+    'data' in operation && operation.data.id === undefined && ['ObjectId', 'UUID'].includes(resource.id.name);
+  return isRandom || agrees(stored, savedValues(document, true), document) ? true : undefined;
+}
+
+/** Gives the write if it turns out to be stored, and `undefined` if the operation can safely be run again. */
+export async function recover(work: Work, operation: Operation): Promise<Written | undefined> {
+  const { job, catalog, caller } = work;
+  const document = job.unconfirmed;
+  if (!document || operation.kind === 'delete') return undefined;
+  const resource = typeOfDocument(catalog, document) ?? resourceOf(operation);
+  const key: unknown = document.get('_id', null, { getters: false });
+  const stored = await collectionOf(resource).findOne(withKeys([key]), await optionsFor(work, resource));
+  const applied = wasApplied(resource, operation, document, stored);
+
+  if (!applied) {
+    job.sent = applied === undefined;
+    // Setting the same values or links again does no harm, unless a hook changes them each time.
+    if (job.sent && (document.isNew || (resource.traits.writeHooks && operation.kind !== 'link')))
+      throw outcomeUnknown();
+    return undefined;
+  }
+  if (resource.traits.writeHooks) {
+    const message = `A ${resource.model.modelName} was saved, but the reply was lost, so its post-save hooks did not run.`;
+    report(catalog.settings, caller.req, new Error(message));
+  }
+  const link =
+    operation.kind === 'link' ? { relationship: operation.linkage.name, change: operation.change } : {};
+  const context = contextOf(work, resource, document.isNew ? 'create' : 'update', { document, ...link });
+  const written = { resource, document, values: stored ?? undefined, created: document.isNew };
+  return withHooks(work, resource, context, () => Promise.resolve(written));
+}
