@@ -3,6 +3,9 @@ import express, { type RequestHandler, type Router } from 'express';
 import { buildCatalog } from './catalog/catalog.js';
 import type { Models } from './catalog/definition.js';
 import type { RouterOptions } from './catalog/options.js';
+import { fullSight } from './catalog/sight.js';
+import { describeOpenApi, type OpenApiDocument } from './describe/openapi/document.js';
+import { commonSight, describePostman, type PostmanCollection } from './describe/postman/collection.js';
 import type {
   AtomicOperation,
   AtomicRequest,
@@ -16,8 +19,9 @@ import type { CallOptions } from './host/call.js';
 import { deserialize } from './host/deserialize.js';
 import { executeOperations, type ExecuteOptions } from './host/execute.js';
 import { serialize, type SerializeOptions } from './host/serialize.js';
-import { mountPathOf } from './http/base-url.js';
+import { mountPathOf } from './http/mount-path.js';
 import { answerOperations, dispatcher, middleware } from './http/dispatch.js';
+import { docsRoutes } from './http/docs-routes.js';
 
 interface Members {
   /**
@@ -46,6 +50,10 @@ interface Members {
     operations: readonly AtomicOperation[] | AtomicRequest,
     options?: ExecuteOptions,
   ): Promise<AtomicResult[]>;
+  /** The API as an OpenAPI 3.1 document. It has each field that is not hidden, whatever its `readable` rule. */
+  openapi(): OpenApiDocument;
+  /** The API as a Postman collection 2.1, which runs from top to bottom. It avoids fields with a `readable` rule. */
+  postman(): PostmanCollection;
 }
 
 export type JsonApiRouter = Router & Members;
@@ -61,6 +69,7 @@ export function jsonapi(models: Models, options: RouterOptions = {}): JsonApiRou
   // Rules may read the parameters of the mount path.
   const router = express.Router({ mergeParams: true });
   router.use(dispatcher(catalog));
+  if (catalog.settings.docs.served) router.use(docsRoutes(catalog));
 
   const host = { catalog, router };
   const members: Members = {
@@ -68,6 +77,8 @@ export function jsonapi(models: Models, options: RouterOptions = {}): JsonApiRou
     deserialize: (type, body, given = {}) => deserialize(host, type, body, given),
     operations: middleware(catalog, (req) => answerOperations(catalog, req, mountPathOf(req, router))),
     execute: (operations, given = {}) => executeOperations(host, operations, given),
+    openapi: () => describeOpenApi({ catalog, sees: fullSight }, catalog.settings.baseUrl),
+    postman: () => describePostman({ catalog, sees: commonSight }, catalog.settings.baseUrl),
   };
   return Object.assign(router, members);
 }

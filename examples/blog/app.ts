@@ -4,4 +4,6 @@ import { Article, Comment, Person, Tag } from './models.js';
 
 export const app = express();
 
-app.use(jsonapi([Article, Person, Tag, Comment]));
+export const api = jsonapi([Article, Person, Tag, Comment], { docs: { title: 'Blog' } });
+
+app.use(api);

@@ -1,0 +1,67 @@
+/** What a model's validators demand of a value, as far as that can be told without running them. */
+import type { SchemaType } from 'mongoose';
+import { typeChain, typeInternals } from '../catalog/internals.js';
+import { isConditional } from '../catalog/policy.js';
+import type { Field, Member, Resource } from '../catalog/types.js';
+import { isSettable, type View } from './view.js';
+
+export interface Constraints {
+  choices: unknown[] | undefined;
+  /** Of a number, or of a date in milliseconds. */
+  min: number | undefined;
+  max: number | undefined;
+  minLength: number | undefined;
+  maxLength: number | undefined;
+  patterns: RegExp[];
+}
+
+const builtIn = new Set(['required', 'enum', 'min', 'max', 'minlength', 'maxlength', 'regexp']);
+
+export function isRequired(type: SchemaType | undefined): boolean {
+  return type?.isRequired === true && !isConditional(type);
+}
+
+export function constraintsOf(type: SchemaType): Constraints {
+  const { validators } = typeInternals(type);
+  const settings = (name: string, key = name): unknown[] =>
+    validators.filter((validator) => validator.type === name).map((validator) => validator[key]);
+  const bound = (name: string): number | undefined =>
+    settings(name)
+      .map(Number)
+      .find((value) => Number.isFinite(value));
+  return {
+    choices: settings('enum', 'enumValues').find((values) => Array.isArray(values)),
+    min: bound('min'),
+    max: bound('max'),
+    // To Mongoose, an empty string is no value.
+    minLength: bound('minlength') ?? (type.instance === 'String' && isRequired(type) ? 1 : undefined),
+    maxLength: bound('maxlength'),
+    patterns: settings('regexp').filter((pattern) => pattern instanceof RegExp),
+  };
+}
+
+export function hasCustomValidator({ schemaType }: Member): boolean {
+  const validators = schemaType
+    ? typeChain(schemaType).flatMap((type) => typeInternals(type).validators)
+    : [];
+  return validators.some(({ type }) => !builtIn.has(type ?? ''));
+}
+
+/** Whether a new document is invalid unless the client gives this member. */
+export function needsValue(view: View, member: Member & Partial<Field>): boolean {
+  const { schemaType, shape } = member;
+  if (!isSettable(view, member, 'create')) return false;
+  if (shape?.kind === 'object' && !shape.subdocument)
+    return [...shape.fields.values()].some((field) => needsValue(view, field));
+  return (
+    schemaType !== undefined && isRequired(schemaType) && typeInternals(schemaType).defaultValue === undefined
+  );
+}
+
+/** Whether an attribute gets its value another way: from a polymorphic link, or under the name that it is an alias of. */
+export function isImplied({ attributes, relationships }: Resource, field: Field): boolean {
+  return (
+    [...relationships.values()].some((each) => each.kind === 'stored' && each.refPath === field.path) ||
+    [...attributes.values()].find(({ key }) => key === field.key) !== field
+  );
+}

@@ -1,0 +1,103 @@
+/** Example resource objects that the models accept. What might be refused is left out, unless it is required. */
+import type {
+  Field,
+  Json,
+  JsonObject,
+  ObjectShape,
+  Resource,
+  Shape,
+  StoredRelationship,
+} from '../catalog/types.js';
+import { hasCustomValidator, isImplied, needsValue } from './constraints.js';
+import { isCustomary, scalarExample } from './scalar-examples.js';
+import { isSettable, type View, type Write } from './view.js';
+
+interface Place {
+  view: View;
+  serial: number;
+  /** The objects around this one, which a schema that contains itself would repeat for ever. */
+  above: ObjectShape[];
+}
+
+/** Names the resource that an example links to, or gives `undefined` to leave the relationship out. */
+export type LinkTo = (relationship: StoredRelationship) => JsonObject | undefined;
+
+function valueExample(shape: Shape, name: string, place: Place): Json | undefined {
+  switch (shape.kind) {
+    case 'scalar':
+      return scalarExample(shape.scalar, shape.schemaType, name, place.serial);
+    case 'mixed':
+      return shape.custom ? undefined : { key: 'value' };
+    case 'array': {
+      const item = valueExample(shape.item, name, place);
+      return item === undefined ? [] : [item];
+    }
+    case 'map': {
+      const value = valueExample(shape.value, name, place);
+      return value === undefined ? {} : { key: value };
+    }
+    case 'union':
+      return shape.options
+        .map((option) => valueExample(option, name, place))
+        .find((value) => value !== undefined);
+    case 'object': {
+      if (place.above.includes(shape)) return undefined;
+      const fields = [...shape.fields.values()].filter(
+        (field) =>
+          field.key !== shape.variants?.key && (field.key !== '_id' || needsValue(place.view, field)),
+      );
+      return fieldsExample(fields, { ...place, above: [...place.above, shape] });
+    }
+  }
+}
+
+function isRisky(field: Field): boolean {
+  const unknowable = hasCustomValidator(field) && !isCustomary(field.name);
+  return unknowable || field.writeRules.length > 0 || field.computed !== undefined;
+}
+
+function fieldsExample(fields: Field[], place: Place): JsonObject {
+  const entries = fields.flatMap((field): [string, Json][] => {
+    const needed = needsValue(place.view, field);
+    if (!needed && (!isSettable(place.view, field, 'create') || isRisky(field))) return [];
+    const value = valueExample(field.shape, field.name, place) ?? (needed ? 'replace this' : undefined);
+    return value === undefined ? [] : [[field.name, value]];
+  });
+  return Object.fromEntries(entries);
+}
+
+/** For an update, one attribute: the first that holds a single value. */
+export function attributesExample(view: View, resource: Resource, write: Write, serial: number): JsonObject {
+  const fields = [...resource.attributes.values()].filter(
+    (field) => !isImplied(resource, field) && isSettable(view, field, write === 'create' ? write : 'update'),
+  );
+  const place = { view, serial, above: [] };
+  if (write !== 'update') return fieldsExample(fields, place);
+  const singles = fields.filter(({ shape }) => shape.kind === 'scalar');
+  return Object.fromEntries(Object.entries(fieldsExample(singles, place)).slice(0, 1));
+}
+
+export function idExample({ id, model }: Resource, serial: number): string {
+  const value = scalarExample(id, model.schema.path('_id'), 'id', serial) ?? serial;
+  return typeof value === 'string' ? value : JSON.stringify(value);
+}
+
+/** The stored relationships that a new resource can be given. */
+export function linksOnCreate(view: View, { relationships }: Resource): StoredRelationship[] {
+  return [...relationships.values()].flatMap((each) =>
+    each.kind === 'stored' && isSettable(view, each, 'create') ? each : [],
+  );
+}
+
+export function creationExample(view: View, resource: Resource, serial: number, linkTo: LinkTo): JsonObject {
+  const links = linksOnCreate(view, resource).flatMap((relationship): [string, Json][] => {
+    const identifier = linkTo(relationship);
+    return identifier ? [[relationship.name, { data: relationship.many ? [identifier] : identifier }]] : [];
+  });
+  return {
+    type: resource.type,
+    ...(resource.clientIds === 'require' && { id: idExample(resource, serial) }),
+    attributes: attributesExample(view, resource, 'create', serial),
+    ...(links.length > 0 && { relationships: Object.fromEntries(links) }),
+  };
+}

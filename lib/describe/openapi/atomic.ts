@@ -1,0 +1,124 @@
+/** The schemas of the request and the response of atomic operations. */
+import type { Relationship, Resource } from '../../catalog/types.js';
+import { pascalCase } from '../names.js';
+import { isDeletable, isLinkable } from '../view.js';
+import type { Draft, Part } from './components.js';
+import { anyObject, anyOf, arrayOf, closed, object, oneText, text } from './json-schema.js';
+import { anyResource, jsonapiObject } from './read-shapes.js';
+import { idSchema } from './values.js';
+import { lid, linkageInput, reference, resourceInput } from './write-shapes.js';
+
+const proposal = 'Goes beyond the published extension.';
+const href = { ...text, description: 'Instead of `ref`: a link of this API, or its path.' };
+
+/** An operation that has to name its target, in one way or the other. */
+function targeted(members: Record<string, Part>, ref: Part): Part {
+  const required = Object.keys(members);
+  return anyOf([
+    object({ ...members, ref }, [...required, 'ref']),
+    object({ ...members, href }, [...required, 'href']),
+  ]);
+}
+
+function params({ catalog, components }: Draft): Part | undefined {
+  if (!catalog.settings.operations.proposals) return undefined;
+  return components.ref('schemas', 'OperationParams', () => {
+    const names = anyOf([arrayOf(text), text]);
+    const members = { include: names, fields: { type: 'object', additionalProperties: names } };
+    return { ...closed(members), description: `What the result includes, and its fields. ${proposal}` };
+  });
+}
+
+function findBy({ components }: Draft): Part {
+  return components.ref('schemas', 'FindBy', () => ({
+    description: 'The key: names of fields whose values are in `data`, the id, or values of its own.',
+    anyOf: [
+      { ...arrayOf(text), minItems: 1 },
+      oneText('id', 'lid'),
+      { ...closed({ attributes: anyObject, relationships: anyObject }), minProperties: 1 },
+    ],
+  }));
+}
+
+function linkOperation(draft: Draft, resource: Resource, relationship: Relationship): Part {
+  const build = (): Part => {
+    const owner = { type: oneText(resource.type), relationship: oneText(relationship.name) };
+    const ref = anyOf([
+      object({ ...owner, id: idSchema(resource.id) }, ['type', 'id', 'relationship']),
+      object({ ...owner, lid }, ['type', 'lid', 'relationship']),
+    ]);
+    const op = relationship.many ? oneText('add', 'update', 'remove') : oneText('update');
+    return targeted({ op, data: linkageInput(draft, relationship, true) }, ref);
+  };
+  return draft.components.of(
+    resource,
+    `${pascalCase(relationship.name)}LinkOperation`,
+    build,
+    relationship.name,
+  );
+}
+
+function operationsOn(draft: Draft, resource: Resource): Part[] {
+  const { enabled, relationships } = resource;
+  const ref = (): Part => reference(draft, [resource], true);
+  const data = (write: 'create' | 'update'): Part =>
+    draft.components.of(resource, `Atomic${pascalCase(write)}`, () =>
+      resourceInput(draft, resource, write, true),
+    );
+  const operation = (allowed: boolean, name: string, build: () => Part): Part[] =>
+    allowed ? [draft.components.of(resource, `${name}Operation`, build)] : [];
+  const upserts = draft.catalog.settings.operations.proposals && enabled.has('read') && enabled.has('create');
+  const upsert = (): Part => {
+    const op = oneText(
+      'find_or_create',
+      ...(enabled.has('update') ? ['create_or_update', 'update_or_create'] : []),
+    );
+    const members = { op, find_by: findBy(draft), data: data('create'), params: params(draft) };
+    return { ...object(members, ['op', 'find_by', 'data']), description: proposal };
+  };
+
+  return [
+    ...operation(enabled.has('create'), 'Add', () =>
+      object({ op: oneText('add'), href, data: data('create'), params: params(draft) }, ['op', 'data']),
+    ),
+    ...operation(enabled.has('update'), 'Update', () =>
+      object({ op: oneText('update'), ref: ref(), href, data: data('update'), params: params(draft) }, [
+        'op',
+        'data',
+      ]),
+    ),
+    ...operation(isDeletable(resource), 'Remove', () => targeted({ op: oneText('remove') }, ref())),
+    ...operation(upserts, 'Upsert', upsert),
+    ...[...relationships.values()]
+      .filter((relationship) => enabled.has('update') && isLinkable(draft, relationship, 'update'))
+      .map((relationship) => linkOperation(draft, resource, relationship)),
+  ];
+}
+
+/** Gives `undefined` when every write is switched off. */
+export function atomicRequest(draft: Draft): Part | undefined {
+  const { catalog, components } = draft;
+  const operations = catalog.resources.flatMap((resource) => operationsOn(draft, resource));
+  if (operations.length === 0) return undefined;
+  const list = arrayOf(components.ref('schemas', 'AtomicOperation', () => anyOf(operations)));
+  const bounded = { ...list, minItems: 1, maxItems: catalog.settings.limits.operations };
+  return components.ref('schemas', 'AtomicRequest', () =>
+    object({ 'atomic:operations': bounded }, ['atomic:operations']),
+  );
+}
+
+export function atomicResponse(draft: Draft): Part {
+  const { proposals } = draft.catalog.settings.operations;
+  const result = draft.components.ref('schemas', 'AtomicResult', () =>
+    object({
+      data: anyResource(draft),
+      ...(proposals && {
+        included: arrayOf(anyResource(draft)),
+        meta: object({ created: { type: 'boolean' } }),
+      }),
+    }),
+  );
+  return draft.components.ref('schemas', 'AtomicResponse', () =>
+    object({ 'atomic:results': arrayOf(result), jsonapi: jsonapiObject }, ['atomic:results']),
+  );
+}

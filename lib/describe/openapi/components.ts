@@ -1,0 +1,55 @@
+/** The named parts of an OpenAPI document. Each is built when it is first referred to, so none is there unused. */
+import type { Resource } from '../../catalog/types.js';
+import { claimName, pascalCase } from '../names.js';
+import type { View } from '../view.js';
+
+/** A JSON Schema, or any other object of OpenAPI. A member that is `undefined` is left out in the end. */
+export type Part = Record<string, unknown>;
+type Section = 'schemas' | 'parameters' | 'responses';
+
+export interface Draft extends View {
+  components: Components;
+}
+
+export class Components {
+  readonly sections: Record<Section, Map<string, Part>> = {
+    schemas: new Map(),
+    parameters: new Map(),
+    responses: new Map(),
+  };
+  private readonly taken = new Set<string>();
+  private readonly names = new Map<object, Map<string, string>>();
+
+  constructor(resources: Resource[]) {
+    // The models have the first pick, so that one called Error or Links keeps its name.
+    for (const resource of resources) this.nameOf(resource, stemOf(resource), '');
+  }
+
+  /** Refers to a part, which `owner` and `key` tell from any other that wants the same name. */
+  ref(section: Section, name: string, build: () => Part, owner: object = this, key = ''): Part {
+    const parts = this.sections[section];
+    const unique = this.nameOf(owner, name, key);
+    if (!parts.has(unique)) {
+      // Entered first, since it may refer to itself.
+      parts.set(unique, {});
+      parts.set(unique, build());
+    }
+    return { $ref: `#/components/${section}/${unique}` };
+  }
+
+  /** Refers to a schema that is named after a resource, as `ArticleCreate` is. */
+  of(resource: Resource, suffix: string, build: () => Part, key?: string): Part {
+    return this.ref('schemas', stemOf(resource) + suffix, build, resource, key);
+  }
+
+  private nameOf(owner: object, wanted: string, key: string): string {
+    const names = this.names.get(owner) ?? new Map<string, string>();
+    const name = names.get(`${wanted} ${key}`) ?? claimName(this.taken, wanted);
+    this.names.set(owner, names.set(`${wanted} ${key}`, name));
+    return name;
+  }
+}
+
+export function stemOf({ model }: Resource): string {
+  return pascalCase(model.modelName);
+}

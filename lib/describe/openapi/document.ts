@@ -1,0 +1,70 @@
+/** The catalog as an OpenAPI 3.1 document. */
+import { encodePath, endpointsOf, idSegment } from '../endpoints.js';
+import { camelCase, claimName } from '../names.js';
+import type { View } from '../view.js';
+import { Components, type Draft, type Part } from './components.js';
+import { atomicOperation, operationOf } from './operations.js';
+import { idSchema } from './values.js';
+
+/** Plain JSON, new on each call, so it can be added to: with security schemes, say. */
+export interface OpenApiDocument {
+  openapi: string;
+  info: { title: string; version: string; description: string };
+  servers: { url: string }[];
+  paths: Record<string, Record<string, Record<string, unknown>>>;
+  components: Record<string, Record<string, Record<string, unknown>>>;
+  [member: string]: unknown;
+}
+
+const description =
+  'This API follows JSON:API 1.1. A response may leave out any field. A request may also send back the ' +
+  'read-only fields that it read, unchanged. The application may check values further than is described here.';
+
+function pathsOf(draft: Draft): OpenApiDocument['paths'] {
+  const { resources, settings } = draft.catalog;
+  const paths: OpenApiDocument['paths'] = {};
+  const ids = new Set<string>();
+  const add = (segments: string[], method: string, tag: string, summary: string, operation: object): void => {
+    const operationId = claimName(ids, camelCase(summary));
+    (paths[`/${segments.join('/')}`] ??= {})[method.toLowerCase()] = {
+      tags: [tag],
+      summary,
+      operationId,
+      ...operation,
+    };
+  };
+
+  for (const endpoint of resources.flatMap((resource) => endpointsOf(draft, resource))) {
+    const { resource, segments, method, summary } = endpoint;
+    const operation = operationOf(draft, endpoint);
+    if (segments.includes(idSegment))
+      operation.parameters.unshift({ name: 'id', in: 'path', required: true, schema: idSchema(resource.id) });
+    add(segments, method, resource.type, summary, operation);
+  }
+  const { path } = settings.operations;
+  const atomic = path === undefined ? undefined : atomicOperation(draft);
+  if (atomic) add(encodePath(path ?? ''), 'POST', 'atomic operations', 'Run operations', atomic);
+  return paths;
+}
+
+function byName(parts: Map<string, Part>): Record<string, Part> {
+  return Object.fromEntries([...parts].sort(([one], [other]) => (one < other ? -1 : 1)));
+}
+
+/** `base` is where the router is mounted, as a URL or a path. */
+export function describeOpenApi(view: View, base = ''): OpenApiDocument {
+  const { resources, settings } = view.catalog;
+  const components = new Components(resources);
+  const paths = pathsOf({ ...view, components });
+  const document: OpenApiDocument = {
+    openapi: '3.1.0',
+    info: { title: settings.docs.title, version: settings.docs.version, description },
+    servers: [{ url: base || '/' }],
+    paths,
+    components: Object.fromEntries(
+      Object.entries(components.sections).map(([name, parts]) => [name, byName(parts)]),
+    ),
+  };
+  // This drops what is undefined, and leaves no object that is shared within it or with the next call.
+  return JSON.parse(JSON.stringify(document)) as OpenApiDocument;
+}

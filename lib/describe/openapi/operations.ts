@@ -1,0 +1,176 @@
+/** Each endpoint as an OpenAPI operation. */
+import { familyOf } from '../../catalog/family.js';
+import type { Json, Relationship, Resource } from '../../catalog/types.js';
+import { atomicExtension, jsonApi } from '../../media-types.js';
+import type { Endpoint } from '../endpoints.js';
+import { isDeletable, type Write } from '../view.js';
+import { atomicRequest, atomicResponse } from './atomic.js';
+import type { Draft, Part } from './components.js';
+import { filterSyntax } from './filters.js';
+import { anyOf, arrayOf, nullable, object } from './json-schema.js';
+import { header, listing, selecting, selectingLinked } from './parameters.js';
+import {
+  anyResource,
+  collectionDocument,
+  dataDocument,
+  linkage,
+  resourceDocument,
+  resourceOf,
+} from './read-shapes.js';
+import { atomicExample, inputExample } from './request-examples.js';
+import { answer, failures } from './responses.js';
+import { inputsFor, linkageInput, reference } from './write-shapes.js';
+
+export interface Operation {
+  description?: string;
+  parameters: Part[];
+  requestBody?: Part;
+  responses: Record<string, Part>;
+}
+
+const noContent = { description: 'Done.' };
+const writeFailures = [400, 403, 404, 409, 422];
+
+function body(schema: Part, example?: Json, mediaType = jsonApi): Part {
+  return { required: true, content: { [mediaType]: { schema, example } } };
+}
+
+function documentBody(data: Part, example?: Json): Part {
+  return body(object({ data }, ['data']), example && { data: example });
+}
+
+/** `listed` is the type that can be filtered, sorted and paged, if there is one. */
+function read(draft: Draft, parameters: Part[], document: Part, listed?: Resource): Operation {
+  return {
+    description: listed && filterSyntax,
+    parameters: [...parameters, ...(listed ? listing(draft, listed) : []), ...header(draft, 'If-None-Match')],
+    responses: {
+      200: answer('Found.', document, 'ETag'),
+      304: { description: 'Not modified.' },
+      ...failures(draft, [400, 404]),
+    },
+  };
+}
+
+function write(
+  draft: Draft,
+  parameters: Part[],
+  requestBody: Part | undefined,
+  responses: Operation['responses'],
+): Operation {
+  return {
+    parameters: [...parameters, ...header(draft, 'Idempotency-Key')],
+    requestBody,
+    responses: { ...responses, ...failures(draft, writeFailures) },
+  };
+}
+
+function writeOne(draft: Draft, resource: Resource, kind: Write): Operation {
+  const document = resourceDocument(draft, resource);
+  const putCreates = resource.enabled.has('create') && ['allow', 'require'].includes(resource.clientIds);
+  return write(
+    draft,
+    [...selecting(draft, [resource], false), ...(kind === 'create' ? [] : header(draft, 'If-Match'))],
+    documentBody(anyOf(inputsFor(draft, resource, kind)), inputExample(draft, resource, kind)),
+    {
+      ...(kind !== 'create' && { 200: answer('Changed.', document, 'ETag') }),
+      ...((kind === 'create' || (kind === 'replace' && putCreates)) && {
+        201: answer('Created.', document, 'Location'),
+      }),
+    },
+  );
+}
+
+function bulkBody({ catalog }: Draft, item: Part, example?: Json): Part {
+  return documentBody(
+    { ...arrayOf(item), maxItems: catalog.settings.limits.operations },
+    example && [example],
+  );
+}
+
+function writeMany(draft: Draft, resource: Resource, status: 200 | 201, ...kinds: Write[]): Operation {
+  const item = anyOf(kinds.flatMap((kind) => inputsFor(draft, resource, kind)));
+  const shown = kinds.find((kind) => resource.enabled.has(kind));
+  const requestBody = bulkBody(draft, item, shown && inputExample(draft, resource, shown));
+  return write(draft, selecting(draft, [resource], false), requestBody, {
+    [status]: answer('All were written.', collectionDocument(draft, resource)),
+  });
+}
+
+function related(draft: Draft, { targets, many }: Relationship): Operation {
+  const listed = many && targets.length === 1 ? targets[0] : undefined;
+  const one = resourceOf(draft, targets);
+  const document = listed
+    ? collectionDocument(draft, listed)
+    : dataDocument(draft, many ? arrayOf(one) : nullable(one));
+  return read(draft, selecting(draft, targets, true), document, listed);
+}
+
+function action(draft: Draft, resource: Resource): Operation {
+  const returned = dataDocument(draft, anyOf([anyResource(draft), arrayOf(anyResource(draft))]));
+  return {
+    description: 'The body is any JSON. Send `{}` if the action reads none.',
+    ...write(draft, selecting(draft, [resource], false), body({}, {}), {
+      200: answer('What the action returned.', returned),
+      204: noContent,
+    }),
+  };
+}
+
+export function operationOf(draft: Draft, endpoint: Endpoint): Operation {
+  const { resource } = endpoint;
+  switch (endpoint.kind) {
+    case 'list':
+      return read(draft, selecting(draft, [resource], true), collectionDocument(draft, resource), resource);
+    case 'read':
+      return read(draft, selecting(draft, [resource], true), resourceDocument(draft, resource));
+    case 'create':
+    case 'update':
+    case 'replace':
+      return writeOne(draft, resource, endpoint.kind);
+    case 'delete':
+      return write(draft, header(draft, 'If-Match'), undefined, { 204: noContent });
+    case 'action':
+      return action(draft, resource);
+    case 'bulkCreate':
+      return writeMany(draft, resource, 201, 'create');
+    case 'bulkUpdate':
+      return writeMany(draft, resource, 200, 'update');
+    case 'bulkUpsert':
+      return writeMany(draft, resource, 200, 'create', 'update');
+    case 'bulkDelete': {
+      const item = reference(draft, familyOf(resource).filter(isDeletable), false);
+      return write(draft, [], bulkBody(draft, item), { 204: noContent });
+    }
+    case 'related':
+      return related(draft, endpoint.relationship);
+    case 'linkage': {
+      const { relationship } = endpoint;
+      const listed =
+        relationship.kind === 'inverse' && relationship.many ? relationship.targets[0] : undefined;
+      const document = dataDocument(draft, linkage(draft, relationship));
+      return read(draft, selectingLinked(draft, resource, relationship), document, listed);
+    }
+    case 'addLinks':
+    case 'replaceLinks':
+    case 'removeLinks': {
+      const { relationship } = endpoint;
+      const parameters = [...selectingLinked(draft, resource, relationship), ...header(draft, 'If-Match')];
+      return write(draft, parameters, documentBody(linkageInput(draft, relationship, false)), {
+        200: answer('The linkage as it is now.', dataDocument(draft, linkage(draft, relationship)), 'ETag'),
+      });
+    }
+  }
+}
+
+export function atomicOperation(draft: Draft): Operation | undefined {
+  const request = atomicRequest(draft);
+  if (!request) return undefined;
+  const mediaType = `${jsonApi};ext="${atomicExtension}"`;
+  return {
+    description: 'Runs the operations in order, in one transaction. If one fails, nothing is kept.',
+    ...write(draft, [], body(request, atomicExample(draft), mediaType), {
+      200: answer('One result for each operation.', atomicResponse(draft), undefined, mediaType),
+    }),
+  };
+}

@@ -1,0 +1,114 @@
+/** The schemas of what is answered: resource objects, linkage and the documents around them. */
+import { familyOf } from '../../catalog/family.js';
+import type { Relationship, Resource } from '../../catalog/types.js';
+import { visibleRelationships } from '../view.js';
+import type { Draft, Part } from './components.js';
+import { anyObject, anyOf, arrayOf, nullable, object, oneText, text } from './json-schema.js';
+import { fieldSchema, idSchema } from './values.js';
+
+const flag = { type: 'boolean' };
+export const jsonapiObject = object({ version: text }, ['version']);
+
+export function familiesOf(types: Resource[]): Resource[] {
+  return [...new Set(types.flatMap(familyOf))];
+}
+
+function links({ components }: Draft): Part {
+  return components.ref('schemas', 'Links', () => {
+    const page = nullable(text);
+    return object({ self: text, related: text, first: text, prev: page, next: page, last: text });
+  });
+}
+
+export function identifier({ components }: Draft, resource: Resource): Part {
+  return components.of(resource, 'Identifier', () =>
+    object({ type: oneText(resource.type), id: idSchema(resource.id) }, ['type', 'id']),
+  );
+}
+
+export function linkage(draft: Draft, { targets, many }: Relationship): Part {
+  const one = anyOf(familiesOf(targets).map((target) => identifier(draft, target)));
+  return many ? arrayOf(one) : nullable(one);
+}
+
+/** No field is required: a sparse fieldset, a `readable` rule or the model's `toJSON` may leave any out. */
+function resourceObject(draft: Draft, resource: Resource): Part {
+  const attributes = (): Part => {
+    const fields = [...resource.attributes.values()].filter((field) => draft.sees(field));
+    const place = { draft, resource, written: false };
+    return object(Object.fromEntries(fields.map((field) => [field.name, fieldSchema(field, place)])));
+  };
+  return draft.components.of(resource, '', () => {
+    const own = draft.catalog.settings.links ? links(draft) : undefined;
+    const relationships = visibleRelationships(draft, resource).map((each): [string, Part] => [
+      each.name,
+      object({ data: linkage(draft, each), links: own }),
+    ]);
+    const members = {
+      type: oneText(resource.type),
+      id: idSchema(resource.id),
+      attributes: draft.components.of(resource, 'Attributes', attributes),
+      relationships: relationships.length ? object(Object.fromEntries(relationships)) : undefined,
+      links: own,
+      meta: object({ page: object({ cursor: text }) }),
+    };
+    return object(members, ['type', 'id', 'attributes']);
+  });
+}
+
+export function resourceOf(draft: Draft, types: Resource[]): Part {
+  return anyOf(familiesOf(types).map((resource) => resourceObject(draft, resource)));
+}
+
+/** The types that have routes, and those that their relationships lead to. */
+export function reachableTypes(draft: Draft): Resource[] {
+  const found = new Set(familiesOf([...draft.catalog.byPath.values()]));
+  for (const resource of found) {
+    const targets = visibleRelationships(draft, resource).flatMap((relationship) => relationship.targets);
+    for (const target of familiesOf(targets)) found.add(target);
+  }
+  return [...found];
+}
+
+export function anyResource(draft: Draft): Part {
+  return draft.components.ref('schemas', 'Resource', () => resourceOf(draft, reachableTypes(draft)));
+}
+
+export function dataDocument(draft: Draft, data: Part): Part {
+  const meta = draft.components.ref('schemas', 'Meta', () =>
+    object({
+      page: object({ total: { type: 'integer', minimum: 0 }, estimated: flag, rangeTruncated: flag }),
+      ignored: { ...arrayOf(text), description: 'What the allow-lists dropped from the query.' },
+    }),
+  );
+  const included = arrayOf(anyResource(draft));
+  return object({ data, included, links: links(draft), meta, jsonapi: jsonapiObject }, ['data']);
+}
+
+export function resourceDocument(draft: Draft, resource: Resource): Part {
+  return draft.components.of(resource, 'Document', () => dataDocument(draft, resourceOf(draft, [resource])));
+}
+
+export function collectionDocument(draft: Draft, resource: Resource): Part {
+  return draft.components.of(resource, 'Collection', () =>
+    dataDocument(draft, arrayOf(resourceOf(draft, [resource]))),
+  );
+}
+
+export function errorDocument({ components }: Draft): Part {
+  const error = (): Part => {
+    const source = object({ pointer: text, parameter: text, header: text });
+    const members = { status: text, code: text, title: text, detail: text, source };
+    return object({ ...members, links: object({ type: text }), meta: anyObject }, [
+      'status',
+      'code',
+      'title',
+      'detail',
+    ]);
+  };
+  return components.ref('schemas', 'ErrorDocument', () =>
+    object({ errors: arrayOf(components.ref('schemas', 'ErrorObject', error)), jsonapi: jsonapiObject }, [
+      'errors',
+    ]),
+  );
+}

@@ -1,0 +1,22 @@
+/** The example bodies of the document. They link to nothing unless they must, so that they can be sent as they are. */
+import type { Json, JsonObject, Resource } from '../../catalog/types.js';
+import { needsValue } from '../constraints.js';
+import { attributesExample, creationExample, idExample, linksOnCreate } from '../examples.js';
+import type { View, Write } from '../view.js';
+
+export function inputExample(view: View, resource: Resource, write: Write): JsonObject {
+  const { type } = resource;
+  if (write !== 'create')
+    return { type, id: idExample(resource, 1), attributes: attributesExample(view, resource, write, 2) };
+  return creationExample(view, resource, 1, (relationship) => {
+    const [target] = needsValue(view, relationship) ? relationship.targets : [];
+    return target && { type: target.type, id: idExample(target, 1) };
+  });
+}
+
+export function atomicExample(view: View): Json | undefined {
+  const resource = view.catalog.resources.find(
+    (each) => each.enabled.has('create') && !linksOnCreate(view, each).some((link) => needsValue(view, link)),
+  );
+  return resource && { 'atomic:operations': [{ op: 'add', data: inputExample(view, resource, 'create') }] };
+}

@@ -1,0 +1,93 @@
+/** The schemas of what is sent: resource objects to create, update and replace, and linkage. */
+import { familyOf } from '../../catalog/family.js';
+import type { Field, Relationship, Resource } from '../../catalog/types.js';
+import { isImplied, isRequired, needsValue } from '../constraints.js';
+import { pascalCase } from '../names.js';
+import { isLinkable, isSettable, type Write } from '../view.js';
+import type { Draft, Part } from './components.js';
+import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
+import { familiesOf, identifier } from './read-shapes.js';
+import { fieldSchema, idSchema } from './values.js';
+
+export const lid: Part = { type: 'string', minLength: 1 };
+
+function localIdentifier({ components }: Draft, resource: Resource): Part {
+  return components.of(resource, 'LocalIdentifier', () =>
+    object({ type: oneText(resource.type), lid }, ['type', 'lid']),
+  );
+}
+
+/** With `local`, as in atomic operations, a resource may also be named by its `lid`. */
+export function reference(draft: Draft, types: Resource[], local: boolean): Part {
+  return anyOf(
+    types.flatMap((type) => [identifier(draft, type), ...(local ? [localIdentifier(draft, type)] : [])]),
+  );
+}
+
+export function linkageInput(
+  draft: Draft,
+  { targets, many, schemaType }: Relationship,
+  local: boolean,
+): Part {
+  const one = reference(draft, familiesOf(targets), local);
+  return many ? arrayOf(one) : isRequired(schemaType) ? one : nullable(one);
+}
+
+function requiredAttributes(draft: Draft, resource: Resource, write: Write): string[] {
+  // A replacement keeps what the client could not have read, or could not have changed.
+  const isReset = ({ readable, mode }: Field): boolean =>
+    write === 'replace' && readable && mode === 'editable';
+  return [...resource.attributes.values()]
+    .filter(
+      (field) =>
+        (write === 'create' || isReset(field)) && needsValue(draft, field) && !isImplied(resource, field),
+    )
+    .map(({ name }) => name);
+}
+
+function attributesInput(draft: Draft, resource: Resource, write: Write): Part {
+  return draft.components.of(resource, `${pascalCase(write)}Attributes`, () => {
+    const fields = [...resource.attributes.values()].filter((field) => isSettable(draft, field, write));
+    const place = { draft, resource, written: true };
+    const properties = Object.fromEntries(fields.map((field) => [field.name, fieldSchema(field, place)]));
+    return closed(properties, requiredAttributes(draft, resource, write));
+  });
+}
+
+export function resourceInput(draft: Draft, resource: Resource, write: Write, local: boolean): Part {
+  const creates = write === 'create';
+  // Once a resource exists, its inverses change through their own routes only.
+  const links = [...resource.relationships.values()].filter(
+    (each) => isLinkable(draft, each, write) && (creates || each.kind === 'stored'),
+  );
+  const neededLinks = links.filter((each) => creates && needsValue(draft, each)).map(({ name }) => name);
+  const relationships = Object.fromEntries(
+    links.map((each) => [each.name, object({ data: linkageInput(draft, each, local) }, ['data'])]),
+  );
+  const required = {
+    type: true,
+    id: creates ? resource.clientIds === 'require' : !local,
+    attributes: requiredAttributes(draft, resource, write).length > 0,
+    relationships: neededLinks.length > 0,
+  };
+  const members = {
+    type: oneText(resource.type),
+    id: creates && resource.clientIds === 'forbid' ? undefined : idSchema(resource.id),
+    lid: local ? lid : undefined,
+    attributes: attributesInput(draft, resource, write),
+    relationships: links.length ? closed(relationships, neededLinks) : undefined,
+  };
+  return object(
+    members,
+    Object.entries(required).flatMap(([name, is]) => (is ? name : [])),
+  );
+}
+
+/** The resource objects that a route of `resource` takes: its own, and those of the subtypes that allow the write. */
+export function inputsFor(draft: Draft, resource: Resource, write: Write): Part[] {
+  return familyOf(resource)
+    .filter(({ enabled }) => enabled.has(write))
+    .map((each) =>
+      draft.components.of(each, pascalCase(write), () => resourceInput(draft, each, write, false)),
+    );
+}

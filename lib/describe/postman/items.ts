@@ -1,0 +1,68 @@
+/** One request in the format of a Postman collection, with the scripts that check it and pass its ids on. */
+import type { Json, JsonObject } from '../../catalog/types.js';
+import { jsonApi } from '../../media-types.js';
+import type { Run } from './run.js';
+
+/** A request, or a folder, which has `item`. */
+export interface Item {
+  name: string;
+  item?: Item[];
+  request?: JsonObject;
+  event?: JsonObject[];
+}
+
+export interface Step {
+  name: string;
+  method: string;
+  segments: string[];
+  query?: { key: string; value: string; disabled?: boolean }[];
+  body?: Json;
+  mediaType?: string;
+  statuses: number[];
+  /** The variables to set, each from a place in the response, such as `.data.id`. */
+  saves?: [variable: string, place: string][];
+}
+
+function script(listen: 'prerequest' | 'test', exec: string[]): JsonObject[] {
+  return exec.length ? [{ listen, script: { type: 'text/javascript', exec } }] : [];
+}
+
+function requestOf({ method, segments, query = [], body, mediaType = jsonApi }: Step): JsonObject {
+  const search = query.flatMap(({ key, value, disabled }) => (disabled ? [] : `${key}=${value}`)).join('&');
+  const headers = body === undefined ? ['Accept'] : ['Accept', 'Content-Type'];
+  return {
+    method,
+    header: headers.map((key) => ({ key, value: mediaType })),
+    url: {
+      raw: ['{{baseUrl}}', ...segments].join('/') + (search && `?${search}`),
+      host: ['{{baseUrl}}'],
+      path: segments,
+      ...(query.length > 0 && { query }),
+    },
+    ...(body !== undefined && {
+      body: { mode: 'raw', raw: JSON.stringify(body, null, 2), options: { raw: { language: 'json' } } },
+    }),
+  };
+}
+
+export function itemOf({ manual }: Run, step: Step): Item {
+  const { name, statuses, saves = [] } = step;
+  const request = requestOf(step);
+  const awaited = manual.filter((variable) => JSON.stringify(request).includes(`{{${variable}}}`));
+  const skips = awaited.map(
+    (variable) => `if (!pm.variables.get('${variable}')) pm.execution.skipRequest();`,
+  );
+  const checks = [
+    `pm.test('answers ${statuses.join(' or ')}', () => pm.expect(pm.response.code).to.be.oneOf([${statuses.join(', ')}]));`,
+    // After a failure the variable is emptied, so that no later request acts on an older resource.
+    ...saves.map(
+      ([variable, place]) =>
+        `pm.collectionVariables.set('${variable}', pm.response.code < 300 ? pm.response.json()${place} : '');`,
+    ),
+  ];
+  return { name, request, event: [...script('prerequest', skips), ...script('test', checks)] };
+}
+
+export function folderOf(name: string, item: Item[]): Item[] {
+  return item.length ? [{ name, item }] : [];
+}

@@ -1,0 +1,71 @@
+/** The folder of atomic operations, which takes the best-connected resource from its creation to its removal. */
+import { isJsonObject } from '../../catalog/json.js';
+import type { JsonObject, Resource } from '../../catalog/types.js';
+import { atomicExtension, jsonApi } from '../../media-types.js';
+import { encodePath, singularOf } from '../endpoints.js';
+import { filterFields } from '../query-names.js';
+import { folderOf, itemOf, type Item, type Step } from './items.js';
+import { creationOrder, deletionOrder, prerequisitesOf } from './prerequisites.js';
+import type { Run } from './run.js';
+
+/** A `find_by` that the resource allows, from the attributes of `data`. */
+function keyOf({ view }: Run, resource: Resource, { attributes }: JsonObject): string[] | undefined {
+  const given = isJsonObject(attributes) ? Object.keys(attributes) : [];
+  const usable = filterFields(view, resource).filter(({ name, many }) => !many && given.includes(name));
+  const keys =
+    resource.findBy ?? usable.filter(({ scalar }) => scalar?.name === 'String').map(({ name }) => [name]);
+  return keys.find((key) => key.every((name) => usable.some((field) => field.name === name)))?.slice();
+}
+
+export function operationsFolder(run: Run): Item[] {
+  const { resources, settings } = run.view.catalog;
+  const { path, proposals } = settings.operations;
+  const [created = []] = resources
+    .filter((resource) => creationOrder(run.view, resource))
+    .map((resource) => [...prerequisitesOf(run.view, resource), resource])
+    .sort((one, other) => other.length - one.length);
+  const subject = created.at(-1);
+  if (path === undefined || !subject) return [];
+
+  const request = (name: string, operations: JsonObject[], saves?: Step['saves']): Item[] => {
+    const body = { 'atomic:operations': operations };
+    const mediaType = `${jsonApi};ext="${atomicExtension}"`;
+    const step = {
+      name,
+      method: 'POST',
+      segments: encodePath(path),
+      mediaType,
+      body,
+      statuses: [200],
+      saves,
+    };
+    return operations.length ? [itemOf(run, step)] : [];
+  };
+  const local = (resource: Resource): JsonObject => ({ type: resource.type, lid: singularOf(resource) });
+  const additions = created.map((resource, index) => ({
+    op: 'add',
+    data: { ...local(resource), ...run.creation(resource, created.slice(0, index), local) },
+  }));
+  const saves = created.map((resource, index): [string, string] => [
+    run.variableOf(resource),
+    `['atomic:results'][${index}].data.id`,
+  ]);
+
+  // The first of them links to nothing, so its data holds in another request too.
+  const [first = subject] = created;
+  const data = additions[0]?.data ?? {};
+  const key = proposals && first.enabled.has('read') ? keyOf(run, first, data) : undefined;
+  const updates = created.filter(({ enabled }) => enabled.has('update'));
+  return folderOf('atomic operations', [
+    ...request('Create linked resources', additions, saves),
+    ...request('Find or create', key ? [{ op: 'find_or_create', find_by: key, data }] : []),
+    ...request(
+      'Update them',
+      updates.map((resource) => ({ op: 'update', data: run.change(resource, 'update') })),
+    ),
+    ...request(
+      'Remove them',
+      deletionOrder(created).map((resource) => ({ op: 'remove', ref: run.identifierOf(resource) })),
+    ),
+  ]);
+}

@@ -1,0 +1,50 @@
+/** What has to be created before a resource can be, and what can be deleted afterwards. */
+import type { Resource, StoredRelationship } from '../../catalog/types.js';
+import { hasCustomValidator, needsValue } from '../constraints.js';
+import { linksOnCreate } from '../examples.js';
+import { isDeletable, type View } from '../view.js';
+
+/** The resources to create, in order, ending with `resource`. It is undefined if the API cannot make them all. */
+export function creationOrder(
+  view: View,
+  resource: Resource,
+  waiting: Resource[] = [],
+): Resource[] | undefined {
+  if (!resource.enabled.has('create') || waiting.includes(resource)) return undefined;
+  const orders = linksOnCreate(view, resource)
+    .filter((relationship) => needsValue(view, relationship))
+    .map((relationship) => orderForLink(view, relationship, [...waiting, resource]));
+  return orders.every((order) => order !== undefined) ? [...new Set(orders.flat()), resource] : undefined;
+}
+
+function orderForLink(
+  view: View,
+  { targets }: StoredRelationship,
+  waiting: Resource[],
+): Resource[] | undefined {
+  for (const target of targets) {
+    const order = creationOrder(view, target, waiting);
+    if (order) return order;
+  }
+  return undefined;
+}
+
+/** Whether an example should set a relationship: it must, or nothing stands in the way that cannot be foreseen. */
+export function isWorthLinking(view: View, relationship: StoredRelationship): boolean {
+  const risky =
+    relationship.dynamicRef ?? (relationship.writeRules.length > 0 || hasCustomValidator(relationship));
+  return !risky || needsValue(view, relationship);
+}
+
+/** The resources to create first, in order, so that `resource` has something for each relationship. */
+export function prerequisitesOf(view: View, resource: Resource): Resource[] {
+  const orders = linksOnCreate(view, resource)
+    .filter((relationship) => isWorthLinking(view, relationship))
+    .flatMap((relationship) => orderForLink(view, relationship, [resource]) ?? []);
+  return [...new Set(orders)];
+}
+
+/** The resources that can be deleted again, last first. One that stays may need all that came before it. */
+export function deletionOrder(created: Resource[]): Resource[] {
+  return created.slice(created.findLastIndex((resource) => !isDeletable(resource)) + 1).reverse();
+}

@@ -1,0 +1,110 @@
+/** The folder of one resource. It creates what it needs and deletes it again, so it can be run by itself. */
+import { familyOf } from '../../catalog/family.js';
+import type { Relationship, Resource } from '../../catalog/types.js';
+import { endpointsOf, idSegment, type Endpoint } from '../endpoints.js';
+import { fieldNames, includePaths, sortKeys } from '../query-names.js';
+import { folderOf, itemOf, type Item, type Step } from './items.js';
+import { deletionOrder, prerequisitesOf } from './prerequisites.js';
+import type { Run } from './run.js';
+
+type Details = Omit<Step, 'name' | 'method' | 'segments'>;
+
+/** A read. Its optional parameters are there to be ticked. */
+function reading({ view }: Run, types: Resource[], listed: boolean): Details {
+  const fields = types
+    .flatMap(familyOf)
+    .filter(({ query }) => query.requireFields)
+    .map((each) => ({ key: `fields[${each.type}]`, value: fieldNames(view, each).join(',') }));
+  const offers = types.slice(0, 1).flatMap((type) => [
+    { key: 'include', value: includePaths(view, type).join(',') },
+    { key: 'sort', value: listed ? (sortKeys(view, type).at(-1) ?? '') : '' },
+    { key: 'page[size]', value: listed ? String(view.catalog.settings.pagination.defaultSize) : '' },
+  ]);
+  const offered = offers.filter(({ value }) => value).map((offer) => ({ ...offer, disabled: true }));
+  return { statuses: [200], query: [...fields, ...offered] };
+}
+
+/** Changing an inverse could take a link from a resource that needs it, so only stored relationships are written. */
+function linking(run: Run, relationship: Relationship, existing: Resource[]): Details | undefined {
+  const target = relationship.kind === 'stored' ? run.targetOf(relationship, existing) : undefined;
+  if (!target) return undefined;
+  const identifier = run.identifierOf(target);
+  return { statuses: [200], body: { data: relationship.many ? [identifier] : identifier } };
+}
+
+/** `existing` are the other resources that are there to link to. */
+function detailsOf(run: Run, endpoint: Endpoint, existing: Resource[]): Details | undefined {
+  const { resource } = endpoint;
+  const variable = run.variableOf(resource);
+  switch (endpoint.kind) {
+    case 'create':
+      return {
+        statuses: [201],
+        body: { data: run.creation(resource, existing) },
+        saves: [[variable, '.data.id']],
+      };
+    case 'bulkCreate':
+      return {
+        statuses: [201],
+        body: { data: [run.creation(resource, existing)] },
+        saves: [[variable, '.data[0].id']],
+      };
+    case 'list':
+    case 'read':
+      return reading(run, [resource], endpoint.kind === 'list');
+    case 'related':
+      return reading(run, endpoint.relationship.targets, false);
+    case 'linkage':
+      return { statuses: [200] };
+    case 'update':
+    case 'replace':
+      return { statuses: [200], body: { data: run.change(resource, endpoint.kind) } };
+    case 'bulkUpdate':
+    case 'bulkUpsert': {
+      const works =
+        resource.enabled.has('update') && (endpoint.kind === 'bulkUpdate' || resource.enabled.has('read'));
+      return works ? { statuses: [200], body: { data: [run.change(resource, 'update')] } } : undefined;
+    }
+    case 'addLinks':
+    case 'replaceLinks':
+    case 'removeLinks':
+      return linking(run, endpoint.relationship, existing);
+    case 'action':
+      return { statuses: [200, 204], body: {} };
+    case 'delete':
+      return { statuses: [204] };
+    case 'bulkDelete':
+      // It deletes what the bulk route created, since the first resource is gone by now.
+      return resource.enabled.has('create')
+        ? { statuses: [204], body: { data: [run.identifierOf(resource)] } }
+        : undefined;
+  }
+}
+
+function itemsOf(run: Run, resource: Resource, existing: Resource[], only?: Endpoint['kind']): Item[] {
+  const { id } = run.identifierOf(resource);
+  return endpointsOf(run.view, resource).flatMap((endpoint) => {
+    const details = only && endpoint.kind !== only ? undefined : detailsOf(run, endpoint, existing);
+    const segments = endpoint.segments.map((segment) => (segment === idSegment ? id : segment));
+    return details
+      ? itemOf(run, { name: endpoint.summary, method: endpoint.method, segments, ...details })
+      : [];
+  });
+}
+
+export function resourceFolder(run: Run, resource: Resource): Item[] {
+  const writes = resource.enabled.has('create') || resource.enabled.has('update');
+  const others = writes ? prerequisitesOf(run.view, resource) : [];
+  const leftovers = deletionOrder([...others, resource]).slice(1);
+  return folderOf(resource.type, [
+    ...folderOf(
+      'Set up',
+      others.flatMap((other, index) => itemsOf(run, other, others.slice(0, index), 'create')),
+    ),
+    ...itemsOf(run, resource, others),
+    ...folderOf(
+      'Clean up',
+      leftovers.flatMap((other) => itemsOf(run, other, [], 'delete')),
+    ),
+  ]);
+}

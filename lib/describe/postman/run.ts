@@ -1,0 +1,72 @@
+/** What the requests of a collection share: the variables that carry ids, and examples that differ from each other. */
+import type { JsonObject, Resource, StoredRelationship } from '../../catalog/types.js';
+import { needsValue } from '../constraints.js';
+import { attributesExample, creationExample } from '../examples.js';
+import { camelCase, claimName } from '../names.js';
+import type { View } from '../view.js';
+import { creationOrder, isWorthLinking } from './prerequisites.js';
+
+export class Run {
+  /** The name of the variable that holds the id of each type's latest resource. */
+  readonly variables: Map<Resource, string>;
+  /** The variables that no request can fill, and which are left to the user. */
+  readonly manual: string[];
+  private readonly serials = new Map<Resource, number>();
+  private readonly createdWith = new Map<Resource, number>();
+
+  constructor(readonly view: View) {
+    const taken = new Set<string>();
+    const named = view.catalog.resources.map(
+      (resource) => [resource, claimName(taken, `${camelCase(resource.model.modelName)}Id`)] as const,
+    );
+    this.variables = new Map(named);
+    this.manual = named.flatMap(([resource, name]) => (creationOrder(view, resource) ? [] : name));
+  }
+
+  variableOf(resource: Resource): string {
+    return this.variables.get(resource) ?? '';
+  }
+
+  identifierOf(resource: Resource): { type: string; id: string } {
+    return { type: resource.type, id: `{{${this.variableOf(resource)}}}` };
+  }
+
+  /** A number that no example of this type has had, so that unique values do not collide. */
+  private nextSerial(resource: Resource): number {
+    // Subtypes share the indexes of their base.
+    const root = resource.base ?? resource;
+    const serial = (this.serials.get(root) ?? 0) + 1;
+    this.serials.set(root, serial);
+    return serial;
+  }
+
+  /** The type that an example links to: one that exists, or else, if the link is required, one the user must supply. */
+  targetOf(relationship: StoredRelationship, existing: Resource[]): Resource | undefined {
+    if (!isWorthLinking(this.view, relationship)) return undefined;
+    const found = relationship.targets.find((target) => existing.includes(target));
+    return found ?? (needsValue(this.view, relationship) ? relationship.targets[0] : undefined);
+  }
+
+  creation(
+    resource: Resource,
+    existing: Resource[],
+    identify = (target: Resource): JsonObject => this.identifierOf(target),
+  ): JsonObject {
+    const serial = this.nextSerial(resource);
+    this.createdWith.set(resource, serial);
+    return creationExample(this.view, resource, serial, (relationship) => {
+      const target = this.targetOf(relationship, existing);
+      return target && identify(target);
+    });
+  }
+
+  /** A replacement goes back to the first values, since a part of one may be immutable. */
+  change(resource: Resource, write: 'update' | 'replace'): JsonObject {
+    const serial =
+      (write === 'replace' ? this.createdWith.get(resource) : undefined) ?? this.nextSerial(resource);
+    return {
+      ...this.identifierOf(resource),
+      attributes: attributesExample(this.view, resource, write, serial),
+    };
+  }
+}

@@ -1,0 +1,105 @@
+/** The names that `include`, `fields`, `filter` and `sort` take for a resource. */
+import { familyOf } from '../catalog/family.js';
+import { isMemberName } from '../catalog/naming.js';
+import type { Field, Relationship, Resource, Scalar, Shape } from '../catalog/types.js';
+import { visibleRelationships, type View } from './view.js';
+
+/** A dotted name that leads to a stored value, or to a relationship, which has no `scalar`. */
+export interface QueryField {
+  name: string;
+  scalar?: Scalar;
+  many: boolean;
+}
+
+function valuesIn(view: View, field: Field, prefix: string, above: Shape[], inArray: boolean): QueryField[] {
+  if (!view.sees(field) || field.conditional || field.computed || field.count) return [];
+  const name = prefix + field.name;
+  const many = inArray || field.shape.kind === 'array';
+  const shape = field.shape.kind === 'array' ? field.shape.item : field.shape;
+  if (shape.kind === 'scalar') return [{ name, scalar: shape.scalar, many }];
+  if (shape.kind !== 'object' || above.includes(shape)) return [];
+  // A key inside a value can be any text, and these names are shown as Markdown.
+  return [...shape.fields.values()]
+    .filter((inner) => isMemberName(inner.name.replace(/^_/, '')))
+    .flatMap((inner) => valuesIn(view, inner, `${name}.`, [...above, shape], many));
+}
+
+function isJoinable(relationship: Relationship): boolean {
+  const perDocument =
+    relationship.kind === 'stored' ? relationship.dynamicRef : typeof relationship.match === 'function';
+  return !perDocument && !relationship.conditional;
+}
+
+function joinable(view: View, resource: Resource): Relationship[] {
+  return visibleRelationships(view, resource).filter(isJoinable);
+}
+
+/** The collection also holds the subtypes, and one of them may hide what the base shows. */
+function ownFields(view: View, resource: Resource): QueryField[] {
+  const [own = [], ...others] = familyOf(resource).map((each): QueryField[] => [
+    { name: 'id', scalar: each.id, many: false },
+    ...[...each.attributes.values()].flatMap((field) => valuesIn(view, field, '', [], false)),
+    ...joinable(view, each).map(({ name, many }) => ({ name, many })),
+  ]);
+  return own.filter(({ name }) => others.every((fields) => fields.some((field) => field.name === name)));
+}
+
+/** What an entry of an allow-list stands for. An attribute stands for its parts too. */
+function fieldsFor(view: View, resource: Resource, entry: string): QueryField[] {
+  const [first = '', ...rest] = entry.split('.');
+  const [target] = joinable(view, resource).find(({ name }) => name === first)?.targets ?? [];
+  if (!target || rest.length === 0)
+    return ownFields(view, resource).filter(({ name }) => `${name}.`.startsWith(`${entry}.`));
+  return fieldsFor(view, target, rest.join('.')).map((field) => ({
+    ...field,
+    name: `${first}.${field.name}`,
+  }));
+}
+
+export function filterFields(view: View, resource: Resource): QueryField[] {
+  const fields =
+    resource.query.filter?.flatMap((entry) => fieldsFor(view, resource, entry)) ?? ownFields(view, resource);
+  return [...new Map(fields.map((field) => [field.name, field])).values()];
+}
+
+/** Each key in each direction that it may be sorted in. */
+export function sortKeys(view: View, resource: Resource): string[] {
+  const { sort } = resource.query;
+  const both = ({ name }: QueryField): string[] => [name, `-${name}`];
+  if (!sort) return ownFields(view, resource).flatMap((field) => (field.scalar ? both(field) : []));
+  const keys = sort.flatMap((entry) =>
+    entry.startsWith('-')
+      ? fieldsFor(view, resource, entry.slice(1)).map(({ name }) => `-${name}`)
+      : fieldsFor(view, resource, entry).flatMap(both),
+  );
+  return [...new Set(keys)];
+}
+
+/** The relationships that an include path can start with, on any of the types. */
+export function relationshipsOf(view: View, types: Resource[]): Relationship[] {
+  return types.flatMap(familyOf).flatMap((each) => visibleRelationships(view, each));
+}
+
+function canInclude(view: View, types: Resource[], [name, ...rest]: string[]): boolean {
+  if (name === undefined) return true;
+  const found = relationshipsOf(view, types).filter((relationship) => relationship.name === name);
+  const targets = found.flatMap((relationship) => relationship.targets);
+  return found.length > 0 && canInclude(view, targets, rest);
+}
+
+/** The paths of the allow-list, or without one the first steps, which any longer path may start with. */
+export function includePaths(view: View, resource: Resource): string[] {
+  const { include, maxIncludeDepth = Infinity } = resource.query;
+  const depth = Math.min(maxIncludeDepth, view.catalog.settings.limits.includeDepth);
+  const paths = (include ?? relationshipsOf(view, [resource]).map(({ name }) => name))
+    .map((path) => path.split('.'))
+    .flatMap((steps) => steps.map((_, index) => steps.slice(0, index + 1)))
+    .filter((steps) => steps.length <= depth && canInclude(view, [resource], steps));
+  return [...new Set(paths.map((steps) => steps.join('.')))];
+}
+
+export function fieldNames({ sees }: View, { attributes, relationships, query }: Resource): string[] {
+  return [...attributes.values(), ...relationships.values()]
+    .filter((member) => sees(member) && query.fields?.includes(member.name) !== false)
+    .map(({ name }) => name);
+}

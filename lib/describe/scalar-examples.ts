@@ -1,0 +1,80 @@
+/** An example of a single value that passes its path's built-in validators. Each `serial` gives another, where there is one. */
+import type { SchemaType } from 'mongoose';
+import type { Json, Scalar, ScalarName } from '../catalog/types.js';
+import { constraintsOf, type Constraints } from './constraints.js';
+import { patternExample } from './pattern-example.js';
+
+interface Wanted extends Constraints {
+  name: string;
+  serial: number;
+}
+
+const day = 86_400_000;
+
+/** Fields that tend to have a validator of the application's own, and what would please it. */
+const customary: [RegExp, (serial: number) => string][] = [
+  [/e-?mail/i, (serial) => `person${serial}@example.com`],
+  [/ur[il]$|website|homepage/i, (serial) => `https://example.com/${serial}`],
+  [/password/i, (serial) => `Example-pass-${serial}!`],
+  [/phone|mobile/i, (serial) => `+1202555${String(100 + serial).padStart(4, '0')}`],
+];
+
+export function isCustomary(name: string): boolean {
+  return customary.some(([pattern]) => pattern.test(name));
+}
+
+function text({ name, serial, minLength = 0, maxLength = Infinity, patterns }: Wanted): string | undefined {
+  const plain = `${name.toLowerCase().replace(/[^a-z\d]+/g, '') || 'text'}-${serial}`;
+  const candidates = [
+    ...customary.filter(([pattern]) => pattern.test(name)).map(([, make]) => make(serial)),
+    // Cut from the front, since the end tells it from the others.
+    plain.padEnd(minLength, 'x').slice(-maxLength),
+    `Example-pass-${serial}!`.padEnd(minLength, 'x'),
+    ...patterns.flatMap((pattern) =>
+      [3, 1, minLength, Math.ceil(minLength / 2)].map((stretch) => patternExample(pattern, stretch, serial)),
+    ),
+  ];
+  // Not `test`, which moves the `lastIndex` of the model's own expression.
+  return candidates.find(
+    (each) =>
+      each.length >= minLength &&
+      each.length <= maxLength &&
+      patterns.every((pattern) => each.search(pattern) >= 0),
+  );
+}
+
+/** Counts up from `start`, or from the bound that is in the way of it. */
+function within({ serial, min = -Infinity, max = Infinity }: Wanted, start: number, step: number): number {
+  const offset = (serial - 1) * step;
+  return start > max ? Math.max(min, max - offset) : Math.min(max, Math.max(min, start) + offset);
+}
+
+const hex = (serial: number, digits: number): string => serial.toString(16).padStart(digits, '0');
+const number = (wanted: Wanted): number => within(wanted, 1, 1);
+
+const makers: Record<ScalarName, (wanted: Wanted) => Json | undefined> = {
+  String: text,
+  Number: number,
+  Double: number,
+  Int32: number,
+  BigInt: (wanted) => String(number(wanted)),
+  Decimal128: (wanted) => String(number(wanted)),
+  Boolean: () => true,
+  Date: (wanted) => new Date(within(wanted, Date.UTC(2030, 0, 1), day)).toISOString(),
+  ObjectId: ({ serial }) => `65f0c0de${hex(serial, 16)}`,
+  UUID: ({ serial }) => `6f1c2a9e-3b7d-4c58-9a10-${hex(serial, 12)}`,
+  Buffer: ({ serial }) => Buffer.from(`bytes ${serial}`).toString('base64'),
+};
+
+/** Gives `undefined` when no value is found that fits. */
+export function scalarExample(
+  scalar: Scalar,
+  type: SchemaType,
+  name: string,
+  serial: number,
+): Json | undefined {
+  const constraints = constraintsOf(type);
+  const choices = constraints.choices?.flatMap((choice) => scalar.encode(choice) ?? []);
+  if (choices?.length) return choices[(serial - 1) % choices.length];
+  return makers[scalar.name]({ ...constraints, name, serial });
+}
