@@ -17,8 +17,9 @@ import type { Written } from './save.js';
 function agrees(stored: Values, expected: Values, document: Document): boolean {
   // A change to an item may move the others, so an array is compared whole.
   const paths = document.directModifiedPaths().map((path) => path.replace(/\.\d+(\..*)?$/, ''));
-  return paths.every((path) =>
-    isDeepStrictEqual(toJson(valuesAt(stored, path)), toJson(valuesAt(expected, path))),
+  return (
+    paths.length > 0 &&
+    paths.every((path) => isDeepStrictEqual(toJson(valuesAt(stored, path)), toJson(valuesAt(expected, path))))
   );
 }
 
@@ -37,7 +38,9 @@ function wasApplied(
   // An id that is not random may have been taken by someone else.
   const isRandom =
     'data' in operation && operation.data.id === undefined && ['ObjectId', 'UUID'].includes(resource.id.name);
-  return isRandom || agrees(stored, savedValues(document, true), document) ? true : undefined;
+  return isRandom || isDeepStrictEqual(toJson(stored), toJson(savedValues(document, true)))
+    ? true
+    : undefined;
 }
 
 /** Gives the write if it turns out to be stored, and `undefined` if the operation can safely be run again. */
