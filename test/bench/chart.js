@@ -71,10 +71,11 @@ export function drawChart({ timed, setting, rounds }) {
 
   const notes = [
     "* Takes the total from the collection's counter. The others count.",
+    'express-restify-mongoose answers plain JSON, and checks no links.',
     `Longer is faster. Medians of ${rounds} rounds on ${setting.hardware}.`,
   ];
   parts.push(...notes.map((note, index) => text(margin, y - 12 + index * 18, note, 'class="note"')));
-  const height = y + 6 + margin;
+  const height = y - 12 + (notes.length - 1) * 18 + margin;
 
   return `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" role="img">
   <title>The speed of this router, of its peers and of routes written by hand</title>
