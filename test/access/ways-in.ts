@@ -1,0 +1,305 @@
+// Each way in which a request can reach the project Apollo, or create a project.
+import type { Response } from 'supertest';
+import { ids } from './tracker.js';
+
+export interface Way {
+  name: string;
+  /** `type` is `projects` or `grants`. A way that sets attributes sends `attributes`. */
+  send(api, type: string, attributes: object): PromiseLike<Response>;
+  /** The actions that `authorize` is asked about, for the projects. */
+  asks: string[];
+  /** The actions that their hooks run for; by default, `asks`. */
+  hooks?: string[];
+  /** What `only` has to list; by default, nothing. */
+  needs?: string[];
+  /** The field of a project that it writes. */
+  writes?: 'budget' | 'labels' | 'portfolio' | 'tasks';
+  /** It makes a new project, and does not reach Apollo. */
+  creates?: true;
+  /** It starts at another type, so it needs none of the projects' routes. */
+  indirect?: true;
+}
+
+const { apollo: id, space, earth, red, blue, launch, survey, unused } = ids;
+const project = { type: 'projects', id };
+const label = (labelId) => [{ type: 'labels', id: labelId }];
+const named = (type, name, attributes) => ({ type, attributes: { name, ...attributes } });
+const operation = (build) => (api, type, attributes) => api.operations([build(type, attributes)]);
+const get = (path: string) => (api, type) => api.get(path.replaceAll(':type', type));
+const group = (shared: Partial<Way>, ways: Record<string, Way['send']>) =>
+  Object.entries(ways).map(([name, send]) => ({ name, send, ...shared }) as Way);
+
+const reads = [
+  ...group(
+    { asks: ['list'], needs: ['list'] },
+    {
+      list: get('/:type'),
+      total: get('/:type?sort=-name&page[size]=1'),
+      'cursor page': get('/:type?page[after]=&page[size]=5'),
+      filter: get('/:type?filter[or][0][budget][gt]=1000&filter[or][1][tenant]=globex'),
+      sort: get('/:type?sort=-budget'),
+      'sort that joins': get('/:type?sort=portfolio.name'),
+    },
+  ),
+  ...group(
+    { asks: ['read'], needs: ['read'] },
+    {
+      read: get(`/:type/${id}`),
+      'sparse read': get(`/:type/${id}?fields[:type]=budget`),
+      'its related route': get(`/:type/${id}/labels`),
+      'its relationship route': get(`/:type/${id}/relationships/labels`),
+    },
+  ),
+  ...group(
+    { asks: ['read'], indirect: true },
+    {
+      'include of a to-one': get('/tasks?include=project'),
+      'include of a to-many': get(`/tasks/${launch}?include=watched`),
+      'include of an inverse': get('/portfolios?include=projects'),
+      'include that passes through': get('/tasks?include=project.labels'),
+      'include on a relationship route': get(`/tasks/${launch}/relationships/watched?include=watched`),
+      'related to-one': get(`/tasks/${launch}/project`),
+    },
+  ),
+  ...group(
+    { asks: ['read'], hooks: ['list'], indirect: true },
+    {
+      'related to-many': get(`/tasks/${launch}/watched`),
+      'related inverse': get(`/portfolios/${space}/projects`),
+      'relationship route of an inverse': get(`/portfolios/${space}/relationships/projects`),
+    },
+  ),
+  ...group(
+    { asks: [], indirect: true },
+    {
+      linkage: get('/tasks'),
+      'relationship route of a to-one': get(`/tasks/${launch}/relationships/project`),
+      'relationship route of a to-many': get(`/tasks/${launch}/relationships/watched`),
+      'filter by linkage': get(`/tasks?filter[project]=${id}&fields[tasks]=name`),
+      'filter by having a link': get('/tasks?filter[project][exists]=true&fields[tasks]=name'),
+    },
+  ),
+];
+
+/** These match projects and return none, so only `before` hooks have something to do. */
+export const matches = group(
+  { asks: ['read'], indirect: true },
+  {
+    'filter through a to-one': get('/tasks?filter[project.budget]=7391&fields[tasks]=name'),
+    'negated filter through a to-many': get('/tasks?filter[not][watched.budget]=7391&fields[tasks]=name'),
+    'filter through an inverse': get('/portfolios?filter[projects.budget][gt]=1000'),
+    'filter by an inverse': get(`/portfolios?filter[projects]=${id}`),
+    'sort through a to-one': get('/tasks?sort=project.budget&fields[tasks]=name'),
+    'sort through an inverse': get('/portfolios?sort=projects.budget'),
+  },
+);
+
+const creates = [
+  ...group(
+    { asks: ['create'], needs: ['create'], writes: 'budget', creates: true },
+    {
+      create: (api, type, attributes) => api.post(`/${type}`, { data: named(type, 'Ceres', attributes) }),
+      'add operation': operation((type, attributes) => ({
+        op: 'add',
+        data: named(type, 'Ceres', attributes),
+      })),
+    },
+  ),
+  ...group(
+    { asks: ['create'], needs: ['create', 'bulk'], writes: 'budget', creates: true },
+    {
+      'bulk create': (api, type, attributes) =>
+        api.post(`/${type}/_bulk/create`, {
+          data: [named(type, 'Ceres', attributes), named(type, 'Dione', {})],
+        }),
+      'bulk upsert that creates': (api, type, attributes) =>
+        api.put(`/${type}/_bulk/upsert`, { data: [named(type, 'Ceres', attributes)] }),
+    },
+  ),
+  ...group(
+    { asks: ['create'], needs: ['create', 'update', 'replace'], writes: 'budget', creates: true },
+    {
+      'PUT that creates': (api, type, attributes) =>
+        api.put(`/${type}/${unused}`, { data: { id: unused, ...named(type, 'Ceres', attributes) } }),
+    },
+  ),
+  ...group(
+    { asks: ['read', 'create'], needs: ['read', 'create'], writes: 'budget', creates: true },
+    {
+      'find_or_create that creates': operation((type, attributes) => ({
+        op: 'find_or_create',
+        find_by: ['name'],
+        data: named(type, 'Ceres', attributes),
+      })),
+    },
+  ),
+];
+
+const update = { asks: ['update'], needs: ['update'] };
+const labelsOf = (type) => `/${type}/${id}/relationships/labels`;
+const labelOperation = (op, data) =>
+  operation((type) => ({ op, ref: { type, id, relationship: 'labels' }, data }));
+
+const changes = [
+  ...group(
+    { ...update, writes: 'budget' },
+    {
+      update: (api, type, attributes) => api.patch(`/${type}/${id}`, { data: { type, id, attributes } }),
+      'update operation': operation((type, attributes) => ({ op: 'update', data: { type, id, attributes } })),
+    },
+  ),
+  ...group(
+    { ...update, needs: ['update', 'replace'], writes: 'budget' },
+    {
+      PUT: (api, type, attributes) =>
+        api.put(`/${type}/${id}`, { data: { id, ...named(type, 'Apollo', attributes) } }),
+    },
+  ),
+  ...group(
+    { ...update, needs: ['update', 'bulk'], writes: 'budget' },
+    {
+      'bulk update': (api, type, attributes) =>
+        api.patch(`/${type}/_bulk/update`, { data: [{ type, id, attributes }] }),
+    },
+  ),
+  ...group(
+    { asks: ['read', 'update'], needs: ['read', 'update', 'bulk'], writes: 'budget' },
+    {
+      'bulk upsert that updates': (api, type, attributes) =>
+        api.put(`/${type}/_bulk/upsert`, { data: [{ type, id, attributes }] }),
+    },
+  ),
+  ...group(
+    { asks: ['read', 'update'], needs: ['read', 'update'], writes: 'budget' },
+    {
+      'create_or_update that updates': operation((type, attributes) => ({
+        op: 'create_or_update',
+        find_by: ['name'],
+        data: named(type, 'Apollo', attributes),
+      })),
+    },
+  ),
+  ...group(
+    { asks: ['read'], needs: ['read'] },
+    {
+      'find_or_create that finds': operation((type) => ({
+        op: 'find_or_create',
+        find_by: ['budget'],
+        data: named(type, 'Ceres', { budget: 7391 }),
+      })),
+    },
+  ),
+  ...group(
+    { ...update, writes: 'labels' },
+    {
+      'relationship in an update': (api, type) =>
+        api.patch(`/${type}/${id}`, { data: { type, id, relationships: { labels: { data: label(blue) } } } }),
+      'relationship POST': (api, type) => api.post(labelsOf(type), { data: label(blue) }),
+      'relationship PATCH': (api, type) => api.patch(labelsOf(type), { data: [] }),
+      'relationship DELETE': (api, type) => api.delete(labelsOf(type), { data: label(red) }),
+      'relationship add operation': labelOperation('add', label(blue)),
+      'relationship update operation': labelOperation('update', []),
+      'relationship remove operation': labelOperation('remove', label(red)),
+    },
+  ),
+  ...group(
+    { asks: ['update', 'read'], hooks: ['update'], needs: ['update'], writes: 'tasks' },
+    {
+      'write to its inverse': (api, type) =>
+        api.post(`/${type}/${id}/relationships/tasks`, { data: [{ type: 'tasks', id: survey }] }),
+    },
+  ),
+  ...group(
+    { asks: ['delete'], needs: ['delete'] },
+    {
+      delete: (api, type) => api.delete(`/${type}/${id}`),
+      'remove operation': operation((type) => ({ op: 'remove', ref: { type, id } })),
+      'remove operation by href': operation((type) => ({ op: 'remove', href: `/${type}/${id}` })),
+    },
+  ),
+  ...group(
+    { asks: ['delete'], needs: ['delete', 'bulk'] },
+    { 'bulk delete': (api, type) => api.post(`/${type}/_bulk/delete`, { data: [{ type, id }] }) },
+  ),
+  ...group(
+    { asks: ['revise'], needs: [] },
+    { 'custom action': (api, type, attributes) => api.post(`/${type}/${id}/revise`, attributes) },
+  ),
+];
+
+const renamedTask = { type: 'tasks', id: launch, attributes: { name: 'Lift-off' } };
+const newTask = { type: 'tasks', relationships: { project: { data: project } } };
+
+const inverseWrite: Partial<Way> = {
+  asks: ['read', 'update'],
+  needs: ['update'],
+  writes: 'portfolio',
+  indirect: true,
+};
+
+const writesElsewhere = [
+  ...group(
+    { asks: ['read'], hooks: [], indirect: true },
+    {
+      'link from a new resource': (api) => api.post('/tasks', { data: newTask }),
+      'link from a bulk create': (api) => api.post('/tasks/_bulk/create', { data: [newTask, newTask] }),
+      'link from a relationship route': (api) =>
+        api.post(`/tasks/${survey}/relationships/watched`, { data: [project] }),
+      'link as a find_by key': operation(() => ({
+        op: 'find_or_create',
+        find_by: ['project'],
+        data: newTask,
+      })),
+    },
+  ),
+  ...group(
+    { asks: ['read'], indirect: true },
+    {
+      'include on a write': (api) => api.patch(`/tasks/${launch}?include=project`, { data: renamedTask }),
+      'include on a bulk write': (api) =>
+        api.patch('/tasks/_bulk/update?include=project', { data: [renamedTask] }),
+      'include in params': operation(() => ({
+        op: 'update',
+        params: { include: 'project' },
+        data: renamedTask,
+      })),
+    },
+  ),
+  ...group(
+    // The answer is a page of the inverse.
+    { ...inverseWrite, hooks: ['update', 'list'] },
+    { 'inverse POST': (api) => api.post(`/portfolios/${earth}/relationships/projects`, { data: [project] }) },
+  ),
+  ...group(
+    { ...inverseWrite, hooks: ['update'] },
+    {
+      'inverse operation': operation(() => ({
+        op: 'add',
+        ref: { type: 'portfolios', id: earth, relationship: 'projects' },
+        data: [project],
+      })),
+      'inverse of a new resource': (api) =>
+        api.post('/portfolios', {
+          data: { type: 'portfolios', relationships: { projects: { data: [project] } } },
+        }),
+    },
+  ),
+];
+
+export const ways: Way[] = [...reads, ...matches, ...creates, ...changes, ...writesElsewhere];
+
+/** One of each kind, for a subtype's own routes. */
+export const subtypeWays = [
+  'list',
+  'read',
+  'its related route',
+  'create',
+  'update',
+  'PUT',
+  'bulk update',
+  'create_or_update that updates',
+  'relationship POST',
+  'delete',
+  'remove operation',
+  'custom action',
+].map((name) => ways.find((way) => way.name === name));
