@@ -14,7 +14,9 @@ describe('the query option', () => {
   before(() => storeStaff(models));
 
   const serveWith = (users: object, teams: object = {}, options: object = {}) =>
-    serve(jsonapi([resource(User, { query: users }), resource(Team, { query: teams }), Role, Badge], options));
+    serve(
+      jsonapi([resource(User, { query: users }), resource(Team, { query: teams }), Role, Badge], options),
+    );
 
   /** Expects each path to be refused for its last parameter. */
   async function expectRefused(api: Api, code: string, ...paths: string[]): Promise<void> {
@@ -23,7 +25,8 @@ describe('the query option', () => {
       expectError(await api.get(path), 400, { code, parameter });
     }
   }
-  const expectDisallowed = (api: Api, ...paths: string[]) => expectRefused(api, 'disallowed_parameter', ...paths);
+  const expectDisallowed = (api: Api, ...paths: string[]) =>
+    expectRefused(api, 'disallowed_parameter', ...paths);
 
   async function included(api: Api, path: string): Promise<string[]> {
     const response = await api.get(path);
@@ -50,8 +53,14 @@ describe('the query option', () => {
       const api = await serveWith({ filter: ['address', 'team', 'manager.address.city'] });
 
       expect(await listed(api, '/users?filter[address.city]=Oslo&filter[team]=web')).to.equal('ann');
-      expect(await listed(api, '/users?filter[team.id]=ops&filter[manager.address.city]=Oslo')).to.equal('cat');
-      await expectDisallowed(api, '/users?filter[team.name]=Web', '/users?filter[manager.address.country]=NO');
+      expect(await listed(api, '/users?filter[team.id]=ops&filter[manager.address.city]=Oslo')).to.equal(
+        'cat',
+      );
+      await expectDisallowed(
+        api,
+        '/users?filter[team.name]=Web',
+        '/users?filter[manager.address.country]=NO',
+      );
     });
 
     it('is decided by the first type along the path that has a list', async () => {
@@ -59,7 +68,11 @@ describe('the query option', () => {
       const both = await serveWith({ filter: ['team.floor'] }, { filter: ['name'] });
 
       expect(await listed(targetOnly, '/users?filter[team.name]=Web')).to.equal('ann bob');
-      await expectDisallowed(targetOnly, '/users?filter[team.floor]=2', '/users?filter[manager.team.floor]=2');
+      await expectDisallowed(
+        targetOnly,
+        '/users?filter[team.floor]=2',
+        '/users?filter[manager.team.floor]=2',
+      );
       expect(await listed(both, '/users?filter[team.floor]=2')).to.equal('cat');
       await expectDisallowed(both, '/users?filter[team.name]=Web');
     });
@@ -68,7 +81,13 @@ describe('the query option', () => {
       const api = await serveWith({ filter: [], sort: [] });
 
       await expectDisallowed(api, '/users?filter[name]=Bo', '/users?sort=name');
-      await expectRefused(api, 'unknown_field', '/users?filter[password]=x', '/users?filter[no]=x', '/users?sort=password');
+      await expectRefused(
+        api,
+        'unknown_field',
+        '/users?filter[password]=x',
+        '/users?filter[no]=x',
+        '/users?sort=password',
+      );
     });
   });
 
@@ -142,7 +161,13 @@ describe('the query option', () => {
     it('must be given under requireFields, for primary and included resources', async () => {
       const api = await serveWith({ requireFields: true });
 
-      for (const path of ['/users', '/users/ann', '/teams/web/lead', '/teams/web/members', '/teams?include=lead'])
+      for (const path of [
+        '/users',
+        '/users/ann',
+        '/teams/web/lead',
+        '/teams/web/members',
+        '/teams?include=lead',
+      ])
         expectError(await api.get(path), 400, { code: 'invalid_parameter', parameter: 'fields[users]' });
       expect(await listed(api, '/teams/web/members?fields[users]=name')).to.equal('ann bob');
       expect(await listed(api, '/teams/web/relationships/members')).to.equal('ann bob');
@@ -151,7 +176,13 @@ describe('the query option', () => {
   });
 
   describe("onDisallowed: 'ignore'", () => {
-    const lists = { filter: ['name'], sort: ['-age'], include: ['team'], fields: ['name'], onDisallowed: 'ignore' };
+    const lists = {
+      filter: ['name'],
+      sort: ['-age'],
+      include: ['team'],
+      fields: ['name'],
+      onDisallowed: 'ignore',
+    };
 
     it('drops what is not allowed, keeps the rest, and tells in meta.ignored', async () => {
       const api = await serveWith(lists);
@@ -162,7 +193,12 @@ describe('the query option', () => {
       expect(idsIn(response)).to.deep.equal(['cat', 'bob', 'dan']);
       expect(response.body.data[0].attributes).to.deep.equal({ name: 'Bo' });
       expect(response.body.included.map(({ id }) => id)).to.have.members(['ops', 'web']);
-      expect(response.body.meta.ignored).to.have.members(['filter: age', 'sort: name', 'include: roles', 'fields: age']);
+      expect(response.body.meta.ignored).to.have.members([
+        'filter: age',
+        'sort: name',
+        'include: roles',
+        'fields: age',
+      ]);
     });
 
     it('drops a group that has nothing left', async () => {
@@ -197,7 +233,11 @@ describe('the query option', () => {
 
   it("takes its switches from the router's defaults, unless the resource sets them", async () => {
     const defaults = { query: { maxIncludeDepth: 1, onDisallowed: 'ignore' } };
-    const api = await serveWith({ sort: [] }, { sort: [], maxIncludeDepth: 2, onDisallowed: 'error' }, { defaults });
+    const api = await serveWith(
+      { sort: [] },
+      { sort: [], maxIncludeDepth: 2, onDisallowed: 'error' },
+      { defaults },
+    );
 
     expect((await api.get('/users?sort=age')).body.meta.ignored).to.deep.equal(['sort: age']);
     await expectRefused(api, 'limit_exceeded', '/users?include=team.lead');

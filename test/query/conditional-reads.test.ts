@@ -52,7 +52,8 @@ describe('ETag, If-None-Match and HEAD', () => {
     const tag = await tagOf('/users');
     const status = async (header: string) => (await api.get('/users').set('If-None-Match', header)).status;
 
-    for (const header of [`"other", ${tag}`, `W/${tag}`, '*']) expect(await status(header), header).to.equal(304);
+    for (const header of [`"other", ${tag}`, `W/${tag}`, '*'])
+      expect(await status(header), header).to.equal(304);
     for (const header of ['"other"', '"*"']) expect(await status(header), header).to.equal(200);
   });
 

@@ -12,7 +12,9 @@ const { Schema } = mongoose;
 /** The query of each paging link, decoded. */
 function pagingOf({ self: _self, related: _related, ...links }: Record<string, string | null>) {
   const entries = Object.entries(links);
-  return Object.fromEntries(entries.map(([name, url]) => [name, url && decodeURIComponent(url.split('?')[1])]));
+  return Object.fromEntries(
+    entries.map(([name, url]) => [name, url && decodeURIComponent(url.split('?')[1])]),
+  );
 }
 
 describe('number and offset pages', () => {
@@ -36,7 +38,9 @@ describe('number and offset pages', () => {
   let api: Api;
 
   before(async () => {
-    api = await serve(jsonapi([Book, resource(Atlas, { type: 'atlases' }), Draft, Shelf], { allowedParams: ['viewAs'] }));
+    api = await serve(
+      jsonapi([Book, resource(Atlas, { type: 'atlases' }), Draft, Shelf], { allowedParams: ['viewAs'] }),
+    );
   });
 
   async function storeBooks(count: number): Promise<void> {
@@ -150,7 +154,9 @@ describe('number and offset pages', () => {
       await storeBooks(4);
       const uncounted = await serveWith({ count: false });
 
-      const { result, commands } = await recordCommands(connection, () => uncounted.get('/books?page[size]=2'));
+      const { result, commands } = await recordCommands(connection, () =>
+        uncounted.get('/books?page[size]=2'),
+      );
 
       expect(commands.map(({ name }) => name)).to.deep.equal(['find']);
       expect(result.body).to.not.have.property('meta');

@@ -18,7 +18,12 @@ describe('the Cursor Pagination profile', () => {
   );
   const shelf = new Schema({ _id: Number, name: String, picks: [{ type: Number, ref: 'Book' }] });
   shelf.virtual('books', { ref: 'Book', localField: '_id', foreignField: 'shelf' });
-  shelf.virtual('newest', { ref: 'Book', localField: '_id', foreignField: 'shelf', options: { sort: '-year' } });
+  shelf.virtual('newest', {
+    ref: 'Book',
+    localField: '_id',
+    foreignField: 'shelf',
+    options: { sort: '-year' },
+  });
   const Shelf = connection.model('Shelf', shelf);
   const pagination = { style: 'cursor', defaultSize: 3, maxSize: 5 } as const;
   let api: Api;
@@ -58,7 +63,9 @@ describe('the Cursor Pagination profile', () => {
 
       it('makes the order total, and ends with a null link in both directions', async () => {
         expect((await walk(api, `${route}?sort=year`)).join(' ')).to.equal('2,4,6 8,1,3 5,7,9');
-        expect((await walk(api, `${route}?sort=year&page[before]=`, 'prev')).join(' ')).to.equal('5,7,9 8,1,3 2,4,6');
+        expect((await walk(api, `${route}?sort=year&page[before]=`, 'prev')).join(' ')).to.equal(
+          '5,7,9 8,1,3 2,4,6',
+        );
       });
 
       it('starts right after page[after], and ends right before page[before]', async () => {
@@ -137,7 +144,9 @@ describe('the Cursor Pagination profile', () => {
     const numbered = await serve(jsonapi([Book, Shelf]));
 
     for (const uri of [profile, `${profile}/`]) {
-      const response = await numbered.get('/books?page[size]=2').set('Accept', `${mediaType}; profile="${uri}"`);
+      const response = await numbered
+        .get('/books?page[size]=2')
+        .set('Accept', `${mediaType}; profile="${uri}"`);
 
       expect(response.headers['content-type']).to.include(`profile="${profile}"`);
       expect(response.body.links.next).to.include('page%5Bafter%5D=');
@@ -152,7 +161,9 @@ describe('the Cursor Pagination profile', () => {
   });
 
   it('fills each page with resources that the caller may see', async () => {
-    const scoped = await serve(jsonapi([resource(Book, { scope: () => ({ year: 2001 }) }), Shelf], { pagination }));
+    const scoped = await serve(
+      jsonapi([resource(Book, { scope: () => ({ year: 2001 }) }), Shelf], { pagination }),
+    );
 
     for (const route of ['/books', '/shelves/1/books', '/shelves/1/picks'])
       expect((await walk(scoped, route)).join(' '), route).to.equal('1,3,5 7,9');

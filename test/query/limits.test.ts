@@ -25,7 +25,10 @@ describe('the limits of a query', () => {
   let api: Api;
 
   before(async () => {
-    await store(Node, [{ _id: 0, text: 'root' }, ...range(1, 300).map((_id) => ({ _id, text: 'leaf', parent: 0 }))]);
+    await store(Node, [
+      { _id: 0, text: 'root' },
+      ...range(1, 300).map((_id) => ({ _id, text: 'leaf', parent: 0 })),
+    ]);
     api = await serveWith({});
   });
 
@@ -45,7 +48,10 @@ describe('the limits of a query', () => {
   }
 
   it('allow 100 filter conditions', async () => {
-    const anyOf = (count: number) => range(1, count).map((id) => `filter[or][${id}][id]=${id}`).join('&');
+    const anyOf = (count: number) =>
+      range(1, count)
+        .map((id) => `filter[or][${id}][id]=${id}`)
+        .join('&');
 
     expect(idsIn(await api.get(`/nodes?${anyOf(100)}&page[size]=100`))).to.have.length(100);
     expectOver(await api.get(`/nodes?${anyOf(101)}`), 'filterConditions', 100, 'filter[or][101][id]');
@@ -62,7 +68,12 @@ describe('the limits of a query', () => {
     const small = await serveWith({ listValues: 2, filterConditions: 1 });
 
     expect(await listed(small, '/nodes?filter[id]=1&filter[id]=2')).to.equal('1 2');
-    expectOver(await small.get('/nodes?filter[id]=1&filter[id]=2&filter[id]=3'), 'listValues', 2, 'filter[id]');
+    expectOver(
+      await small.get('/nodes?filter[id]=1&filter[id]=2&filter[id]=3'),
+      'listValues',
+      2,
+      'filter[id]',
+    );
   });
 
   it('allow 256 characters in a pattern', async () => {
@@ -76,7 +87,9 @@ describe('the limits of a query', () => {
     const four = 'parent.children.parent.children';
 
     expect((await api.get(`/nodes/1?include=${four}`)).body.included).to.have.length(300);
-    expect(await listed(api, `/nodes?filter[${four}.text]=leaf&sort=${four}.text&page[size]=1`)).to.equal('1');
+    expect(await listed(api, `/nodes?filter[${four}.text]=leaf&sort=${four}.text&page[size]=1`)).to.equal(
+      '1',
+    );
     expectOver(await api.get(`/nodes?include=${four}.parent`), 'includeDepth', 4, 'include');
     expectOver(await api.get(`/nodes?sort=${four}.parent.text`), 'includeDepth', 4, 'sort');
     const parameter = `filter[${four}.parent.text]`;
@@ -87,18 +100,19 @@ describe('the limits of a query', () => {
     const small = await serveWith({ includePaths: 2 });
 
     expect((await small.get('/nodes/1?include=parent,children')).body.included).to.have.length(1);
-    expectOver(await small.get('/nodes/1?include=parent,children,parent.parent'), 'includePaths', 2, 'include');
+    expectOver(
+      await small.get('/nodes/1?include=parent,children,parent.parent'),
+      'includePaths',
+      2,
+      'include',
+    );
   });
 
   it('refuse groups that nest deeper than the database takes, and run all others', async () => {
-    const nested = (depth: number) =>
-      range(0, depth)
-        .map((level) => `filter${'[or][1]'.repeat(level)}${level < depth ? '[or][0]' : ''}[id][lt]=1`)
-        .flatMap((leaf) => [leaf, leaf.replace('[or][0][id][lt]=1', '[text]=root')])
-        .filter((leaf, index, all) => all.indexOf(leaf) === index)
-        .join('&');
+    const levels = range(0, 15).map((level) => `filter${'[or][1]'.repeat(level)}`);
+    const nested = levels.map((group) => `${group}[text]=root&${group}[or][0][id]=7&${group}[or][1][id]=0`);
 
-    expect(await listed(api, `/nodes?${nested(16)}&sort=text&page[size]=1`)).to.equal('0');
+    expect(await listed(api, `/nodes?${nested.join('&')}&sort=text`)).to.equal('0');
     expectError(await api.get(`/nodes?filter${'[not]'.repeat(200)}[id]=1`), 400, { code: 'limit_exceeded' });
   });
 
@@ -139,6 +153,20 @@ describe('the limits of a query', () => {
       expect(loaded).to.be.within(1, 20);
     }
     expect(await listed(small, '/nodes?filter[id][lt]=3&sort=-parent.text')).to.equal('2 1 0');
+  });
+
+  it('refuse a filter whose related ids are too long for one query', async () => {
+    const Page = connection.model('Page', new Schema({ _id: String, lost: Boolean }));
+    const Visit = connection.model('Visit', new Schema({ page: { type: String, ref: 'Page' } }));
+    await store(
+      Page,
+      range(1, 1800).map((number) => ({ _id: String(number).padEnd(10_000, '/'), lost: true })),
+    );
+    const visits = await serve(jsonapi([Page, Visit], { onError: () => {} }));
+
+    const response = await visits.get('/visits?filter[page.lost]=true');
+
+    expectError(response, 400, { code: 'limit_exceeded', parameter: 'filter[page.lost]' });
   });
 
   it('end a pattern that backtracks at timeoutMs', async () => {

@@ -27,7 +27,7 @@ export async function walk(
   between?: (ids: string[]) => Promise<unknown>,
 ): Promise<string[][]> {
   const pages: string[][] = [];
-  for (let url: string | null = path; url !== null; ) {
+  for (let url: string | null = path; url !== null;) {
     expect(pages.length, `following ${link} from ${path} does not end`).to.be.below(100);
     const response = await api.get(url);
     pages.push(idsIn(response));

@@ -128,13 +128,20 @@ describe('values in a query string', () => {
 
     expect(await notes('withCount=1&q[deep]=2')).to.equal('1');
     expect((await api.get('/notes/1?withCount=1')).status).to.equal(200);
-    expectError(await api.get('/notes?withTotal=1'), 400, { code: 'unknown_parameter', parameter: 'withTotal' });
+    expectError(await api.get('/notes?withTotal=1'), 400, {
+      code: 'unknown_parameter',
+      parameter: 'withTotal',
+    });
   });
 
   for (const parser of ['simple', 'extended', false]) {
     it(`reads the same when the host's query parser is ${parser}`, async () => {
       await storeTexts(['a', 'b', 'c']);
-      const host = await serve(express().set('query parser', parser).use(jsonapi([Note])));
+      const host = await serve(
+        express()
+          .set('query parser', parser)
+          .use(jsonapi([Note])),
+      );
 
       expect(await listed(host, '/notes?filter[not][not][or][0][and][0][text][in][]=b')).to.equal('2');
     });
@@ -142,16 +149,19 @@ describe('values in a query string', () => {
 
   it('keeps each condition when the host sets sanitizeFilter', async () => {
     await storeTexts(['a', 'b', 'c']);
-    const Hooked = connection.model('Hooked', Note.schema.clone().pre('find', () => {}), 'notes');
+    const Hooked = connection.model(
+      'Hooked',
+      Note.schema.clone().pre('find', () => {}),
+      'notes',
+    );
     const hooked = await serve(jsonapi({ notes: Hooked }));
     const before = mongoose.get('sanitizeFilter');
     mongoose.set('sanitizeFilter', true);
     try {
       for (const client of [api, hooked])
-        expect(await walk(client, '/notes?filter[text][gt]=a&sort=-text&page[after]=&page[size]=1')).to.deep.equal([
-          ['3'],
-          ['2'],
-        ]);
+        expect(
+          await walk(client, '/notes?filter[text][gt]=a&sort=-text&page[after]=&page[size]=1'),
+        ).to.deep.equal([['3'], ['2']]);
     } finally {
       mongoose.set('sanitizeFilter', before);
     }

@@ -131,7 +131,10 @@ describe('filter operators', () => {
           [`filter[${name}][nin]`, `${low},,${high}`],
           [`filter[${name}][contains]`, low],
         ])
-          expectError(await api.get(`/samples?${parameter}=${value}`), 400, { code: 'invalid_parameter', parameter });
+          expectError(await api.get(`/samples?${parameter}=${value}`), 400, {
+            code: 'invalid_parameter',
+            parameter,
+          });
       });
   }
 

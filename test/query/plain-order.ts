@@ -39,6 +39,7 @@ export function sorted(
     for (const { path, descending } of all) {
       const [a, b] = [one, other].map((row) =>
         valuesOf(row, path)
+          .map((value) => value ?? null)
           .toSorted(compare)
           .at(descending ? -1 : 0),
       );

@@ -142,13 +142,17 @@ function related(world: World, row: Row, name: string): Row[] {
   if (name === 'owner' || name === 'boss') return world.owners.filter(({ _id }) => _id === row[name]);
   const hasLabel = (item: Row, label: Row) => [item.labels].flat().includes(label._id);
   if (name === 'labels') return world.labels.filter((label) => !label.retired && hasLabel(row, label));
-  return world.items.filter((item) => (world.owners.includes(row) ? item.owner === row._id : hasLabel(item, row)));
+  return world.items.filter((item) =>
+    world.owners.includes(row) ? item.owner === row._id : hasLabel(item, row),
+  );
 }
 
 function holds(stored: unknown[], { operator, values }: Leaf): boolean {
   const [value] = values;
   const has = (wanted: unknown) => stored.some((each) => compare(each, wanted) === 0);
-  const orders = stored.filter((each) => each !== null && typeof each === typeof value).map((each) => compare(each, value));
+  const orders = stored
+    .filter((each) => each !== null && typeof each === typeof value)
+    .map((each) => compare(each, value));
   const lowered = stored.flatMap((each) => (typeof each === 'string' ? each.toLowerCase() : []));
   const outcomes = {
     eq: () => has(value),
@@ -218,7 +222,11 @@ describe('random filters and sorts', () => {
           const queries = fc.array(fc.tuple(groups(2), sorts), { minLength: 10, maxLength: 10 });
           const property = fc.asyncProperty(worlds, queries, async (world, cases) => {
             await emptyCollections(connection);
-            await Promise.all([store(Item, world.items), store(Owner, world.owners), store(Label, world.labels)]);
+            await Promise.all([
+              store(Item, world.items),
+              store(Owner, world.owners),
+              store(Label, world.labels),
+            ]);
             const members = world.items.filter(({ owner }) => route === '/items' || owner === 1);
 
             for (const [group, keys] of cases) {

@@ -143,7 +143,9 @@ describe('walking the pages of random lists', () => {
         });
 
         it('visits each lasting resource once by cursors, while others come and go', async () => {
-          const changes = fc.array(fc.record({ removeEdge: fc.boolean(), removed: fc.nat() }), { minLength: 1 });
+          const changes = fc.array(fc.record({ removeEdge: fc.boolean(), removed: fc.nat() }), {
+            minLength: 1,
+          });
           const property = fc.asyncProperty(
             fc.tuple(rowsWith(strays), rowsWith(strays)),
             requests,

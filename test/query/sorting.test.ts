@@ -86,7 +86,19 @@ describe('sorting', () => {
   it('puts an empty array in the same place in each style of paging', async () => {
     await store(Box, [{ _id: 1 }, { _id: 2, sizes: [] }, { _id: 3, sizes: [1] }, { _id: 4, sizes: null }]);
 
-    for (const path of ['/boxes?sort=sizes', '/boxes?sort=-sizes']) await expectOrder(api, path, await listed(api, path));
+    for (const path of ['/boxes?sort=sizes', '/boxes?sort=-sizes'])
+      await expectOrder(api, path, await listed(api, path));
+  });
+
+  it('loses no resource that holds an empty array where one value should be', async () => {
+    const ages = { a: null, b: [], c: 1, d: [], e: null };
+    await store(
+      staff.User,
+      Object.entries(ages).map(([_id, age]) => ({ _id, age })),
+    );
+
+    await expectOrder(api, '/users?sort=age', 'b d a e c');
+    await expectOrder(api, '/users?sort=-age', 'c e a d b');
   });
 
   it('counts an item that lacks the key as null in each style of paging', async () => {
@@ -147,7 +159,11 @@ describe('sorting', () => {
     const Word = connection.model('Word', new Schema(fields));
     const Term = connection.model('Term', new Schema(fields, { collation }));
     const Entry = connection.model('Entry', new Schema({ _id: Number, word: { type: String, ref: 'Word' } }));
-    const words = ['b', 'a10', 'B', 'Á', 'a9'].map((text, index) => ({ _id: `w${index}`, text, forms: [text] }));
+    const words = ['b', 'a10', 'B', 'Á', 'a9'].map((text, index) => ({
+      _id: `w${index}`,
+      text,
+      forms: [text],
+    }));
     let collated: Api;
 
     before(async () => (collated = await serve(jsonapi([resource(Word, { collation }), Term, Entry]))));

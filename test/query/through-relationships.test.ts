@@ -125,7 +125,10 @@ describe('queries through relationships', () => {
     });
 
     it('is refused for a relationship that leads to several types', async () => {
-      expectError(await api.get('/remarks?sort=subject.name'), 400, { code: 'invalid_parameter', parameter: 'sort' });
+      expectError(await api.get('/remarks?sort=subject.name'), 400, {
+        code: 'invalid_parameter',
+        parameter: 'sort',
+      });
     });
   });
 
