@@ -49,7 +49,8 @@ async function sortValues(
 }
 
 export async function sliceInMemory(listing: Listing, window: Window): Promise<Slice> {
-  const { work, where, plan, selection, storedOrder = [] } = listing;
+  const { work, where, plan, selection } = listing;
+  const storedOrder = plan.sort.length ? undefined : listing.storedOrder;
   const { resource } = listing.source;
   const comparators = plan.sort.map(({ through }) =>
     bsonComparator(collationOf(through.at(-1)?.target ?? resource) ?? collationOf(resource)),
@@ -68,8 +69,8 @@ export async function sliceInMemory(listing: Listing, window: Window): Promise<S
   work.relatedIds = held;
   const items = candidates.map(({ id, stored }) => ({ id, key: stored._id, values: [] as unknown[] }));
 
-  const places = new Map(storedOrder.map((id, index) => [id, index] as const).reverse());
-  if (plan.sort.length === 0) for (const item of items) item.values.push(places.get(item.id));
+  const places = new Map(storedOrder?.map((id, index) => [id, index] as const).reverse());
+  if (storedOrder) for (const item of items) item.values.push(places.get(item.id));
   for (const [index, key] of plan.sort.entries()) {
     const values = await sortValues(work, candidates, key, comparators[index] ?? plain);
     for (const [at, item] of items.entries()) item.values.push(values[at]);
@@ -103,7 +104,7 @@ export async function sliceInMemory(listing: Listing, window: Window): Promise<S
     snapshots: wanted.flatMap(({ id }) => loaded.get(id) ?? []),
     positions: wanted
       .filter(({ id }) => window.positions && loaded.has(id))
-      .map((item) => (plan.sort.length ? item : withNeighbours(item))),
+      .map((item) => (storedOrder ? withNeighbours(item) : item)),
     count: counts ? { total: items.length } : undefined,
   };
 }
