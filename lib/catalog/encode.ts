@@ -1,6 +1,6 @@
 /** Stored values to JSON. Only the fields in the catalog come out, whatever else a document holds. */
 import { typeInternals } from './internals.js';
-import { entriesOf, isList, isPlainObject, own, toJson } from './json.js';
+import { entriesOf, isHollow, isList, isPlainObject, own, toJson } from './json.js';
 import { keyText } from './scalars.js';
 import type { Sight } from './sight.js';
 import type { Field, Json, JsonObject, ObjectShape, Shape, Values } from './types.js';
@@ -22,7 +22,7 @@ function encodeScalar(
   // A populated reference stays an id: the document behind it has rules of its own.
   const { ref, refPath } = typeInternals(shape.schemaType).options;
   if ((ref ?? refPath) && isPlainObject(shown)) return stored === undefined ? undefined : keyText(stored);
-  if (shown !== stored) return toJson(shown);
+  if (!Object.is(shown, stored)) return toJson(shown);
   try {
     // A stored value of another type reads as hydration would cast it.
     return shape.scalar.encode(typeInternals(shape.schemaType).cast(stored, undefined, true));
@@ -66,7 +66,7 @@ export function encodeValue(shape: Shape, shown: unknown, stored: unknown, sees:
   if (shown === null || shown === undefined) return null;
   if (shape.kind === 'scalar') return encodeScalar(shape, shown, stored);
   // A getter or transform may have turned a whole value into, say, a string.
-  if (shown !== stored && typeof shown !== 'object') return toJson(shown);
+  if (!Object.is(shown, stored) && typeof shown !== 'object') return toJson(shown);
 
   switch (shape.kind) {
     case 'mixed':
@@ -116,11 +116,6 @@ export function absentValue({ shape, fallback }: Field, sees: Sight): Json {
   const constant = fallback === undefined ? undefined : encodeValue(shape, fallback, fallback, sees);
   if (constant !== undefined) return constant;
   return shape.kind === 'array' ? [] : null;
-}
-
-/** Whether `minimize` would leave nothing of a value. */
-function isHollow(value: unknown): boolean {
-  return value === undefined || (isPlainObject(value) && Object.values(value).every(isHollow));
 }
 
 /** Gives `undefined` for a field that `toJSON` removed from this document. */

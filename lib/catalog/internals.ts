@@ -1,6 +1,6 @@
 /** Every use of Mongoose that its documentation does not cover. An upgrade has this one place to look. */
 import type { Connection, Document, mongo, Mongoose, Query, Schema, SchemaType } from 'mongoose';
-import { copyPlain, entriesOf, isList, isPlainObject, own } from './json.js';
+import { copyPlain, entriesOf, isList, isPlainObject, own, valueAt } from './json.js';
 import type { AnyModel, Filter, Values } from './types.js';
 
 type Callable = (...values: never[]) => unknown;
@@ -362,4 +362,16 @@ export function originalOf(document: Document): Values | undefined {
 /** Whether the host has closed a connection, or never opened it. A command on its client would open it. */
 export function isShut(connection: Connection): boolean {
   return !connection.db || (connection as { _closeCalled?: boolean })._closeCalled === true;
+}
+
+/** The paths that should hold objects and are stored as something else, which hydration takes apart without an error. */
+export function misshapenPaths(document: Document): string[] {
+  const original = loadedFrom.get(document);
+  if (!original) return [];
+  const isObject = (value: unknown): boolean => value === null || value === undefined || isPlainObject(value);
+  return Object.entries(document.schema.paths as Record<string, SchemaType>).flatMap(([path, type]) => {
+    if (type.instance !== 'Map' && !typeInternals(type).schema) return [];
+    const value = valueAt(original, path);
+    return isObject(value) || (type.instance === 'Array' && isList(value)) ? [] : path;
+  });
 }

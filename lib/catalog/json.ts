@@ -98,6 +98,11 @@ export function putAt(values: Values, path: string, value: unknown): void {
   holder[keys.at(-1) ?? path] = value;
 }
 
+/** Whether `minimize` would leave nothing of a value. */
+export function isHollow(value: unknown): boolean {
+  return value === undefined || (isPlainObject(value) && Object.values(value).every(isHollow));
+}
+
 /** Copies plain objects and arrays, and shares everything else. */
 export function copyPlain<T>(value: T): T {
   if (isList(value)) return Array.from(value, copyPlain) as T;

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Mongoose, Schema, SchemaType } from 'mongoose';
 import { probeDocument, schemaInternals, storedValues, typeInternals } from './internals.js';
-import { copyPlain, entriesOf, isList, isPlainObject, putAt, toJson } from './json.js';
+import { copyPlain, entriesOf, isList, isPlainObject, isHollow, putAt, toJson, valueAt } from './json.js';
 import { scalarFor } from './scalars.js';
 import type { AnyModel, Json, ScalarName, Values } from './types.js';
 
@@ -17,8 +17,8 @@ export interface Findings {
   added: Map<string, number>;
   /** How many probes `toJSON` answered. */
   answers: number;
-  /** Whether it answered only with getters and virtuals switched off. */
-  blind: boolean;
+  /** Top-level virtuals that had a value which the output lacked. */
+  withheld: Set<string>;
 }
 
 const samples: Record<ScalarName, Json[]> = {
@@ -104,6 +104,7 @@ function compare(given: unknown, shown: unknown, path: string, findings: Finding
     for (const [key, value] of members) {
       const result = output.get(key) ?? (key === '_id' ? output.get('id') : undefined);
       output.delete(key);
+      if (isHollow(value)) continue;
       (result === undefined ? findings.removed : findings.kept).add(pathOf(key));
       if (result !== undefined) compare(value, result, pathOf(key), findings, maps);
     }
@@ -114,7 +115,7 @@ function compare(given: unknown, shown: unknown, path: string, findings: Finding
   }
 }
 
-function askToJson(model: AnyModel, values: Values, options: Values): [Values, unknown] | undefined {
+function askToJson(model: AnyModel, values: Values, options: Values): [Values, Values] | undefined {
   try {
     const document = probeDocument(model, values);
     // A transform may change what it is given, so the input is copied first.
@@ -126,6 +127,17 @@ function askToJson(model: AnyModel, values: Values, options: Values): [Values, u
   }
 }
 
+function withheldVirtuals(model: AnyModel, values: Values, shown: Values): string[] {
+  const document = probeDocument(model, values);
+  return Object.keys(schemaInternals(model.schema as Schema).virtuals).filter((name) => {
+    try {
+      return valueAt(shown, name) === undefined && document.get(name) !== undefined;
+    } catch {
+      return false;
+    }
+  });
+}
+
 /** Probes with every path set, then with each path in turn given another value or none. */
 export function probeToJson(model: AnyModel): Findings {
   const findings: Findings = {
@@ -134,7 +146,7 @@ export function probeToJson(model: AnyModel): Findings {
     altered: new Set(),
     added: new Map(),
     answers: 0,
-    blind: true,
+    withheld: new Set(),
   };
   const schema = model.schema as Schema;
   const widths = new Map<string, number>();
@@ -145,7 +157,7 @@ export function probeToJson(model: AnyModel): Findings {
     const answer = full ?? askToJson(model, sample(), { getters: false, virtuals: false });
     if (!answer) return;
     findings.answers += 1;
-    findings.blind &&= !full;
+    if (full) for (const name of withheldVirtuals(model, sample(), full[1])) findings.withheld.add(name);
     const maps = new Set([...widths.keys()].filter((path) => path.includes('.$*')).flatMap(mapsAbove));
     compare(...answer, '', findings, maps);
   };

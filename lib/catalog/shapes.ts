@@ -117,7 +117,9 @@ function computedField(local: string, place: Place): Field | undefined {
   const virtual = schemaInternals(schema).virtuals[local];
   const toJson = toJsonOptions(model.base, schema);
   const outputs = findings?.added.get(path) ?? 0;
-  const unprobed = Boolean(findings?.blind && virtual && (toJson.virtuals ?? toJson.getters));
+  // A virtual may have no value for the probes, and one for real documents.
+  const unprobed =
+    Boolean(virtual?.getters.length && (toJson.virtuals ?? toJson.getters)) && !findings?.withheld.has(path);
   const named =
     optionsAt(blueprint, path).length > 0 ||
     blueprint.layers.some(({ options }) => options.expose?.includes(path));
@@ -132,7 +134,9 @@ function computedField(local: string, place: Place): Field | undefined {
     // A setter can reach any path, hidden ones too, so writing through one is opted into.
     mode: settable && !named ? 'readOnly' : member.mode,
     readable: member.readable && (inJson || Boolean(virtual?.getters.length)),
-    conditional: inJson && outputs < (findings?.answers ?? 0) && !virtual,
+    conditional: virtual
+      ? (findings?.withheld.has(path) ?? false) && inJson
+      : outputs < (findings?.answers ?? 0),
     key: member.name,
     shape: anyJson,
     altered: true,

@@ -1,7 +1,7 @@
 /** A document as plain data: what is stored, and what the model's `toJSON` shows of it. */
 import type { Document } from 'mongoose';
 import { typeOfValues } from './family.js';
-import { originalOf, storedValues } from './internals.js';
+import { misshapenPaths, originalOf, storedValues } from './internals.js';
 import { putAt, valueAt } from './json.js';
 import { keyText } from './scalars.js';
 import { fieldsWithin } from './shapes.js';
@@ -79,14 +79,12 @@ function toJsonOf(document: Document, resource: Resource): Values {
 /** The paths whose stored values hydration could not cast and so left out, with those values. */
 function droppedBy(document: Document, stored: Values): [string, unknown][] {
   const failed = Object.keys(document.errors ?? {});
-  const original = failed.length ? originalOf(document) : undefined;
+  const original = originalOf(document);
   if (!original) return [];
-  return Object.keys(document.schema.paths)
-    .filter(
-      (path) =>
-        failed.some((each) => `${each}.`.startsWith(`${path}.`)) && valueAt(stored, path) === undefined,
-    )
-    .map((path) => [path, valueAt(original, path)]);
+  const lost = (failed.length ? Object.keys(document.schema.paths) : []).filter(
+    (path) => failed.some((each) => `${each}.`.startsWith(`${path}.`)) && valueAt(stored, path) === undefined,
+  );
+  return [...lost, ...misshapenPaths(document)].map((path) => [path, valueAt(original, path)]);
 }
 
 /** `shown` is worked out when it is first read, since many snapshots are only joined on. */

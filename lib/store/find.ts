@@ -30,6 +30,9 @@ export interface Find {
   onFilter?: (filter: Filter) => void;
 }
 
+// The default first batch of 101 costs a page of includes a second round trip, and the driver holds a kilobyte for each document of a batch.
+const batchSize = 10_001;
+
 export function allOf(conditions: Filter[]): Filter {
   return conditions.length > 1 ? { $and: conditions } : (conditions[0] ?? {});
 }
@@ -144,7 +147,7 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
   const { session = null, ...options } = await optionsFor(work, resource, find.collate);
   const query = resource.model.find() as unknown as AnyQuery;
   // An explicit `null` keeps an async-local session away from a model on another client.
-  query.setOptions({ ...hooked?.options, ...(options as Values), session, strictQuery: false });
+  query.setOptions({ ...hooked?.options, ...(options as Values), session, batchSize, strictQuery: false });
 
   const { keepOut, needed, joined } = hiddenPaths(resource);
   if (hooked?.projection) query.select(hooked.projection as Record<string, number>);
@@ -203,8 +206,8 @@ async function throughDriver(work: Work, source: Source, find: Find): Promise<Va
     options.projection = paths ? inclusion(resource, paths) : projectionOf(keepOut, 0);
   if (sort) options.sort = sort;
   if (skip) options.skip = skip;
-  // One batch holds the whole answer, which spares a round trip for every hundred documents.
-  if (limit) Object.assign(options, { limit, batchSize: limit + 1 });
+  if (limit) options.limit = limit;
+  options.batchSize = batchSize;
   find.onFilter?.(filter);
   return readAll(collectionOf(resource).find(filter, options));
 }

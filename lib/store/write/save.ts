@@ -2,6 +2,7 @@
 import type { Document, SchemaType } from 'mongoose';
 import {
   isDocument,
+  misshapenPaths,
   pendingUpdate,
   savedValues,
   isFlatUpdate,
@@ -70,6 +71,10 @@ export async function loadSubject(work: Work, target: Identifier, action: Action
 
 /** Keeps what is wrong with old data, and what the client cannot supply, from blocking a change to the rest. */
 export function excuseOldData({ resource, document }: Subject): void {
+  for (const path of misshapenPaths(document)) {
+    document.set(path, undefined);
+    document.$ignore(path);
+  }
   for (const path of Object.keys(document.errors ?? {})) {
     document.$markValid(path);
     // The array around a bad item has not been loaded, and its default must not be saved over it.
