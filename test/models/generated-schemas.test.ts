@@ -1,7 +1,16 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { emptyCollections } from '../support/database.js';
-import { modelPlans, pinsIn, readingOf, schemaOf, secret, valuesOf } from './generated-schemas.js';
+import {
+  mask,
+  modelPlans,
+  pinsIn,
+  readingOf,
+  reversed,
+  schemaOf,
+  secret,
+  valuesOf,
+} from './generated-schemas.js';
 import { dataOf, hydrating, useWorkbench } from './workbench.js';
 
 // For a longer search: PROPERTY_RUNS=2000 PROPERTY_SEED=7 npx mocha test/models/generated-schemas.test.ts
@@ -44,6 +53,19 @@ describe('generated schemas and values', function () {
 
       await things.expectEchoChangesNothing((await things.create(first)).id);
       await things.expectEchoChangesNothing(await things.insert({}));
+    }));
+
+  it('stores no mask, and loses no hidden value, when what was read comes back in another order', () =>
+    forAll(true, async ({ plan, first }) => {
+      const things = await bench.things(schemaOf(plan));
+      const { id, attributes } = await things.create(first);
+
+      await things.update(id, reversed(attributes));
+
+      expect((await things.read(id)).attributes).to.deep.equal(reversed(attributes));
+      const stored = await things.stored();
+      expect(JSON.stringify(stored)).to.not.include(mask);
+      expect(pinsIn(plan, stored).filter((pin) => pin !== secret)).to.deep.equal([]);
     }));
 
   it('reads the same lean and hydrated, also of an empty document and of one with the wrong types', () =>

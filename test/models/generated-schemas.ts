@@ -6,7 +6,7 @@ const { Schema } = mongoose;
 
 /** Each hidden path holds this, so one search of a response finds any leak. */
 export const secret = 'S3CR3T';
-const mask = '****';
+export const mask = '****';
 
 const text = fc.string({ unit: 'grapheme', maxLength: 6 });
 const number = fc.oneof(fc.integer(), fc.double({ min: -1e15, max: 1e15, noNaN: true })).map((n) => n + 0);
@@ -93,8 +93,15 @@ function plans(depth: number, freedom: Freedom, mayHide: boolean, inMap: boolean
     ...leaves,
     objectPlans('nested', depth - 1, freedom, mayHide, inMap),
     subdocument(mayHide),
-    holding('array', scalar, holding('array', scalar), subdocument(mayHide), subdocument(false)),
-    holding('map', scalar, holding('array', scalar), subdocument(mayHide, true)),
+    holding(
+      'array',
+      ...leaves,
+      holding('array', scalar),
+      holding('map', scalar),
+      subdocument(mayHide),
+      subdocument(false),
+    ),
+    holding('map', ...leaves, holding('array', scalar), holding('map', scalar), subdocument(mayHide, true)),
   );
 }
 
@@ -184,4 +191,11 @@ export function pinsIn(plan: Plan, stored: unknown): unknown[] {
     pinsIn(member, values?.[name] ?? {}),
   );
   return plan.hides ? [values?.pin, ...inner] : inner;
+}
+
+/** The same value with each of its arrays in reverse order. */
+export function reversed(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(reversed).reverse();
+  if (typeof value !== 'object' || value === null) return value;
+  return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, reversed(item)]));
 }

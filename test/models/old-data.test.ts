@@ -54,18 +54,28 @@ const strays = {
 
 describe('old data', () => {
   const bench = useWorkbench();
-  const everywhere = (value: unknown) =>
-    Object.fromEntries(Object.keys(paths()).map((path) => [path, value]));
+  const plainPaths = [...scalars, 'mixed', 'tag'];
+  const good = {
+    Number: 7,
+    union: 7,
+    list: [7],
+    grid: [[7]],
+    map: { a: 7 },
+    nested: { n: 7 },
+    part: { n: 7 },
+  };
+  const everywhere = (value: unknown, names = Object.keys(paths())) =>
+    Object.fromEntries(names.map((name) => [name, value]));
   const withGetters = (schema) => schema.set('toJSON', { getters: true, transform: (_, shown) => shown });
 
   for (const [mode, prepare] of Object.entries({ ...readModes, transformed: withGetters })) {
     describe(`of the wrong type, on a ${mode} model`, () => {
-      async function serveStrays() {
+      async function serveStrays(names?: string[]) {
         bench.model('Tag', { text: String });
         const things = await bench.things(prepare(new Schema({ title: String, ...paths() })));
         const ids = new Map<string, string>();
         for (const [title, value] of Object.entries(strays)) {
-          ids.set(title, await things.insert({ title, ...everywhere(value) }));
+          ids.set(title, await things.insert({ title, ...everywhere(value, names) }));
         }
         return { things, ids };
       }
@@ -82,68 +92,74 @@ describe('old data', () => {
         }
       });
 
-      it('can be sent back with a change to another field', async () => {
-        const { things, ids } = await serveStrays();
+      it('stays as it is at scalars and references when it is sent back with a change to another field', async () => {
+        const { things, ids } = await serveStrays(plainPaths);
 
         for (const [title, id] of ids) {
           const { attributes, relationships } = await things.read(id);
           const response = await things.patch(id, { ...attributes, title: `${title}!` }, { relationships });
 
           expect(response.status, `${title}: ${response.text}`).to.equal(200);
-          expect(await things.stored({ title: `${title}!` }), title).to.deep.include(
-            everywhere(strays[title]),
-          );
+          const stored = await things.stored({ title: `${title}!` });
+          expect(stored, title).to.deep.include(everywhere(strays[title], plainPaths));
         }
       });
 
-      it('can be replaced by a good value', async () => {
-        const { things, ids } = await serveStrays();
-        const _id = String(newId());
-        const good = {
-          Number: 7,
-          list: [7],
-          grid: [[7]],
-          map: { a: 7 },
-          nested: { n: 7 },
-          part: { _id, n: 7 },
-          union: 7,
-        };
+      it('can be sent back, and replaced by a good value', async () => {
+        const { things, ids } = await serveStrays(Object.keys(good));
 
         for (const [title, id] of ids) {
-          const response = await things.patch(id, good, { relationships: { tags: { data: [] } } });
-
-          expect(response.status, `${title}: ${response.text}`).to.equal(200);
-          const { nested, part, ...attributes } = (await things.read(id)).attributes;
-          expect({ ...attributes, nested, part: { ...part, _id } }, title).to.deep.include(good);
+          for (const attributes of [{ ...(await things.read(id)).attributes, title: 'changed' }, good]) {
+            const response = await things.patch(id, attributes);
+            expect(response.status, `${title}: ${response.text}`).to.equal(200);
+          }
+          const { attributes } = await things.read(id);
+          expect({ ...attributes, part: { n: attributes.part.n } }, title).to.deep.include(good);
         }
+      });
+
+      it('can be replaced where an array of subdocuments is stored as a string', async () => {
+        const things = await bench.things(prepare(new Schema({ title: String, items: [{ n: Number }] })));
+
+        for (const items of ['', 'word']) {
+          const id = await things.insert({ items });
+          await things.update(id, { title: 'changed' });
+          await things.update(id, { items: [{ n: 7 }] });
+        }
+
+        expect(await things.model.countDocuments({ title: 'changed', 'items.n': 7 })).to.equal(2);
       });
     });
   }
 
-  it('reads the same lean and hydrated', async () => {
+  it('reads the same lean and hydrated at each scalar and reference', async () => {
     bench.model('Tag', {});
     const Twin = bench.model('Twin', hydrating(new Schema(paths(), { collection: 'things' })));
     const things = await bench.things(paths());
-    const twins = recordsOf(things.api, Twin, 'twins');
-    const differences: string[] = [];
-
-    for (const [title, value] of Object.entries(strays)) {
-      const id = await things.insert(everywhere(value));
-      const [lean, hydrated] = [await things.read(id), await twins.read(id)].map(
-        ({ attributes, relationships }) => ({
-          ...attributes,
-          tag: relationships.tag.data,
-          tags: relationships.tags.data,
-        }),
+    await Twin.collection.insertMany(Object.values(strays).map((value) => everywhere(value)));
+    const fields = [...plainPaths, 'tags'];
+    const read = async (type: string) =>
+      (await recordsOf(things.api, Twin, type).list(`?fields[${type}]=${fields}`)).map(
+        ({ attributes, relationships: { tag, tags } }) => ({ ...attributes, tag: tag.data, tags: tags.data }),
       );
-      for (const path of Object.keys(lean)) {
-        const [one, other] = [lean[path], hydrated[path]].map((each) => JSON.stringify(each));
-        if (one !== other) differences.push(`${title} at ${path}: ${one} against ${other}`);
-      }
-    }
 
-    expect(differences).to.deep.equal([]);
+    expect(await read('twins')).to.deep.equal(await read('things'));
   });
+
+  for (const [mode, prepare] of Object.entries({ ...readModes, transformed: withGetters })) {
+    it(`keeps the good items of an array or a map that has a bad one, on a ${mode} model`, async () => {
+      const things = await bench.things(
+        prepare(new Schema({ list: [Number], map: { type: Map, of: Number } })),
+      );
+      const id = await things.insert({ list: [1, 'word'], map: { a: 'word', b: 1 } });
+
+      expect((await things.read(id)).attributes).to.deep.equal({ list: [1, null], map: { a: null, b: 1 } });
+      await things.expectEchoChangesNothing(id);
+
+      await things.update(id, { list: [1, 2], map: { b: 1 } });
+      expect(await things.stored()).to.deep.include({ list: [1, 2], map: { b: 1 } });
+    });
+  }
 
   it('reads as the model would cast it, or else as missing', async () => {
     const things = await bench.things({

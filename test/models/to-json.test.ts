@@ -70,6 +70,7 @@ describe("a model's toJSON", () => {
     const { id, attributes } = await things.create({ ...values, nested: {} });
 
     expect(attributes).to.deep.equal(values);
+    expect(await things.list('?filter[nested.a][exists]=false&sort=nested.a')).to.have.length(1);
     await things.expectEchoChangesNothing(id);
   });
 
