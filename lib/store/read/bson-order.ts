@@ -157,6 +157,6 @@ export function beyond(path: string, value: unknown, descending: boolean, orEqua
     ...(isNaN && !descending ? [{ [path]: { $gte: -Infinity } }] : []),
     ...(rank === 1 && descending && !isNaN ? [{ [path]: { $eq: NaN } }] : []),
     ...(others.length ? [{ [path]: { $type: others } }] : []),
-    ...(descending && rank > 0 ? [{ [path]: { $eq: null } }] : []),
+    ...(descending ? [{ [path]: { $in: rank > 0 ? [null, []] : [[]] } }] : []),
   ];
 }

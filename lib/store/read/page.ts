@@ -37,7 +37,8 @@ function canSortInDatabase({
 }
 
 async function slice(listing: Listing, window: Window): Promise<Slice> {
-  if (!canSortInDatabase(listing)) return sliceInMemory(listing, window);
+  const isAtArray = [window.after, window.before].some((position) => position?.values.some(isList));
+  if (isAtArray || !canSortInDatabase(listing)) return sliceInMemory(listing, window);
   // Old data may hold an array where the schema has one value.
   try {
     const found = await sliceInDatabase(listing, window);

@@ -1,12 +1,12 @@
 /** Reads a window of a list that MongoDB can order by itself. */
 import type { mongo, Schema } from 'mongoose';
 import { schemaInternals } from '../../catalog/internals.js';
-import { isList, valuesAt } from '../../catalog/json.js';
+import { isList } from '../../catalog/json.js';
 import { keyText } from '../../catalog/scalars.js';
 import type { Snapshot } from '../../catalog/snapshot.js';
 import type { Filter, Resource, Values } from '../../catalog/types.js';
 import type { SortKey } from '../../request/plan.js';
-import { beyond, spanOneType } from './bson-order.js';
+import { beyond, sortValuesAt, spanOneType } from './bson-order.js';
 import {
   allOf,
   collectionOf,
@@ -30,7 +30,7 @@ const exactUpTo = 1000;
 
 /** The value at a path that should hold one. If old data has several there, they come as an array. */
 function soleValueAt(stored: Values, path: string): unknown {
-  const values = valuesAt(stored, path);
+  const values = sortValuesAt(stored, path);
   return values.length > 1 ? values : (values[0] ?? null);
 }
 
