@@ -107,7 +107,8 @@ function mutateBytes(wire: Wire, { pick, below, oneIn }: Dice): void {
     wire.url += pick(['%', '%zz', '%ff', '&', '&=', '&&a', '?', '[', '=', '+', '/', ';']);
     return;
   }
-  if (oneIn(4)) {
+  const compresses = oneIn(4);
+  if (compresses) {
     wire.body = gzipSync(wire.body);
     wire.headers['Content-Encoding'] = 'gzip';
   } else if (oneIn(4)) wire.body = Buffer.from(`\ufeff${wire.body}`, 'utf16le');
