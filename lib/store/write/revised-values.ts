@@ -100,14 +100,21 @@ function reviseSubdocument(
 }
 
 function reviseMap(
-  value: Shape,
-  input: JsonObject,
-  shown: JsonObject,
-  live: Map<string, unknown>,
+  shape: Extract<Shape, { kind: 'map' }>,
+  input: Json,
+  current: Current,
   place: Place,
   edit: Edit,
-  isCopy = false,
 ): unknown {
+  const { value } = shape;
+  const { shown } = current;
+  if (!(current.live instanceof Map) || !isJsonObject(input) || !isJsonObject(shown))
+    return newValue(shape, input, place, edit);
+  // Mongoose would save a change to a map in an array without the map's position, and MongoDB takes quadratic
+  // time over an update of many single keys. Such a map is changed in a copy, and set whole.
+  const isCopy =
+    current.inArray ?? (value.kind !== 'object' && Object.keys(input).length + current.live.size > 500);
+  const live = (isCopy ? new Map(current.live) : current.live) as Map<string, unknown>;
   const stored = new Map(entriesOf(live));
   for (const key of Object.keys(shown).filter((each) => !Object.hasOwn(input, each))) {
     live.delete(key);
@@ -196,18 +203,7 @@ function revise(shape: Shape, input: Json, current: Current, place: Place, edit:
     case 'array':
       return reviseArray(shape, input, current, place, edit);
     case 'map':
-      if (!(live instanceof Map) || !isJsonObject(input) || !isJsonObject(shown))
-        return newValue(shape, input, place, edit);
-      // Mongoose would save a change to a map in an array without the map's position, so that one is set anew.
-      return reviseMap(
-        shape.value,
-        input,
-        shown,
-        current.inArray ? new Map(live) : live,
-        place,
-        edit,
-        current.inArray,
-      );
+      return reviseMap(shape, input, current, place, edit);
     case 'union': {
       const stored = storedValue(live);
       const option = optionFor(shape.options, stored);
