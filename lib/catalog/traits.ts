@@ -48,8 +48,12 @@ export function traitsOf(model: AnyModel): Traits {
     .map((each) => toJsonOptions(base, each))
     .some((on) => on.getters === true || Boolean(on.virtuals));
 
+  const takesPartIn = (method: 'find' | 'findOne'): boolean =>
+    model[method] !== base.Model[method] || rootHooks.some((hook) => hook.endsWith(` ${method}`));
+
   return {
-    findHooks: model.find !== base.Model.find || rootHooks.some((hook) => hook.endsWith(' find')),
+    findHooks: takesPartIn('find'),
+    findOneHooks: takesPartIn('findOne') && !takesPartIn('find'),
     resultHooks: rootHooks.includes('post find'),
     initHooks: allHooks.some((hook) => hook.endsWith(' init')),
     writeHooks: overrides('save') || allHooks.some((hook) => / (validate|save|deleteOne)$/.test(hook)),

@@ -125,6 +125,8 @@ export type Relationship = StoredRelationship | InverseRelationship;
 export interface Traits {
   /** A hook or an overridden static takes part in `find`. */
   findHooks: boolean;
+  /** Hooks take part in `findOne` and none in `find`, so a resource is looked up by id with `findOne`. */
+  findOneHooks: boolean;
   /** A hook looks at what `find` found, and so needs whole documents. */
   resultHooks: boolean;
   initHooks: boolean;

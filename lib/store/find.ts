@@ -24,6 +24,8 @@ export interface Find {
   sort?: Sort;
   skip?: number;
   limit?: number;
+  /** It looks up the one resource that a request is about. */
+  byId?: true;
   /** The client's conditions or order are in it, so the resource's collation applies. */
   collate?: boolean;
   /** Told the filter that ran, which has what the model's find hooks added. */
@@ -145,7 +147,8 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
   const { resource, hooked } = source;
   const { paths, sort, skip, limit } = find;
   const { session = null, ...options } = await optionsFor(work, resource, find.collate);
-  const query = resource.model.find() as unknown as AnyQuery;
+  const single = find.byId && resource.traits.findOneHooks;
+  const query = (single ? resource.model.findOne() : resource.model.find()) as unknown as AnyQuery;
   // An explicit `null` keeps an async-local session away from a model on another client.
   query.setOptions({ ...hooked?.options, ...(options as Values), session, batchSize, strictQuery: false });
 
@@ -168,7 +171,7 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
     // What a hook populates is only of use to a virtual or a transform that reads it.
     populate: loading === 'documents' && [...resource.attributes.values()].some(({ computed }) => computed),
   });
-  const found = (await query.exec()) as unknown[];
+  const found = [(await query.exec()) ?? []].flat();
   find.onFilter?.(query.getFilter());
   return found;
 }

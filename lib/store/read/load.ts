@@ -43,7 +43,7 @@ export async function loadSnapshots(
   find: Find,
 ): Promise<Snapshot[]> {
   const { resource } = source;
-  if (resource.hydrated || hasAfterHooks(source)) {
+  if (resource.hydrated || (find.byId && resource.traits.findOneHooks) || hasAfterHooks(source)) {
     return (await findDocuments(work, source, find)).map((document) =>
       snapshotOfDocument(resource, document),
     );

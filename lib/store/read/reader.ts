@@ -37,7 +37,7 @@ async function findOne(work: Work, resource: Resource, id: string, selection: Se
   const found =
     key === undefined
       ? []
-      : await loadSnapshots(work, source, selection, { where: [withKeys([key])], limit: 1 });
+      : await loadSnapshots(work, source, selection, { where: [withKeys([key])], limit: 1, byId: true });
   if (found[0]) assertEnabled(found[0].resource, 'read');
   const [snapshot] = found.length ? await announce(work, source, found, true) : [];
   if (!snapshot) throw notFound(resource, id);

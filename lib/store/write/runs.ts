@@ -36,6 +36,7 @@ function writesQuietly(resource: Resource): boolean {
       !(
         traits.writeHooks ||
         traits.initHooks ||
+        traits.findOneHooks ||
         traits.customValidators ||
         resource.sharesCollection ||
         resource.base

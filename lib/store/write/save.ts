@@ -58,7 +58,7 @@ export async function findSubject(
   if (key === undefined) return undefined;
   const document =
     work.batch?.document(resource, keyText(key)) ??
-    (await findDocuments(work, source, { where: [withKeys([key])], limit: 1 }, 'for writing'))[0];
+    (await findDocuments(work, source, { where: [withKeys([key])], limit: 1, byId: true }, 'for writing'))[0];
   return document && subjectOf(resource, document);
 }
 
