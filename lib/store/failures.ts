@@ -7,6 +7,7 @@ interface Failure {
   code?: unknown;
   cause?: unknown;
   reason?: unknown;
+  errorResponse?: unknown;
   errors?: unknown;
   keyPattern?: unknown;
   hasErrorLabel?(label: string): boolean;
@@ -14,13 +15,14 @@ interface Failure {
 
 const failureOf = (error: unknown): Failure => (typeof error === 'object' && error !== null ? error : {});
 
-/** An error and those it wraps: Mongoose puts an async validator's error, or a `unique` message, around the driver's. */
+/** An error and those it wraps: a bulk write wraps a network error, and Mongoose an async validator's or a duplicate key. */
 function chainOf(error: unknown, depth = 0): Failure[] {
   const failure = failureOf(error);
   if (failure.name === undefined || depth > 4) return [];
   const inner = [
     failure.cause,
     failure.reason,
+    failure.errorResponse,
     ...(isPlainObject(failure.errors) ? Object.values(failure.errors) : []),
   ];
   return [failure, ...inner.flatMap((each) => chainOf(each, depth + 1))];
@@ -74,6 +76,11 @@ export function isOutOfTime(error: unknown): boolean {
 /** The write was applied on the primary, but its write concern was not met. */
 export function isUnreplicated(error: unknown): boolean {
   return failureOf(error).name === 'MongoWriteConcernError';
+}
+
+/** A new primary does not know the transaction, but without the label its word on that is not final. */
+export function isUnconfirmedRefusal(error: unknown): boolean {
+  return hasCode(failureOf(error), [251]) && !hasLabel(error, 'TransientTransactionError');
 }
 
 export function isBadPattern(error: unknown): boolean {

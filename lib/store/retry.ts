@@ -16,8 +16,11 @@ function unavailable(cause?: unknown): JsonApiError {
 }
 
 /** Waits a random time that grows with each attempt, so that racing requests draw apart. */
-export async function backOff(job: Job, attempt: number): Promise<void> {
-  await sleep(Math.min(timeLeft(job), Math.random() * Math.min(250, 4 * 1.6 ** attempt)));
+export async function backOff(job: Job, attempt: number, tookMs = 0): Promise<void> {
+  // On a busy server attempts are slow, and losers that came straight back would starve the winner.
+  const longest = Math.min(2000, Math.max(250, 8 * tookMs));
+  const first = Math.min(100, Math.max(4, tookMs / 2));
+  await sleep(Math.min(timeLeft(job), Math.random() * Math.min(longest, first * 1.6 ** attempt)));
 }
 
 /** Rejects at the deadline, whatever `work` is waiting for. That goes on, until its next look at the time. */
@@ -53,6 +56,7 @@ async function attempts<T>(
   onLoss: (error: unknown) => void,
 ): Promise<T> {
   for (let count = 0; ; count += 1) {
+    const start = performance.now();
     try {
       // Mongoose would buffer the command instead, and could send a write after the request has had its answer.
       if ((connection.readyState as number) === connected) return await attempt();
@@ -63,7 +67,7 @@ async function attempts<T>(
       if (isConnectionLoss(error)) onLoss(error);
       else if (!isLostRace(error)) throw error;
     }
-    await backOff(job, count);
+    await backOff(job, count, performance.now() - start);
   }
 }
 

@@ -2,7 +2,7 @@
 import type { ClientSession, Connection, mongo } from 'mongoose';
 import type { Resource } from '../../catalog/types.js';
 import { refusal, type JsonApiError } from '../../errors.js';
-import { hasLabel, isConnectionLoss, isUnreplicated } from '../failures.js';
+import { hasLabel, isConnectionLoss, isUnconfirmedRefusal, isUnreplicated } from '../failures.js';
 import { backOff } from '../retry.js';
 import { startWork, timeLeft, type Job, type Work } from '../work.js';
 
@@ -54,7 +54,10 @@ async function commit(job: Job, session: ClientSession): Promise<void> {
       return;
     } catch (error) {
       const unanswered =
-        isConnectionLoss(error) || isUnreplicated(error) || hasLabel(error, 'UnknownTransactionCommitResult');
+        isConnectionLoss(error) ||
+        isUnreplicated(error) ||
+        isUnconfirmedRefusal(error) ||
+        hasLabel(error, 'UnknownTransactionCommitResult');
       if (!unanswered) {
         job.sent = false;
         throw error;
