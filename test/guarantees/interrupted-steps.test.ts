@@ -74,7 +74,7 @@ describe('a request whose commands fail, each in turn', function () {
   async function outcomeOf(send: () => Test, intercept: Relay['intercept']) {
     await seed();
     [committed, reported] = [[], []];
-    relay.intercept = intercept;
+    relay.intercept = (name) => (name === 'buildInfo' ? 'lose reply' : intercept?.(name));
     const { status, body } = await send();
     relay.intercept = undefined;
 
@@ -123,6 +123,11 @@ describe('a request whose commands fail, each in turn', function () {
   const faults: Record<string, Fault> = {
     'a closed connection': failing({ closeConnection: true }),
     'a lost reply': () => 'lose reply',
+    // As when a server dies: another connection breaks first, and the driver then labels no more errors.
+    'a lost reply after the pool was cleared': async () => {
+      await connection.db!.command({ buildInfo: 1 }).catch(() => undefined);
+      return 'lose reply' as const;
+    },
     'a primary that is one no more': failing({ errorCode: notPrimary }),
   };
   const transientError: Fault = (command) =>
@@ -155,20 +160,25 @@ describe('a request whose commands fail, each in turn', function () {
         it(`applies ${request} once despite ${name}`, () => expectSameAtEachStep(send, fault, true));
     }
 
-    it('asks again for a commit that was not replicated, and does not run the operations again', async () => {
-      const send = transactions['a bulk create'];
-      const expected = await outcomeOf(send, undefined);
-      const writeConcernError = { code: 64, errmsg: 'waiting for replication timed out' };
-      await failCommand(direct, { appName, command: 'commitTransaction', times: 5 }, { writeConcernError });
-      const steps: string[] = [];
+    for (const [answer, how] of [
+      ['is not replicated', { writeConcernError: { code: 64, errmsg: 'waiting for replication timed out' } }],
+      // A new primary leaves out the transient label while a majority has not confirmed its answer.
+      ['gets an unconfirmed no', { errorCode: noSuchTransaction, errorLabels: [] }],
+    ] as const) {
+      it(`asks again for a commit that ${answer}, and does not run the operations again`, async () => {
+        const send = transactions['a bulk create'];
+        const expected = await outcomeOf(send, undefined);
+        await failCommand(direct, { appName, command: 'commitTransaction', times: 5 }, how);
+        const steps: string[] = [];
 
-      const outcome = await outcomeOf(send, (name) => void steps.push(name));
+        const outcome = await outcomeOf(send, (name) => void steps.push(name));
 
-      expect(outcome).to.deep.equal(expected);
-      expect(steps.slice(steps.indexOf('commitTransaction'))).to.deep.equal(
-        Array(6).fill('commitTransaction'),
-      );
-    });
+        expect(outcome).to.deep.equal(expected);
+        expect(steps.slice(steps.indexOf('commitTransaction'))).to.deep.equal(
+          Array(6).fill('commitTransaction'),
+        );
+      });
+    }
   });
 
   describe('outside a transaction', () => {

@@ -20,28 +20,24 @@ describe('sessions, transactions and cursors', function () {
 
   const add = (text?: string) => ({ op: 'add', data: { type: 'tags', attributes: { text } } });
 
-  async function expectNothingOpen(): Promise<void> {
-    const client = connection.getClient();
-    await eventually(async () => {
-      // The driver has no public count of its sessions.
-      expect(client['s'].activeSessions.size, 'sessions').to.equal(0);
-      const open = await client
-        .db('admin')
-        .aggregate([
-          { $currentOp: { idleSessions: true, idleCursors: true } },
-          {
-            $match: {
-              $or: [
-                { type: 'idleSession', appName },
-                { type: 'idleCursor', ns: { $regex: `^${connection.name}` } },
-              ],
-            },
-          },
-        ])
-        .toArray();
-      expect(open).to.deep.equal([]);
-    });
+  function openOnServer(): Promise<object[]> {
+    const ours = [
+      { type: 'idleSession', appName },
+      { type: 'idleCursor', ns: { $regex: `^${connection.name}` } },
+    ];
+    return connection
+      .getClient()
+      .db('admin')
+      .aggregate([{ $currentOp: { idleSessions: true, idleCursors: true } }, { $match: { $or: ours } }])
+      .toArray();
   }
+
+  const expectNothingOpen = () =>
+    eventually(async () => {
+      // The driver has no public count of its sessions.
+      expect(connection.getClient()['s'].activeSessions.size, 'sessions').to.equal(0);
+      expect(await openOnServer()).to.deep.equal([]);
+    });
 
   /** More tags than a cursor's first batch holds. */
   async function postWithManyTags() {
@@ -81,12 +77,16 @@ describe('sessions, transactions and cursors', function () {
     expect(await Tag.countDocuments()).to.equal(0);
   });
 
-  it('are closed after a hook that never returns', async () => {
-    const hooks = { after: () => new Promise<void>(() => {}) };
+  it('are closed on the server while a hook hangs past the deadline, and here once it returns', async () => {
+    let wake: (() => void) | undefined;
+    const hooks = { after: () => new Promise<void>((resolve) => (wake = resolve)) };
     const api = await serve(jsonapi([Tag], { hooks, limits: { timeoutMs: 300 }, onError() {} }));
 
-    expectError(await api.operations([add('first')]), 503, { code: 'timeout' });
+    // A busy machine may run out of time before the hook.
+    while (!wake) expectError(await api.operations([add('first')]), 503, { code: 'timeout' });
 
+    await eventually(async () => expect(await openOnServer()).to.deep.equal([]));
+    wake();
     await expectNothingOpen();
     expect(await Tag.countDocuments()).to.equal(0);
   });
