@@ -118,6 +118,22 @@ for (const [mode, prepare] of Object.entries(readModes)) {
         ]);
       });
 
+      it('holds maps, also inside a subdocument', async () => {
+        const part = new Schema({ map: { type: Map, of: { type: Map, of: Number } } }, { _id: false });
+        await expectRoundTrips(
+          part,
+          [{ x: 1 }, { x: 2, y: 3 }, { y: 3 }].map((a) => ({ map: { a } })),
+        );
+      });
+
+      it('holds arrays, also inside a subdocument', async () => {
+        const part = new Schema({ map: { type: Map, of: [Number] } }, { _id: false });
+        await expectRoundTrips(
+          part,
+          [[1], [2], [2, 3]].map((a) => ({ map: { a } })),
+        );
+      });
+
       it('is an item of an array', async () => {
         await expectRoundTrips(
           [{ type: Map, of: Number }],

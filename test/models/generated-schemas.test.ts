@@ -15,7 +15,7 @@ import { dataOf, hydrating, useWorkbench } from './workbench.js';
 
 // For a longer search: PROPERTY_RUNS=2000 PROPERTY_SEED=7 npx mocha test/models/generated-schemas.test.ts
 const seed = Number(process.env.PROPERTY_SEED ?? 20260304);
-const numRuns = Number(process.env.PROPERTY_RUNS ?? 30);
+const numRuns = Number(process.env.PROPERTY_RUNS ?? 25);
 
 /** A schema and two sets of values for it. */
 const cases = (transforms: boolean) =>

@@ -96,17 +96,16 @@ describe("the host's settings", () => {
     it(`change nothing with ${name}`, () => expectUsualBehaviour({ configure }));
   }
 
-  for (const schemaOptions of [
-    { strict: false },
-    { strict: 'throw', strictQuery: 'throw' },
-    { strictQuery: true },
-    { optimisticConcurrency: true },
-    { versionKey: false, id: false },
-    { toObject: { virtuals: true, transform: () => ({}) } },
-  ]) {
-    it(`change nothing with the schema options ${Object.entries(schemaOptions)
-      .map(([key, value]) => (typeof value === 'object' ? key : `${key}: ${value}`))
-      .join(' and ')}`, () => expectUsualBehaviour({ schemaOptions }));
+  const schemas = {
+    'strict: false': { strict: false },
+    'strict and strictQuery set to throw': { strict: 'throw', strictQuery: 'throw' },
+    'strictQuery: true': { strictQuery: true },
+    'optimistic concurrency': { optimisticConcurrency: true },
+    'no version key and no id virtual': { versionKey: false, id: false },
+    'a toObject transform': { toObject: { virtuals: true, transform: () => ({}) } },
+  };
+  for (const [name, schemaOptions] of Object.entries(schemas)) {
+    it(`change nothing with schemas that have ${name}`, () => expectUsualBehaviour({ schemaOptions }));
   }
 
   for (const key of ['sanitizeFilter', 'sanitizeProjection', 'strictQuery', 'translateAliases'] as const) {

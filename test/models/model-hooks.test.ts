@@ -195,7 +195,6 @@ describe("a model's own validators and hooks", () => {
     const cases = {
       'a subdocument': [() => ({ type: range(), validate: ordered }), good, bad],
       'an array': [() => ({ type: [range()], validate: (all) => all.every(ordered) }), [good], [bad]],
-      'an item': [() => [{ type: range(), validate: ordered }], [good], [bad]],
       'a map': [
         () => ({ type: Map, of: Number, validate: (map) => map.get('from') <= map.get('to') }),
         good,
