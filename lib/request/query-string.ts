@@ -18,7 +18,8 @@ const families: Family[] = ['include', 'fields', 'sort', 'filter', 'page'];
 
 function decode(text: string): string | undefined {
   try {
-    return decodeURIComponent(text.replaceAll('+', ' '));
+    // As in a form, a percent sign that starts no escape stands for itself.
+    return decodeURIComponent(text.replaceAll('+', ' ').replace(/%(?![\da-f]{2})/gi, '%25'));
   } catch {
     return undefined;
   }

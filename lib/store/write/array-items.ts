@@ -9,8 +9,8 @@ import type { Json, ObjectShape } from '../../catalog/types.js';
 export interface Current {
   shown: Json | undefined;
   live: unknown;
-  /** It is an item of an array. */
-  inArray?: boolean;
+  /** It is an item of an array or a value of a map. */
+  isItem?: boolean;
 }
 
 export const idOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);

@@ -110,10 +110,10 @@ function reviseMap(
   const { shown } = current;
   if (!(current.live instanceof Map) || !isJsonObject(input) || !isJsonObject(shown))
     return newValue(shape, input, place, edit);
-  // Mongoose would save a change to a map in an array without the map's position, and MongoDB takes quadratic
+  // Mongoose would save a change to a map in an array or map under the wrong path, and MongoDB takes quadratic
   // time over an update of many single keys. Such a map is changed in a copy, and set whole.
   const isCopy =
-    current.inArray ?? (value.kind !== 'object' && Object.keys(input).length + current.live.size > 500);
+    current.isItem ?? (value.kind !== 'object' && Object.keys(input).length + current.live.size > 500);
   const live = (isCopy ? new Map(current.live) : current.live) as Map<string, unknown>;
   const stored = new Map(entriesOf(live));
   for (const key of Object.keys(shown).filter((each) => !Object.hasOwn(input, each))) {
@@ -123,7 +123,7 @@ function reviseMap(
   for (const [key, item] of Object.entries(input)) {
     const at = placeOf(place, key);
     const next = stored.has(key)
-      ? revise(value, item, { shown: own(shown, key), live: stored.get(key) }, at, edit)
+      ? revise(value, item, { shown: own(shown, key), live: stored.get(key), isItem: true }, at, edit)
       : newValue(value, item, at, edit);
     if (next === kept || !checkKey(key, true, at, edit)) continue;
     edit.spend(1, at);
@@ -166,7 +166,7 @@ function reviseArray(
   const next = given.map((each, index) => {
     const match = matches[index];
     const value = match
-      ? revise(item, each, { ...match, inArray: true }, placeOf(place, index), edit)
+      ? revise(item, each, { ...match, isItem: true }, placeOf(place, index), edit)
       : newValue(item, each, placeOf(place, index), edit);
     return value === kept ? match?.live : value;
   });
