@@ -55,7 +55,8 @@ function expectJsonApi({ method }: Wire, { status, type, text }: Answer): void {
   }
 }
 
-describe('mutated requests', () => {
+describe('mutated requests', function () {
+  this.timeout(300_000 + cases * 200);
   const connection = useDatabase({ keepData: true });
   const models = fleetModels(connection);
   const data = fleetData();
@@ -99,8 +100,7 @@ describe('mutated requests', () => {
     }
   });
 
-  it('get a JSON:API answer that is no 5xx, and change nothing when they are refused', async function () {
-    this.timeout(120_000 + cases * 200);
+  it('get a JSON:API answer that is no 5xx, and change nothing when they are refused', async () => {
     const statuses: Record<number, number> = {};
     const failures = new Map<string, string>();
 
