@@ -120,10 +120,9 @@ for (const [mode, prepare] of Object.entries(readModes)) {
 
       it('holds maps, also inside a subdocument', async () => {
         const part = new Schema({ map: { type: Map, of: { type: Map, of: Number } } }, { _id: false });
-        await expectRoundTrips(
-          part,
-          [{ x: 1 }, { x: 2, y: 3 }, { y: 3 }].map((a) => ({ map: { a } })),
-        );
+        const values = [{ x: 1 }, { x: 2, y: 3 }, { y: 3 }, { a: 4 }].map((a) => ({ map: { a } }));
+        const things = await expectRoundTrips(part, values);
+        expect((await things.stored()).value).to.deep.equal(values.at(-1));
       });
 
       it('holds arrays, also inside a subdocument', async () => {

@@ -193,9 +193,9 @@ export function pinsIn(plan: Plan, stored: unknown): unknown[] {
   return plan.hides ? [values?.pin, ...inner] : inner;
 }
 
-/** The same value with each of its arrays in reverse order. */
+/** The same value with its arrays in reverse order. An item without an id is known by its value, so it stays as it is. */
 export function reversed(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(reversed).reverse();
+  if (Array.isArray(value)) return value.map((item) => (item?._id ? reversed(item) : item)).reverse();
   if (typeof value !== 'object' || value === null) return value;
   return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, reversed(item)]));
 }

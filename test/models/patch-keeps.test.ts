@@ -238,6 +238,21 @@ describe('what a PATCH keeps', () => {
       expect((await things.stored()).cards).to.deep.equal([cards[1]]);
     });
 
+    it('are refused, not stored, in an item without an id that both moves and changes', async () => {
+      const card = new Schema({ label: String, number: masked() }, { _id: false, toJSON: { getters: true } });
+      const things = await bench.things({ cards: [card] });
+      const cards = [
+        { label: 'a', number: '111111' },
+        { label: 'b', number: '222222' },
+      ];
+      const id = await things.insert({ cards });
+
+      const response = await things.patch(id, { cards: [{ label: 'B', number: '****22' }] });
+
+      expectError(response, 403, { code: 'read_only_field' });
+      expect((await things.stored()).cards).to.deep.equal(cards);
+    });
+
     it('touch neither the timestamps nor the version', async () => {
       const things = await bench.things(new Schema({ list: [Number], at: Date }, { timestamps: true }));
       const { id } = await things.create({ list: [1], at: '2026-03-04' });
