@@ -8,6 +8,8 @@ import { visibleRelationships, type View } from './view.js';
 export interface QueryField {
   name: string;
   scalar?: Scalar;
+  /** Of a relationship: the type of its ids, if they are all of one. */
+  ids?: Scalar;
   many: boolean;
 }
 
@@ -39,7 +41,10 @@ function ownFields(view: View, resource: Resource): QueryField[] {
   const [own = [], ...others] = familyOf(resource).map((each): QueryField[] => [
     { name: 'id', scalar: each.id, many: false },
     ...[...each.attributes.values()].flatMap((field) => valuesIn(view, field, '', [], false)),
-    ...joinable(view, each).map(({ name, many }) => ({ name, many })),
+    ...joinable(view, each).map(({ name, many, targets }) => {
+      const ids = targets.at(0)?.id;
+      return { name, many, ids: targets.every(({ id }) => id === ids) ? ids : undefined };
+    }),
   ]);
   return own.filter(({ name }) => others.every((fields) => fields.some((field) => field.name === name)));
 }

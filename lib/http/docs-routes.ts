@@ -3,7 +3,6 @@ import type { Request, RequestHandler } from 'express';
 import type { Catalog } from '../catalog/types.js';
 import { describeOpenApi } from '../describe/openapi/document.js';
 import { describePostman } from '../describe/postman/collection.js';
-import type { View } from '../describe/view.js';
 import { identifyCaller } from '../store/access.js';
 import { baseUrlOf } from './base-url.js';
 import { middleware, otherMethod } from './dispatch.js';
@@ -11,38 +10,56 @@ import { assetRoute, pageReply } from './docs-page.js';
 import { splitUrl } from './exchange.js';
 import { tagged, type Reply } from './reply.js';
 
+interface Docs {
+  catalog: Catalog;
+  /** The latest descriptions, oldest first. One of many models takes too long to make for each request. */
+  made: Map<string, Reply>;
+}
+
+const formats = { openapi: describeOpenApi, postman: describePostman };
+const mostKept = 8;
+
 async function descriptionReply(
-  catalog: Catalog,
+  { catalog, made }: Docs,
   req: Request,
-  describe: (view: View, base: string) => object,
-  base: string,
+  format: keyof typeof formats,
+  mountedAt: string,
 ): Promise<Reply> {
   const { sees } = await identifyCaller(catalog, { req, trusted: false, atomic: false });
-  const body = Buffer.from(JSON.stringify(describe({ catalog, sees }, catalog.settings.baseUrl ?? base)));
-  return tagged({ status: 200, headers: { 'Content-Type': 'application/json; charset=utf-8' }, body });
+  const base = catalog.settings.baseUrl ?? mountedAt;
+  const key = JSON.stringify([format, base, catalog.readGuarded.map(({ member }) => sees(member))]);
+  const known = made.get(key);
+  if (known) return known;
+
+  const body = Buffer.from(JSON.stringify(formats[format]({ catalog, sees }, base)));
+  const reply = tagged({ status: 200, headers: { 'Content-Type': 'application/json; charset=utf-8' }, body });
+  made.set(key, reply);
+  for (const old of [...made.keys()].slice(0, -mostKept)) made.delete(old);
+  return reply;
 }
 
 /** Gives `undefined` for a path that is the host's. */
-function routeOf(catalog: Catalog, req: Request): (() => Reply | Promise<Reply>) | undefined {
+function routeOf(docs: Docs, req: Request): (() => Reply | Promise<Reply>) | undefined {
   const [path] = splitUrl(req);
   const base = (): string => baseUrlOf(req, req.baseUrl);
   switch (path) {
     case '/openapi.json':
       // Relative to the document, the server is right even behind a proxy that the host does not trust.
-      return () => descriptionReply(catalog, req, describeOpenApi, base().replace(/^https?:\/\/[^/]*/, ''));
+      return () => descriptionReply(docs, req, 'openapi', base().replace(/^https?:\/\/[^/]*/, ''));
     case '/postman.json':
-      return () => descriptionReply(catalog, req, describePostman, base());
+      return () => descriptionReply(docs, req, 'postman', base());
     case '/docs':
     case '/docs/':
-      return () => pageReply(catalog.settings, path.endsWith('/'));
+      return () => pageReply(docs.catalog.settings, path.endsWith('/'));
     default:
       return path.startsWith('/docs/') ? assetRoute(path.slice('/docs/'.length)) : undefined;
   }
 }
 
 export function docsRoutes(catalog: Catalog): RequestHandler {
+  const docs: Docs = { catalog, made: new Map() };
   return middleware(catalog, (req) => {
-    const route = routeOf(catalog, req);
+    const route = routeOf(docs, req);
     if (!route) return undefined;
     const reads = req.method === 'GET' || req.method === 'HEAD';
     return Promise.resolve(reads ? route() : otherMethod(catalog, req, ['GET']));

@@ -32,6 +32,7 @@ describe('the docs option', () => {
     expect(openapi.body).to.deep.equal({ ...router.openapi(), servers: [{ url: '/acme/api' }] });
     expect(postman.body.item).to.deep.equal(router.postman().item);
     expect(postman.body.variable[0]).to.deep.equal({ key: 'baseUrl', value: `${api.url}/acme/api` });
+    expect((await api.get('/other/api/openapi.json')).body.servers).to.deep.equal([{ url: '/other/api' }]);
   });
 
   it('names baseUrl as the server, and lets the page reach it', async () => {
@@ -58,7 +59,9 @@ describe('the docs option', () => {
     const api = await serve(jsonapi(resources, { docs: true }));
 
     for (const path of ['/openapi.json', '/postman.json']) {
-      const [open, full] = await Promise.all([api.get(path), api.get(path).set('X-Staff', 'yes')]);
+      // The fuller one first: it must not be kept for the next caller.
+      const full = await api.get(path).set('X-Staff', 'yes');
+      const open = await api.get(path);
 
       // An operation's own `tags` is a list.
       const guarded = [/views/i, /country/i, /\btags(?!":\[)/, /Tag[A-Z]/];

@@ -138,15 +138,19 @@ describe('the router against its OpenAPI document', function () {
     };
 
     for (const path of ['/products', '/orders', '/customers']) {
-      const queries = Object.values(parametersOf(document, path)).flatMap(({ name, style, schema }) => {
-        if (style === 'form') return schema.items.enum ? `${name}=${schema.items.enum.join()}` : [];
-        if (style !== 'deepObject') return [];
-        const { properties } = resolve(document, schema);
-        const value = (operator) => (operator === 'exists' ? 'true' : sampleOf(name, properties.eq));
-        return Object.keys(properties)
-          .map((operator) => `${name}[${operator}]=${value(operator)}`)
-          .join('&');
-      });
+      const queries = Object.values(parametersOf(document, path)).flatMap(
+        ({ name, style, schema, description }) => {
+          // A list that is open names its members in its description.
+          const named = [...description.matchAll(/`(\w[^`]*)`/g)].map(([, each]) => each);
+          if (style === 'form') return `${name}=${(schema.items.enum ?? named).join()}`;
+          if (style !== 'deepObject') return [];
+          const { properties } = resolve(document, schema);
+          const value = (operator) => (operator === 'exists' ? 'true' : sampleOf(name, properties.eq));
+          return Object.keys(properties)
+            .map((operator) => `${name}[${operator}]=${value(operator)}`)
+            .join('&');
+        },
+      );
 
       expect(queries.length).to.be.above(4);
       for (const query of queries) {

@@ -116,6 +116,20 @@ describe('api.openapi() for a shop', () => {
     expect(parametersOf(document, '/categories')['fields[categories]'].required).to.equal(true);
   });
 
+  it('has patterns for the paths and id lists that are too many to name', () => {
+    const parameters = parametersOf(document, '/products');
+    const matching = ({ pattern }, ...texts: string[]) =>
+      texts.filter((text) => new RegExp(pattern, 'u').test(text));
+    const id = 'a'.repeat(24);
+
+    expect(matching(parameters.include.schema.items, 'category.parent', 'sku', '')).to.deep.equal([
+      'category.parent',
+    ]);
+    expect(matching(parameters.sort.schema.items, '-labels.red', 'colour')).to.deep.equal(['-labels.red']);
+    const { eq } = resolve(document, parameters['filter[supplier]'].schema).properties;
+    expect(matching(eq, `${id},${id}`, `${id},1`)).to.deep.equal([`${id},${id}`]);
+  });
+
   it('gives a new document each time', () => {
     const changed = api.openapi();
     changed.components.schemas.Links.properties['self'].type = 'number';
@@ -157,7 +171,7 @@ describe('api.openapi() and the options', () => {
     expect(described({ proposals: false }))
       .to.include('atomic:operations')
       .and.not.match(/find_or|"find_by|params/i);
-    expect(described(false)).not.to.match(/atomic|operations/i);
+    expect(described(false)).not.to.match(/atomic|\/operations|Operation"/i);
   });
 
   it('has only reads when every write is switched off', async () => {

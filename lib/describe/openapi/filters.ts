@@ -1,5 +1,5 @@
 /** The `filter` parameters: one for each field, an object of the operators that fit its type. */
-import type { Resource } from '../../catalog/types.js';
+import type { Resource, Scalar } from '../../catalog/types.js';
 import { pascalCase } from '../names.js';
 import { filterFields, type QueryField } from '../query-names.js';
 import { stemOf, type Draft, type Part } from './components.js';
@@ -10,11 +10,15 @@ export const filterSyntax =
   'Filter with `filter[field]=value` or `filter[field][operator]=value`. A field may also be a path through ' +
   'relationships, written with dots. Groups nest: `filter[or][0][field]`, `filter[and][0][field]`, `filter[not][field]`.';
 
-function operatorsFor({ catalog }: Draft, { scalar, many }: QueryField): Part {
-  const value = scalar
-    ? scalarSchemas[scalar.name]
-    : { ...text, description: 'An id, or a comma list of ids.' };
-  const list = { ...text, description: 'A comma list.' };
+function commaList(item: Scalar | undefined): Part {
+  const { pattern } = item ? scalarSchemas[item.name] : text;
+  const one = typeof pattern === 'string' ? pattern.slice(1, -1) : undefined;
+  return { ...text, pattern: one && `^${one}(,${one})*$`, description: 'One value, or a comma list.' };
+}
+
+function operatorsFor({ catalog }: Draft, { scalar, ids, many }: QueryField): Part {
+  const list = commaList(scalar ?? ids);
+  const value = scalar ? scalarSchemas[scalar.name] : list;
   const isOrdered = scalar !== undefined && scalar.name !== 'Boolean' && scalar.name !== 'Buffer';
   const search = { ...text, maxLength: catalog.settings.limits.regexpLength, description: 'Ignores case.' };
   return closed({
@@ -36,7 +40,7 @@ function operatorsFor({ catalog }: Draft, { scalar, many }: QueryField): Part {
 
 export function filterParameters(draft: Draft, resource: Resource): Part[] {
   return filterFields(draft, resource).map((field) => {
-    const kind = `${field.scalar?.name ?? 'Relationship'}${field.many ? 'List' : ''}Filter`;
+    const kind = `${field.scalar?.name ?? `${field.ids?.name ?? ''}Link`}${field.many ? 'List' : ''}Filter`;
     const build = (): Part => {
       const operators = operatorsFor(draft, field);
       return {

@@ -29,7 +29,7 @@ export interface Operation {
 }
 
 const noContent = { description: 'Done.' };
-const writeFailures = [400, 403, 404, 409, 422];
+const writeFailures = [400, 403, 404, 409, 412, 413, 422];
 
 function body(schema: Part, example?: Json, mediaType = jsonApi): Part {
   return { required: true, content: { [mediaType]: { schema, example } } };

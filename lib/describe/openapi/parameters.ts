@@ -1,4 +1,5 @@
 /** The query parameters and headers of the routes. */
+import { visibleNames } from '../../catalog/sight.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { pascalCase } from '../names.js';
 import { fieldNames, includePaths, relationshipsOf, sortKeys } from '../query-names.js';
@@ -7,24 +8,34 @@ import { filterParameters } from './filters.js';
 import { arrayOf, text } from './json-schema.js';
 import { familiesOf } from './read-shapes.js';
 
-/** A comma list. When it is `open`, `names` are only those that need no dot, and so cannot be an enum. */
-function nameList(name: string, purpose: string, names: string[], open: boolean): Part {
+/** A comma list. With `pattern`, `names` are only some of those that it takes, and so cannot be an enum. */
+function nameList(name: string, purpose: string, names: string[], pattern?: string): Part {
   const listed = names.filter((each) => !each.startsWith('-')).map((each) => `\`${each}\``);
   return {
     name,
     in: 'query',
-    description: open
-      ? `${purpose}: ${listed.join(', ')}, or a path through relationships, with dots.`
-      : `${purpose}.`,
+    description: pattern ? `${purpose}: ${listed.join(', ')}, or a longer path, with dots.` : `${purpose}.`,
     style: 'form',
     explode: false,
-    schema: arrayOf(open ? text : { ...text, enum: names }),
+    schema: arrayOf(pattern ? { ...text, pattern } : { ...text, enum: names }),
   };
 }
 
+/** A dotted path that starts with one of the names. A member name has no character that means something here. */
+function pathPattern(names: string[]): string {
+  return `(${names.join('|')})(\\.[^.,]+)*$`;
+}
+
 function includeList(types: Resource[], paths: string[]): Part {
+  const names = [...new Set(paths)];
   const open = types.some(({ query }) => !query.include && query.maxIncludeDepth !== 1);
-  return nameList('include', 'Related resources to include', [...new Set(paths)], open);
+  const starts = names.filter((name) => !name.includes('.'));
+  return nameList(
+    'include',
+    'Related resources to include',
+    names,
+    open ? `^${pathPattern(starts)}` : undefined,
+  );
 }
 
 function fieldsets(draft: Draft, primary: Resource[], others: Resource[], reading: boolean): Part[] {
@@ -33,12 +44,7 @@ function fieldsets(draft: Draft, primary: Resource[], others: Resource[], readin
       reading && resource.query.requireFields === true && familiesOf(primary).includes(resource);
     const names = fieldNames(draft, resource);
     const build = (): Part => ({
-      ...nameList(
-        `fields[${resource.type}]`,
-        'The only fields to show',
-        names.length ? names : ['id'],
-        false,
-      ),
+      ...nameList(`fields[${resource.type}]`, 'The only fields to show', names.length ? names : ['id']),
       required,
     });
     return draft.components.ref(
@@ -92,8 +98,15 @@ function paging({ catalog, components }: Draft): Part[] {
 /** `sort`, `page` and `filter`. */
 export function listing(draft: Draft, resource: Resource): Part[] {
   const keys = sortKeys(draft, resource);
-  const open = !resource.query.sort && relationshipsOf(draft, [resource]).length > 0;
-  const sort = (): Part => nameList('sort', 'Fields to sort by, descending after a `-`', keys, open);
+  const members = [...resource.attributes.values(), ...resource.relationships.values()];
+  const pattern = `^-?${pathPattern(['id', ...visibleNames(members, draft.sees)])}`;
+  const sort = (): Part =>
+    nameList(
+      'sort',
+      'Fields to sort by, descending after a `-`',
+      keys,
+      resource.query.sort ? undefined : pattern,
+    );
   return [
     ...(keys.length ? [draft.components.ref('parameters', `${stemOf(resource)}Sort`, sort, resource)] : []),
     ...paging(draft),
