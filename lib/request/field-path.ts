@@ -108,6 +108,7 @@ function resolveIn(
 export function resolveName(view: View, resource: Resource, names: string[], source: ErrorSource): Resolved {
   if (names.length === 1 && names[0] === 'id')
     return { value: { path: '_id', scalars: [resource.id], many: false, masked: false } };
+  if (names[0] === 'id') throw unknownField('"id"', names[1] ?? '', [], source);
   const resolved = resolveIn(view, resource, names, source);
   // The collection also holds the subtypes, and one of them may hide what the base shows.
   const { path } =

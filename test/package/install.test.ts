@@ -68,20 +68,10 @@ describe('the package', function () {
     expect(await run(copy, bin('publint'), 'run', tarball(), '--strict')).to.include('All good');
   });
 
-  // The profile passes over one finding: that CommonJS gets an ES module, which each supported Node can require.
   it('is clean by @arethetypeswrong/cli', async () => {
-    const report = await run(
-      copy,
-      bin('attw'),
-      tarball(),
-      '--profile',
-      'esm-only',
-      '--no-definitely-typed',
-      '--format',
-      'json',
-    );
+    const report = await run(copy, bin('attw'), tarball(), '--no-definitely-typed', '--format', 'json');
 
-    expect(JSON.parse(report).analysis.problems.map(({ kind }) => kind)).to.deep.equal(['CJSResolvesToESM']);
+    expect(JSON.parse(report).analysis.problems.map(({ kind }) => kind)).to.deep.equal([]);
   });
 
   const installations = {

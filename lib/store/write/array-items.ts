@@ -1,9 +1,10 @@
 /** Pairs the items that a client sends with the stored items they stand for. */
 import type { Document } from 'mongoose';
-import { isDocument } from '../../catalog/internals.js';
-import { isJsonObject } from '../../catalog/json.js';
+import { isDocument, storedValue, typeInternals } from '../../catalog/internals.js';
+import { isJsonObject, isPlainObject, own, toJson } from '../../catalog/json.js';
 import { keyText } from '../../catalog/scalars.js';
-import type { Json, ObjectShape } from '../../catalog/types.js';
+import { objectsIn } from '../../catalog/shapes.js';
+import type { Json, ObjectShape, Shape } from '../../catalog/types.js';
 
 /** A stored value: as the caller reads it (undefined if they cannot), and as the document holds it. */
 export interface Current {
@@ -68,5 +69,36 @@ export function matchByValue(input: Json[], shown: Json[], live: unknown[]): (Cu
   return equal.map((found, position) => {
     const index = found ?? (position < shown.length && !taken.has(position) ? position : undefined);
     return index === undefined ? undefined : { shown: shown[index], live: live[index] };
+  });
+}
+
+/** Whether an item without an id brings back a masked value that is not its own match's, so that the mask would be stored. */
+export function straysFromMask(
+  item: Shape,
+  input: Json[],
+  matches: (Current | undefined)[],
+  shown: Json[],
+  live: unknown[],
+): boolean {
+  const partOf = (value: unknown, key: string): string =>
+    isPlainObject(value) ? canonical(toJson(own(value, key))) : 'null';
+  // A setter undoes what a getter does, as with cents and dollars.
+  const masked = objectsIn(item)
+    .flatMap(({ fields }) => [...fields.values()])
+    .filter(
+      ({ altered, schemaType }) => altered && schemaType && typeInternals(schemaType).setters.length === 0,
+    );
+  return masked.some(({ key }) => {
+    const masks = new Set(
+      shown
+        .map((each) => partOf(each, key))
+        .filter((text, index) => text !== partOf(storedValue(live[index]), key)),
+    );
+    return input.some(
+      (each, index) =>
+        masks.has(partOf(each, key)) &&
+        partOf(each, key) !== 'null' &&
+        partOf(each, key) !== partOf(matches[index]?.shown, key),
+    );
   });
 }

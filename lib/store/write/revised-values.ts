@@ -18,7 +18,7 @@ import {
 } from '../../catalog/internals.js';
 import { entriesOf, isJsonObject, isList, isPlainObject, own, valueAt } from '../../catalog/json.js';
 import type { Field, Json, JsonObject, ObjectShape, Shape } from '../../catalog/types.js';
-import { idOf, matchById, matchByValue, type Current } from './array-items.js';
+import { idOf, matchById, matchByValue, straysFromMask, type Current } from './array-items.js';
 import { isEcho } from './echo.js';
 import {
   fieldNamed,
@@ -113,7 +113,9 @@ function reviseMap(
   // Mongoose would save a change to a map in an array or map under the wrong path, and MongoDB takes quadratic
   // time over an update of many single keys. Such a map is changed in a copy, and set whole.
   const isCopy =
-    current.isItem ?? (value.kind !== 'object' && Object.keys(input).length + current.live.size > 500);
+    current.isItem ??
+    (value.kind === 'map' ||
+      (value.kind !== 'object' && Object.keys(input).length + current.live.size > 500));
   const live = (isCopy ? new Map(current.live) : current.live) as Map<string, unknown>;
   const stored = new Map(entriesOf(live));
   for (const key of Object.keys(shown).filter((each) => !Object.hasOwn(input, each))) {
@@ -163,6 +165,8 @@ function reviseArray(
   const { matches, unseen } = hasIds
     ? matchById(item, given, shown, live)
     : { matches: matchByValue(given, shown, live), unseen: [] };
+  if (!hasIds && straysFromMask(item, given, matches, shown, live))
+    refuseReplacing(place, 'Its items need ids, so that they can be matched.');
   const next = given.map((each, index) => {
     const match = matches[index];
     const value = match
