@@ -17,7 +17,7 @@ describe('a three-node replica set whose primary is killed under load', function
 
   before(async () => {
     mongod = await startMongod({ topology: 'three-nodes' });
-    connection = await openDatabase({ uri: mongod.uri, serverSelectionTimeoutMS: patienceMs });
+    connection = await openDatabase({ uri: mongod.uri });
     // With a shorter timeout, a busy machine holds elections of its own.
     await eventually(() => setElectionTimeout(4000));
     models = raceModels(connection);

@@ -11,7 +11,13 @@ import { startRelay, type Relay } from './relay.js';
 
 // An outage here ends only after the answer has come, and the driver would wait longer than a test may take.
 // So an answer shows that the router kept its own deadline, with no look at a clock.
-const patientDriver = { serverSelectionTimeoutMS: 600_000, connectTimeoutMS: 600_000 };
+const patientDriver = {
+  serverSelectionTimeoutMS: 100_000,
+  connectTimeoutMS: 100_000,
+  // A retry by driver 6 leaves its selection timer running, which would keep this process alive.
+  retryReads: false,
+  retryWrites: false,
+};
 
 describe('a database that is down or stalled', function () {
   this.timeout(90_000);
@@ -103,7 +109,7 @@ describe('a database that is down or stalled', function () {
   }
 
   it("serves again without waiting for the driver's next heartbeat", async () => {
-    const { patient } = await connect({ heartbeatFrequencyMS: 600_000, retryReads: false });
+    const { patient } = await connect({ heartbeatFrequencyMS: 600_000 });
     relay.intercept = () => {
       relay.intercept = undefined;
       return 'lose reply';
