@@ -1,3 +1,5 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import type { Socket } from 'node:net';
 import { expect } from 'chai';
 import mongoose, { type Connection, type ConnectOptions } from 'mongoose';
 import type { Response } from 'supertest';
@@ -120,6 +122,28 @@ describe('a database that is down or stalled', function () {
     expect(response.status, response.text).to.equal(200);
     expect(relay.intercept).to.equal(undefined);
   });
+
+  for (const command of ['insert', 'commitTransaction']) {
+    it(`sends a command again (${command}) that met a socket which the server had just closed`, async () => {
+      const sockets: Socket[] = [];
+      const collect = (message) => sockets.push(message.socket);
+      subscribe('net.client.socket', collect);
+      const { patient } = await connect().finally(() => unsubscribe('net.client.socket', collect));
+      const toRelay = sockets.filter(({ remotePort }) => remotePort === Number(new URL(relay.uri).port));
+      // A dying server hits this moment only now and then, so the sockets are put in the state that its FIN leaves.
+      connection.getClient().on('commandStarted', ({ commandName }) => {
+        if (commandName === command) for (const socket of toRelay.splice(0)) socket.end().emit('end');
+      });
+      expect(toRelay).to.not.be.empty;
+
+      const response = await patient.operations(add('after'));
+
+      expect(response.status, response.text).to.equal(200);
+      expect(toRelay).to.be.empty;
+      expect(await direct.collection('tags').countDocuments({ text: 'after' })).to.equal(1);
+      expect(committed).to.equal(1);
+    });
+  }
 
   it('gives 503 once the server process is killed', async () => {
     const mongod = await startMongod();
