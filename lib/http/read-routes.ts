@@ -81,7 +81,7 @@ export async function linkageReply(
   const found = await readLinkage(work, owner, plan.list, plan.selection);
   const { related } = relationshipLinks(
     resourceUrl(exchange.base, snapshot.resource, snapshot.id),
-    relationship.name,
+    relationship,
   );
   const frame = {
     ...frameOf(exchange, plan, relationship.targets[0], plan.list, found.page),

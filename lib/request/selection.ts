@@ -169,7 +169,9 @@ export function selectionInQuery({ include, fields }: Families): SelectionInput 
 
 /** Refuses a read that could return a type with `requireFields` and names no fields for it. */
 export function requireFields(roots: Resource[], { followed, fields }: Selection): void {
-  const types = [...roots, ...[...followed].flatMap(({ targets }) => targets)].flatMap(familyOf);
+  const types = roots.slice();
+  for (const { targets } of followed) types.push(...targets);
+  for (const { subtypes } of types) types.push(...subtypes.values());
   const lacking = types.find((resource) => resource.query.requireFields && !fields.has(resource));
   if (!lacking) return;
   const parameter = `fields[${lacking.type}]`;

@@ -1,6 +1,6 @@
 /** The URLs in a response. */
 import { encodeCursor } from '../catalog/cursor.js';
-import type { Resource } from '../catalog/types.js';
+import type { Relationship, Resource } from '../catalog/types.js';
 import type { Links } from '../documents.js';
 import type { CursorPage, ListPlan, OffsetPage, Parameters } from '../request/plan.js';
 import type { PageFacts } from '../store/results.js';
@@ -16,16 +16,26 @@ export function encodeSegment(text: string): string {
   return /^[\w-]*$/.test(text) ? text : encodeURIComponent(text.toWellFormed());
 }
 
-export function collectionUrl(base: string, { path }: Resource): string {
-  return `${base}/${path.includes('/') ? path.split('/').map(encodeSegment).join('/') : encodeSegment(path)}`;
+const encodedNames = new WeakMap<object, string>();
+
+/** A name from the catalog as it stands in URLs. A page has it in hundreds of links. */
+function encodedName(owner: object, name: string): string {
+  let encoded = encodedNames.get(owner);
+  if (encoded === undefined)
+    encodedNames.set(owner, (encoded = name.split('/').map(encodeSegment).join('/')));
+  return encoded;
+}
+
+export function collectionUrl(base: string, resource: Resource): string {
+  return `${base}/${encodedName(resource, resource.path)}`;
 }
 
 export function resourceUrl(base: string, resource: Resource, id: string): string {
   return `${collectionUrl(base, resource)}/${encodeSegment(id)}`;
 }
 
-export function relationshipLinks(owner: string, name: string): Links {
-  const segment = encodeSegment(name);
+export function relationshipLinks(owner: string, relationship: Relationship): Links {
+  const segment = encodedName(relationship, relationship.name);
   return { self: `${owner}/relationships/${segment}`, related: `${owner}/${segment}` };
 }
 

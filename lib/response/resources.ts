@@ -32,7 +32,7 @@ export function renderResource(row: Row, { base, links, sees }: Style): Resource
     const linkage = row.linkage.get(relationship);
     if (!linkage && self === undefined) continue;
     const rendered: RelationshipObject = {};
-    if (self !== undefined) rendered.links = relationshipLinks(self, relationship.name);
+    if (self !== undefined) rendered.links = relationshipLinks(self, relationship);
     if (linkage) rendered.data = renderLinkage(relationship, linkage);
     (object.relationships ??= {})[relationship.name] = rendered;
   }

@@ -4,6 +4,7 @@ import { isPlainObject } from '../catalog/json.js';
 interface Failure {
   name?: string;
   message?: string;
+  stack?: string;
   code?: unknown;
   cause?: unknown;
   reason?: unknown;
@@ -41,12 +42,23 @@ const networkErrors =
 // Host unreachable, shutting down, not primary, interrupted by an election, and the like.
 const failoverCodes = [6, 7, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
 
+/** When the server closes a socket just before a write, the driver lets Node's own error out. */
+function isBrokenSocket({ code, stack = '' }: Failure): boolean {
+  return (code === 'EPIPE' || code === 'ECONNRESET') && stack.includes('writeCommand');
+}
+
+/** The driver's commit trips over such an error, which has no labels, and throws this instead. */
+export function isBrokenCommit(error: unknown): boolean {
+  return error instanceof TypeError && error.message.includes('hasErrorLabel');
+}
+
 /** The connection or the primary was lost. The driver leaves some of these without a label. */
 export function isConnectionLoss(error: unknown): boolean {
   return chainOf(error).some(
     (failure) =>
       networkErrors.test(failure.name ?? '') ||
       hasCode(failure, failoverCodes) ||
+      isBrokenSocket(failure) ||
       (failure.name === 'MongooseError' &&
         /buffering timed out|timed out after|before initial connection/.test(failure.message ?? '')),
   );

@@ -8,7 +8,7 @@ import {
   selectHidden,
   type AnyQuery,
 } from '../catalog/internals.js';
-import { isPlainObject } from '../catalog/json.js';
+import { isList, isPlainObject } from '../catalog/json.js';
 import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../catalog/snapshot.js';
 import type { Filter, Resource, Values } from '../catalog/types.js';
 import { withoutCollation } from './scope.js';
@@ -171,7 +171,8 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
     // What a hook populates is only of use to a virtual or a transform that reads it.
     populate: loading === 'documents' && [...resource.attributes.values()].some(({ computed }) => computed),
   });
-  const found = [(await query.exec()) ?? []].flat();
+  const answer = await query.exec();
+  const found = isList(answer) ? answer : answer ? [answer] : [];
   find.onFilter?.(query.getFilter());
   return found;
 }
@@ -209,9 +210,13 @@ async function throughDriver(work: Work, source: Source, find: Find): Promise<Va
     options.projection = paths ? inclusion(resource, paths) : projectionOf(keepOut, 0);
   if (sort) options.sort = sort;
   if (skip) options.skip = skip;
+  find.onFilter?.(filter);
+  if (limit === 1) {
+    const found = await collectionOf(resource).findOne(filter, options);
+    return found ? [found] : [];
+  }
   if (limit) options.limit = limit;
   options.batchSize = batchSize;
-  find.onFilter?.(filter);
   return readAll(collectionOf(resource).find(filter, options));
 }
 

@@ -1,7 +1,7 @@
 /** From the primary resources to a whole compound document: includes, linkage and counts. */
 import { familyOf, rootOf } from '../../catalog/family.js';
 import type { Snapshot } from '../../catalog/snapshot.js';
-import type { Relationship, Resource } from '../../catalog/types.js';
+import type { Field, InverseRelationship, Relationship, Resource } from '../../catalog/types.js';
 import { overLimit } from '../../errors.js';
 import type { IncludeNode, Selection } from '../../request/plan.js';
 import { authorizeReading, hasHooks } from '../access.js';
@@ -125,7 +125,11 @@ async function include(assembly: Assembly, parents: Row[], nodes: IncludeNode[])
 
 async function completeRows(work: Work, rows: Row[]): Promise<void> {
   const unchecked: { row: Row; from: Snapshot; relationship: Relationship }[] = [];
+  const counted: { row: Row; field: Field; from: Snapshot; relationship: InverseRelationship }[] = [];
   for (const row of rows) {
+    for (const field of row.shown.attributes) {
+      if (field.count) counted.push({ row, field, from: row.snapshot, relationship: field.count });
+    }
     for (const relationship of row.shown.relationships) {
       if (relationship.kind === 'inverse' || row.linkage.has(relationship)) continue;
       if (isPlainLinkage(relationship))
@@ -138,11 +142,6 @@ async function completeRows(work: Work, rows: Row[]): Promise<void> {
     for (const edge of unchecked) edge.row.linkage.set(edge.relationship, linkage.get(edge) ?? []);
   }
 
-  const counted = rows.flatMap((row) =>
-    row.shown.attributes.flatMap((field) =>
-      field.count ? { row, field, from: row.snapshot, relationship: field.count } : [],
-    ),
-  );
   if (counted.length === 0) return;
   for (const [{ row, field }, count] of await countMembers(work, counted))
     (row.counts ??= new Map()).set(field, count);

@@ -9,9 +9,11 @@ import { authorizeIncludes } from './compound.js';
 export async function rehearseShowing(work: Work, resource: Resource, selection: Selection): Promise<void> {
   const { sees } = work.caller;
   await authorizeIncludes(work, selection);
+  const { readGuarded, resources } = work.catalog;
+  if (readGuarded.length === 0 && resources.every(({ rules }) => rules.scopes.length === 0)) return;
   const included = [...selection.followed].flatMap(({ targets }) => targets);
   const shown = [resource, ...included].flatMap(familyOf);
-  for (const entry of work.catalog.readGuarded) if (shown.includes(entry.resource)) sees(entry.member);
+  for (const entry of readGuarded) if (shown.includes(entry.resource)) sees(entry.member);
 
   const linked = shown.flatMap(({ relationships, attributes }) => [
     ...[...relationships.values()].filter(({ kind }) => kind === 'stored'),

@@ -2,7 +2,13 @@
 import type { ClientSession, Connection, mongo } from 'mongoose';
 import type { Resource } from '../../catalog/types.js';
 import { refusal, type JsonApiError } from '../../errors.js';
-import { hasLabel, isConnectionLoss, isUnconfirmedRefusal, isUnreplicated } from '../failures.js';
+import {
+  hasLabel,
+  isBrokenCommit,
+  isConnectionLoss,
+  isUnconfirmedRefusal,
+  isUnreplicated,
+} from '../failures.js';
 import { backOff } from '../retry.js';
 import { startWork, timeLeft, type Job, type Work } from '../work.js';
 
@@ -57,6 +63,7 @@ async function commit(job: Job, session: ClientSession): Promise<void> {
         isConnectionLoss(error) ||
         isUnreplicated(error) ||
         isUnconfirmedRefusal(error) ||
+        isBrokenCommit(error) ||
         hasLabel(error, 'UnknownTransactionCommitResult');
       if (!unanswered) {
         job.sent = false;

@@ -76,7 +76,12 @@ export async function updateResource(
     throw refusal('type_mismatch', detail, { pointer: pointerTo(data.pointer, 'type') });
   }
   if (replace) assertEnabled(resource, 'replace');
-  const shown = encodeFields(resource.attributes.values(), subject.shown, stored, work.caller.sees);
+  // A schema may add attributes; otherwise a patch only needs what it names.
+  const needsAll = replace || resource.rules.validators.update.length > 0;
+  const fields = [...resource.attributes.values()].filter(
+    ({ name }) => needsAll || Object.hasOwn(data.attributes, name),
+  );
+  const shown = encodeFields(fields, subject.shown, stored, work.caller.sees);
   const [context, edit] = await beginUpdate(work, subject);
   const typesBefore = linkedTypes(subject);
 
