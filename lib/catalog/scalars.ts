@@ -87,6 +87,11 @@ function bytesOf(value: unknown): Buffer | undefined {
   return serialized ? Buffer.from(value.data as number[]) : binaryOf(value)?.bytes;
 }
 
+function hexOf(value: unknown): string | undefined {
+  const id = value as { _bsontype?: unknown; toHexString?: () => string } | null | undefined;
+  return id?._bsontype === 'ObjectId' && typeof id.toHexString === 'function' ? id.toHexString() : undefined;
+}
+
 const booleans = new Map<Json, boolean>([
   [true, true],
   [false, false],
@@ -155,7 +160,7 @@ function codecs({ mongo }: Mongoose): Record<ScalarName, Omit<Scalar, 'name'>> {
       accepts: 'an id of 24 hexadecimal digits',
       decode: (input) =>
         typeof input === 'string' && /^[\da-f]{24}$/i.test(input) ? new mongo.ObjectId(input) : undefined,
-      encode: (value) => (bsonType(value) === 'ObjectId' ? keyText(value) : undefined),
+      encode: hexOf,
     },
     UUID: {
       accepts: 'a UUID, such as "6f1c2a9e-3b7d-4c58-9a10-5e2f8d4b7c31"',
@@ -189,7 +194,8 @@ export function scalarFor(base: Mongoose, instance: string): Scalar | undefined 
 /** A stored id or join value as text, the same for equal values. A populated document stands for its id. */
 export function keyText(value: unknown): string {
   if (typeof value === 'string') return value;
-  if (bsonType(value) === 'ObjectId') return (value as { toHexString(): string }).toHexString();
+  const hex = hexOf(value);
+  if (hex !== undefined) return hex;
   if (isPlainObject(value) && value._id !== undefined) return keyText(value._id);
   const json = toJson(value);
   return typeof json === 'string' ? json : JSON.stringify(json);

@@ -60,7 +60,9 @@ export function storedLinks(relationship: StoredRelationship, holder: Holder): S
   if (stored === undefined || stored === null || (isList(stored) && !relationship.many)) return [];
   const names = modelNames(relationship, holder);
   const links: StoredLink[] = [];
-  for (const [index, value] of (isList(stored) ? stored : [stored]).entries()) {
+  const values = isList(stored) ? stored : [stored];
+  for (let index = 0; index < values.length; index += 1) {
+    const value = values[index];
     if (value === null || value === undefined) continue;
     const modelName = names && (names.length > 1 ? names[index] : names[0]);
     const target = names ? targetNamed(relationship, modelName) : relationship.targets[0];

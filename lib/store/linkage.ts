@@ -48,13 +48,14 @@ export function isPlainLinkage(relationship: Relationship): relationship is Stor
 
 export function plainLinkage(relationship: StoredRelationship, holder: Holder): Link[] {
   const links: Link[] = [];
-  const seen = relationship.many ? new Set<string>() : undefined;
-  for (const { target, id } of storedLinks(relationship, holder)) {
-    const key = relationship.targets.length > 1 ? `${target?.type ?? ''} ${id}` : id;
-    if (target && !seen?.has(key)) links.push({ resource: target, id });
-    seen?.add(key);
-  }
-  return links;
+  for (const { target, id } of storedLinks(relationship, holder))
+    if (target) links.push({ resource: target, id });
+  // Most lists are short and have no repeats, and a set for each would cost more than rendering them.
+  const mayRepeat =
+    links.length > 8 || links.some((link, index) => links.findIndex(({ id }) => id === link.id) < index);
+  return mayRepeat
+    ? [...new Map(links.map((link) => [`${link.resource.type} ${link.id}`, link])).values()]
+    : links;
 }
 
 /** The linkage of each edge, with one query for each type that has to be asked. */
