@@ -5,7 +5,9 @@ function log(error: unknown): void {
   console.error(error);
 }
 
-/** Tells the host of a failure that the response does not explain. A failure of its handler changes nothing. */
+/**
+ * Tells the host of a failure that the response does not explain. A failure of its handler changes nothing.
+ */
 export function report(
   { onError = log }: Pick<RouterOptions, 'onError'>,
   req: Request | undefined,

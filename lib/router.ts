@@ -50,16 +50,22 @@ interface Members {
     operations: readonly AtomicOperation[] | AtomicRequest,
     options?: ExecuteOptions,
   ): Promise<AtomicResult[]>;
-  /** The API as an OpenAPI 3.1 document. It has each field that is not hidden, whatever its `readable` rule. */
+  /**
+   * The API as an OpenAPI 3.1 document. It has each field that is not hidden, whatever its `readable` rule.
+   */
   openapi(): OpenApiDocument;
-  /** The API as a Postman collection 2.1, which runs from top to bottom. It avoids fields with a `readable` rule. */
+  /**
+   * The API as a Postman collection 2.1, which runs from top to bottom. It avoids fields with a `readable`
+   * rule.
+   */
   postman(): PostmanCollection;
 }
 
 export type JsonApiRouter = Router & Members;
 
 /**
- * An Express router that serves Mongoose models as JSON:API 1.1. Without access rules, it serves them to anyone.
+ * An Express router that serves Mongoose models as JSON:API 1.1. Without access rules, it serves them to
+ * anyone.
  *
  * @example
  * app.use(jsonapi([Article, Person, Tag]));

@@ -1,4 +1,6 @@
-/** Checks the names in a resource's allow-lists, where a misspelt one would only show as a refused request. */
+/**
+ * Checks the names in a resource's allow-lists, where a misspelt one would only show as a refused request.
+ */
 import { quote, suggest } from '../errors.js';
 import { familyOf } from './family.js';
 import type { ResourceOptions } from './options.js';

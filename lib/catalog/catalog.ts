@@ -16,7 +16,7 @@ import { actions, checkResourceOptions, resolveSettings, setupError, type Settin
 import type { AnyModel, Catalog, Resource } from './types.js';
 
 /** The paths of the `docs` option. */
-export const docsPaths = ['openapi.json', 'postman.json', 'docs'];
+const docsPaths = ['openapi.json', 'postman.json', 'docs'];
 
 function subtypesOf(model: AnyModel): AnyModel[] {
   return model.baseModelName ? [] : Object.values((model.discriminators ?? {}) as Record<string, AnyModel>);

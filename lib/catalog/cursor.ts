@@ -9,7 +9,10 @@ import type { Resource } from './types.js';
 
 export interface Cursor {
   key: unknown;
-  /** For a to-many in its stored order, the ids before and after. Left out when they are masked or too long for a URL. They are then read from the resource. */
+  /**
+   * For a to-many in its stored order, the ids before and after. Left out when they are masked or too long
+   * for a URL. They are then read from the resource.
+   */
   values?: unknown[];
 }
 

@@ -62,7 +62,7 @@ export function optionFor(options: Shape[], value: unknown): Shape | undefined {
 }
 
 /** Gives `undefined` for a stored value that cannot be read as its type. */
-export function encodeValue(shape: Shape, shown: unknown, stored: unknown, sees: Sight): Json | undefined {
+function encodeValue(shape: Shape, shown: unknown, stored: unknown, sees: Sight): Json | undefined {
   if (shown === null || shown === undefined) return null;
   if (shape.kind === 'scalar') return encodeScalar(shape, shown, stored);
   // A getter or transform may have turned a whole value into, say, a string.

@@ -177,7 +177,10 @@ function plainMembers(document: Document, members: Values, prefix: string, withD
   return values;
 }
 
-/** What a document was loaded from: no getters, no populated documents, and none of the defaults that hydration adds. */
+/**
+ * What a document was loaded from: no getters, no populated documents, and none of the defaults that
+ * hydration adds.
+ */
 export function storedValues(document: Document): Values {
   return plainMembers(document, documentInternals(document)._doc, '', document.isNew);
 }
@@ -204,7 +207,10 @@ export function savedValues(document: Document, isNew: boolean): Values {
     : plainMembers(document, internals._doc, '', true);
 }
 
-/** Whether an update only sets plain values. What `save()` does to objects and subdocuments is known by reading them back. */
+/**
+ * Whether an update only sets plain values. What `save()` does to objects and subdocuments is known by
+ * reading them back.
+ */
 export function isFlatUpdate(document: Document): boolean {
   const holdsObject = (value: unknown): boolean =>
     isList(value) ? value.some(holdsObject) : isPlainObject(value);
@@ -227,14 +233,20 @@ export function itemsOf(array: unknown[]): unknown[] {
   return [...((array as { __array?: unknown[] }).__array ?? array)];
 }
 
-/** Tells subdocuments their new positions. Mongoose 9 copies one that has moved, and loses the keys that the schema lacks. */
+/**
+ * Tells subdocuments their new positions. Mongoose 9 copies one that has moved, and loses the keys that the
+ * schema lacks.
+ */
 export function reindex(items: unknown[]): void {
   for (const [index, item] of items.entries()) {
     if (isDocument(item)) (item as { $setIndex?(index: number): void }).$setIndex?.(index);
   }
 }
 
-/** Puts stored values into a document's array as they are, where setting them would run the items' setters again. */
+/**
+ * Puts stored values into a document's array as they are, where setting them would run the items' setters
+ * again.
+ */
 export function restoreItems(array: unknown, items: Map<number, unknown>): void {
   const raw = (array as { __array?: unknown[] } | null)?.__array;
   if (raw) for (const [index, value] of items) raw[index] = value;
@@ -305,7 +317,10 @@ export interface Pins {
   populate: boolean;
 }
 
-/** MongoDB refuses a projection that both includes and excludes, as a sparse one does once a hook excludes a path. */
+/**
+ * MongoDB refuses a projection that both includes and excludes, as a sparse one does once a hook excludes a
+ * path.
+ */
 function unmixProjection(fields: Values): Values {
   const excluded = Object.keys(fields).flatMap((key) =>
     key.startsWith('-') ? key.slice(1) : fields[key] ? [] : key,
@@ -343,7 +358,10 @@ export function pinQuery(query: AnyQuery, { conditions, options, populate }: Pin
 
 const loadedFrom = new WeakMap<Document, Values>();
 
-/** Remembers what each document of a query was hydrated from. Hydration drops a stored value that it cannot cast. */
+/**
+ * Remembers what each document of a query was hydrated from. Hydration drops a stored value that it cannot
+ * cast.
+ */
 export function keepOriginals(query: AnyQuery): void {
   const internals = query as unknown as QueryInternals;
   const completeMany = internals._completeMany;
@@ -364,7 +382,10 @@ export function isShut(connection: Connection): boolean {
   return !connection.db || (connection as { _closeCalled?: boolean })._closeCalled === true;
 }
 
-/** The paths that should hold objects and are stored as something else, which hydration takes apart without an error. */
+/**
+ * The paths that should hold objects and are stored as something else, which hydration takes apart without an
+ * error.
+ */
 export function misshapenPaths(document: Document): string[] {
   const original = loadedFrom.get(document);
   if (!original) return [];

@@ -42,7 +42,7 @@ function isExposed({ layers }: Blueprint, path: string): boolean {
   );
 }
 
-export function isDeselected(type: SchemaType | undefined): boolean {
+function isDeselected(type: SchemaType | undefined): boolean {
   return type !== undefined && typeChain(type).some((link) => typeInternals(link).selected === false);
 }
 

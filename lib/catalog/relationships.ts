@@ -18,8 +18,10 @@ import type {
 type Getter = (this: unknown, document: unknown, path?: string) => unknown;
 export type Reference = Omit<StoredRelationship, keyof Member | 'onDelete'>;
 
-/** The served resource that a `ref` names, looked up as Mongoose does: on the model's own connection first. */
-export function resourceForRef(from: AnyModel, ref: unknown, resources: Resource[]): Resource | undefined {
+/**
+ * The served resource that a `ref` names, looked up as Mongoose does: on the model's own connection first.
+ */
+function resourceForRef(from: AnyModel, ref: unknown, resources: Resource[]): Resource | undefined {
   const model = typeof ref === 'string' ? (from.db.models[ref] as AnyModel | undefined) : ref;
   if (model) return resources.find((resource) => resource.model === model);
   const namesakes = resources.filter((resource) => resource.model.modelName === ref);

@@ -19,7 +19,10 @@ export interface Snapshot {
   damaged?: boolean;
 }
 
-/** Its id is spelled when it is first read: a filter may hold a quarter of a million of these for their keys alone. */
+/**
+ * Its id is spelled when it is first read: a filter may hold a quarter of a million of these for their keys
+ * alone.
+ */
 class LeanSnapshot implements Snapshot {
   #id: string | undefined;
 
@@ -60,14 +63,18 @@ function tryToJson(document: Document, options: Values): Values | undefined {
 
 const isAltered = (field: Field): boolean => [...fieldsWithin(field)].some(({ altered }) => altered);
 
-/** One old document that `toJSON` throws on must not take its whole list down, nor show more than it should. */
+/**
+ * One old document that `toJSON` throws on must not take its whole list down, nor show more than it should.
+ */
 function toJsonOf(document: Document, resource: Resource): Values {
   const whole = tryToJson(document, {});
   if (whole) return whole;
-  // Without getters, a transform still removes what it should. If the transform is what throws, nothing is shown.
+  // Without getters, a transform still removes what it should. If the transform is what throws, nothing is
+  // shown.
   const shown = tryToJson(document, { getters: false, virtuals: false });
   if (!shown) return {};
-  // The getters run one by one. A value that holds further getters is left out, since it would come out unmasked.
+  // The getters run one by one. A value that holds further getters is left out, since it would come out
+  // unmasked.
   for (const field of resource.attributes.values()) {
     if (!isAltered(field) || (!field.computed && shown[field.key] === undefined)) continue;
     const isWhole = field.computed ? !field.conditional : field.shape.kind === 'scalar';
@@ -90,7 +97,8 @@ function droppedBy(document: Document, stored: Values): [string, unknown][] {
 /** `shown` is worked out when it is first read, since many snapshots are only joined on. */
 export function snapshotOfDocument(through: Resource, document: Document): Snapshot {
   const stored = storedValues(document);
-  // What was dropped is put back, to be read as a lean read would, unless `toJSON` might have masked or removed it.
+  // What was dropped is put back, to be read as a lean read would, unless `toJSON` might have masked or
+  // removed it.
   const dropped = droppedBy(document, stored);
   for (const [path, value] of dropped) putAt(stored, path, value);
   const { resource, id } = snapshotOfValues(through, stored);

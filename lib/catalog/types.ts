@@ -34,7 +34,9 @@ export type ScalarName =
   | 'UUID'
   | 'Buffer';
 
-/** Converts one schema type between JSON and BSON. Each way gives `undefined` for a value that does not fit. */
+/**
+ * Converts one schema type between JSON and BSON. Each way gives `undefined` for a value that does not fit.
+ */
 export interface Scalar {
   name: ScalarName;
   /** The accepted form, worded to follow "must be". */

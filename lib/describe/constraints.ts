@@ -58,7 +58,10 @@ export function needsValue(view: View, member: Member & Partial<Field>): boolean
   );
 }
 
-/** Whether an attribute gets its value another way: from a polymorphic link, or under the name that it is an alias of. */
+/**
+ * Whether an attribute gets its value another way: from a polymorphic link, or under the name that it is an
+ * alias of.
+ */
 export function isImplied({ attributes, relationships }: Resource, field: Field): boolean {
   return (
     [...relationships.values()].some((each) => each.kind === 'stored' && each.refPath === field.path) ||

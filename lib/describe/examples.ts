@@ -1,4 +1,6 @@
-/** Example resource objects that the models accept. What might be refused is left out, unless it is required. */
+/**
+ * Example resource objects that the models accept. What might be refused is left out, unless it is required.
+ */
 import type {
   Field,
   Json,

@@ -1,4 +1,6 @@
-/** Makes up a text for a regular expression. It passes over lookarounds, so the caller has to test the result. */
+/**
+ * Makes up a text for a regular expression. It passes over lookarounds, so the caller has to test the result.
+ */
 
 const tokenPattern =
   /\\p\{[^}]*\}|\\u[\da-f]{4}|\\x[\da-f]{2}|\\.|\[(?:\\.|[^\]\\])*\]|\((?:\?(?:[:=!]|<[=!]|<\w+>))?|\{\d+,?\d*\}\??|[*+?]\??|./gis;

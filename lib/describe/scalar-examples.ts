@@ -1,4 +1,7 @@
-/** An example of a single value that passes its path's built-in validators. Each `serial` gives another, where there is one. */
+/**
+ * An example of a single value that passes its path's built-in validators. Each `serial` gives another, where
+ * there is one.
+ */
 import type { SchemaType } from 'mongoose';
 import type { Json, Scalar, ScalarName } from '../catalog/types.js';
 import { constraintsOf, type Constraints } from './constraints.js';

@@ -12,7 +12,9 @@ import { resourceOf } from '../store/write/operations.js';
 import { openCall, type CallOptions, type Host } from './call.js';
 
 export interface ExecuteOptions extends CallOptions {
-  /** A session with an open transaction, which the operations join. Committing and retrying it are the host's. */
+  /**
+   * A session with an open transaction, which the operations join. Committing and retrying it are the host's.
+   */
   session?: ClientSession;
 }
 

@@ -90,7 +90,8 @@ export async function serialize(
   const job = startJob(catalog, call.caller, false);
   const read = (work: Work): Promise<Compound> => assemble(work, primary, selection, { alongside });
   const [first] = [...primary, ...(alongside ?? [])];
-  // A document that was loaded in a transaction which is still open may link to what only that transaction sees.
+  // A document that was loaded in a transaction which is still open may link to what only that transaction
+  // sees.
   const session = first?.document?.$session();
   const compound = await (!first
     ? read(startWork(job))

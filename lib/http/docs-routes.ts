@@ -1,4 +1,6 @@
-/** The routes of the `docs` option. The descriptions are made for each caller, without what they cannot read. */
+/**
+ * The routes of the `docs` option. The descriptions are made for each caller, without what they cannot read.
+ */
 import type { Request, RequestHandler } from 'express';
 import type { Catalog } from '../catalog/types.js';
 import { describeOpenApi } from '../describe/openapi/document.js';

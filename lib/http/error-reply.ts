@@ -28,7 +28,8 @@ const parserErrors = { 'entity.parse.failed': 'invalid_json', 'entity.too.large'
 
 function fromHttpError(error: HttpError, fromHost: boolean): JsonApiError | undefined {
   const status = Number(error.status ?? error.statusCode);
-  // Inside a callback, an error with a status may be another service's answer, so it has to say that it is meant to be shown.
+  // Inside a callback, an error with a status may be another service's answer, so it has to say that it is
+  // meant to be shown.
   if (!Number.isInteger(status) || status < 400 || status > 499 || (!fromHost && error.expose !== true))
     return undefined;
   const detail = error.expose === false ? undefined : error.message;

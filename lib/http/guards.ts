@@ -1,4 +1,7 @@
-/** The headers that put a condition on a write: `If-Match` and `Idempotency-Key`. Both hold inside its transaction. */
+/**
+ * The headers that put a condition on a write: `If-Match` and `Idempotency-Key`. Both hold inside its
+ * transaction.
+ */
 import type { Json, Resource } from '../catalog/types.js';
 import { JsonApiError, refusal } from '../errors.js';
 import type { Operation } from '../request/operation.js';
@@ -55,7 +58,8 @@ async function assertMatches(
   { resource, operations: [operation] }: Guarded,
   reading?: Reading,
 ): Promise<void> {
-  // What a GET shows may lie in other documents than the write changes, so conditional writes take turns by a lock.
+  // What a GET shows may lie in other documents than the write changes, so conditional writes take turns by a
+  // lock.
   await lock(
     work,
     resource,

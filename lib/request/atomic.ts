@@ -75,7 +75,8 @@ function selectionOf({ view, raw, pointer }: Draft, resource: Resource | undefin
       .filter(([type]) => !type.startsWith('@'))
       .map(([type, names]) => ({
         type,
-        // Joi does not look at a `__proto__` key, which is no type and so is refused before its names are read.
+        // Joi does not look at a `__proto__` key, which is no type and so is refused before its names are
+        // read.
         names: view.catalog.byType.has(type) ? splitNames(names) : [],
         source: { pointer: pointerTo(`${at}/fields`, type) },
       })),

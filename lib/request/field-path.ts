@@ -123,7 +123,9 @@ export function resolveName(view: View, resource: Resource, names: string[], sou
   return resolved;
 }
 
-/** Whether an allow-list has a name. An attribute stands for its parts too, a relationship for its id only. */
+/**
+ * Whether an allow-list has a name. An attribute stands for its parts too, a relationship for its id only.
+ */
 export function isListed(list: readonly string[], resource: Resource, names: string[]): boolean {
   const name = names.join('.');
   return list.some((entry) => {
@@ -138,7 +140,10 @@ function endsInAttribute(types: Resource[], [name = '', ...rest]: string[]): boo
   return rest.length > 0 && endsInAttribute(targets, rest);
 }
 
-/** Whether a name is known, in what may be a polymorphic path. An allow-list is no reason to treat a hidden name apart. */
+/**
+ * Whether a name is known, in what may be a polymorphic path. An allow-list is no reason to treat a hidden
+ * name apart.
+ */
 export function assertResolves(view: View, resource: Resource, names: string[], source: ErrorSource): void {
   const resolved = resolveName(view, resource, names, source);
   if ('value' in resolved || resolved.rest.length === 0) return;

@@ -32,7 +32,9 @@ export interface Group {
 const emptyGroup = (): Group => ({ leaves: new Map(), and: new Map(), or: new Map() });
 const forms = 'filter[field]=value, filter[field][operator]=value or filter[or][0][field]=value';
 
-/** Follows the leading `and`, `or` and `not` segments, and gives the group they name and the segments left. */
+/**
+ * Follows the leading `and`, `or` and `not` segments, and gives the group they name and the segments left.
+ */
 function descend(root: Group, { name, segments }: Parameter, limits: Limits): [Group, string[]] {
   let group = root;
   let rest = segments;

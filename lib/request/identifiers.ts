@@ -38,7 +38,9 @@ export function declareLid(view: DocumentView, { resource, lid, id, pointer }: R
   view.lids.set(resource, (view.lids.get(resource) ?? new Map<string, string | undefined>()).set(lid, id));
 }
 
-/** An identifier of an existing resource. An `id` is taken over a `lid`, which some clients send beside it. */
+/**
+ * An identifier of an existing resource. An `id` is taken over a `lid`, which some clients send beside it.
+ */
 export function identify(
   view: DocumentView,
   resource: Resource,

@@ -22,8 +22,8 @@ function endOfString(text: string, start: number): number {
 }
 
 /**
- * One pass before parsing, which bounds the depth and the size and finds the numbers that a double would round.
- * Those become infinite, so that the field that gets one refuses it by name.
+ * One pass before parsing, which bounds the depth and the size and finds the numbers that a double would
+ * round. Those become infinite, so that the field that gets one refuses it by name.
  */
 function prescan(text: string, { jsonDepth, jsonValues }: Limits): string {
   const tokens = /[",[\]{}]|\d[\d.]*(?:[eE][+-]?\d+)?/g;
@@ -98,7 +98,10 @@ export function parseJson(body: Buffer | string, limits: Limits, charset?: strin
   }
 }
 
-/** A value that the host parsed or built, as a copy in plain JSON. Dates and ids become strings, as on the wire. */
+/**
+ * A value that the host parsed or built, as a copy in plain JSON. Dates and ids become strings, as on the
+ * wire.
+ */
 export function adoptJson(value: unknown, limits: Limits, depth = 1, seen = { values: 0 }): Json {
   seen.values += 1;
   if (seen.values > limits.jsonValues) throw tooMany(limits.jsonValues);

@@ -26,7 +26,10 @@ export interface LinkageInput {
   pointer: string;
 }
 
-/** A resource object. Its field names are known to exist; its values are checked against the document they change. */
+/**
+ * A resource object. Its field names are known to exist; its values are checked against the document they
+ * change.
+ */
 export interface ResourceInput {
   resource: Resource;
   id?: string;

@@ -29,7 +29,8 @@ export function parseQueryString(search: string): Parameters {
   const parameters: Parameters = new Map();
   if (!search) return parameters;
   let name = '';
-  // Pairs are taken from the decoder, before qs nests them: its result drops `__proto__` and reshapes long lists.
+  // Pairs are taken from the decoder, before qs nests them: its result drops `__proto__` and reshapes long
+  // lists.
   const decoder = (text: string, _default: unknown, _charset: string, part: 'key' | 'value'): string => {
     const decoded = decode(text);
     if (decoded === undefined) {

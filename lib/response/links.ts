@@ -12,7 +12,7 @@ export interface Here {
   parameters: Parameters;
 }
 
-export function encodeSegment(text: string): string {
+function encodeSegment(text: string): string {
   return /^[\w-]*$/.test(text) ? text : encodeURIComponent(text.toWellFormed());
 }
 
@@ -26,7 +26,7 @@ function encodedName(owner: object, name: string): string {
   return encoded;
 }
 
-export function collectionUrl(base: string, resource: Resource): string {
+function collectionUrl(base: string, resource: Resource): string {
   return `${base}/${encodedName(resource, resource.path)}`;
 }
 

@@ -1,4 +1,6 @@
-/** Calls the host's access rules and hooks. A rule that fails, or gives a doubtful answer, fails the request. */
+/**
+ * Calls the host's access rules and hooks. A rule that fails, or gives a doubtful answer, fails the request.
+ */
 import type { Request } from 'express';
 import type { ActionName, Context, Rule } from '../catalog/options.js';
 import { fullSight, type Sight } from '../catalog/sight.js';
@@ -117,7 +119,10 @@ export async function authorize(
   );
 }
 
-/** Authorizes reading a type, once for each operation. `rules` may be a subtype's own, when its base has been asked. */
+/**
+ * Authorizes reading a type, once for each operation. `rules` may be a subtype's own, when its base has been
+ * asked.
+ */
 export async function authorizeReading(
   work: Work,
   resource: Resource,

@@ -1,4 +1,6 @@
-/** What an error from the driver or from Mongoose means. Names and codes are used, which hold across versions. */
+/**
+ * What an error from the driver or from Mongoose means. Names and codes are used, which hold across versions.
+ */
 import { isPlainObject } from '../catalog/json.js';
 
 interface Failure {
@@ -16,7 +18,10 @@ interface Failure {
 
 const failureOf = (error: unknown): Failure => (typeof error === 'object' && error !== null ? error : {});
 
-/** An error and those it wraps: a bulk write wraps a network error, and Mongoose an async validator's or a duplicate key. */
+/**
+ * An error and those it wraps: a bulk write wraps a network error, and Mongoose an async validator's or a
+ * duplicate key.
+ */
 function chainOf(error: unknown, depth = 0): Failure[] {
   const failure = failureOf(error);
   if (failure.name === undefined || depth > 4) return [];
@@ -119,7 +124,10 @@ export function isTooLarge(error: unknown): boolean {
   );
 }
 
-/** The collection's validator refused the document, or an index cannot take it: a bad point, language or array. */
+/**
+ * The collection's validator refused the document, or an index cannot take it: a bad point, language or
+ * array.
+ */
 export function isRejectedByCollection(error: unknown): boolean {
   return hasCode(
     failureOf(error),

@@ -1,6 +1,8 @@
-/** Sends a source's queries: through Mongoose when the model takes part in them, and else straight to the driver. */
+/**
+ * Sends a source's queries: through Mongoose when the model takes part in them, and else straight to the
+ * driver.
+ */
 import type { Document, mongo, Schema } from 'mongoose';
-import { familyOf } from '../catalog/family.js';
 import {
   keepOriginals,
   pinQuery,
@@ -11,6 +13,7 @@ import {
 import { isList, isPlainObject } from '../catalog/json.js';
 import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../catalog/snapshot.js';
 import type { Filter, Resource, Values } from '../catalog/types.js';
+import { hiddenPaths, inclusion, projectionOf } from './projection.js';
 import { withoutCollation } from './scope.js';
 import type { Source } from './source.js';
 import { sessionFor, timeLeft, type Work } from './work.js';
@@ -32,7 +35,8 @@ export interface Find {
   onFilter?: (filter: Filter) => void;
 }
 
-// The default first batch of 101 costs a page of includes a second round trip, and the driver holds a kilobyte for each document of a batch.
+// The default first batch of 101 costs a page of includes a second round trip, and the driver holds a
+// kilobyte for each document of a batch.
 const batchSize = 10_001;
 
 export function allOf(conditions: Filter[]): Filter {
@@ -96,49 +100,6 @@ export function subtypeConditions({ discriminator }: Resource): Filter[] {
 /** The whole filter of a query on a direct source. */
 export function directFilter(source: Source, find: Find): Filter {
   return allOf([...subtypeConditions(source.resource), ...conditionsOf(source, find)]);
-}
-
-const isUnder = (path: string, parent: string): boolean => path.startsWith(`${parent}.`);
-
-/** MongoDB refuses a projection that has both a path and a part of it. */
-function projectionOf(paths: string[], value: 0 | 1): Values {
-  return Object.fromEntries(
-    paths.filter((path) => !paths.some((other) => isUnder(path, other))).map((path) => [path, value]),
-  );
-}
-
-function inclusion({ discriminator }: Resource, paths: string[]): Values {
-  return projectionOf(['_id', ...(discriminator ? [discriminator.key] : []), ...paths], 1);
-}
-
-const unloaded = new WeakMap<Resource, { keepOut: string[]; needed: string[]; joined: string[] }>();
-
-/**
- * Which `select: false` paths stay unloaded, as in the application's own queries. Those inside subdocuments
- * are `needed` by a write, which would lose them when it rewrites an array; `joined` ones by every read.
- */
-function hiddenPaths(resource: Resource): { keepOut: string[]; needed: string[]; joined: string[] } {
-  let paths = unloaded.get(resource);
-  if (!paths) {
-    const family = familyOf(resource);
-    const all = [...new Set(family.flatMap(({ deselected }) => deselected))].filter(
-      (path) => !path.includes('$*'),
-    );
-    const joined = all.filter((path) => family.some(({ joinPaths }) => joinPaths.has(path)));
-    const keepOut = all.filter((path) => {
-      const holders = family.filter(({ model }) => path in model.schema.paths);
-      return (
-        holders.length > 0 &&
-        holders.every(({ deselected }) => deselected.includes(path)) &&
-        !joined.includes(path)
-      );
-    });
-    unloaded.set(
-      resource,
-      (paths = { keepOut, joined, needed: all.filter((path) => !keepOut.includes(path)) }),
-    );
-  }
-  return paths;
 }
 
 type Loading = 'values' | 'documents' | 'for writing';
@@ -227,7 +188,10 @@ export async function readAll<T>(
   return (await cursor).toArray();
 }
 
-/** The filter that a query on a source comes to. The model's find hooks only say what they add when a find runs. */
+/**
+ * The filter that a query on a source comes to. The model's find hooks only say what they add when a find
+ * runs.
+ */
 export async function effectiveFilter(work: Work, source: Source, find: Find): Promise<Filter> {
   if (isDirect(source)) return directFilter(source, find);
   let effective: Filter = {};

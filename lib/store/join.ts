@@ -36,7 +36,7 @@ export type Load<T> = (
   find: { where: Filter[]; paths: string[]; sort?: Sort },
 ) => Promise<T[]>;
 
-export function targetNamed({ targets }: StoredRelationship, name: unknown): Resource | undefined {
+function targetNamed({ targets }: StoredRelationship, name: unknown): Resource | undefined {
   return targets.find(({ model }) => (isModel(name) ? model === name : model.modelName === name));
 }
 
@@ -103,7 +103,10 @@ export function inverseConditions(relationship: InverseRelationship, holders: Ho
   ];
 }
 
-/** Groups edges by the query that serves them. Only a `match` function that differs between documents splits one. */
+/**
+ * Groups edges by the query that serves them. Only a `match` function that differs between documents splits
+ * one.
+ */
 export function groupInverse<T extends { from: Holder; relationship: InverseRelationship }>(
   edges: T[],
 ): T[][] {

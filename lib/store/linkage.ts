@@ -1,4 +1,6 @@
-/** What a relationship reads as for one caller. A link to something that does not exist for them is left out. */
+/**
+ * What a relationship reads as for one caller. A link to something that does not exist for them is left out.
+ */
 import { isKindOf } from '../catalog/family.js';
 import { convertKeys, keyText } from '../catalog/scalars.js';
 import type { Snapshot } from '../catalog/snapshot.js';

@@ -41,7 +41,9 @@ function byDeadline<T>(job: Job, work: Promise<T>, reason: () => Error): Promise
 
 const pinging = new WeakSet<Connection>();
 
-/** After a dropped connection the driver looks again only at its next heartbeat, unless a command is waiting. */
+/**
+ * After a dropped connection the driver looks again only at its next heartbeat, unless a command is waiting.
+ */
 function wake(connection: Connection): void {
   if (isShut(connection) || pinging.has(connection)) return;
   pinging.add(connection);
@@ -58,7 +60,8 @@ async function attempts<T>(
   for (let count = 0; ; count += 1) {
     const start = performance.now();
     try {
-      // Mongoose would buffer the command instead, and could send a write after the request has had its answer.
+      // Mongoose would buffer the command instead, and could send a write after the request has had its
+      // answer.
       if ((connection.readyState as number) === connected) return await attempt();
       onLoss(undefined);
       wake(connection);

@@ -29,7 +29,10 @@ function flawIn(value: unknown, at: string): string | undefined {
 const isOperators = (value: unknown): value is Values =>
   isPlainObject(value) && Object.keys(value).some((key) => key.startsWith('$'));
 
-/** The first path that the schema lacks. Mongoose lets any pass that starts with a known one, and `$ne` on it matches all. */
+/**
+ * The first path that the schema lacks. Mongoose lets any pass that starts with a known one, and `$ne` on it
+ * matches all.
+ */
 function unknownPathIn(schema: Schema, filter: Values): string | undefined {
   for (const [path, value] of Object.entries(filter)) {
     const unknown = logical.includes(path)

@@ -100,14 +100,18 @@ export function timeLeft(job: Job): number {
   return left;
 }
 
-/** The transaction's session, if the resource is on its client. A read from another client stays outside it. */
+/**
+ * The transaction's session, if the resource is on its client. A read from another client stays outside it.
+ */
 export function sessionFor({ transaction }: Work, resource: Resource): ClientSession | undefined {
   if (!transaction || transaction.connection.getClient() !== resource.model.db.getClient()) return undefined;
   transaction.started = true;
   return transaction.session;
 }
 
-/** Runs independent steps: together, except in a transaction, where queries on the session must not overlap. */
+/**
+ * Runs independent steps: together, except in a transaction, where queries on the session must not overlap.
+ */
 export async function mapSteps<Item, Result>(
   work: Work,
   items: Item[],

@@ -1,4 +1,7 @@
-/** The named parts of an OpenAPI document. Each is built when it is first referred to, so none is there unused. */
+/**
+ * The named parts of an OpenAPI document. Each is built when it is first referred to, so none is there
+ * unused.
+ */
 import type { Resource } from '../../catalog/types.js';
 import { claimName, pascalCase } from '../names.js';
 import type { View } from '../view.js';

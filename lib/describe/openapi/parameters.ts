@@ -21,7 +21,9 @@ function nameList(name: string, purpose: string, names: string[], pattern?: stri
   };
 }
 
-/** A dotted path that starts with one of the names. A member name has no character that means something here. */
+/**
+ * A dotted path that starts with one of the names. A member name has no character that means something here.
+ */
 function pathPattern(names: string[]): string {
   return `(${names.join('|')})(\\.[^.,]+)*$`;
 }
@@ -56,7 +58,9 @@ function fieldsets(draft: Draft, primary: Resource[], others: Resource[], readin
   });
 }
 
-/** `include` and `fields`, for primary data of the given types. Only a read can be made to name its fields. */
+/**
+ * `include` and `fields`, for primary data of the given types. Only a read can be made to name its fields.
+ */
 export function selecting(draft: Draft, types: Resource[], reading: boolean): Part[] {
   const paths = types.flatMap((type) => includePaths(draft, type));
   const included = relationshipsOf(draft, types).filter(({ name }) => paths.includes(name));

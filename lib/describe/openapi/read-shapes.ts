@@ -61,7 +61,7 @@ export function resourceOf(draft: Draft, types: Resource[]): Part {
 }
 
 /** The types that have routes, and those that their relationships lead to. */
-export function reachableTypes(draft: Draft): Resource[] {
+function reachableTypes(draft: Draft): Resource[] {
   const found = new Set(familiesOf([...draft.catalog.byPath.values()]));
   for (const resource of found) {
     const targets = visibleRelationships(draft, resource).flatMap((relationship) => relationship.targets);

@@ -1,4 +1,7 @@
-/** The example bodies of the document. They link to nothing unless they must, so that they can be sent as they are. */
+/**
+ * The example bodies of the document. They link to nothing unless they must, so that they can be sent as they
+ * are.
+ */
 import type { Json, JsonObject, Resource } from '../../catalog/types.js';
 import { needsValue } from '../constraints.js';
 import { attributesExample, creationExample, idExample, linksOnCreate } from '../examples.js';

@@ -83,7 +83,10 @@ export function resourceInput(draft: Draft, resource: Resource, write: Write, lo
   );
 }
 
-/** The resource objects that a route of `resource` takes: its own, and those of the subtypes that allow the write. */
+/**
+ * The resource objects that a route of `resource` takes: its own, and those of the subtypes that allow the
+ * write.
+ */
 export function inputsFor(draft: Draft, resource: Resource, write: Write): Part[] {
   return familyOf(resource)
     .filter(({ enabled }) => enabled.has(write))

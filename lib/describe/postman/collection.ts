@@ -19,7 +19,10 @@ const description =
   'request for a resource that the API cannot create is skipped until you give its variable an id; the ' +
   'requests then change and delete that resource.';
 
-/** For a collection that anyone may run. A field with a `readable` rule is unknown to some, so it is only sent if it must be. */
+/**
+ * For a collection that anyone may run. A field with a `readable` rule is unknown to some, so it is only sent
+ * if it must be.
+ */
 export const commonSight: Sight = ({ readable, readRules, schemaType }) =>
   readable && (readRules.length === 0 || isRequired(schemaType));
 

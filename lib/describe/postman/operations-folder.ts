@@ -1,4 +1,6 @@
-/** The folder of atomic operations, which takes the best-connected resource from its creation to its removal. */
+/**
+ * The folder of atomic operations, which takes the best-connected resource from its creation to its removal.
+ */
 import { isJsonObject } from '../../catalog/json.js';
 import type { JsonObject, Resource } from '../../catalog/types.js';
 import { atomicExtension, jsonApi } from '../../media-types.js';

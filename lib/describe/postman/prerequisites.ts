@@ -4,7 +4,9 @@ import { hasCustomValidator, needsValue } from '../constraints.js';
 import { linksOnCreate } from '../examples.js';
 import { isDeletable, type View } from '../view.js';
 
-/** The resources to create, in order, ending with `resource`. It is undefined if the API cannot make them all. */
+/**
+ * The resources to create, in order, ending with `resource`. It is undefined if the API cannot make them all.
+ */
 export function creationOrder(
   view: View,
   resource: Resource,
@@ -29,7 +31,10 @@ function orderForLink(
   return undefined;
 }
 
-/** Whether an example should set a relationship: it must, or nothing stands in the way that cannot be foreseen. */
+/**
+ * Whether an example should set a relationship: it must, or nothing stands in the way that cannot be
+ * foreseen.
+ */
 export function isWorthLinking(view: View, relationship: StoredRelationship): boolean {
   const risky =
     relationship.dynamicRef ?? (relationship.writeRules.length > 0 || hasCustomValidator(relationship));

@@ -24,7 +24,10 @@ function reading({ view }: Run, types: Resource[], listed: boolean): Details {
   return { statuses: [200], query: [...fields, ...offered] };
 }
 
-/** Changing an inverse could take a link from a resource that needs it, so only stored relationships are written. */
+/**
+ * Changing an inverse could take a link from a resource that needs it, so only stored relationships are
+ * written.
+ */
 function linking(run: Run, relationship: Relationship, existing: Resource[]): Details | undefined {
   const target = relationship.kind === 'stored' ? run.targetOf(relationship, existing) : undefined;
   if (!target) return undefined;

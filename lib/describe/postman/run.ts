@@ -1,4 +1,7 @@
-/** What the requests of a collection share: the variables that carry ids, and examples that differ from each other. */
+/**
+ * What the requests of a collection share: the variables that carry ids, and examples that differ from each
+ * other.
+ */
 import type { JsonObject, Resource, StoredRelationship } from '../../catalog/types.js';
 import { needsValue } from '../constraints.js';
 import { attributesExample, creationExample } from '../examples.js';
@@ -40,7 +43,10 @@ export class Run {
     return serial;
   }
 
-  /** The type that an example links to: one that exists, or else, if the link is required, one the user must supply. */
+  /**
+   * The type that an example links to: one that exists, or else, if the link is required, one the user must
+   * supply.
+   */
   targetOf(relationship: StoredRelationship, existing: Resource[]): Resource | undefined {
     if (!isWorthLinking(this.view, relationship)) return undefined;
     const found = relationship.targets.find((target) => existing.includes(target));

@@ -120,7 +120,10 @@ export function bsonComparator(collation: mongo.CollationOptions | undefined): C
   return (one, other) => sign(isEmpty(other), isEmpty(one)) || compare(one, other);
 }
 
-/** The values that MongoDB sorts a document by: null for an item that lacks the path, and `[]` for an empty array. */
+/**
+ * The values that MongoDB sorts a document by: null for an item that lacks the path, and `[]` for an empty
+ * array.
+ */
 export function sortValuesAt(value: unknown, path: string): unknown[] {
   const follow = (holder: unknown, [key, ...rest]: string[]): unknown[] => {
     if (key === undefined) return isList(holder) && holder.length ? holder : [holder ?? null];

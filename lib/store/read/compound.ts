@@ -150,7 +150,8 @@ async function completeRows(work: Work, rows: Row[]): Promise<void> {
 /** Authorizes each type that an include reaches, whether or not there turns out to be any of it. */
 export async function authorizeIncludes(work: Work, { followed, source }: Selection): Promise<void> {
   for (const { targets } of followed) {
-    // Of the types that a polymorphic relationship may lead to, only those that it does lead to are asked about.
+    // Of the types that a polymorphic relationship may lead to, only those that it does lead to are asked
+    // about.
     for (const target of targets.length === 1 ? targets : [])
       await authorizeReading(work, target, 'read', source);
   }
@@ -159,7 +160,10 @@ export async function authorizeIncludes(work: Work, { followed, source }: Select
 export interface Extras {
   /** Resources to include beside those that `include` reaches. */
   alongside?: Snapshot[];
-  /** The include paths start at `alongside`, which are all that is included when there are no primary resources. */
+  /**
+   * The include paths start at `alongside`, which are all that is included when there are no primary
+   * resources.
+   */
   nodes?: IncludeNode[];
 }
 

@@ -1,4 +1,6 @@
-/** A client's filter as a MongoDB filter. A path through a relationship becomes the ids that match behind it. */
+/**
+ * A client's filter as a MongoDB filter. A path through a relationship becomes the ids that match behind it.
+ */
 import { castFilter } from '../../catalog/internals.js';
 import { valuesAt } from '../../catalog/json.js';
 import { convertKeys, keyText, parseId } from '../../catalog/scalars.js';
@@ -130,7 +132,8 @@ export async function compileCondition(
     case 'pattern':
       return { [condition.path]: condition.pattern };
     case 'exists':
-      // Not `$ne: null`, which holds under an empty array, and fails for one that has a null among its values.
+      // Not `$ne: null`, which holds under an empty array, and fails for one that has a null among its
+      // values.
       return { [condition.path]: { $type: valueTypes } };
     case 'linked':
       return linked(work, condition);

@@ -14,7 +14,9 @@ export function pathsToFollow(relationship: Relationship): string[] {
   return relationship.refPath ? [relationship.path, relationship.refPath] : [relationship.path];
 }
 
-/** The projection for a sparse fieldset. A resource may be reached at any level, so it serves every include. */
+/**
+ * The projection for a sparse fieldset. A resource may be reached at any level, so it serves every include.
+ */
 function sparsePaths(resource: Resource, { fields, followed }: Selection): string[] | undefined {
   const family = familyOf(resource);
   if (!family.every((type) => fields.has(type))) return undefined;

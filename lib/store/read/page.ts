@@ -29,7 +29,8 @@ function canSortInDatabase({
   // A query's sort is an object, in which a key made of digits would jump to the front.
   if (sort.length ? sort.some(({ through, path }) => through.length > 0 || /^\d+$/.test(path)) : storedOrder)
     return false;
-  // Under a collation that the id index lacks, two ids can be equal, and "after this id" would skip the other.
+  // Under a collation that the id index lacks, two ids can be equal, and "after this id" would skip the
+  // other.
   if (byCursor && resource.collation && resource.id.name === 'String' && (filter ?? sort.length))
     return false;
   // MongoDB sorts on one array at most, and no condition says "after" for the least item of one.

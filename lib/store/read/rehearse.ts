@@ -1,4 +1,7 @@
-/** Asks the rules that showing a resource will need, so that one that refuses or throws does so before a write. */
+/**
+ * Asks the rules that showing a resource will need, so that one that refuses or throws does so before a
+ * write.
+ */
 import { familyOf } from '../../catalog/family.js';
 import type { Resource } from '../../catalog/types.js';
 import type { Selection } from '../../request/plan.js';

@@ -50,7 +50,9 @@ function after(keys: Key[], values: unknown[]): Filter {
   return branches.length > 1 ? { $or: branches } : allOf(branches);
 }
 
-/** Whether an index orders by the first key but cannot break its ties, so that MongoDB would sort everything. */
+/**
+ * Whether an index orders by the first key but cannot break its ties, so that MongoDB would sort everything.
+ */
 function hasPartialIndex({ model }: Resource, keys: Key[]): boolean {
   const indexes = (model.schema as Schema).indexes().map(([fields]) => Object.entries(fields as Values));
   const serves = (index: [string, unknown][], count: number): boolean => {
@@ -64,7 +66,9 @@ function hasPartialIndex({ model }: Resource, keys: Key[]): boolean {
   return indexes.some((index) => serves(index, 1)) && !indexes.some((index) => serves(index, keys.length));
 }
 
-/** Reads the first key of the window's last item by its index, so that only what comes up to there is sorted. */
+/**
+ * Reads the first key of the window's last item by its index, so that only what comes up to there is sorted.
+ */
 async function boundOf(
   { work, source }: Listing,
   [first]: Key[],
@@ -89,7 +93,9 @@ async function boundOf(
   return { [path]: descending ? { $gte: value, $lte: start } : { $gte: start, $lte: value } };
 }
 
-/** Hydration fills in defaults and runs hooks, so a document may not hold the values that it was sorted by. */
+/**
+ * Hydration fills in defaults and runs hooks, so a document may not hold the values that it was sorted by.
+ */
 async function positionsOf({ work, source, plan }: Listing, snapshots: Snapshot[]): Promise<Position[]> {
   const paths = plan.sort.map(({ path }) => path);
   const raw = new Map<string, Values>();

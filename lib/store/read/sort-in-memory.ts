@@ -16,7 +16,7 @@ import type { Work } from '../work.js';
 const source = { parameter: 'sort' };
 
 /** The paths of a document that are needed to get from it to a key's value. */
-export function pathsFor({ through: [hop], path }: Pick<SortKey, 'through' | 'path'>): string[] {
+function pathsFor({ through: [hop], path }: Pick<SortKey, 'through' | 'path'>): string[] {
   return hop ? pathsToFollow(hop.relationship) : [path];
 }
 
@@ -57,7 +57,8 @@ export async function sliceInMemory(listing: Listing, window: Window): Promise<S
   );
   const plain = bsonComparator(undefined);
 
-  // The list itself has the whole of `limits.relatedIds`, and so have the resources that it is sorted through.
+  // The list itself has the whole of `limits.relatedIds`, and so have the resources that it is sorted
+  // through.
   const held = work.relatedIds;
   work.relatedIds = 0;
   const candidates = await findHeld(

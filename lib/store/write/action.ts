@@ -7,7 +7,8 @@ import type { OperationOf } from '../../request/operation.js';
 import { authorize, contextOf } from '../access.js';
 import type { Work } from '../work.js';
 import { explainFailure } from './invalid.js';
-import { excuseOldData, loadSubject, saveChanges, type Written } from './save.js';
+import { saveChanges, type Written } from './save.js';
+import { excuseOldData, loadSubject } from './subject.js';
 
 /** What an action returned: one resource, a list of them, or nothing. */
 export type Returned = Written | Written[] | undefined;

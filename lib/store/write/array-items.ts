@@ -72,7 +72,10 @@ export function matchByValue(input: Json[], shown: Json[], live: unknown[]): (Cu
   });
 }
 
-/** Whether an item without an id brings back a masked value that is not its own match's, so that the mask would be stored. */
+/**
+ * Whether an item without an id brings back a masked value that is not its own match's, so that the mask
+ * would be stored.
+ */
 export function straysFromMask(
   item: Shape,
   input: Json[],

@@ -105,7 +105,9 @@ export class Batch implements Shortcuts {
     return values;
   }
 
-  /** Drops what a write makes untrue: the document as it was loaded, and the answers for its old and new keys. */
+  /**
+   * Drops what a write makes untrue: the document as it was loaded, and the answers for its old and new keys.
+   */
   #forget(resource: Resource, values: Values): void {
     const { ids, documents, matches } = this.known(resource);
     const id = keyText(values._id);

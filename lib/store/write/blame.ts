@@ -5,12 +5,18 @@ import type { Operation } from '../../request/operation.js';
 
 const culprits = new WeakMap<object, string>();
 
-/** The operation in which an unexpected error was thrown. The error itself is left as it is, for the host to see. */
+/**
+ * The operation in which an unexpected error was thrown. The error itself is left as it is, for the host to
+ * see.
+ */
 export function culpritOf(error: unknown): string | undefined {
   return typeof error === 'object' && error !== null ? culprits.get(error) : undefined;
 }
 
-/** Points an error into its operation. A callback points at `/data/…`, as if its operation were the whole request. */
+/**
+ * Points an error into its operation. A callback points at `/data/…`, as if its operation were the whole
+ * request.
+ */
 export function pointInto({ pointer, bulk }: Operation, error: unknown): unknown {
   if (pointer !== undefined && typeof error === 'object' && error !== null) culprits.set(error, pointer);
   if (pointer === undefined || !(error instanceof JsonApiError) || error.status >= 500) return error;

@@ -8,10 +8,13 @@ import { scopeOf } from '../scope.js';
 import type { Work } from '../work.js';
 import { clientKey, draftOf } from './create.js';
 import { beginEdit, refuseChange } from './edit.js';
-import { leavesScope } from './save.js';
+import { leavesScope } from './scope-check.js';
 import { applySchemas, assertValuesFit } from './validate.js';
 
-/** For an update there is no stored document to compare with, so a field that cannot change is refused even unchanged. */
+/**
+ * For an update there is no stored document to compare with, so a field that cannot change is refused even
+ * unchanged.
+ */
 export async function checkedValues(
   work: Work,
   data: ResourceInput,
@@ -29,7 +32,8 @@ export async function checkedValues(
   const { values, inverses } = await draftOf(work, data, attributes, edit);
   for (const { linkage } of inverses) refuseChange({ mode: 'readOnly' }, linkage);
   await assertValuesFit(work, resource, undefined, data, edit);
-  // There is no stored document to ask the database about, but a value that contradicts the scope is plain to see.
+  // There is no stored document to ask the database about, but a value that contradicts the scope is plain to
+  // see.
   for (const [path, wanted] of Object.entries((await scopeOf(work, resource, action))?.equalities ?? {})) {
     const given = valuesAt({ ...key, ...values }, path).map(keyText);
     if (given.length && ![wanted].flat().every((each) => given.includes(keyText(each))))

@@ -14,7 +14,9 @@ import { reviseInverse } from './inverse-links.js';
 import { assertTargetsExist, wantedBy, type Wanted } from './link-targets.js';
 import { newFields } from './new-values.js';
 import { assertLinksKeepTypes } from './polymorphic.js';
-import { assertInScope, saveDocument, subjectOf, type Written } from './save.js';
+import { saveDocument, type Written } from './save.js';
+import { assertInScope } from './scope-check.js';
+import { subjectOf } from './subject.js';
 import { linkValues, storedFormOf } from './stored-links.js';
 import { applySchemas, assertValuesFit } from './validate.js';
 
@@ -56,7 +58,10 @@ export interface Draft {
   inverses: { relationship: InverseRelationship; linkage: LinkageInput }[];
 }
 
-/** The values that a model takes for a resource object, with its links checked. Values that do not fit are noted in `edit`. */
+/**
+ * The values that a model takes for a resource object, with its links checked. Values that do not fit are
+ * noted in `edit`.
+ */
 export async function draftOf(
   work: Work,
   data: ResourceInput,

@@ -58,7 +58,10 @@ export function reject(edit: Edit, { pointer, name }: Place, mustBe: string): vo
   );
 }
 
-/** The members of an object, without those that start with `@`, which JSON:API says to ignore wherever they stand. */
+/**
+ * The members of an object, without those that start with `@`, which JSON:API says to ignore wherever they
+ * stand.
+ */
 export function membersOf(input: JsonObject, fields: Map<string, Field>): [string, Json][] {
   return Object.entries(input).filter(([name]) => !name.startsWith('@') || fields.has(name));
 }

@@ -29,7 +29,10 @@ export interface Script<T> {
   /** The resource whose connection the work runs on. */
   resource: Resource;
   operations: Operation[];
-  /** Makes the answer. In a transaction it runs before the commit, so that a failure here leaves nothing behind. */
+  /**
+   * Makes the answer. In a transaction it runs before the commit, so that a failure here leaves nothing
+   * behind.
+   */
   answer: (work: Work, outcomes: Outcome[]) => Promise<T> | T;
   /** Runs around the operations and the answer, in their transaction, which it makes necessary. */
   guard?: (work: Work, run: () => Promise<T>) => Promise<T>;
@@ -75,7 +78,10 @@ function play<T>(work: Work, { operations, answer, guard }: Script<T>, batching:
 
 const indexing = new WeakMap<Resource['model'], Promise<unknown>>();
 
-/** Just after start-up a unique index may not exist yet. The wait is short, since a large collection's build is not. */
+/**
+ * Just after start-up a unique index may not exist yet. The wait is short, since a large collection's build
+ * is not.
+ */
 function indexesOf({ model }: Resource): Promise<unknown> {
   const built =
     indexing.get(model) ??
@@ -94,7 +100,10 @@ async function runAfterCommit({ afterCommit, catalog, caller }: Work): Promise<v
   }
 }
 
-/** The host commits, rolls back and retries. A batch cannot be used, since it falls back on a retry of its own. */
+/**
+ * The host commits, rolls back and retries. A batch cannot be used, since it falls back on a retry of its
+ * own.
+ */
 async function joinTransaction<T>(
   job: Job,
   script: Script<T>,

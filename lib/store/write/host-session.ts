@@ -43,7 +43,10 @@ export function afterHostCommit(session: ClientSession, task: () => Promise<void
   pendingOn(session).tasks.push(task);
 }
 
-/** Keeps half of a list of operations from being committed. Aborting now would let the host's next write run outside any transaction. */
+/**
+ * Keeps half of a list of operations from being committed. Aborting now would let the host's next write run
+ * outside any transaction.
+ */
 export function failHostCommit(session: ClientSession, cause: unknown): void {
   pendingOn(session).failure ??= { cause };
 }

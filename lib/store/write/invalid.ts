@@ -1,4 +1,7 @@
-/** Turns the errors of validating and saving into errors that point into the request and reveal nothing hidden. */
+/**
+ * Turns the errors of validating and saving into errors that point into the request and reveal nothing
+ * hidden.
+ */
 import { isJsonObject, own } from '../../catalog/json.js';
 import { keyText } from '../../catalog/scalars.js';
 import { objectsIn } from '../../catalog/shapes.js';
@@ -94,7 +97,7 @@ function locate(resource: Resource, path: string, data: ResourceInput | undefine
 }
 
 /** Whether a message quotes any of the value that it is about, as Mongoose's default ones do. */
-export function quotesValue({ name, message = '', value }: PathError): boolean {
+function quotesValue({ name, message = '', value }: PathError): boolean {
   if (value === undefined || value === null || value === '') return false;
   if (name === 'CastError' || /[{`]/.test(message)) return true;
   return [value]
@@ -170,7 +173,9 @@ function duplicate(
   ]);
 }
 
-/** The error to answer with when saving a document fails. One that is not the client's doing stays as it is. */
+/**
+ * The error to answer with when saving a document fails. One that is not the client's doing stays as it is.
+ */
 export function explainFailure(
   error: unknown,
   resource: Resource,

@@ -14,7 +14,7 @@ import type { Work } from '../work.js';
 import { isOpen, refuseChange, type Edit } from './edit.js';
 import { among, assertTargetsExist, missingTarget, wantedBy } from './link-targets.js';
 import { lock } from './locks.js';
-import { findSubject, type Subject } from './save.js';
+import { findSubject, type Subject } from './subject.js';
 import { updateLinks, updateResource } from './update.js';
 
 type Joiner = (member: Subject, joins: boolean) => Promise<unknown>;

@@ -10,7 +10,7 @@ import { isSameLink } from '../linkage.js';
 import type { Link } from '../results.js';
 import { scoped } from '../source.js';
 import { mapSteps, type Work } from '../work.js';
-import { idOf } from './save.js';
+import { idOf } from './subject.js';
 
 export interface Wanted extends Link {
   /** Undefined if the id is malformed. */

@@ -6,7 +6,7 @@ import { createHash } from 'node:crypto';
 import type { Json, Resource } from '../../catalog/types.js';
 import { timeLeft, type Work } from '../work.js';
 
-export function lockName({ model }: Resource, ...parts: Json[]): string {
+function lockName({ model }: Resource, ...parts: Json[]): string {
   return createHash('sha256')
     .update(JSON.stringify([model.collection.name, ...parts]))
     .digest('base64url');

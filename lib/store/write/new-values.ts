@@ -19,7 +19,8 @@ import {
 
 export const sameAsAlias = 'the same as the other name for this field, or left out';
 
-// Mongoose drops the first three without a word, and it or the driver takes an object with one of the others for its own.
+// Mongoose drops the first three without a word, and it or the driver takes an object with one of the others
+// for its own.
 const reservedKey = /^(__proto__|constructor|prototype|_bsontype|toBSON|\$__.*|\$?isMongoose.*)$|\0/s;
 
 export function checkKey(key: string, inMap: boolean, place: Place, edit: Edit): boolean {
@@ -33,7 +34,9 @@ export function checkKey(key: string, inMap: boolean, place: Place, edit: Edit):
   return fits;
 }
 
-/** Free-form JSON is stored as data, `$` keys included, unless something in it could not be stored exactly. */
+/**
+ * Free-form JSON is stored as data, `$` keys included, unless something in it could not be stored exactly.
+ */
 function checkJson(input: Json, place: Place, edit: Edit): void {
   if (typeof input === 'number' && !isExactNumber(input))
     reject(edit, place, 'a number that JSON carries exactly; send a longer one as a string');
@@ -52,7 +55,10 @@ export function formOf(shape: Shape): string {
   return shape.kind === 'array' ? 'an array' : 'an object';
 }
 
-/** The option of a union for a value: the one that gives it back as it was sent, or else the first that takes it. */
+/**
+ * The option of a union for a value: the one that gives it back as it was sent, or else the first that takes
+ * it.
+ */
 export function optionForInput(options: Shape[], input: Json): Shape | undefined {
   const kinds = Array.isArray(input) ? ['array'] : isJsonObject(input) ? ['object', 'map'] : [];
   const scalars = options.flatMap((option) =>
@@ -131,7 +137,9 @@ export function checkItemIds(shape: ObjectShape, items: Json[], place: Place, ed
   }
 }
 
-/** The values of a new document or subdocument. `placeFor` is for members that stand elsewhere in the request. */
+/**
+ * The values of a new document or subdocument. `placeFor` is for members that stand elsewhere in the request.
+ */
 export function newFields(
   fields: Map<string, Field>,
   input: JsonObject,

@@ -12,15 +12,8 @@ import { reviseInverse } from './inverse-links.js';
 import { recover } from './recovery.js';
 import { removeResource } from './remove.js';
 import { resourceOf } from './operations.js';
-import {
-  findSubject,
-  idOf,
-  loadSubject,
-  saveChanges,
-  subjectOf,
-  type Subject,
-  type Written,
-} from './save.js';
+import { saveChanges, type Written } from './save.js';
+import { findSubject, idOf, loadSubject, subjectOf, type Subject } from './subject.js';
 import { beginUpdate, relationshipOf, updateLinks, updateResource } from './update.js';
 import { upsert } from './upsert.js';
 
@@ -90,7 +83,10 @@ async function dispatch(work: Work, operation: Operation): Promise<Returned> {
   }
 }
 
-/** Runs an operation again after its reply was lost. While the first attempt may stand, it cannot be said to be refused. */
+/**
+ * Runs an operation again after its reply was lost. While the first attempt may stand, it cannot be said to
+ * be refused.
+ */
 async function resume(work: Work, operation: Operation): Promise<Returned> {
   const recovered = await recover(work, operation);
   try {

@@ -5,7 +5,9 @@ import type { Json, JsonObject, Shape } from '../../catalog/types.js';
 import { quote, refusal } from '../../errors.js';
 import { isOpen, type Edit, type Place } from './edit.js';
 
-/** Whether a stored value has parts that the caller could not send back, and so would lose by replacing it. */
+/**
+ * Whether a stored value has parts that the caller could not send back, and so would lose by replacing it.
+ */
 export function holdsProtected(shape: Shape, stored: unknown, shown: Json | undefined, edit: Edit): boolean {
   if (shape.kind === 'union') {
     const option = optionFor(shape.options, stored);

@@ -11,7 +11,8 @@ import { storedLinks, type StoredLink } from '../join.js';
 import { sessionFor, type Work } from '../work.js';
 import { explainFailure } from './invalid.js';
 import { linkKey } from './link-targets.js';
-import { excuseOldData, saveDocument, send, subjectOf, type Subject } from './save.js';
+import { saveDocument, send } from './save.js';
+import { excuseOldData, subjectOf, type Subject } from './subject.js';
 import { setLinks } from './stored-links.js';
 
 type Referrer = Resource['referrers'][number];

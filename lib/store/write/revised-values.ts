@@ -110,8 +110,8 @@ function reviseMap(
   const { shown } = current;
   if (!(current.live instanceof Map) || !isJsonObject(input) || !isJsonObject(shown))
     return newValue(shape, input, place, edit);
-  // Mongoose would save a change to a map in an array or map under the wrong path, and MongoDB takes quadratic
-  // time over an update of many single keys. Such a map is changed in a copy, and set whole.
+  // Mongoose would save a change to a map in an array or map under the wrong path, and MongoDB takes
+  // quadratic time over an update of many single keys. Such a map is changed in a copy, and set whole.
   const isCopy =
     current.isItem ??
     (value.kind === 'map' ||

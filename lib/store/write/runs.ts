@@ -20,7 +20,9 @@ function readsQuietly(resource: Resource): boolean {
 
 const quiet = new WeakMap<Resource, boolean>();
 
-/** Whether nothing could tell a held-back write from a `save()`: no hook, validator or rule that might query. */
+/**
+ * Whether nothing could tell a held-back write from a `save()`: no hook, validator or rule that might query.
+ */
 function writesQuietly(resource: Resource): boolean {
   let answer = quiet.get(resource);
   if (answer === undefined) {

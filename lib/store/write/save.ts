@@ -1,32 +1,18 @@
-/** Loads documents to be changed, and writes them: the steps that every kind of write shares. */
+/** Writes documents: the steps that every kind of write shares. */
 import type { Document, SchemaType } from 'mongoose';
-import {
-  isDocument,
-  misshapenPaths,
-  pendingUpdate,
-  savedValues,
-  isFlatUpdate,
-  typeInternals,
-} from '../../catalog/internals.js';
-import { isList, toJson } from '../../catalog/json.js';
-import type { ActionName, Context } from '../../catalog/options.js';
-import { keyText, parseId } from '../../catalog/scalars.js';
-import { snapshotOfDocument, type Snapshot } from '../../catalog/snapshot.js';
+import { pendingUpdate, savedValues, isFlatUpdate, typeInternals } from '../../catalog/internals.js';
+import { toJson } from '../../catalog/json.js';
+import type { Context } from '../../catalog/options.js';
 import type { Filter, Resource, Values } from '../../catalog/types.js';
-import { refusal } from '../../errors.js';
-import type { Identifier, ResourceInput } from '../../request/operation.js';
+import type { ResourceInput } from '../../request/operation.js';
 import { hasHooks, withHooks } from '../access.js';
 import { isConnectionLoss, isUnreplicated } from '../failures.js';
-import { allOf, collectionOf, findDocuments, optionsFor, withKeys } from '../find.js';
-import { notFound } from '../read/reader.js';
-import { scopeOf } from '../scope.js';
-import { scoped } from '../source.js';
+import { collectionOf, optionsFor, withKeys } from '../find.js';
 import { sessionFor, timeLeft, type Work } from '../work.js';
 import { explainFailure } from './invalid.js';
+import { assertInScope } from './scope-check.js';
+import type { Subject } from './subject.js';
 import { assertSameClient } from './transaction.js';
-
-/** A stored document that is about to be changed. */
-export type Subject = Snapshot & { document: Document };
 
 /** What an operation leaves behind. */
 export interface Written {
@@ -39,70 +25,15 @@ export interface Written {
   stale?: boolean;
 }
 
-export function subjectOf(resource: Resource, document: Document): Subject {
-  return snapshotOfDocument(resource, document) as Subject;
-}
-
-export function idOf({ lids }: Work, { resource, id, lid }: Identifier): string {
-  return id ?? lids.get(resource)?.get(lid ?? '') ?? '';
-}
-
-export async function findSubject(
-  work: Work,
-  resource: Resource,
-  id: string,
-  action: ActionName,
-): Promise<Subject | undefined> {
-  const source = await scoped(work, resource, action);
-  const key = parseId(resource.id, id);
-  if (key === undefined) return undefined;
-  const document =
-    work.batch?.document(resource, keyText(key)) ??
-    (await findDocuments(work, source, { where: [withKeys([key])], limit: 1, byId: true }, 'for writing'))[0];
-  return document && subjectOf(resource, document);
-}
-
-export async function loadSubject(work: Work, target: Identifier, action: ActionName): Promise<Subject> {
-  const id = idOf(work, target);
-  const subject = await findSubject(work, target.resource, id, action);
-  if (subject) return subject;
-  throw notFound(target.resource, id, target.pointer === undefined ? undefined : { pointer: target.pointer });
-}
-
-/** Keeps what is wrong with old data, and what the client cannot supply, from blocking a change to the rest. */
-export function excuseOldData({ resource, document }: Subject): void {
-  for (const path of misshapenPaths(document)) {
-    document.set(path, undefined);
-    document.$ignore(path);
-  }
-  for (const path of Object.keys(document.errors ?? {})) {
-    document.$markValid(path);
-    // The array around a bad item has not been loaded, and its default must not be saved over it.
-    for (const lost of new Set([path, path.replace(/\.\d+$/, '')])) document.$ignore(lost);
-  }
-  for (const path of resource.hiddenRequired) excuseMissing(document, path.replaceAll('.$*', '').split('.'));
-}
-
-function excuseMissing(holder: unknown, keys: string[]): void {
-  if (isList(holder) || holder instanceof Map) for (const item of holder.values()) excuseMissing(item, keys);
-  if (!isDocument(holder)) return;
-  const length =
-    keys.findIndex((_key, index) => keys.slice(0, index + 1).join('.') in holder.schema.paths) + 1;
-  if (length === 0) return;
-  const path = keys.slice(0, length).join('.');
-  const value: unknown = holder.get(path, null, { getters: false });
-  if (length < keys.length) excuseMissing(value, keys.slice(length));
-  else if (value === undefined || value === null) holder.$ignore(path);
-}
-
 /** Makes a save fail, and so be retried, unless the stored document still meets a condition. */
 export function saveOnlyIf(document: Document, condition: Filter): void {
   document.$where = { ...document.$where, ...condition };
 }
 
 /**
- * `save()` writes the default of each path that an old document lacks, over whatever a racing request has just
- * stored there. A constant one reads the same unwritten, so it is left out; any other is written only if still missing.
+ * `save()` writes the default of each path that an old document lacks, over whatever a racing request has
+ * just stored there. A constant one reads the same unwritten, so it is left out; any other is written only if
+ * still missing.
  */
 function guardDefaults({ traits }: Resource, document: Document): void {
   for (const [path, type] of Object.entries(document.schema.paths as Record<string, SchemaType>)) {
@@ -182,38 +113,6 @@ export async function saveDocument(
   }
 }
 
-export function leavesScope(pointer: string | undefined): Error {
-  return refusal(
-    'out_of_scope',
-    'This write would put the resource outside what you have access to.',
-    pointer === undefined ? undefined : { pointer },
-  );
-}
-
-/** The database is asked, since only it can say what a filter matches. The transaction then undoes the write. */
-export async function assertInScope(
-  work: Work,
-  resource: Resource,
-  document: Document,
-  action: ActionName,
-  pointer?: string,
-): Promise<void> {
-  const scope = await scopeOf(work, resource, action);
-  if (!scope) return;
-  const outside: Filter = {
-    ...withKeys([document.get('_id', null, { getters: false })]),
-    $nor: [allOf(scope.conditions)],
-  };
-  if (
-    !(await collectionOf(resource).findOne(outside, {
-      ...(await optionsFor(work, resource)),
-      projection: { _id: 1 },
-    }))
-  )
-    return;
-  throw leavesScope(pointer);
-}
-
 /** Not `isModified()`: a plugin that decrypts on load leaves every document modified. */
 const changesOf = (document: Document): string => JSON.stringify(toJson(pendingUpdate(document)));
 
@@ -224,7 +123,9 @@ export interface Change extends Saving {
   run?: () => Promise<void>;
 }
 
-/** Saves the changes to a stored document between its hooks. If nobody changed anything, nothing is written. */
+/**
+ * Saves the changes to a stored document between its hooks. If nobody changed anything, nothing is written.
+ */
 export async function saveChanges(
   work: Work,
   { resource, document, damaged }: Subject,

@@ -16,7 +16,8 @@ import type { Work } from '../work.js';
 import { refuseChange, type Edit } from './edit.js';
 import { among, assertTargetsExist, linkKey, wantedBy, type Wanted } from './link-targets.js';
 import { isChangeable } from './revised-values.js';
-import { saveOnlyIf, type Subject } from './save.js';
+import { saveOnlyIf } from './save.js';
+import type { Subject } from './subject.js';
 
 export function storedFormOf(
   relationship: StoredRelationship,
@@ -49,7 +50,10 @@ export function linkValues(
   return names.length ? { [refPath]: names[0], ...ids } : ids;
 }
 
-/** The stored links that the caller does not read although their targets exist. Those that dangle are not among them. */
+/**
+ * The stored links that the caller does not read although their targets exist. Those that dangle are not
+ * among them.
+ */
 async function concealedAmong(work: Work, stored: StoredLink[], current: Link[]): Promise<Set<StoredLink>> {
   const isRead = among(current);
   const unread = stored.filter((link) => !link.target || !isRead({ resource: link.target, id: link.id }));
@@ -74,7 +78,10 @@ async function concealedAmong(work: Work, stored: StoredLink[], current: Link[])
   return concealed;
 }
 
-/** Mongoose compares each added or removed member with each stored one, so past this many the array is set whole. */
+/**
+ * Mongoose compares each added or removed member with each stored one, so past this many the array is set
+ * whole.
+ */
 export const mostSingly = 200;
 
 /** Whether Mongoose can add and remove single members. Other arrays are set whole. */

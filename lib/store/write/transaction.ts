@@ -1,4 +1,7 @@
-/** One attempt at a transaction. Retrying is left to the caller: the driver's own retry misses lost connections. */
+/**
+ * One attempt at a transaction. Retrying is left to the caller: the driver's own retry misses lost
+ * connections.
+ */
 import type { ClientSession, Connection, mongo } from 'mongoose';
 import type { Resource } from '../../catalog/types.js';
 import { refusal, type JsonApiError } from '../../errors.js';
@@ -75,9 +78,9 @@ async function commit(job: Job, session: ClientSession): Promise<void> {
 }
 
 /**
- * At the deadline the transaction is aborted on the server, which frees its locks even if a hook is stuck behind
- * one. The session stays open until the work has stopped: Mongoose forgets an ended session, and would send the
- * rest of a save that is under way without one.
+ * At the deadline the transaction is aborted on the server, which frees its locks even if a hook is stuck
+ * behind one. The session stays open until the work has stopped: Mongoose forgets an ended session, and would
+ * send the rest of a save that is under way without one.
  */
 async function abortingAtDeadline<T>(
   job: Job,

@@ -14,7 +14,8 @@ import { beginEdit, type Edit } from './edit.js';
 import { among, wantedBy, type Wanted } from './link-targets.js';
 import { assertLinksKeepTypes, linkedTypes, refPathsOf } from './polymorphic.js';
 import { reviseFields } from './revised-values.js';
-import { excuseOldData, saveChanges, type Subject, type Written } from './save.js';
+import { saveChanges, type Written } from './save.js';
+import { excuseOldData, type Subject } from './subject.js';
 import { reviseLinks } from './stored-links.js';
 import { applySchemas, assertValuesFit } from './validate.js';
 
@@ -45,7 +46,10 @@ export function relationshipOf(
   });
 }
 
-/** Some clients send `[]` for an inverse that they never loaded, so that is no change, nor is what is there already. */
+/**
+ * Some clients send `[]` for an inverse that they never loaded, so that is no change, nor is what is there
+ * already.
+ */
 async function assertInverseUnchanged(
   work: Work,
   subject: Subject,

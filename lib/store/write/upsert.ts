@@ -1,4 +1,6 @@
-/** `find_or_create` and `create_or_update`: a read by a key, and then the create or update that it calls for. */
+/**
+ * `find_or_create` and `create_or_update`: a read by a key, and then the create or update that it calls for.
+ */
 import { assertEnabled } from '../../catalog/family.js';
 import { castFilter } from '../../catalog/internals.js';
 import { toJson } from '../../catalog/json.js';
@@ -15,7 +17,8 @@ import { emptyEdit, type Edit } from './edit.js';
 import { assertTargetsExist, wantedBy } from './link-targets.js';
 import { lock } from './locks.js';
 import { newValue } from './new-values.js';
-import { loadSubject, subjectOf, type Written } from './save.js';
+import type { Written } from './save.js';
+import { loadSubject, subjectOf } from './subject.js';
 import { linkValues, storedFormOf } from './stored-links.js';
 import { updateResource } from './update.js';
 
@@ -45,7 +48,10 @@ function partValues(work: Work, resource: Resource, part: KeyPart, edit: Edit): 
   return value === undefined ? {} : asStored(resource, field.key, value, pointer);
 }
 
-/** The stored value of each path of a key, in the order of the paths. It is undefined for an id that nothing can have. */
+/**
+ * The stored value of each path of a key, in the order of the paths. It is undefined for an id that nothing
+ * can have.
+ */
 export function keyValues(work: Work, resource: Resource, key: UpsertKey): Filter | undefined {
   if (key.by === 'id') {
     const id = parseId(resource.id, key.id);
@@ -61,7 +67,10 @@ export function keyFilter(values: Filter): Filter {
   return Object.fromEntries(Object.entries(values).map(([path, value]) => [path, { $eq: value }]));
 }
 
-/** Keys that the database takes as equal must share a lock. Only it knows a collation, so under one all text does. */
+/**
+ * Keys that the database takes as equal must share a lock. Only it knows a collation, so under one all text
+ * does.
+ */
 function lockParts(resource: Resource, values: Filter): Json[] {
   const collated = collationOf(resource) !== undefined;
   return Object.entries(values).map(([path, value]) => {

@@ -1,4 +1,7 @@
-/** The checks of a write that come before Mongoose's own: the `validate` option, and the values that did not fit. */
+/**
+ * The checks of a write that come before Mongoose's own: the `validate` option, and the values that did not
+ * fit.
+ */
 import type Joi from 'joi';
 import type { Document } from 'mongoose';
 import { isPlainObject, own, toJson } from '../../catalog/json.js';
