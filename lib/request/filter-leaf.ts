@@ -112,8 +112,16 @@ export function valueCondition(leaf: Leaf, value: ValuePath, limits: Limits): Co
   if (!comparison) {
     if (scalars !== 'any' && scalars.every(({ name }) => name === 'Boolean' || name === 'Buffer'))
       throw unfit(leaf, 'not ordered');
+    // A setter that rounds would move a bound. One that undoes a getter, as for cents, has to run.
     const values = readingsOf(leaf, value, single(leaf)).slice(0, 1);
-    return { kind: 'compare', path, comparison: operator as Comparison, values, parameter };
+    return {
+      kind: 'compare',
+      path,
+      comparison: operator as Comparison,
+      values,
+      parameter,
+      verbatim: !value.masked,
+    };
   }
 
   if ((operator === 'some' || operator === 'all') && !many) throw unfit(leaf, 'not an array. Use in');

@@ -33,7 +33,14 @@ export type Comparison = 'in' | 'nin' | 'gt' | 'gte' | 'lt' | 'lte' | 'all';
 export type Condition =
   | { kind: 'and' | 'or'; of: Condition[] }
   | { kind: 'not'; of: Condition }
-  | { kind: 'compare'; path: string; comparison: Comparison; values: unknown[]; parameter: string }
+  | {
+      kind: 'compare';
+      path: string;
+      comparison: Comparison;
+      values: unknown[];
+      parameter: string;
+      /** The values skip the schema's setters. */ verbatim?: boolean;
+    }
   | { kind: 'pattern'; path: string; pattern: RegExp; parameter: string }
   | { kind: 'exists'; path: string }
   /** The relationship holds one of the ids, or with no `ids`, anything. */

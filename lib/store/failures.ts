@@ -100,6 +100,12 @@ export function isUnconfirmedRefusal(error: unknown): boolean {
   return hasCode(failureOf(error), [251]) && !hasLabel(error, 'TransientTransactionError');
 }
 
+const geoCodes = [13026, 13027, 13067, 13068, 16755, 16756, 16804];
+
+export function isBadLocation(error: unknown): boolean {
+  return hasCode(failureOf(error), geoCodes);
+}
+
 export function isBadPattern(error: unknown): boolean {
   const failure = failureOf(error);
   return (
@@ -129,10 +135,7 @@ export function isTooLarge(error: unknown): boolean {
  * array.
  */
 export function isRejectedByCollection(error: unknown): boolean {
-  return hasCode(
-    failureOf(error),
-    [121, 171, 13026, 13027, 13067, 13068, 16755, 16756, 16766, 16804, 17261, 17262, 201],
-  );
+  return hasCode(failureOf(error), [121, 171, 201, 16766, 17261, 17262, ...geoCodes]);
 }
 
 /** The paths of the unique index that a write ran into, and whether it is in the given collection. */

@@ -58,3 +58,19 @@ describe('a value that the schema takes and an index cannot hold', () => {
     });
   }
 });
+
+describe('a bad location under the only geospatial index', () => {
+  const connection = useDatabase();
+  const start = { type: { type: String, default: 'Point' }, coordinates: [Number] };
+  const Tour = connection.model('Tour', new mongoose.Schema({ start }).index({ start: '2dsphere' }));
+
+  it('is a 422 that points at the field', async () => {
+    const api = await serve(jsonapi([Tour]));
+    const attributes = { start: { coordinates: [500, 100] } };
+
+    const response = await api.post('/tours', { data: { type: 'tours', attributes } });
+
+    expectError(response, 422, { code: 'invalid_value', pointer: '/data/attributes/start' });
+    expect(await Tour.countDocuments()).to.equal(0);
+  });
+});

@@ -24,8 +24,9 @@ function anyOf(conditions: Filter[]): Filter {
 /** Values pass through the schema's setters, as in the application's own queries. */
 function compare(
   resource: Resource,
-  { path, comparison, values, parameter }: ConditionOf<'compare'>,
+  { path, comparison, values, parameter, verbatim }: ConditionOf<'compare'>,
 ): Filter {
+  if (verbatim) return { [path]: { [`$${comparison}`]: values[0] } };
   const isList = comparison === 'in' || comparison === 'nin' || comparison === 'all';
   try {
     // `$in` is how each comparison is cast, since Mongoose lacks some operators for some types.

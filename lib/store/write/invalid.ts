@@ -2,16 +2,18 @@
  * Turns the errors of validating and saving into errors that point into the request and reveal nothing
  * hidden.
  */
+import type { Schema } from 'mongoose';
 import { isJsonObject, own } from '../../catalog/json.js';
 import { keyText } from '../../catalog/scalars.js';
 import { objectsIn } from '../../catalog/shapes.js';
 import { isKnown, type Sight } from '../../catalog/sight.js';
-import type { Field, Json, Member, Resource, Shape } from '../../catalog/types.js';
+import type { Field, Json, Member, Resource, Shape, Values } from '../../catalog/types.js';
 import type { ErrorObject } from '../../documents.js';
 import { JsonApiError, pointerTo, problem, quote, refusal, refusalOf } from '../../errors.js';
 import type { ResourceInput } from '../../request/operation.js';
 import {
   duplicateKeyOf,
+  isBadLocation,
   isDatabaseFailure,
   isRejectedByCollection,
   isTooLarge,
@@ -151,6 +153,24 @@ export function validationProblems(
   return all?.filter((each) => each.problem.meta ?? each === firstHidden);
 }
 
+/** MongoDB's message quotes the whole document. With one geospatial index, the field is known without it. */
+function badLocation(
+  resource: Resource,
+  data: ResourceInput | undefined,
+  sees: Sight,
+): JsonApiError | undefined {
+  const keys = (resource.model.schema as Schema)
+    .indexes()
+    .flatMap(([fields]) => Object.entries(fields as Values));
+  const [path, other] = new Set(
+    keys.filter(([, kind]) => kind === '2dsphere' || kind === '2d').map(([key]) => key),
+  );
+  const located = path !== undefined && other === undefined ? locate(resource, path, data, sees) : undefined;
+  if (located?.name === undefined) return undefined;
+  const detail = `${quote(located.name)} must be a whole, valid location, with the longitude before the latitude.`;
+  return refusalOf([problemAt('invalid_value', detail, located)]);
+}
+
 function duplicate(
   paths: string[],
   resource: Resource,
@@ -201,6 +221,8 @@ export function explainFailure(
       'The resource is too large or too deeply nested for MongoDB, which stores 16 MiB at most.',
       source,
     );
+  const location = isBadLocation(error) && badLocation(resource, data, sees);
+  if (location) return location;
   if (isRejectedByCollection(error))
     return refusal(
       'invalid_value',
