@@ -5,11 +5,11 @@ import type { Resource } from '../../catalog/types.js';
 import { quote, refusal } from '../../errors.js';
 import type { LinkageInput } from '../../request/operation.js';
 import { authorizeReading } from '../access.js';
-import { findStored, withKeys } from '../find.js';
 import { isSameLink } from '../linkage.js';
 import type { Link } from '../results.js';
 import { scoped } from '../source.js';
 import { mapSteps, type Work } from '../work.js';
+import { findTypes } from './joint-lookup.js';
 import { idOf } from './subject.js';
 
 export interface Wanted extends Link {
@@ -42,7 +42,8 @@ export function wantedBy(work: Work, linkage: LinkageInput): Wanted[] {
       key,
       pointer,
     };
-    if (!wanted.has(linkKey(link))) wanted.set(linkKey(link), link);
+    const name = linkKey(link);
+    if (!wanted.has(name)) wanted.set(name, link);
   }
   return [...wanted.values()];
 }
@@ -68,13 +69,7 @@ export async function assertTargetsExist(work: Work, wanted: Wanted[]): Promise<
 
   await mapSteps(work, [...byType], async ([resource, links]) => {
     await authorizeReading(work, resource, 'read', { pointer: links[0]?.pointer });
-    const keys = links.map(({ key }) => key).filter((key) => key !== undefined);
-    const found = await findStored(work, await scoped(work, resource, 'read'), {
-      where: [withKeys(keys)],
-      paths: [],
-      limit: links.length,
-    });
-    const types = new Map(found.map((each) => [each.id, each.resource]));
+    const types = await findTypes(work, await scoped(work, resource, 'read'), links);
     for (const link of links) {
       const type = link.key === undefined ? undefined : types.get(link.id);
       if (!type) throw missingTarget(link);
