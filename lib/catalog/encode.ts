@@ -121,10 +121,11 @@ export function absentValue({ shape, fallback }: Field, sees: Sight): Json {
 /** Gives `undefined` for a field that `toJSON` removed from this document. */
 function encodeField(field: Field, shownIn: Values, storedIn: Values, sees: Sight): Json | undefined {
   const { key, shape } = field;
-  const stored = own(storedIn, key);
-  // Most fields of most documents are lean scalars of the right type.
-  const plain = shownIn === storedIn && shape.kind === 'scalar' ? shape.scalar.encode(stored) : undefined;
+  // Most fields of most documents are lean scalars of the right type, which nothing inherited is.
+  const plain =
+    shownIn === storedIn && shape.kind === 'scalar' ? shape.scalar.encode(storedIn[key]) : undefined;
   if (plain !== undefined) return plain;
+  const stored = own(storedIn, key);
   // A transform that renames `_id` to `id` has not hidden it.
   const shown =
     shownIn === storedIn ? stored : key === '_id' ? (shownIn._id ?? shownIn.id) : own(shownIn, key);

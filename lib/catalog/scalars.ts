@@ -68,6 +68,17 @@ function decodeDate(input: Json): Date | undefined {
   return realDay && !Number.isNaN(date.getTime()) ? date : undefined;
 }
 
+const twoDigits = (number: number): string => (number < 10 ? `0${number}` : `${number}`);
+
+/** The text of `toISOString`, in half its time. */
+function encodeDate(date: Date): string | null {
+  const year = date.getUTCFullYear();
+  if (!(year >= 1000 && year <= 9999)) return Number.isNaN(year) ? null : date.toISOString();
+  const day = `${year}-${twoDigits(date.getUTCMonth() + 1)}-${twoDigits(date.getUTCDate())}`;
+  const time = `${twoDigits(date.getUTCHours())}:${twoDigits(date.getUTCMinutes())}:${twoDigits(date.getUTCSeconds())}`;
+  return `${day}T${time}.${String(date.getUTCMilliseconds()).padStart(3, '0')}Z`;
+}
+
 function decodeBigInt(input: Json): bigint | undefined {
   const fits = typeof input === 'string' ? /^[+-]?\d{1,19}$/.test(input) : Number.isSafeInteger(input);
   const value = fits ? BigInt(input as string | number) : undefined;
@@ -153,8 +164,7 @@ function codecs({ mongo }: Mongoose): Record<ScalarName, Omit<Scalar, 'name'>> {
     Date: {
       accepts: 'an ISO 8601 date, such as "2026-03-04" or "2026-03-04T09:30:00Z"',
       decode: decodeDate,
-      encode: (value) =>
-        value instanceof Date ? (Number.isNaN(value.getTime()) ? null : value.toISOString()) : undefined,
+      encode: (value) => (value instanceof Date ? encodeDate(value) : undefined),
     },
     ObjectId: {
       accepts: 'an id of 24 hexadecimal digits',

@@ -23,13 +23,13 @@ export function renderLinkage({ many }: Relationship, links: Link[]): Linkage {
 export function renderResource(row: Row, { base, links, sees }: Style): ResourceObject {
   const { resource, id, snapshot, shown } = row;
   const attributes = encodeFields(shown.attributes, snapshot.shown, snapshot.stored, sees);
-  for (const [field, count] of row.counts ?? []) attributes[field.name] = count;
+  if (row.counts) for (const [field, count] of row.counts) attributes[field.name] = count;
   const object: ResourceObject = { type: resource.type, id, attributes };
   // A link is a promise that a GET will answer.
   const self = links && resource.enabled.has('read') ? resourceUrl(base, resource, id) : undefined;
 
   for (const relationship of shown.relationships) {
-    const linkage = row.linkage.get(relationship);
+    const linkage = row.linkage?.get(relationship);
     if (!linkage && self === undefined) continue;
     const rendered: RelationshipObject = {};
     if (self !== undefined) rendered.links = relationshipLinks(self, relationship);

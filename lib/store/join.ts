@@ -11,6 +11,7 @@ import type {
   StoredRelationship,
 } from '../catalog/types.js';
 import { totalOrder, withKeys, type Sort } from './find.js';
+import type { Link } from './results.js';
 import { mapSteps, type Work } from './work.js';
 
 export type Holder = Pick<Snapshot, 'stored' | 'document'>;
@@ -28,6 +29,8 @@ export interface StoredLink {
 export interface Edge {
   from: Holder;
   relationship: Relationship;
+  /** Left by `join`: each resource that the holder stores a link to, once, whether or not it was found. */
+  linked?: Link[];
 }
 
 /** Loads documents of `target`. `paths` are those that the join itself needs. */
@@ -134,31 +137,56 @@ export function groupInverse<T extends { from: Holder; relationship: InverseRela
 
 type Found<T> = Map<Edge, T[]>;
 
+/** A resource that is linked to. All the edges that lead to it share this one object. */
+interface Wanted<T> extends Link {
+  key: unknown;
+  item: T | undefined;
+  /** The last edge that led here, which tells a repeated link. */
+  last: Edge | undefined;
+}
+
+/** The distinct links of an edge. Those that no edge had before are added to `byType`. */
+function gatherLinks<T>(edge: Edge, byType: Map<Resource, Map<string, Wanted<T>>>): Wanted<T>[] | undefined {
+  if (edge.relationship.kind !== 'stored') return undefined;
+  const links: Wanted<T>[] = [];
+  for (const { target, id, value } of storedLinks(edge.relationship, edge.from)) {
+    if (!target) continue;
+    let byId = byType.get(target);
+    if (!byId) byType.set(target, (byId = new Map<string, Wanted<T>>()));
+    let link = byId.get(id);
+    if (!link) {
+      const isKey = target.id.name === 'ObjectId' && value instanceof target.model.base.mongo.ObjectId;
+      const key = isKey ? value : target.id.decode(id);
+      byId.set(id, (link = { resource: target, id, key, item: undefined, last: undefined }));
+    }
+    if (link.last !== edge) links.push(link);
+    link.last = edge;
+  }
+  return links;
+}
+
 async function joinStored<T extends Snapshot>(
   work: Work,
   edges: Edge[],
   load: Load<T>,
   found: Found<T>,
 ): Promise<void> {
-  const links = new Map<Edge, StoredLink[]>();
-  const wanted = new Map<Resource, Map<string, T | undefined>>();
-  for (const edge of edges) {
-    if (edge.relationship.kind !== 'stored') continue;
-    const stored = storedLinks(edge.relationship, edge.from);
-    links.set(edge, stored);
-    for (const { target, id } of stored) {
-      if (target)
-        wanted.set(target, (wanted.get(target) ?? new Map<string, T | undefined>()).set(id, undefined));
+  const byType = new Map<Resource, Map<string, Wanted<T>>>();
+  const gathered = edges.map((edge) => ({ edge, links: gatherLinks(edge, byType) }));
+  await mapSteps(work, [...byType], async ([target, byId]) => {
+    const keys = [...byId.values()].map(({ key }) => key).filter((key) => key !== undefined);
+    for (const item of await load(target, { where: [withKeys(keys)], paths: [] })) {
+      const link = byId.get(item.id);
+      if (link) link.item = item;
     }
-  }
-  await mapSteps(work, [...wanted], async ([target, byId]) => {
-    for (const item of await load(target, { where: [withKeys(keysOf(target, byId.keys()))], paths: [] }))
-      byId.set(item.id, item);
   });
-  for (const [edge, stored] of links) {
-    found.set(edge, [
-      ...new Set(stored.flatMap(({ target, id }) => (target && wanted.get(target)?.get(id)) ?? [])),
-    ]);
+  for (const { edge, links } of gathered) {
+    edge.linked = links;
+    if (links)
+      found.set(
+        edge,
+        links.map(({ item }) => item).filter((item) => item !== undefined),
+      );
   }
 }
 

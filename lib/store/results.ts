@@ -20,7 +20,7 @@ export interface Row extends Link {
   snapshot: Snapshot;
   shown: Shown;
   /** Of each relationship that has linkage in this response. */
-  linkage: Map<Relationship, Link[]>;
+  linkage: Map<Relationship, Link[]> | undefined;
   counts?: Map<Field, number>;
 }
 

@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import fc from 'fast-check';
 import mongoose from 'mongoose';
 import { expectError } from '../support/expect-error.js';
 import { readModes, useWorkbench } from './workbench.js';
@@ -190,6 +191,32 @@ describe('scalar schema types', () => {
       });
     });
   }
+
+  it('spells each date as toISOString does', async () => {
+    const edges = [
+      '0999-12-31T23:59:59.999',
+      '1000-01-01T00:00:00.000',
+      '9999-12-31T23:59:59.999',
+      '+010000-01-01T00:00:00.000',
+      '2009-09-09T09:09:09.009',
+      '2010-10-10T10:10:10.010',
+    ];
+    const usual = fc.date({
+      min: new Date('0900-01-01'),
+      max: new Date('+010100-01-01'),
+      noInvalidDate: true,
+    });
+    const dates = [
+      ...edges.map((text) => new Date(`${text}Z`)),
+      ...fc.sample(fc.oneof(usual, fc.date({ noInvalidDate: true })), { seed: 1, numRuns: 1000 }),
+    ];
+    const things = await bench.things({ dates: [Date] });
+
+    const { attributes } = await things.create({ dates });
+
+    expect(attributes.dates).to.deep.equal(dates.map((date) => date.toISOString()));
+    expect((await things.stored()).dates).to.deep.equal(dates);
+  });
 
   it('stores the bytes that base64 stands for, and the instant that a date stands for', async () => {
     const things = await bench.things({ bytes: Buffer, at: Date });

@@ -5,10 +5,10 @@ import type { Field, InverseRelationship, Relationship, Resource } from '../../c
 import { overLimit } from '../../errors.js';
 import type { IncludeNode, Selection } from '../../request/plan.js';
 import { authorizeReading, hasHooks } from '../access.js';
-import { join, type Load } from '../join.js';
+import { join, type Edge, type Load } from '../join.js';
 import { checkedLinkage, countMembers, isPlainLinkage, plainLinkage } from '../linkage.js';
 import { announce, loadSnapshots } from './load.js';
-import type { Compound, Row, Shown } from '../results.js';
+import type { Compound, Link, Row, Shown } from '../results.js';
 import { openForReading } from '../source.js';
 import { mapSteps, type Work } from '../work.js';
 
@@ -20,6 +20,8 @@ interface Assembly {
   /** By root type and id. */
   seen: Map<Resource, Map<string, Row>>;
 }
+
+type RowEdge = Edge & { row: Row };
 
 function shownOf({ work, selection, shown }: Assembly, resource: Resource): Shown {
   let fields = shown.get(resource);
@@ -45,29 +47,33 @@ export function isWithheld({ shown, stored }: Snapshot, relationship: Relationsh
 }
 
 function seenOf({ seen }: Assembly, resource: Resource): Map<string, Row> {
-  const rows = seen.get(rootOf(resource)) ?? new Map<string, Row>();
-  seen.set(rootOf(resource), rows);
+  let rows = seen.get(rootOf(resource));
+  if (!rows) seen.set(rootOf(resource), (rows = new Map<string, Row>()));
   return rows;
 }
 
-function addRow(assembly: Assembly, snapshot: Snapshot): Row {
+function rowOf(assembly: Assembly, snapshot: Snapshot): Row {
   const { resource, id } = snapshot;
   let shown = shownOf(assembly, resource);
   if (resource.traits.transforms) {
     shown = { ...shown, relationships: shown.relationships.filter((each) => !isWithheld(snapshot, each)) };
   }
-  const row: Row = { resource, id, snapshot, shown, linkage: new Map() };
-  seenOf(assembly, resource).set(id, row);
-  return row;
+  return { resource, id, snapshot, shown, linkage: undefined };
+}
+
+function setLinkage(row: Row, relationship: Relationship, links: Link[]): void {
+  (row.linkage ??= new Map()).set(relationship, links);
 }
 
 /** The row of an included resource, which counts towards `limits.included` if it is new. */
 function includedRow(assembly: Assembly, snapshot: Snapshot): Row {
-  const known = seenOf(assembly, snapshot.resource).get(snapshot.id);
-  if (known) return known;
+  const seen = seenOf(assembly, snapshot.resource);
+  let row = seen.get(snapshot.id);
+  if (row) return row;
   assembly.work.included += 1;
   assertWithinLimit(assembly, assembly.work.included);
-  return addRow(assembly, snapshot);
+  seen.set(snapshot.id, (row = rowOf(assembly, snapshot)));
+  return row;
 }
 
 function assertWithinLimit({ work, selection }: Assembly, count: number): void {
@@ -83,7 +89,7 @@ function includeLoader(assembly: Assembly, picksOne: boolean): Load<Snapshot> {
     // Past this many, some that are new must be over the limit, so there is no need to load the rest.
     const most = picksOne ? relatedIds : included - work.included + seenOf(assembly, target).size;
     const source = await openForReading(work, target, { action: 'read', source: selection.source });
-    const found = await loadSnapshots(work, source, selection, { ...find, limit: Math.max(0, most) + 1 });
+    const found = await loadSnapshots(work, source, selection, { limit: Math.max(0, most) + 1, ...find });
     if (found.length > most && picksOne)
       throw overLimit('Too many related resources match', 'relatedIds', most, selection.source);
     if (found.length > most) assertWithinLimit(assembly, Infinity);
@@ -102,44 +108,47 @@ function findsLinkage(relationship: Relationship): boolean {
 /** Gives the rows that the nodes reach, level by level, in an order that does not depend on timing. */
 async function include(assembly: Assembly, parents: Row[], nodes: IncludeNode[]): Promise<Row[]> {
   const reached = await mapSteps(assembly.work, nodes, async ({ name, relationships, children }) => {
-    const edges = parents.flatMap((row) => {
-      const { snapshot } = row;
+    const edges: RowEdge[] = [];
+    for (const row of parents) {
       const relationship = row.resource.relationships.get(name);
-      const follows = relationship && relationships.has(relationship) && !isWithheld(snapshot, relationship);
-      return follows ? { row, from: snapshot, relationship } : [];
-    });
+      if (relationship && relationships.has(relationship) && !isWithheld(row.snapshot, relationship))
+        edges.push({ row, from: row.snapshot, relationship, linked: undefined });
+    }
     const picksOne = [...relationships].every(({ kind, many }) => kind === 'inverse' && !many);
     const found = await join(assembly.work, edges, includeLoader(assembly, picksOne));
     const asLinkage = new Set([...relationships].filter(findsLinkage));
+    const plain = new Set<Relationship>([...relationships].filter(isPlainLinkage));
 
     const rows = new Set<Row>();
     for (const edge of edges) {
       const members = (found.get(edge) ?? []).map((snapshot) => includedRow(assembly, snapshot));
-      if (asLinkage.has(edge.relationship)) edge.row.linkage.set(edge.relationship, members);
+      if (asLinkage.has(edge.relationship)) setLinkage(edge.row, edge.relationship, members);
+      else if (edge.linked && plain.has(edge.relationship))
+        setLinkage(edge.row, edge.relationship, edge.linked);
       for (const member of members) rows.add(member);
     }
     return [...rows, ...(await include(assembly, [...rows], children))];
   });
-  return reached.flat();
+  return ([] as Row[]).concat(...reached);
 }
 
 async function completeRows(work: Work, rows: Row[]): Promise<void> {
-  const unchecked: { row: Row; from: Snapshot; relationship: Relationship }[] = [];
+  const unchecked: RowEdge[] = [];
   const counted: { row: Row; field: Field; from: Snapshot; relationship: InverseRelationship }[] = [];
   for (const row of rows) {
     for (const field of row.shown.attributes) {
       if (field.count) counted.push({ row, field, from: row.snapshot, relationship: field.count });
     }
     for (const relationship of row.shown.relationships) {
-      if (relationship.kind === 'inverse' || row.linkage.has(relationship)) continue;
+      if (relationship.kind === 'inverse' || row.linkage?.has(relationship)) continue;
       if (isPlainLinkage(relationship))
-        row.linkage.set(relationship, plainLinkage(relationship, row.snapshot));
+        setLinkage(row, relationship, plainLinkage(relationship, row.snapshot));
       else unchecked.push({ row, from: row.snapshot, relationship });
     }
   }
   if (unchecked.length) {
     const linkage = await checkedLinkage(work, unchecked);
-    for (const edge of unchecked) edge.row.linkage.set(edge.relationship, linkage.get(edge) ?? []);
+    for (const edge of unchecked) setLinkage(edge.row, edge.relationship, linkage.get(edge) ?? []);
   }
 
   if (counted.length === 0) return;
@@ -174,9 +183,10 @@ export async function assemble(
   extras: Extras = {},
 ): Promise<Compound> {
   const assembly: Assembly = { work, selection, shown: new Map(), seen: new Map() };
-  const rows = primary.map((snapshot) => addRow(assembly, snapshot));
+  const rows = primary.map((snapshot) => rowOf(assembly, snapshot));
   let included: Row[] | undefined;
   if (selection.include ?? extras.alongside) {
+    for (const row of rows) seenOf(assembly, row.resource).set(row.id, row);
     await authorizeIncludes(work, selection);
     const alongside = (extras.alongside ?? []).map((snapshot) => includedRow(assembly, snapshot));
     const reached = await include(
