@@ -5,6 +5,7 @@ import { isList, isPlainObject } from '../catalog/json.js';
 import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../catalog/snapshot.js';
 import type { Catalog, Resource } from '../catalog/types.js';
 import type { DataDocument, Meta, ResourceObject } from '../documents.js';
+import { queryView } from '../request/allow-list.js';
 import { parseSelection, splitNames } from '../request/selection.js';
 import { renderMany, renderOne } from '../response/documents.js';
 import { assertRulesCanRun } from '../store/access.js';
@@ -75,7 +76,7 @@ export async function serialize(
     assertRulesCanRun(catalog, call.caller, resource);
 
   const { include, fields = {}, meta } = options;
-  const selection = parseSelection({ ...call, ignored: [] }, roots, {
+  const selection = parseSelection(queryView(call), roots, {
     // With no data and no type, there is nothing that the paths could start from.
     include:
       include === undefined

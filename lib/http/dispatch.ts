@@ -11,7 +11,7 @@ import { identifyCaller } from '../store/access.js';
 import { errorReply } from './error-reply.js';
 import { openExchange, splitUrl } from './exchange.js';
 import { emptyReply, sendReply, type Reply } from './reply.js';
-import { routesOf } from './routes.js';
+import { mayHaveRoutes, routesOf, usableMethods } from './routes.js';
 import { operations } from './write-routes.js';
 
 /** Answers `OPTIONS`, or refuses a method that the route lacks. */
@@ -39,17 +39,7 @@ async function answerAddress(catalog: Catalog, req: Request, address: Address): 
 
   const route = routes[method];
   if (!route) {
-    const toOne = address.kind === 'relationship' && !resource.relationships.get(address.name)?.many;
-    const usable = Object.entries(routes).filter(
-      ([name, each]) =>
-        each?.needs.every((need) => resource.enabled.has(need)) &&
-        !(toOne && (name === 'POST' || name === 'DELETE')),
-    );
-    return otherMethod(
-      catalog,
-      req,
-      usable.map(([name]) => name),
-    );
+    return otherMethod(catalog, req, usableMethods(resource, routes));
   }
   for (const need of route.needs) assertEnabled(resource, need);
   return route.run(openExchange(catalog, req, caller, req.baseUrl));
@@ -86,13 +76,7 @@ export function dispatcher(catalog: Catalog): RequestHandler {
   return middleware(catalog, (req) => {
     const segments = segmentsOf(splitUrl(req)[0]);
     const address = resolveAddress(catalog, segments);
-    if (
-      address?.kind === 'member' &&
-      !address.resource.relationships.has(address.name) &&
-      !address.resource.actions.has(address.name)
-    )
-      return undefined;
-    if (address) return answerAddress(catalog, req, address);
+    if (address) return mayHaveRoutes(address) ? answerAddress(catalog, req, address) : undefined;
     return isPath(segments, catalog.settings.operations.path)
       ? answerOperations(catalog, req, req.baseUrl)
       : undefined;

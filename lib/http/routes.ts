@@ -14,6 +14,8 @@ import * as writes from './write-routes.js';
 
 export interface Route {
   needs: Switch[];
+  /** It is only there to refuse with a reason, so `Allow` leaves it out. */
+  refuses?: boolean;
   run(exchange: Exchange): Promise<Reply>;
 }
 
@@ -37,6 +39,7 @@ function get({ model }: Resource, action: Switch, plan: (exchange: Exchange) => 
 function relationshipRoutes(resource: Resource, id: string, relationship: Relationship): Routes {
   const write = (kind: 'add' | 'replace' | 'remove'): Route => ({
     needs: ['update'],
+    refuses: !relationship.many && kind !== 'replace',
     run: (exchange) => writes.changeLinks(exchange, resource, id, relationship, kind),
   });
   return {
@@ -45,6 +48,18 @@ function relationshipRoutes(resource: Resource, id: string, relationship: Relati
     POST: write('add'),
     DELETE: write('remove'),
   };
+}
+
+export function usableMethods({ enabled }: Resource, routes: Routes): string[] {
+  return Object.keys(routes).filter((method) => {
+    const route = routes[method];
+    return route && !route.refuses && route.needs.every((need) => enabled.has(need));
+  });
+}
+
+/** False for an address that is the host's whoever calls, and so goes on without a rule being asked. */
+export function mayHaveRoutes(address: Address): boolean {
+  return address.kind !== 'member' || routesOf(address, () => true) !== undefined;
 }
 
 /** Gives `undefined` for an address that is the host's after all. A hidden relationship is one. */

@@ -9,6 +9,10 @@ export interface QueryView extends View {
   ignored: string[];
 }
 
+export function queryView({ catalog, sees }: View): QueryView {
+  return { catalog, sees, ignored: [] };
+}
+
 /** Refuses a name that the allow-list lacks, or under `onDisallowed: 'ignore'` notes it down. */
 export function disallow(
   view: QueryView,

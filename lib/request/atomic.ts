@@ -1,5 +1,6 @@
 /** An Atomic Operations document as operations: https://jsonapi.org/ext/atomic */
 import type { LinkChange } from '../catalog/options.js';
+import { queryView } from './allow-list.js';
 import { isKnown, visibleNames } from '../catalog/sight.js';
 import type { Json, Resource } from '../catalog/types.js';
 import { overLimit, pointerTo, quote, refusal, suggest } from '../errors.js';
@@ -66,7 +67,7 @@ function selectionOf({ view, raw, pointer }: Draft, resource: Resource | undefin
   const at = `${pointer}/params`;
   if (!resource) throw malformed('This operation returns no resource, so params means nothing on it.', at);
   const { include, fields } = open(envelopes.params, raw.params, at);
-  return parseSelection({ ...view, ignored: [] }, [resource], {
+  return parseSelection(queryView(view), [resource], {
     include:
       include === undefined || include === null
         ? undefined

@@ -23,6 +23,23 @@ function unknownField(owner: string, name: string, known: string[], source: Erro
   return refusal('unknown_field', `${owner} has no field ${quote(name)}.${suggest(name, known)}`, source);
 }
 
+/** For a name that is neither an attribute nor a relationship. `others` are further names that would do. */
+export function unknownMember(
+  view: View,
+  resource: Resource,
+  name: string,
+  source: ErrorSource,
+  others: string[] = [],
+): JsonApiError {
+  const members = [...resource.attributes.values(), ...resource.relationships.values()];
+  return unknownField(
+    `The type "${resource.type}"`,
+    name,
+    [...others, ...visibleNames(members, view.sees)],
+    source,
+  );
+}
+
 function assertQueryable(member: Member & Partial<Field>, source: ErrorSource): void {
   if (!member.conditional && !member.computed && !member.count) return;
   const reason = member.conditional ? 'is not shown for every resource' : 'is computed, not stored';
@@ -87,15 +104,7 @@ function resolveIn(
   source: ErrorSource,
 ): Resolved {
   const member = resource.attributes.get(name) ?? resource.relationships.get(name);
-  if (!member || !view.sees(member)) {
-    const members = [...resource.attributes.values(), ...resource.relationships.values()];
-    throw unknownField(
-      `The type "${resource.type}"`,
-      name,
-      ['id', ...visibleNames(members, view.sees)],
-      source,
-    );
-  }
+  if (!member || !view.sees(member)) throw unknownMember(view, resource, name, source, ['id']);
   assertQueryable(member, source);
   if (!('kind' in member)) return { value: resolveValue(view, member, rest, source) };
   if (member.kind === 'stored' ? member.dynamicRef : typeof member.match === 'function') {

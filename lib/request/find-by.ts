@@ -1,9 +1,9 @@
 /** The `find_by` member of `find_or_create` and `create_or_update`. */
 import { familyOf } from '../catalog/family.js';
 import { isJsonObject, own } from '../catalog/json.js';
-import { visibleNames } from '../catalog/sight.js';
 import type { Json, JsonObject, Resource } from '../catalog/types.js';
-import { pointerTo, quote, refusal, suggest, type JsonApiError } from '../errors.js';
+import { pointerTo, quote, refusal, type JsonApiError } from '../errors.js';
+import { unknownMember } from './field-path.js';
 import type { DocumentView } from './identifiers.js';
 import type { KeyPart, ResourceInput, UpsertKey } from './operation.js';
 import { parseAttributes, parseRelationships } from './resource-object.js';
@@ -30,17 +30,8 @@ function keyPart(view: DocumentView, values: ResourceInput, name: string, pointe
   const lookUp = ({ attributes, relationships }: Resource) => attributes.get(name) ?? relationships.get(name);
   const member = lookUp(resource);
   const twins = familyOf(resource).map(lookUp);
-  if (!member || !twins.every((twin) => twin && view.sees(twin))) {
-    const known = visibleNames(
-      [...resource.attributes.values(), ...resource.relationships.values()],
-      view.sees,
-    );
-    throw refusal(
-      'unknown_field',
-      `The type "${resource.type}" has no field ${quote(name)}.${suggest(name, known)}`,
-      { pointer },
-    );
-  }
+  if (!member || !twins.every((twin) => twin && view.sees(twin)))
+    throw unknownMember(view, resource, name, { pointer });
   const usable =
     'kind' in member
       ? member.kind === 'stored' && !member.many && !member.dynamicRef

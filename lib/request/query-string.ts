@@ -50,20 +50,24 @@ export function parseQueryString(search: string): Parameters {
   return parameters;
 }
 
-/** Sorts the parameters into families, refusing one that is unknown or that means nothing on this route. */
-export function familiesOf(parameters: Parameters, accepted: readonly Family[], { catalog }: View): Families {
-  const result: Families = { include: [], fields: [], sort: [], filter: [], page: [] };
+const baseOf = (name: string): string => name.split('[')[0] ?? name;
+
+/** Whether `allowedParams` lets a parameter through. By its base name alone, it takes none that the route reads. */
+export function isHostParameter({ catalog }: View, name: string, accepted: readonly string[] = []): boolean {
   const { allowedParams } = catalog.settings;
+  return (
+    allowedParams.includes(name) || (allowedParams.includes(baseOf(name)) && !accepted.includes(baseOf(name)))
+  );
+}
+
+/** Sorts the parameters into families, refusing one that is unknown or that means nothing on this route. */
+export function familiesOf(parameters: Parameters, accepted: readonly Family[], view: View): Families {
+  const result: Families = { include: [], fields: [], sort: [], filter: [], page: [] };
   for (const [name, values] of parameters) {
-    const base = name.split('[')[0] ?? name;
+    if (isHostParameter(view, name, accepted)) continue;
+    const base = baseOf(name);
     const family = families.find((each) => each === base);
     const brackets = name.slice(base.length);
-    if (
-      allowedParams.includes(name) ||
-      (allowedParams.includes(base) && !accepted.some((each) => each === base))
-    )
-      continue;
-
     const source = { parameter: name };
     if (!family)
       throw refusal(

@@ -2,12 +2,12 @@
 import { familyOf } from '../catalog/family.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { quote, refusal } from '../errors.js';
-import type { QueryView } from './allow-list.js';
+import { queryView, type QueryView } from './allow-list.js';
 import { rewriteParameters } from './dialect.js';
 import { parseFilter } from './filter.js';
 import { parsePage } from './page.js';
 import type { ListPlan, Parameters, Selection, SortKey, View } from './plan.js';
-import { familiesOf, type Families, type Family } from './query-string.js';
+import { familiesOf, isHostParameter, type Families, type Family } from './query-string.js';
 import { parseSelection, selectionInQuery } from './selection.js';
 import { parseSort } from './sort.js';
 
@@ -82,11 +82,8 @@ export function planNothing(view: View, query: Query): void {
 }
 
 /** For atomic operations, where each has its own `params` instead. */
-export function planOperations({ catalog }: View, { parameters }: Query): void {
-  const { allowedParams } = catalog.settings;
-  const parameter = [...parameters.keys()].find(
-    (name) => !allowedParams.includes(name) && !allowedParams.includes(name.split('[')[0] ?? name),
-  );
+export function planOperations(view: View, { parameters }: Query): void {
+  const parameter = [...parameters.keys()].find((name) => !isHostParameter(view, name));
   if (parameter === undefined) return;
   throw refusal(
     'unknown_parameter',
@@ -97,14 +94,14 @@ export function planOperations({ catalog }: View, { parameters }: Query): void {
 
 /** For a route that answers with resources of the given types, and does not page. */
 export function planResource(view: View, query: Query, types: Resource[]): Plan {
-  const ignored: string[] = [];
+  const noting = queryView(view);
   const families = familiesFor(view, query, selecting, types);
-  return { selection: parseSelection({ ...view, ignored }, types, selectionInQuery(families)), ignored };
+  return { selection: parseSelection(noting, types, selectionInQuery(families)), ignored: noting.ignored };
 }
 
 /** For a collection, or with `via`, the members of a to-many relationship. */
 export function planList(view: View, query: Query, resource: Resource, via?: Relationship): Plan & ListPlan {
-  const noting: QueryView = { ...view, ignored: [] };
+  const noting = queryView(view);
   const families = familiesFor(view, query, listing, [resource]);
   const selection = parseSelection(noting, [resource], selectionInQuery(families));
   return { selection, ignored: noting.ignored, ...listOf(noting, resource, families, query, via) };
@@ -117,7 +114,7 @@ export function planLinkage(
   owner: Resource,
   relationship: Relationship,
 ): Plan & { list?: ListPlan } {
-  const noting: QueryView = { ...view, ignored: [] };
+  const noting = queryView(view);
   const paged = relationship.kind === 'inverse' && relationship.many;
   const families = familiesFor(view, query, paged ? listing : selecting, relationship.targets);
   const selection = parseSelection(noting, [owner], selectionInQuery(families));

@@ -5,6 +5,7 @@ import type { Relationship, Resource } from '../catalog/types.js';
 import type { ErrorSource } from '../documents.js';
 import { overLimit, quote, refusal, suggest } from '../errors.js';
 import { disallow, type QueryView } from './allow-list.js';
+import { unknownMember } from './field-path.js';
 import type { IncludeNode, Selection } from './plan.js';
 import { namesIn, type Families } from './query-string.js';
 
@@ -110,17 +111,7 @@ function parseFields(view: QueryView, given: SelectionInput['fields']): Selectio
     // `id` and `type` always come out, so asking for them is harmless.
     for (const name of names.filter((each) => each !== 'id' && each !== 'type')) {
       const member = resource.attributes.get(name) ?? resource.relationships.get(name);
-      if (!member || !view.sees(member)) {
-        const known = visibleNames(
-          [...resource.attributes.values(), ...resource.relationships.values()],
-          view.sees,
-        );
-        throw refusal(
-          'unknown_field',
-          `The type "${type}" has no field ${quote(name)}.${suggest(name, known)}`,
-          source,
-        );
-      }
+      if (!member || !view.sees(member)) throw unknownMember(view, resource, name, source);
       if (resource.query.fields?.includes(name) === false) disallow(view, resource, 'fields', name, source);
       else fieldset.add(name);
     }

@@ -5,7 +5,7 @@ import { keyText, parseId } from '../../catalog/scalars.js';
 import type { Filter, Resource } from '../../catalog/types.js';
 import { JsonApiError } from '../../errors.js';
 import type { Operation, OperationOf } from '../../request/operation.js';
-import type { IncludeNode } from '../../request/plan.js';
+import type { Selection } from '../../request/plan.js';
 import { collationOf, findDocuments, findStored, withKeys } from '../find.js';
 import { isOpen, unscoped } from '../source.js';
 import type { Work } from '../work.js';
@@ -53,13 +53,10 @@ function writesQuietly(resource: Resource): boolean {
   return answer;
 }
 
-function includesQuietly(nodes: IncludeNode[]): boolean {
+function includesQuietly({ followed }: Selection): boolean {
   const isPlain = (type: Resource): boolean =>
     readsQuietly(type) && !type.hydrated && Object.values(type.rules.hooks).flat().length === 0;
-  return nodes.every(
-    ({ relationships, children }) =>
-      [...relationships].every(({ targets }) => targets.every(isPlain)) && includesQuietly(children),
-  );
+  return [...followed].every(({ targets }) => targets.every(isPlain));
 }
 
 /** Whether an operation could be run again without any code of the host's noticing. */
@@ -70,7 +67,7 @@ function isQuiet(operation: Operation): boolean {
   return (
     writesQuietly(resource) &&
     !reachesOthers &&
-    includesQuietly(operation.selection.include ?? []) &&
+    includesQuietly(operation.selection) &&
     linkagesOf(operation).every(({ name }) => resource.relationships.get(name)?.kind === 'stored')
   );
 }
