@@ -1,6 +1,6 @@
 /** Every use of Mongoose that its documentation does not cover. An upgrade has this one place to look. */
 import type { Connection, Document, mongo, Mongoose, Query, Schema, SchemaType } from 'mongoose';
-import { copyPlain, entriesOf, isList, isPlainObject, own, valueAt } from './json.js';
+import { bsonType, copyPlain, entriesOf, isList, isPlainObject, own, valueAt } from './json.js';
 import type { AnyModel, Filter, Values } from './types.js';
 
 type Callable = (...values: never[]) => unknown;
@@ -199,12 +199,22 @@ function withoutMaps(value: unknown): unknown {
   return entries ? Object.fromEntries(entries.map(([key, item]) => [key, withoutMaps(item)])) : value;
 }
 
-/** A document as it is stored once it is saved. Only a new one is written whole, and so minimized whole. */
+/** What `save()` inserts for a new document. */
+export function insertedValues(document: Document): Values {
+  return withoutMaps(documentInternals(document).toBSON()) as Values;
+}
+
+function isStoredAsItIs(value: unknown): boolean {
+  if (isList(value)) return value.every(isStoredAsItIs);
+  return (
+    typeof value !== 'object' || value === null || value instanceof Date || bsonType(value) === 'ObjectId'
+  );
+}
+
+/** A document as it reads once it is saved. Only a new one is written whole, and so minimized whole. */
 export function savedValues(document: Document, isNew: boolean): Values {
-  const internals = documentInternals(document);
-  return isNew
-    ? (withoutMaps(internals.toBSON()) as Values)
-    : plainMembers(document, internals._doc, '', true);
+  const values = plainMembers(document, documentInternals(document)._doc, '', true);
+  return !isNew || Object.values(values).every(isStoredAsItIs) ? values : insertedValues(document);
 }
 
 /**

@@ -124,8 +124,8 @@ export function parseBulk(
   }
   const shared = documentView(view);
   const operations = items.map((item, index): Operation => ({
-    ...bulkItem(shared, resource, kind, item, `/data/${index}`, selection),
     bulk: true,
+    ...bulkItem(shared, resource, kind, item, `/data/${index}`, selection),
   }));
   assertDistinct(operations);
   return operations;

@@ -55,39 +55,42 @@ function envelope<T>(name: string, schema: Joi.Schema): Envelope<T> {
   return { name, schema: schema.prefs({ convert: false, errors: { label: false } }) as Joi.Schema<T> };
 }
 
+/**
+ * An object that may have other members too. The optional ones are given as patterns, because Joi spends as
+ * long on a key that is absent as on one that is there.
+ */
+function members(required: Joi.SchemaMap, optional: Record<string, Joi.Schema>): Joi.ObjectSchema {
+  return Object.entries(optional).reduce(
+    (schema, [name, member]) => schema.pattern(new RegExp(`^${name}$`), member),
+    Joi.object(required).unknown(),
+  );
+}
+
 const common = { meta: object, links: object, jsonapi: object };
+const type = Joi.string().required();
 
 export const envelopes = {
   document: envelope<{ data: Json; included?: Json }>(
     'The document',
-    Joi.object({ ...common, data: Joi.any().required(), included: Joi.array().allow(null) }).unknown(),
+    members({ data: Joi.any().required() }, { ...common, included: Joi.array().allow(null) }),
   ),
   atomicDocument: envelope<{ 'atomic:operations': Json[] } & JsonObject>(
     'The document',
-    Joi.object({ ...common, 'atomic:operations': Joi.array().min(1).required() }).unknown(),
+    members({ 'atomic:operations': Joi.array().min(1).required() }, common),
   ),
   resource: envelope<RawResource>(
     'A resource object',
-    Joi.object({
-      type: Joi.string().required(),
-      id,
-      lid: text,
-      attributes: object,
-      relationships: object,
-      links: object,
-      meta: object,
-    }).unknown(),
+    members(
+      { type },
+      { id, lid: text, attributes: object, relationships: object, links: object, meta: object },
+    ),
   ),
   operation: envelope<RawOperation>(
     'An operation',
-    Joi.object({
-      op: Joi.string().required(),
-      ref: Joi.object({ type: Joi.string().required(), id, lid: text, relationship: text })
-        .unknown()
-        .allow(null),
-      href: text,
-      meta: object,
-    }).unknown(),
+    members(
+      { op: Joi.string().required() },
+      { ref: members({ type }, { id, lid: text, relationship: text }).allow(null), href: text, meta: object },
+    ),
   ),
   params: envelope<RawParams>(
     'params',

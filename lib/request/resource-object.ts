@@ -57,20 +57,22 @@ export function parseRelationships(
   given: JsonObject,
   pointer: string,
 ): LinkageInput[] {
-  return Object.entries(given).flatMap(([name, value]) => {
-    if (name.startsWith('@')) return [];
+  const linkages: LinkageInput[] = [];
+  for (const [name, value] of Object.entries(given)) {
+    if (name.startsWith('@')) continue;
     const at = pointerTo(pointer, name);
     const relationship = known(view, resource.relationships, name);
     if (!relationship) throw unknownField(view, resource, 'relationships', name, at);
-    if (isLinksOnly(value)) return [];
+    if (isLinksOnly(value)) continue;
     if (!isJsonObject(value) || value.data === undefined) {
       throw malformed(
         `A relationship is an object with its linkage in data: { "data": ${relationship.many ? '[…]' : '…'} }.`,
         at,
       );
     }
-    return parseLinkage(view, relationship, value.data, at);
-  });
+    linkages.push(parseLinkage(view, relationship, value.data, at));
+  }
+  return linkages;
 }
 
 /** The type of a resource object that is sent to a collection or resource of the type `expected`. */

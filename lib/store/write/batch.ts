@@ -5,6 +5,7 @@
  */
 import type { Document, mongo } from 'mongoose';
 import {
+  insertedValues,
   pendingUpdate,
   savedValues,
   schemaInternals,
@@ -91,7 +92,7 @@ export class Batch implements Shortcuts {
       if (schemaInternals(document.schema).options.validateBeforeSave) await document.validate();
       stampForSave(document);
     }
-    const values = savedValues(document, isNew);
+    const values = isNew ? insertedValues(document) : savedValues(document, false);
     this.#forget(resource, values);
     // The driver would make up an id, where Mongoose refuses.
     if (!holdsBack || values._id === undefined) return undefined;

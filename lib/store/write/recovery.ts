@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
 import { typeOfDocument } from '../../catalog/family.js';
-import { originalOf, savedValues } from '../../catalog/internals.js';
+import { insertedValues, originalOf, savedValues } from '../../catalog/internals.js';
 import { toJson, valuesAt } from '../../catalog/json.js';
 import type { Resource, Values } from '../../catalog/types.js';
 import { report } from '../../report.js';
@@ -38,9 +38,7 @@ function wasApplied(
   // An id that is not random may have been taken by someone else.
   const isRandom =
     'data' in operation && operation.data.id === undefined && ['ObjectId', 'UUID'].includes(resource.id.name);
-  return isRandom || isDeepStrictEqual(toJson(stored), toJson(savedValues(document, true)))
-    ? true
-    : undefined;
+  return isRandom || isDeepStrictEqual(toJson(stored), toJson(insertedValues(document))) ? true : undefined;
 }
 
 /** Gives the write if it turns out to be stored, and `undefined` if the operation can safely be run again. */
