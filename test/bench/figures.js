@@ -50,7 +50,7 @@ function figuresOf(results) {
     `Measured with \`npm run bench\` on ${setting.hardware}, shared by the client, the server and mongod. ${setting.versions}. Peers: ${setting.peers}.`,
     `Each ratio is the median of ${rounds} interleaved rounds, with the lowest and the highest in brackets.`,
     table(['Work', 'Measure', 'Result', 'Target', 'Verdict'], targets),
-    `Requests per second at ${group('routes')[0].connections} connections, and in brackets the speed against the floor. For a list, this router and the floor read the collection's counter; the other columns count.`,
+    `Requests per second at ${group('routes')[0].connections} connections, or the time of one request, and in brackets the speed against the floor. For a list, this router and the floor read the collection's counter; the other columns count.`,
     comparison(group('routes')),
     'The time of one request, and in brackets the speed against the routes written by hand.',
     comparison(group('operations')),

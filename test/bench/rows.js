@@ -25,8 +25,10 @@ const everyoneCounting = everyone.toSpliced(1, 0, 'exact');
 const route = (row) => ({
   group: 'routes',
   connections: 8,
-  warmUpMs: 4000,
-  sliceMs: 700,
+  // Code that runs once a request takes some thousands of requests to be optimized.
+  warmUpMs: 12_000,
+  turnMs: 400,
+  turns: 4,
   baseline: 'floor',
   ...row,
 });
@@ -77,6 +79,14 @@ const routeRows = [
       faster(['fortune'], 2.5, 'speed against Fortune'),
     ],
   }),
+  // Shows what the row above owes to requests that share their link checks.
+  route({
+    name: 'create-alone',
+    title: 'The same create, one request at a time',
+    connections: 1,
+    entrants: entrantsOf(everyone, 'writes', requests.create),
+    targets: [],
+  }),
 ];
 
 const operationRows = [
@@ -90,7 +100,7 @@ const operationRows = [
   group: 'operations',
   connections: 1,
   warmUpMs: 2000,
-  sliceMs: 700,
+  turnMs: 700,
   baseline: 'hand',
   entrants: entrantsOf(['router', 'hand'], 'writes', work),
   targets: [faster(['hand'], times, 'speed against by hand')],
@@ -117,7 +127,7 @@ const sizeRows = [
     title: `From 100 to 1,000 ${what}`,
     group: 'sizes',
     warmUpMs: 1500,
-    sliceMs: 700,
+    turnMs: 700,
     small: { label: '100', data, work: () => work(100) },
     large: { label: '1,000', data, work: () => work(1000) },
     atMost: 11,
@@ -143,7 +153,7 @@ const scaleRows = [
     title,
     group: 'scale',
     warmUpMs: 1500,
-    sliceMs: 250,
+    turnMs: 250,
     counter,
     small: { label: '10,000 documents', data: 'reads', work },
     large: { label: '1,000,000 documents', data: 'large', work },

@@ -16,29 +16,47 @@ export async function load(entrant, connections, more) {
   return count;
 }
 
-/** Requests per second over at least `ms`. Requests still under way then are waited for, and counted. */
-export async function slice(entrant, connections, ms) {
+/** Loads an entrant for at least `ms`. Requests still under way then are waited for, and counted. */
+async function turn(entrant, connections, ms) {
   if (entrant.expected.written) await restore(entrant.db);
   const start = performance.now();
   const count = await load(entrant, connections, () => performance.now() - start < ms);
-  return (1000 * count) / (performance.now() - start);
+  return { count, ms: performance.now() - start };
 }
 
+/**
+ * Gives each entrant `turns` short turns, and its requests per second over them. They go back and forth, so
+ * that none is always first, and a drift in the machine's speed favours none.
+ */
+async function takeTurns({ connections, turnMs }, entrants, turns, pace, first = 0) {
+  const totals = new Map(entrants.map((entrant) => [entrant, { count: 0, ms: 0 }]));
+  for (let index = first; index < first + turns; index += 1) {
+    for (const entrant of index % 2 ? entrants.toReversed() : entrants) {
+      const { count, ms } = await turn(entrant, connections, turnMs * pace);
+      totals.get(entrant).count += count;
+      totals.get(entrant).ms += ms;
+    }
+  }
+  return [...totals].map(([{ name }, { count, ms }]) => [name, (1000 * count) / ms]);
+}
+
+/** In turns too: a server that waits for all the others to warm up is idle long enough to cool down. */
 export async function warmUp(row, entrants, { pace }) {
-  for (const [index, entrant] of entrants.entries()) {
-    progress(`${row.name}: warming up`, index, entrants.length);
-    await slice(entrant, row.connections, row.warmUpMs * pace);
+  const turns = Math.ceil((row.warmUpMs * pace) / row.turnMs);
+  for (let index = 0; index < turns; index += 1) {
+    progress(`${row.name}: warming up`, index, turns);
+    await takeTurns(row, entrants, 1, pace, index);
   }
 }
 
 /** Gives each entrant's requests per second, one figure for each round. */
 export async function timeRounds(row, entrants, { rounds, pace }) {
+  const { turns = 1 } = row;
   const rates = Object.fromEntries(entrants.map(({ name }) => [name, []]));
   for (let round = 0; round < rounds; round += 1) {
     progress(`${row.name}: timing ${rounds} rounds`, round, rounds);
-    // Back and forth, so that none always goes first, and a drift in the machine's speed favours none.
-    for (const entrant of round % 2 ? entrants.toReversed() : entrants)
-      rates[entrant.name].push(await slice(entrant, row.connections, row.sliceMs * pace));
+    for (const [name, rate] of await takeTurns(row, entrants, turns, pace, round * turns))
+      rates[name].push(rate);
   }
   return rates;
 }
