@@ -40,9 +40,12 @@ const mixture = [
 async function staysLevel(entrant, { requestCount }) {
   const steps = 10;
   const sizes = [];
-  // The first step is the warm-up, and comes on top of the counted requests.
-  for (let step = 0; step <= steps; step += 1) {
-    progress(`heap-growth: ${requestCount.toLocaleString('en')} requests`, step, steps + 1);
+  // Compiled code grows by about a megabyte over the first 50,000 requests, so those come before the count.
+  progress('heap-growth: warming up');
+  await load(entrant, 8, (count) => count < requestCount / 2);
+  sizes.push(await entrant.running.ask('liveBytes'));
+  for (let step = 0; step < steps; step += 1) {
+    progress(`heap-growth: ${requestCount.toLocaleString('en')} requests`, step, steps);
     await load(entrant, 8, (count) => count < requestCount / steps);
     sizes.push(await entrant.running.ask('liveBytes'));
   }

@@ -16,47 +16,40 @@ export async function load(entrant, connections, more) {
   return count;
 }
 
-/** Loads an entrant for at least `ms`. Requests still under way then are waited for, and counted. */
-async function turn(entrant, connections, ms) {
-  if (entrant.expected.written) await restore(entrant.db);
-  const start = performance.now();
-  const count = await load(entrant, connections, () => performance.now() - start < ms);
-  return { count, ms: performance.now() - start };
-}
-
 /**
- * Gives each entrant `turns` short turns, and its requests per second over them. They go back and forth, so
- * that none is always first, and a drift in the machine's speed favours none.
+ * One round, which gives each entrant's requests per second. The machine's speed changes from second to
+ * second, so the entrants take short turns, back and forth. Requests still under way at the end of a turn
+ * are waited for, and counted.
  */
-async function takeTurns({ connections, turnMs }, entrants, turns, pace, first = 0) {
+async function playRound({ connections, turnMs, turns = 1 }, entrants, round, pace) {
   const totals = new Map(entrants.map((entrant) => [entrant, { count: 0, ms: 0 }]));
-  for (let index = first; index < first + turns; index += 1) {
-    for (const entrant of index % 2 ? entrants.toReversed() : entrants) {
-      const { count, ms } = await turn(entrant, connections, turnMs * pace);
-      totals.get(entrant).count += count;
-      totals.get(entrant).ms += ms;
+  for (let turn = 0; turn < turns; turn += 1) {
+    for (const entrant of (round + turn) % 2 ? entrants.toReversed() : entrants) {
+      if (turn === 0 && entrant.expected.written) await restore(entrant.db);
+      const total = totals.get(entrant);
+      const start = performance.now();
+      total.count += await load(entrant, connections, () => performance.now() - start < turnMs * pace);
+      total.ms += performance.now() - start;
     }
   }
   return [...totals].map(([{ name }, { count, ms }]) => [name, (1000 * count) / ms]);
 }
 
-/** In turns too: a server that waits for all the others to warm up is idle long enough to cool down. */
+/** In rounds too: a server that waits for all the others to warm up is idle long enough to cool down. */
 export async function warmUp(row, entrants, { pace }) {
-  const turns = Math.ceil((row.warmUpMs * pace) / row.turnMs);
-  for (let index = 0; index < turns; index += 1) {
-    progress(`${row.name}: warming up`, index, turns);
-    await takeTurns(row, entrants, 1, pace, index);
+  const rounds = Math.ceil(row.warmUpRounds * pace);
+  for (let round = 0; round < rounds; round += 1) {
+    progress(`${row.name}: warming up`, round, rounds);
+    await playRound(row, entrants, round, pace);
   }
 }
 
 /** Gives each entrant's requests per second, one figure for each round. */
 export async function timeRounds(row, entrants, { rounds, pace }) {
-  const { turns = 1 } = row;
   const rates = Object.fromEntries(entrants.map(({ name }) => [name, []]));
   for (let round = 0; round < rounds; round += 1) {
     progress(`${row.name}: timing ${rounds} rounds`, round, rounds);
-    for (const [name, rate] of await takeTurns(row, entrants, turns, pace, round * turns))
-      rates[name].push(rate);
+    for (const [name, rate] of await playRound(row, entrants, round, pace)) rates[name].push(rate);
   }
   return rates;
 }
