@@ -39,8 +39,7 @@ async function run(exchange: Exchange, write: Guarded & Pick<Script<Reply>, 'ans
   return execute(startJob(exchange.catalog, exchange.caller, true), { ...write, ...guards });
 }
 
-const writtenBy = (outcomes: Outcome[]): Written[] =>
-  ([] as Written[]).concat(...outcomes.map(({ returned }) => returned ?? []));
+const writtenBy = (outcomes: Outcome[]): Written[] => outcomes.flatMap(({ returned }) => returned ?? []);
 
 /** 201 for a resource that was created, and otherwise what a GET would now answer. */
 function answerWithResource(exchange: Exchange, { selection, ignored }: Plan): Script<Reply>['answer'] {

@@ -124,8 +124,8 @@ export function parseBulk(
   }
   const shared = documentView(view);
   const operations = items.map((item, index): Operation => ({
-    bulk: true,
     ...bulkItem(shared, resource, kind, item, `/data/${index}`, selection),
+    bulk: true,
   }));
   assertDistinct(operations);
   return operations;

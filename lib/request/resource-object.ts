@@ -57,22 +57,20 @@ export function parseRelationships(
   given: JsonObject,
   pointer: string,
 ): LinkageInput[] {
-  const linkages: LinkageInput[] = [];
-  for (const [name, value] of Object.entries(given)) {
-    if (name.startsWith('@')) continue;
+  return Object.entries(given).flatMap(([name, value]) => {
+    if (name.startsWith('@')) return [];
     const at = pointerTo(pointer, name);
     const relationship = known(view, resource.relationships, name);
     if (!relationship) throw unknownField(view, resource, 'relationships', name, at);
-    if (isLinksOnly(value)) continue;
+    if (isLinksOnly(value)) return [];
     if (!isJsonObject(value) || value.data === undefined) {
       throw malformed(
         `A relationship is an object with its linkage in data: { "data": ${relationship.many ? '[…]' : '…'} }.`,
         at,
       );
     }
-    linkages.push(parseLinkage(view, relationship, value.data, at));
-  }
-  return linkages;
+    return parseLinkage(view, relationship, value.data, at);
+  });
 }
 
 /** The type of a resource object that is sent to a collection or resource of the type `expected`. */

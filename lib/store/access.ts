@@ -61,7 +61,7 @@ export async function identifyCaller(
   who: Omit<Caller, 'sees'>,
   listed?: Resource,
 ): Promise<Caller> {
-  if (who.trusted || catalog.readGuarded.length === 0) return { sees: fullSight, ...who };
+  if (who.trusted || catalog.readGuarded.length === 0) return { ...who, sees: fullSight };
   const answers = new Map<Member, boolean | { error: unknown }>();
   const ask = async ({ resource, member }: Catalog['readGuarded'][number]): Promise<void> => {
     const action = listed && (resource === listed || resource.base === listed) ? 'list' : 'read';
@@ -88,7 +88,7 @@ export async function identifyCaller(
     if (typeof answer === 'object') throw answer.error;
     return answer && member.readable;
   };
-  return { sees, ...who };
+  return { ...who, sees };
 }
 
 /** The members of a resource that a `writable` rule closes to this write. */

@@ -50,10 +50,8 @@ export function withKeys(keys: unknown[]): Filter {
 
 /** A sort in which the id breaks ties, in the last key's direction. */
 export function totalOrder(keys: { path: string; descending: boolean }[]): Sort {
-  const sort: Sort = {};
-  for (const { path, descending } of keys) sort[path] = descending ? -1 : 1;
-  if (!('_id' in sort)) sort._id = keys.at(-1)?.descending ? -1 : 1;
-  return sort;
+  const sort: Sort = Object.fromEntries(keys.map(({ path, descending }) => [path, descending ? -1 : 1]));
+  return '_id' in sort ? sort : { ...sort, _id: keys.at(-1)?.descending ? -1 : 1 };
 }
 
 /** Whether nothing but the router has a say in a source's queries. */

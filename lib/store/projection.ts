@@ -12,7 +12,6 @@ export function projectionOf(paths: string[], value: 0 | 1): Values {
 }
 
 export function inclusion({ discriminator }: Resource, paths: string[]): Values {
-  if (paths.length === 0 && !discriminator) return { _id: 1 };
   return projectionOf(['_id', ...(discriminator ? [discriminator.key] : []), ...paths], 1);
 }
 

@@ -81,7 +81,7 @@ export interface Purpose {
 export async function openForReading(work: Work, resource: Resource, purpose: Purpose): Promise<ReadSource> {
   const { action, authorizeAs = action } = purpose;
   await authorizeReading(work, resource, authorizeAs, purpose.source);
-  const source: ReadSource = { action, ...(await scoped(work, resource, action)) };
+  const source: ReadSource = { ...(await scoped(work, resource, action)), action };
   source.conditions.push(...(await narrow(work, source, resource, resource.rules)));
 
   for (const subtype of resource.subtypes.values()) {

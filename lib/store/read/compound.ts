@@ -129,7 +129,7 @@ async function include(assembly: Assembly, parents: Row[], nodes: IncludeNode[])
     }
     return [...rows, ...(await include(assembly, [...rows], children))];
   });
-  return ([] as Row[]).concat(...reached);
+  return reached.flat();
 }
 
 async function completeRows(work: Work, rows: Row[]): Promise<void> {

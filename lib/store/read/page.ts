@@ -60,7 +60,7 @@ async function offsetPage(listing: Listing, { size, offset }: OffsetPage): Promi
   });
   return {
     snapshots: snapshots.slice(0, size),
-    facts: { hasPrev: offset > 0, hasNext: snapshots.length > size, ...count },
+    facts: { ...count, hasPrev: offset > 0, hasNext: snapshots.length > size },
   };
 }
 
@@ -137,7 +137,7 @@ export async function readPage(listing: Omit<Listing, 'where'>): Promise<Page> {
   try {
     const filter = plan.filter ? [await compileCondition(work, source.resource, plan.filter)] : [];
     work.relatedIds = 0;
-    const filtered = { where: filter, ...listing };
+    const filtered = { ...listing, where: filter };
     const { snapshots, facts } = await (plan.page.style === 'cursor'
       ? cursorPage(filtered, plan.page)
       : offsetPage(filtered, plan.page));

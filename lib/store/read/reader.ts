@@ -37,12 +37,7 @@ async function findOne(work: Work, resource: Resource, id: string, selection: Se
   const found =
     key === undefined
       ? []
-      : await loadSnapshots(work, source, selection, {
-          where: [withKeys([key])],
-          paths: [],
-          limit: 1,
-          byId: true,
-        });
+      : await loadSnapshots(work, source, selection, { where: [withKeys([key])], limit: 1, byId: true });
   if (found[0]) assertEnabled(found[0].resource, 'read');
   const [snapshot] = found.length ? await announce(work, source, found, true) : [];
   if (!snapshot) throw notFound(resource, id);
@@ -67,7 +62,7 @@ export async function readList(
   assertEnabled(resource, 'list');
   const source = await openForReading(work, resource, { action: 'list' });
   const { snapshots, facts } = await readPage({ work, source, plan, selection });
-  return { page: facts, ...(await assemble(work, snapshots, selection)) };
+  return { ...(await assemble(work, snapshots, selection)), page: facts };
 }
 
 /** The owner of a relationship, with the relationship as the owner's own type has it. */
@@ -136,7 +131,7 @@ async function members(
   const found = await join(work, [edge], async (target, find) => {
     const source = await open(target);
     const limit = relationship.many ? work.catalog.settings.limits.included + 1 : 1;
-    const loaded = await loadSnapshots(work, source, selection, { limit, ...find });
+    const loaded = await loadSnapshots(work, source, selection, { ...find, limit });
     if (loaded.length === limit && relationship.many) {
       throw overLimit('The response would hold too many resources', 'included', limit - 1);
     }
@@ -154,7 +149,7 @@ export async function readRelated(
 ): Promise<Compound & { page?: PageFacts }> {
   if (!plan) return assemble(work, await members(work, owner, selection), selection);
   const { snapshots, facts } = await membersPage(work, owner, plan, selection);
-  return { page: facts, ...(await assemble(work, snapshots, selection)) };
+  return { ...(await assemble(work, snapshots, selection)), page: facts };
 }
 
 /** `plan` is given for an inverse to-many, which is paged. */

@@ -121,9 +121,7 @@ async function count(listing: Listing, filter: Filter): Promise<Slice['count']> 
   const whole = Object.keys(filter).length === 0;
   const { count: mode } = work.catalog.settings.pagination;
   if (whole && mode === true && !resource.traits.findHooks && !options.session) {
-    const total = await collectionOf(resource).estimatedDocumentCount(
-      Object.assign({}, options, { collation: undefined }),
-    );
+    const total = await collectionOf(resource).estimatedDocumentCount({ ...options, collation: undefined });
     if (total > exactUpTo) return { total, estimated: true };
   }
   // Counting the keys of the id index is faster than reading the documents. A time series has no such index.

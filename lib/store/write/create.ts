@@ -91,7 +91,7 @@ export async function draftOf(
       given.push([relationship, linkage]);
     }
   }
-  await assertTargetsExist(work, ([] as Wanted[]).concat(...draft.links.values()));
+  await assertTargetsExist(work, [...draft.links.values()].flat());
   for (const [relationship, { pointer }] of given) {
     const links = (draft.links.get(relationship) ?? []).map((link) => storedFormOf(relationship, link));
     // A type that the client names in an attribute stands, and is then checked against the links.
@@ -129,7 +129,7 @@ export async function createResource(work: Work, data: ResourceInput): Promise<W
   await assertValuesFit(work, resource, document, data, edit);
   assertLinksKeepTypes({ resource, document }, new Map(), links, data.pointer);
 
-  const saved = await withHooks(work, resource, { document, ...asked }, async () => {
+  const saved = await withHooks(work, resource, { ...asked, document }, async () => {
     const stored = await saveDocument(work, resource, document, { data });
     await assertInScope(work, resource, document, 'create', data.pointer);
     for (const inverse of inverses)

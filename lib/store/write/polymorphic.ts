@@ -15,9 +15,8 @@ interface Owner {
 type LinkedTypes = Map<StoredRelationship, (Resource | undefined)[]>;
 
 function polymorphic({ resource }: Owner): StoredRelationship[] {
-  return [...resource.relationships.values()].filter(
-    (each): each is StoredRelationship =>
-      each.kind === 'stored' && (each.refPath ?? each.dynamicRef) !== undefined,
+  return [...resource.relationships.values()].flatMap((each) =>
+    each.kind === 'stored' && (each.refPath ?? each.dynamicRef) ? each : [],
   );
 }
 

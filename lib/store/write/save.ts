@@ -105,7 +105,7 @@ export async function saveDocument(
     const batched = await work.batch?.save(resource, document);
     if (batched) return batched;
     await send(work, resource, document, () =>
-      document.save({ session: sessionFor(work, resource) ?? null, ...options }),
+      document.save({ ...options, session: sessionFor(work, resource) ?? null }),
     );
     return savedValues(document, isNew);
   } catch (error) {
