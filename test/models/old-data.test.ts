@@ -181,6 +181,23 @@ describe('old data', () => {
     });
   });
 
+  for (const [kind, fallback] of Object.entries({ constant: 0, computed: () => 0 })) {
+    it(`is updated although it lacks a version key that has a ${kind} default`, async () => {
+      const paths = { list: [String], __v: { type: Number, default: fallback } };
+      const things = await bench.things(paths, {}, { limits: { timeoutMs: 5000 } });
+      const [plain, ...batched] = await Promise.all([1, 2, 3].map(() => things.insert({ list: ['a', 'b'] })));
+      const attributes = { list: ['c'] };
+
+      await things.update(plain, attributes);
+      await things.api
+        .operations(batched.map((id) => ({ op: 'update', data: { type: 'things', id, attributes } })))
+        .expect(200);
+
+      const stored = await things.model.collection.find({}, { projection: { _id: 0 } }).toArray();
+      expect(stored).to.deep.equal(Array(3).fill({ list: ['c'], __v: 1 }));
+    });
+  }
+
   it('is listed although a getter or a virtual throws on a missing value', async () => {
     const schema = new Schema(
       { card: { type: String, get: (card) => `****${card.slice(-2)}` }, email: String },

@@ -1,6 +1,12 @@
 /** Writes documents: the steps that every kind of write shares. */
 import type { Document, SchemaType } from 'mongoose';
-import { pendingUpdate, savedValues, isFlatUpdate, typeInternals } from '../../catalog/internals.js';
+import {
+  pendingUpdate,
+  savedValues,
+  schemaInternals,
+  isFlatUpdate,
+  typeInternals,
+} from '../../catalog/internals.js';
 import { toJson } from '../../catalog/json.js';
 import type { Context } from '../../catalog/options.js';
 import type { Filter, Resource, Values } from '../../catalog/types.js';
@@ -38,7 +44,10 @@ export function saveOnlyIf(document: Document, condition: Filter): void {
 function guardDefaults({ traits }: Resource, document: Document): void {
   for (const [path, type] of Object.entries(document.schema.paths as Record<string, SchemaType>)) {
     if (!document.$isDefault(path)) continue;
-    if (typeof typeInternals(type).options.default !== 'function') document.$ignore(path);
+    // `save()` would look for the version that the default made up, and never find it.
+    const isVersion = path === schemaInternals(document.schema).options.versionKey;
+    if (isVersion) document.set(path, undefined);
+    if (isVersion || typeof typeInternals(type).options.default !== 'function') document.$ignore(path);
     // An init hook may have removed a value that is there.
     else if (!traits.initHooks) saveOnlyIf(document, { [path]: { $exists: false } });
   }
