@@ -38,9 +38,7 @@ async function answerAddress(catalog: Catalog, req: Request, address: Address): 
   if (!routes) return undefined;
 
   const route = routes[method];
-  if (!route) {
-    return otherMethod(catalog, req, usableMethods(resource, routes));
-  }
+  if (!route) return otherMethod(catalog, req, usableMethods(resource, routes));
   for (const need of route.needs) assertEnabled(resource, need);
   return route.run(openExchange(catalog, req, caller, req.baseUrl));
 }

@@ -1,9 +1,9 @@
 /** An Atomic Operations document as operations: https://jsonapi.org/ext/atomic */
 import type { LinkChange } from '../catalog/options.js';
-import { queryView } from './allow-list.js';
 import { isKnown, visibleNames } from '../catalog/sight.js';
 import type { Json, Resource } from '../catalog/types.js';
 import { overLimit, pointerTo, quote, refusal, suggest } from '../errors.js';
+import { queryView } from './allow-list.js';
 import { assertChangeFits } from './documents.js';
 import { envelopes, malformed, open, type RawOperation } from './envelope.js';
 import { parseFindBy } from './find-by.js';

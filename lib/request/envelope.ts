@@ -56,8 +56,8 @@ function envelope<T>(name: string, schema: Joi.Schema): Envelope<T> {
 }
 
 /**
- * An object that may have other members too. The optional ones are given as patterns, because Joi spends as
- * long on a key that is absent as on one that is there.
+ * An object that may have other members too. The optional ones are given as patterns, because Joi works
+ * through each declared key, even one that is absent.
  */
 function members(required: Joi.SchemaMap, optional: Record<string, Joi.Schema>): Joi.ObjectSchema {
   return Object.entries(optional).reduce(

@@ -52,7 +52,7 @@ export function parseQueryString(search: string): Parameters {
 
 const baseOf = (name: string): string => name.split('[')[0] ?? name;
 
-/** Whether `allowedParams` lets a parameter through. By its base name alone, it takes none that the route reads. */
+/** Whether `allowedParams` lets a parameter through. A base name does not take a family that the route reads. */
 export function isHostParameter({ catalog }: View, name: string, accepted: readonly string[] = []): boolean {
   const { allowedParams } = catalog.settings;
   return (

@@ -28,14 +28,8 @@ const waiting = new WeakMap<Resource, { asked: Asked; types: Promise<Types> }>()
 
 async function lookUp(work: Work, source: Source, keys: unknown[]): Promise<Types> {
   const limit = keys.length === 1 ? 1 : undefined;
-  const types: Types = new Map();
-  for (const { id, resource } of await findStored(work, source, {
-    where: [withKeys(keys)],
-    paths: [],
-    limit,
-  }))
-    types.set(id, resource);
-  return types;
+  const found = await findStored(work, source, { where: [withKeys(keys)], paths: [], limit });
+  return new Map(found.map(({ id, resource }) => [id, resource]));
 }
 
 /** Whether the query has nothing of its request in it but the ids: no session, scope or hook. */
