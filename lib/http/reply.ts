@@ -1,4 +1,5 @@
 /** A response as plain data, and the one place that sends it. */
+import { finished } from 'node:stream';
 import etag from 'etag';
 import type { Request, Response } from 'express';
 import { jsonApi } from '../media-types.js';
@@ -40,6 +41,19 @@ function isFresh({ method, headers }: Request, { status, headers: { ETag } }: Re
   return tagsIn(header).some((tag) => tag === '*' || tag.replace(/^W\//, '') === ETag);
 }
 
+/**
+ * Without keep-alive, ending a response closes the socket. A client that is still sending would then get a
+ * broken pipe in place of its refusal, so the answer goes out at once and the end waits for the request's.
+ */
+function end(req: Request, res: Response, body: Buffer | undefined): void {
+  if (!body || req.complete || req.httpVersionMajor !== 1 || res.shouldKeepAlive) {
+    res.end(body);
+    return;
+  }
+  res.write(body);
+  finished(req.resume(), () => res.end());
+}
+
 // Not `res.send`, whose charset, ETag and freshness depend on the host's settings.
 export function sendReply(req: Request, res: Response, reply: Reply): void {
   if (res.headersSent) return;
@@ -54,5 +68,5 @@ export function sendReply(req: Request, res: Response, reply: Reply): void {
 
   const body = fresh ? undefined : reply.body;
   if (body) res.setHeader('Content-Length', body.length);
-  res.end(req.method === 'HEAD' ? undefined : body);
+  end(req, res, req.method === 'HEAD' ? undefined : body);
 }

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
+import { connect } from 'node:net';
 import { json } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { expect } from 'chai';
@@ -67,6 +68,22 @@ describe('the default limits, in a process with 256 MB of heap', function () {
 
         expect(response.statusCode).to.equal(413);
         expect(body).to.have.nested.property('errors[0].meta.limit', 'bodyBytes');
+      });
+    }
+
+    for (const [type, status] of Object.entries({ [mediaType]: 413, 'text/plain': 415 })) {
+      it(`lets a client without keep-alive finish sending after its ${status}`, async () => {
+        const { hostname: host, port } = new URL(api.url);
+        const socket = connect({ host, port: Number(port), allowHalfOpen: true });
+        const headers = `Host: ${host}\r\nConnection: close\r\nContent-Type: ${type}\r\nContent-Length: ${8 * MiB}`;
+        socket.write(`POST /items HTTP/1.1\r\n${headers}\r\n\r\n`);
+        const [answer] = await once(socket, 'data');
+
+        // Rejects on EPIPE or ECONNRESET.
+        await once(socket.end(' '.repeat(8 * MiB)).resume(), 'close');
+
+        expect(String(answer)).to.include(`HTTP/1.1 ${status} `);
+        expect(await Item.countDocuments()).to.equal(0);
       });
     }
   });
