@@ -14,6 +14,7 @@ import { checkHookActions, describeResource } from './resources.js';
 import { keyText } from './scalars.js';
 import { actions, checkResourceOptions, resolveSettings, setupError, type Settings } from './settings.js';
 import type { AnyModel, Catalog, Resource } from './types.js';
+import { blankLocations, indexedPathsOf } from './unset.js';
 
 /** The paths of the `docs` option. */
 const docsPaths = ['openapi.json', 'postman.json', 'docs'];
@@ -51,7 +52,11 @@ function collectModels(models: Models): Map<AnyModel, ResourceOptions> {
   return collected;
 }
 
-function blueprintOf({ model, traits }: Resource, layers: Blueprint['layers']): Blueprint {
+function blueprintOf(
+  { model, traits }: Resource,
+  layers: Blueprint['layers'],
+  settings: Settings,
+): Blueprint {
   const findings = traits.transforms ? probeToJson(model) : undefined;
   if (findings?.answers === 0 && !layers.some(({ options }) => options.expose)) {
     throw setupError(
@@ -59,7 +64,18 @@ function blueprintOf({ model, traits }: Resource, layers: Blueprint['layers']): 
         'List the paths to serve in the expose option.',
     );
   }
-  return { model, layers, findings, visited: new Set(), deselected: [], hiddenRequired: [] };
+  const choices = [settings.defaults, ...layers.map(({ options }) => options)];
+  return {
+    model,
+    layers,
+    findings,
+    visited: new Set(),
+    deselected: [],
+    hiddenRequired: [],
+    indexed: indexedPathsOf(layers.map((layer) => layer.model)),
+    unsetsAll: choices.findLast(({ unset }) => unset !== undefined)?.unset ?? false,
+    unset: new Set(),
+  };
 }
 
 function register(resource: Resource, catalog: Catalog): void {
@@ -145,7 +161,7 @@ function describeAll(
       layers.map((layer) => layer.options),
       settings,
     );
-    blueprints.set(resource, blueprintOf(resource, layers));
+    blueprints.set(resource, blueprintOf(resource, layers, settings));
   }
   const resources = [...blueprints.keys()];
   for (const resource of resources) {
@@ -178,6 +194,12 @@ export function buildCatalog(models: Models, options: RouterOptions): Catalog {
     resource.hydrated = family.some(needsDocuments);
     resource.deselected = [...new Set(blueprint.deselected)];
     resource.hiddenRequired = blueprint.hiddenRequired;
+    // An index may also reach into a map or a Mixed value.
+    const inValues = blueprint.indexed.unique.filter((path) => !blueprint.visited.has(path));
+    resource.unset = {
+      paths: new Set([...blueprint.unset, ...inValues]),
+      locations: blankLocations(resource.model, blueprint.indexed),
+    };
   }
   checkHookActions(
     settings.hooks,

@@ -1,6 +1,6 @@
 /** Every use of Mongoose that its documentation does not cover. An upgrade has this one place to look. */
 import type { Connection, Document, mongo, Mongoose, Query, Schema, SchemaType } from 'mongoose';
-import { bsonType, copyPlain, entriesOf, isList, isPlainObject, own, valueAt } from './json.js';
+import { copyPlain, entriesOf, isList, isPlainObject, own, putAt } from './json.js';
 import type { AnyModel, Filter, Values } from './types.js';
 
 type Callable = (...values: never[]) => unknown;
@@ -36,7 +36,6 @@ interface DocumentInternals {
   $isSubdocument?: boolean;
   $__init(values: Values): void;
   toBSON(): Values;
-  initializeTimestamps?(): void;
 }
 
 interface QueryInternals {
@@ -44,7 +43,6 @@ interface QueryInternals {
   _conditions: Filter & { $and?: Filter[] };
   _fields?: Values;
   _mongooseOptions: { populate?: unknown };
-  _completeMany: (this: QueryInternals, found: Values[], ...rest: unknown[]) => Promise<Document[]>;
   options: Values;
   schemaLevelProjections?(on: boolean): unknown;
 }
@@ -191,7 +189,7 @@ export function storedValue(value: unknown): unknown {
 }
 
 /** `toBSON` leaves maps, and the subdocuments in them, for the driver to convert. */
-function withoutMaps(value: unknown): unknown {
+export function withoutMaps(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (isList(value)) return itemsOf(value).map(withoutMaps);
   if (isDocument(value)) return withoutMaps(documentInternals(value).toBSON());
@@ -199,22 +197,9 @@ function withoutMaps(value: unknown): unknown {
   return entries ? Object.fromEntries(entries.map(([key, item]) => [key, withoutMaps(item)])) : value;
 }
 
-/** What `save()` inserts for a new document. */
-export function insertedValues(document: Document): Values {
-  return withoutMaps(documentInternals(document).toBSON()) as Values;
-}
-
-function isStoredAsItIs(value: unknown): boolean {
-  if (isList(value)) return value.every(isStoredAsItIs);
-  return (
-    typeof value !== 'object' || value === null || value instanceof Date || bsonType(value) === 'ObjectId'
-  );
-}
-
-/** A document as it reads once it is saved. Only a new one is written whole, and so minimized whole. */
-export function savedValues(document: Document, isNew: boolean): Values {
-  const values = plainMembers(document, documentInternals(document)._doc, '', true);
-  return !isNew || Object.values(values).every(isStoredAsItIs) ? values : insertedValues(document);
+/** A stored document as it reads once it is saved. */
+export function savedValues(document: Document): Values {
+  return plainMembers(document, documentInternals(document)._doc, '', true);
 }
 
 /**
@@ -253,13 +238,16 @@ export function reindex(items: unknown[]): void {
   }
 }
 
-/**
- * Puts stored values into a document's array as they are, where setting them would run the items' setters
- * again.
- */
-export function restoreItems(array: unknown, items: Map<number, unknown>): void {
-  const raw = (array as { __array?: unknown[] } | null)?.__array;
-  if (raw) for (const [index, value] of items) raw[index] = value;
+/** Puts a stored value into a document's array or map as it is, where setting it would run its setters again. */
+export function restoreItem(container: unknown, key: string | number, value: unknown): void {
+  if (container instanceof Map) Map.prototype.set.call(container, key, value);
+  else if (isList(container))
+    ((container as { __array?: unknown[] }).__array ?? container)[Number(key)] = value;
+}
+
+/** Changes the value that a path has been set to, without running its setters again. */
+export function putUnmarked(document: Document, path: string, value: unknown): void {
+  putAt(documentInternals(document)._doc, path, value);
 }
 
 /** A constant default as a new document would store it. */
@@ -289,18 +277,6 @@ export function probeDocument(model: AnyModel, values: Values): Document {
   const document = new Probe(undefined, undefined, { skipId: true, defaults: false });
   documentInternals(document).$__init(values);
   return document;
-}
-
-/** Does what Mongoose's own save hooks do to a document, for one that is written in a batch instead. */
-export function stampForSave(document: Document): void {
-  const { options, $timestamps } = schemaInternals(document.schema);
-  if (document.isNew) {
-    documentInternals(document).initializeTimestamps?.();
-    if (typeof options.versionKey === 'string') documentInternals(document)._doc[options.versionKey] = 0;
-  } else if ($timestamps?.updatedAt && document.isModified()) {
-    const { currentTime } = options.timestamps as { currentTime?: () => unknown };
-    document.set($timestamps.updatedAt, currentTime ? currentTime() : modelOf(document).base.now());
-  }
 }
 
 /** Casts a filter in place as a query would, setters included, without hooks or overridden statics. */
@@ -366,43 +342,7 @@ export function pinQuery(query: AnyQuery, { conditions, options, populate }: Pin
   };
 }
 
-const loadedFrom = new WeakMap<Document, Values>();
-
-/**
- * Remembers what each document of a query was hydrated from. Hydration drops a stored value that it cannot
- * cast.
- */
-export function keepOriginals(query: AnyQuery): void {
-  const internals = query as unknown as QueryInternals;
-  const completeMany = internals._completeMany;
-  internals._completeMany = async function (found, ...rest) {
-    const originals = [...found];
-    const documents = await completeMany.call(this, found, ...rest);
-    for (const [index, document] of documents.entries()) loadedFrom.set(document, originals[index] ?? {});
-    return documents;
-  };
-}
-
-export function originalOf(document: Document): Values | undefined {
-  return loadedFrom.get(document);
-}
-
 /** Whether the host has closed a connection, or never opened it. A command on its client would open it. */
 export function isShut(connection: Connection): boolean {
   return !connection.db || (connection as { _closeCalled?: boolean })._closeCalled === true;
-}
-
-/**
- * The paths that should hold objects and are stored as something else, which hydration takes apart without an
- * error.
- */
-export function misshapenPaths(document: Document): string[] {
-  const original = loadedFrom.get(document);
-  if (!original) return [];
-  const isObject = (value: unknown): boolean => value === null || value === undefined || isPlainObject(value);
-  return Object.entries(document.schema.paths as Record<string, SchemaType>).flatMap(([path, type]) => {
-    if (type.instance !== 'Map' && !typeInternals(type).schema) return [];
-    const value = valueAt(original, path);
-    return isObject(value) || (type.instance === 'Array' && isList(value)) ? [] : path;
-  });
 }

@@ -57,6 +57,7 @@ export interface FieldOptions<Doc = Document> {
   readable?: Rule<Doc>;
   writable?: Rule<Doc>;
   onDelete?: OnDelete;
+  unset?: boolean;
 }
 
 export interface QuerySwitches {
@@ -83,6 +84,7 @@ export interface ResourceDefaults {
   only?: readonly Switch[];
   except?: readonly Switch[];
   onDelete?: OnDelete;
+  unset?: boolean;
   query?: QuerySwitches;
 }
 
@@ -100,6 +102,7 @@ export interface ResourceOptions<Doc = Document, Path extends string = string> e
   hooks?: Hooks<Doc>;
   actions?: Record<string, (context: DocumentContext<Doc>) => unknown>;
   remove?: (document: Doc, context: DocumentContext<Doc>) => unknown;
+  removed?: object;
 }
 
 export interface Limits {

@@ -4,6 +4,7 @@ import { typeChain, typeInternals } from './internals.js';
 import type { FieldOptions, ResourceOptions, Rule } from './options.js';
 import type { Findings } from './probe.js';
 import type { AnyModel, Member, WriteMode } from './types.js';
+import { hasDefault, isIndexedWithoutNull, type IndexedPaths } from './unset.js';
 
 /** All that is known of one model while its resource is described. */
 export interface Blueprint {
@@ -16,6 +17,10 @@ export interface Blueprint {
   visited: Set<string>;
   deselected: string[];
   hiddenRequired: string[];
+  indexed: IndexedPaths;
+  /** The `unset` option of the resource, or else of the router's `defaults`. */
+  unsetsAll: boolean;
+  unset: Set<string>;
 }
 
 const isWithin = (path: string, parent: string): boolean => path === parent || path.startsWith(`${parent}.`);
@@ -54,6 +59,13 @@ function modeOf(options: FieldOptions[], type: SchemaType | undefined, managed: 
   return immutable ? 'immutable' : 'editable';
 }
 
+function unsetsAt(blueprint: Blueprint, path: string, type: SchemaType | undefined): boolean {
+  const chosen = optionsAt(blueprint, path).findLast(({ unset }) => unset !== undefined)?.unset;
+  return (
+    !hasDefault(type) && ((chosen ?? blueprint.unsetsAll) || isIndexedWithoutNull(blueprint.indexed, path))
+  );
+}
+
 export interface PathFacts {
   schemaType?: SchemaType;
   /** The model sets it. */
@@ -70,6 +82,8 @@ export function memberAt(blueprint: Blueprint, path: string, facts: PathFacts = 
   const name = path.slice(path.lastIndexOf('.') + 1);
   blueprint.visited.add(path).add(withoutMaps(path));
 
+  const unset = unsetsAt(blueprint, path, schemaType);
+  if (unset) blueprint.unset.add(path);
   const deselected = isDeselected(schemaType);
   if (deselected) blueprint.deselected.push(path);
   const removed = findings?.removed.has(path) ?? false;
@@ -94,6 +108,7 @@ export function memberAt(blueprint: Blueprint, path: string, facts: PathFacts = 
     conditional: removed,
     readRules: rules('readable'),
     writeRules: rules('writable'),
+    unset,
     schemaType,
   };
 }

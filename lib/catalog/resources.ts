@@ -1,13 +1,14 @@
 /** Describes one resource, apart from its fields: its names, its id, its switches and its rules. */
 import type { Schema, SchemaType } from 'mongoose';
 import { quote, suggest } from '../errors.js';
+import { checkedFilter } from './host-filter.js';
 import { schemaInternals, typeInternals } from './internals.js';
 import { collectionName, isMemberName, isRoutePath } from './naming.js';
 import type { Hooks, ResourceDefaults, ResourceOptions, Switch } from './options.js';
 import { scalarFor } from './scalars.js';
 import { actions, setupError, switches, type Settings } from './settings.js';
 import { traitsOf } from './traits.js';
-import type { AnyModel, BoundHook, Resource, Rules, Scalar } from './types.js';
+import type { AnyModel, BoundHook, Filter, Resource, Rules, Scalar } from './types.js';
 
 const idTypes = ['ObjectId', 'String', 'Number', 'Int32', 'BigInt', 'UUID'];
 
@@ -90,6 +91,14 @@ function namesOf(
   return { type, path };
 }
 
+function removedFilter(model: AnyModel, removed: object): Filter {
+  try {
+    return checkedFilter(model, removed);
+  } catch (error) {
+    throw setupError(`the removed option of ${model.modelName} ${(error as Error).message}`);
+  }
+}
+
 /** `layers` holds the options of the base resource, if there is one, and then the resource's own. */
 export function describeResource(model: AnyModel, layers: ResourceOptions[], settings: Settings): Resource {
   const own = layers.at(-1) ?? {};
@@ -114,6 +123,7 @@ export function describeResource(model: AnyModel, layers: ResourceOptions[], set
     deselected: [],
     joinPaths: new Set(mapping ? [mapping.key] : []),
     hiddenRequired: [],
+    unset: { paths: new Set(), locations: new Map() },
     sharesCollection: false,
     enabled: enabledBy(layers, settings.defaults),
     rules: rulesOf([settings, ...layers]),
@@ -127,5 +137,6 @@ export function describeResource(model: AnyModel, layers: ResourceOptions[], set
     collation: last('collation'),
     actions: new Map(layers.flatMap((options) => Object.entries(options.actions ?? {}))),
     remove: last('remove'),
+    removed: layers.flatMap(({ removed }) => (removed ? [removedFilter(model, removed)] : [])),
   };
 }

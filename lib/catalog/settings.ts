@@ -87,6 +87,7 @@ const resourceDefaults = {
   only: switchList,
   except: switchList,
   onDelete,
+  unset: flag,
 };
 
 const routerSchema = record({
@@ -124,6 +125,7 @@ const fieldSchema = record({
   readable: callback,
   writable: callback,
   onDelete,
+  unset: flag,
 });
 
 const resourceSchema = record({
@@ -141,6 +143,7 @@ const resourceSchema = record({
   hooks,
   actions: Joi.object().pattern(Joi.string(), callback),
   remove: callback,
+  removed: Joi.object().min(1),
 }).oxor('only', 'except');
 
 /** A mistake in the set-up, thrown by `jsonapi()`. */

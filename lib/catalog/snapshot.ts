@@ -1,8 +1,8 @@
 /** A document as plain data: what is stored, and what the model's `toJSON` shows of it. */
 import type { Document } from 'mongoose';
+import { storedIdOf } from '../mongoose/hydration.js';
 import { typeOfValues } from './family.js';
-import { misshapenPaths, originalOf, storedValues } from './internals.js';
-import { putAt, valueAt } from './json.js';
+import { storedValues } from './internals.js';
 import { keyText } from './scalars.js';
 import { fieldsWithin } from './shapes.js';
 import type { Field, Resource, Values } from './types.js';
@@ -15,8 +15,6 @@ export interface Snapshot {
   /** The same object as `stored` when `toJSON` would only copy it. */
   shown: Values;
   document?: Document;
-  /** The document lacks a stored value that could not be cast. */
-  damaged?: boolean;
 }
 
 /**
@@ -83,38 +81,17 @@ function toJsonOf(document: Document, resource: Resource): Values {
   return shown;
 }
 
-/** The paths whose stored values hydration could not cast and so left out, with those values. */
-function droppedBy(document: Document, stored: Values): [string, unknown][] {
-  const failed = Object.keys(document.errors ?? {});
-  const original = originalOf(document);
-  if (!original) return [];
-  const lost = (failed.length ? Object.keys(document.schema.paths) : []).filter(
-    (path) => failed.some((each) => `${each}.`.startsWith(`${path}.`)) && valueAt(stored, path) === undefined,
-  );
-  return [...lost, ...misshapenPaths(document)].map((path) => [path, valueAt(original, path)]);
-}
-
 /** `shown` is worked out when it is first read, since many snapshots are only joined on. */
 export function snapshotOfDocument(through: Resource, document: Document): Snapshot {
   const stored = storedValues(document);
-  // What was dropped is put back, to be read as a lean read would, unless `toJSON` might have masked or
-  // removed it.
-  const dropped = droppedBy(document, stored);
-  for (const [path, value] of dropped) putAt(stored, path, value);
+  stored._id = storedIdOf(document);
   const { resource, id } = snapshotOfValues(through, stored);
-  const isPlain = (path: string): boolean =>
-    [...resource.attributes.values()]
-      .filter(({ key }) => `${path}.`.startsWith(`${key}.`))
-      .every((field) =>
-        [...fieldsWithin(field)].every(({ altered, conditional }) => !altered && !conditional),
-      );
   let shown: Values | undefined;
   const show = (): Values => {
     const getters = [...resource.attributes.values()].filter(
       (field) => field.computed === 'getter' && field.readable,
     );
     const values = resource.traits.transforms ? toJsonOf(document, resource) : stored;
-    for (const [path, value] of dropped) if (values !== stored && isPlain(path)) putAt(values, path, value);
     if (!getters.length) return values;
     return {
       ...values,
@@ -126,7 +103,6 @@ export function snapshotOfDocument(through: Resource, document: Document): Snaps
     id,
     stored,
     document,
-    damaged: dropped.length > 0,
     get shown() {
       return (shown ??= show());
     },

@@ -1,6 +1,6 @@
 /** Finds out what a model does beyond storing values. */
 import type { Mongoose, Schema, SchemaType } from 'mongoose';
-import { ownHooks, schemaInternals, schemasWithin, typeInternals, typesOf } from './internals.js';
+import { ownHooks, schemaInternals, schemasWithin, typeChain, typeInternals, typesOf } from './internals.js';
 import type { AnyModel, Traits, Values } from './types.js';
 
 const builtInValidators = new Set(['required', 'enum', 'min', 'max', 'minlength', 'maxlength', 'regexp']);
@@ -16,6 +16,14 @@ export function toJsonOptions(base: Mongoose, schema: Schema): Values {
 export function hasGetter(type: SchemaType): boolean {
   // Mongoose 8 gives each UUID a getter, which only spells the value.
   return type.instance !== 'UUID' && typeInternals(type).getters.length > 0;
+}
+
+export function isMixedReference(type: SchemaType): boolean {
+  const chain = typeChain(type);
+  return (
+    chain.at(-1)?.instance === 'Mixed' &&
+    chain.some((link) => typeInternals(link).options.ref ?? typeInternals(link).options.refPath)
+  );
 }
 
 function transformsIn(base: Mongoose, schema: Schema): boolean {
@@ -60,6 +68,7 @@ export function traitsOf(model: AnyModel): Traits {
     customValidators: schemas
       .flatMap(typesOf)
       .some((type) => typeInternals(type).validators.some((rule) => !builtInValidators.has(rule.type ?? ''))),
+    mixedReferences: schemas.some((each) => Object.values(each.paths).some(isMixedReference)),
     transforms:
       overrides('toJSON') ||
       schemas.some((each) => transformsIn(base, each)) ||

@@ -80,6 +80,8 @@ export interface Member {
   conditional: boolean;
   readRules: Rule[];
   writeRules: Rule[];
+  /** Null removes its key. */
+  unset?: boolean;
   schemaType?: SchemaType;
 }
 
@@ -135,6 +137,8 @@ export interface Traits {
   /** Hooks of its own run on validate, save or delete. */
   writeHooks: boolean;
   customValidators: boolean;
+  /** A Mixed path, at any depth, has `ref` or `refPath`. */
+  mixedReferences: boolean;
   /** `toJSON` does more than copy the stored values. */
   transforms: boolean;
   /** It has its own `delete` or `softDelete` method. */
@@ -154,6 +158,13 @@ export interface Rules {
   authorizers: Rule[];
   hooks: Record<Stage, BoundHook[]>;
   validators: Record<'create' | 'update', AttributeSchema[]>;
+}
+
+export interface UnsetPaths {
+  /** Where null or an empty array removes the key. The values of a map are at `path.$*`. */
+  paths: Set<string>;
+  /** The paths with a geospatial index, each with the default of its `type` member. */
+  locations: Map<string, unknown>;
 }
 
 export interface Resource {
@@ -184,6 +195,7 @@ export interface Resource {
   joinPaths: Set<string>;
   /** The paths that are required and that clients cannot supply. */
   hiddenRequired: string[];
+  unset: UnsetPaths;
   /** Whether another resource is stored in the same collection. */
   sharesCollection: boolean;
 
@@ -197,6 +209,8 @@ export interface Resource {
   collation: mongo.CollationOptions | undefined;
   actions: Map<string, NonNullable<ResourceOptions['actions']>[string]>;
   remove: ResourceOptions['remove'];
+  /** The filters of the documents that are marked as removed: its base's, then its own. */
+  removed: Filter[];
 }
 
 export interface Catalog {

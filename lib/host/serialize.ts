@@ -5,6 +5,7 @@ import { isList, isPlainObject } from '../catalog/json.js';
 import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../catalog/snapshot.js';
 import type { Catalog, Resource } from '../catalog/types.js';
 import type { DataDocument, Meta, ResourceObject } from '../documents.js';
+import { hydrate } from '../mongoose/hydration.js';
 import { queryView } from '../request/allow-list.js';
 import { parseSelection, splitNames } from '../request/selection.js';
 import { renderMany, renderOne } from '../response/documents.js';
@@ -38,7 +39,7 @@ function snapshotOf(catalog: Catalog, item: unknown, type: Resource | undefined)
     throw new TypeError('serialize takes Mongoose documents, or as its data, plain objects and their type.');
   if (item._id === undefined) throw new TypeError(`A plain object of the type "${type.type}" needs its _id.`);
   // What the model's `toJSON` hides has to be hidden here too.
-  return type.hydrated ? snapshotOfDocument(type, type.model.hydrate(item)) : snapshotOfValues(type, item);
+  return type.hydrated ? snapshotOfDocument(type, hydrate(type.model, item)) : snapshotOfValues(type, item);
 }
 
 /** A path that the host's query did not select is left out, where it would otherwise read as empty. */

@@ -1,9 +1,12 @@
 /** One filter parameter as a condition, with its values in the field's own type. */
+import type { Mongoose } from 'mongoose';
+import { toJson } from '../catalog/json.js';
 import type { Limits } from '../catalog/options.js';
 import { endOfText, literal, portable } from '../catalog/pattern.js';
-import { isExactNumeral, parseId } from '../catalog/scalars.js';
-import type { Relationship } from '../catalog/types.js';
-import { overLimit, quote, refusal, type JsonApiError } from '../errors.js';
+import { isExactNumeral, parseId, scalarFor } from '../catalog/scalars.js';
+import type { Relationship, Resource, Scalar } from '../catalog/types.js';
+import type { ErrorObject } from '../documents.js';
+import { overLimit, problem, quote, refusal, refusalOf, type JsonApiError } from '../errors.js';
 import type { ValuePath } from './field-path.js';
 import type { Leaf, Operator } from './filter-syntax.js';
 import type { Comparison, Condition } from './plan.js';
@@ -58,26 +61,56 @@ function existence(leaf: Leaf, condition: Condition): Condition {
   return text === 'true' ? condition : { kind: 'not', of: condition };
 }
 
+/** The values of any type that read as this text in a Mixed value. */
+function mixedReadings(base: Mongoose, text: string): unknown[] {
+  const isNumber = /^-?(0|[1-9]\d*)(\.\d+)?$/.test(text) && isExactNumeral(text);
+  const typed = ['ObjectId', 'UUID', 'Date'].map((name) => scalarFor(base, name)?.decode(text));
+  return [
+    ...(isNumber ? [Number(text)] : []),
+    ...(text === 'true' || text === 'false' ? [text === 'true'] : []),
+    ...typed.filter((value) => value !== undefined && toJson(value) === text),
+    text,
+  ];
+}
+
+function mustBe(leaf: Leaf, scalars: Scalar[], text: string): ErrorObject {
+  const plus = /\d \d\d(:?\d\d)?$/.test(text) ? ' A plus sign is written %2B.' : '';
+  const detail = `${quote(text)} must be ${scalars.map(({ accepts }) => accepts).join(', or ')}.${plus}`;
+  return problem('invalid_parameter', detail, { parameter: leaf.parameter });
+}
+
 /** What a text can mean in a field, the most specific type first. Only Mixed and unions have several. */
-function readingsOf(leaf: Leaf, { path, scalars }: ValuePath, text: string): unknown[] {
-  if (scalars === 'any') {
-    const isNumber = /^-?(0|[1-9]\d*)(\.\d+)?$/.test(text) && isExactNumeral(text);
-    return [
-      ...(isNumber ? [Number(text)] : []),
-      ...(text === 'true' || text === 'false' ? [text === 'true'] : []),
-      text,
-    ];
-  }
+function readingsOf(leaf: Leaf, { path, scalars }: ValuePath, text: string, base: Mongoose): unknown[] {
+  if (scalars === 'any') return mixedReadings(base, text);
   const readings = scalars
     .map((scalar) => (path === '_id' ? parseId(scalar, text) : scalar.decode(text)))
     .filter((value) => value !== undefined);
   if (readings.length)
     return [...readings.filter((value) => value !== text), ...readings.filter((value) => value === text)];
-  const plus = /\d \d\d(:?\d\d)?$/.test(text) ? ' A plus sign is written %2B.' : '';
-  throw invalid(
-    leaf,
-    `${quote(text)} must be ${scalars.map(({ accepts }) => accepts).join(', or ')}.${plus}`,
-  );
+  throw refusalOf([mustBe(leaf, scalars, text)]);
+}
+
+/** A bound that is an ISO 8601 date is compared with the dates in a Mixed value as well as with its strings. */
+function boundsOf(leaf: Leaf, value: ValuePath, base: Mongoose): unknown[] {
+  const text = single(leaf);
+  const date = value.scalars === 'any' ? scalarFor(base, 'Date')?.decode(text) : undefined;
+  return date ? [date, text] : readingsOf(leaf, value, text, base).slice(0, 1);
+}
+
+/** Old documents may have ids that do not fit their schema's type, so only the database can refuse one. */
+function idCondition(leaf: Leaf, { id: scalar }: Resource, comparison: Comparison, ids: string[]): Condition {
+  const keys = ids.map((id) => parseId(scalar, id));
+  const values = keys.filter((key) => key !== undefined);
+  const foreign = ids.filter((_id, index) => keys[index] === undefined);
+  const typed: Condition = { kind: 'compare', path: '_id', comparison, values, parameter: leaf.parameter };
+  if (foreign.length === 0) return typed;
+  const untyped: Condition = {
+    kind: 'foreignIds',
+    ids: new Map(foreign.map((id) => [id, mustBe(leaf, [scalar], id)])),
+  };
+  return comparison === 'in'
+    ? { kind: 'or', of: [typed, untyped] }
+    : { kind: 'and', of: [typed, { kind: 'not', of: untyped }] };
 }
 
 function patternOf(leaf: Leaf, source: (text: string) => string, limits: Limits): RegExp {
@@ -95,7 +128,8 @@ function patternOf(leaf: Leaf, source: (text: string) => string, limits: Limits)
   }
 }
 
-export function valueCondition(leaf: Leaf, value: ValuePath, limits: Limits): Condition {
+export function valueCondition(leaf: Leaf, resource: Resource, value: ValuePath, limits: Limits): Condition {
+  const { base } = resource.model;
   const { operator, parameter } = leaf;
   const { path, scalars, many } = value;
   if (operator === 'exists') return existence(leaf, { kind: 'exists', path });
@@ -113,7 +147,7 @@ export function valueCondition(leaf: Leaf, value: ValuePath, limits: Limits): Co
     if (scalars !== 'any' && scalars.every(({ name }) => name === 'Boolean' || name === 'Buffer'))
       throw unfit(leaf, 'not ordered');
     // A setter that rounds would move a bound. One that undoes a getter, as for cents, has to run.
-    const values = readingsOf(leaf, value, single(leaf)).slice(0, 1);
+    const values = boundsOf(leaf, value, base);
     return {
       kind: 'compare',
       path,
@@ -125,7 +159,8 @@ export function valueCondition(leaf: Leaf, value: ValuePath, limits: Limits): Co
   }
 
   if ((operator === 'some' || operator === 'all') && !many) throw unfit(leaf, 'not an array. Use in');
-  const readings = listOf(leaf, path === '_id', limits).map((text) => readingsOf(leaf, value, text));
+  if (path === '_id') return idCondition(leaf, resource, comparison, listOf(leaf, true, limits));
+  const readings = listOf(leaf, false, limits).map((text) => readingsOf(leaf, value, text, base));
   if (comparison === 'all' && readings.some(({ length }) => length > 1)) {
     return {
       kind: 'and',

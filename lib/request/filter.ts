@@ -37,7 +37,7 @@ function resolveLeaves(
   for (const leaf of leaves.filter((each) => listed || isAllowed(view, resource, each))) {
     const source = { parameter: leaf.parameter };
     const resolved = resolveName(view, resource, leaf.names, source);
-    if ('value' in resolved) conditions.push(valueCondition(leaf, resolved.value, limits));
+    if ('value' in resolved) conditions.push(valueCondition(leaf, resource, resolved.value, limits));
     else if (resolved.rest.length === 0) conditions.push(linkCondition(leaf, resolved.relationship, limits));
     else if (depth < limits.includeDepth) {
       onward.set(resolved.relationship, [

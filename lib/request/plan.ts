@@ -2,7 +2,7 @@
 import type { Cursor } from '../catalog/cursor.js';
 import type { Sight } from '../catalog/sight.js';
 import type { Catalog, Relationship, Resource } from '../catalog/types.js';
-import type { ErrorSource } from '../documents.js';
+import type { ErrorObject, ErrorSource } from '../documents.js';
 
 /** What a request is parsed against: the catalog, as this caller sees it. */
 export interface View {
@@ -41,6 +41,8 @@ export type Condition =
       parameter: string;
       /** The values skip the schema's setters. */ verbatim?: boolean;
     }
+  /** The id is one of these, which do not fit the schema's type. Each has the error for when nothing has it. */
+  | { kind: 'foreignIds'; ids: Map<string, ErrorObject> }
   | { kind: 'pattern'; path: string; pattern: RegExp; parameter: string }
   | { kind: 'exists'; path: string }
   /** The relationship holds one of the ids, or with no `ids`, anything. */

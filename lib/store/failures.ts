@@ -76,14 +76,24 @@ export function isClosed(error: unknown): boolean {
   );
 }
 
+/** A `save()` that matched nothing. `loaded` is the BSON that its document was read from. */
+export class LostSave extends Error {
+  constructor(
+    cause: unknown,
+    readonly loaded: Buffer | undefined,
+  ) {
+    super('A save matched no document.', { cause });
+  }
+}
+
+export function isLostSave(error: unknown): boolean {
+  const { name } = failureOf(error);
+  return error instanceof LostSave || name === 'VersionError' || name === 'DocumentNotFoundError';
+}
+
 /** A write that was not applied because another one came first. */
 export function isLostRace(error: unknown): boolean {
-  const { name } = failureOf(error);
-  return (
-    name === 'VersionError' ||
-    name === 'DocumentNotFoundError' ||
-    hasLabel(error, 'TransientTransactionError')
-  );
+  return isLostSave(error) || hasLabel(error, 'TransientTransactionError');
 }
 
 export function isOutOfTime(error: unknown): boolean {

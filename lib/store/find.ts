@@ -3,16 +3,14 @@
  * driver.
  */
 import type { Document, mongo, Schema } from 'mongoose';
-import {
-  keepOriginals,
-  pinQuery,
-  schemaInternals,
-  selectHidden,
-  type AnyQuery,
-} from '../catalog/internals.js';
+import { idForms, otherIdForms } from '../bson/id-forms.js';
+import { pinQuery, schemaInternals, selectHidden, type AnyQuery } from '../catalog/internals.js';
 import { isList, isPlainObject } from '../catalog/json.js';
+import { parseId } from '../catalog/scalars.js';
 import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../catalog/snapshot.js';
 import type { Filter, Resource, Values } from '../catalog/types.js';
+import { keepOriginals } from '../mongoose/hydration.js';
+import { keepStoredBytes } from '../mongoose/stored-bytes.js';
 import { hiddenPaths, inclusion, projectionOf } from './projection.js';
 import { withoutCollation } from './scope.js';
 import type { Source } from './source.js';
@@ -46,6 +44,28 @@ export function allOf(conditions: Filter[]): Filter {
 export function withKeys(keys: unknown[]): Filter {
   // A bare `_id` lets MongoDB skip its planner. An object there could be read as operators.
   return { _id: keys.length === 1 && !isPlainObject(keys[0]) ? keys[0] : { $in: keys } };
+}
+
+/** The documents that have one of these ids, in whatever form they store it. */
+export function withIds({ model }: Resource, keys: unknown[]): Filter {
+  return withKeys(idForms(model.base, keys));
+}
+
+/**
+ * Finds the one document that an id from a client names. The id in its schema's type is tried first and alone,
+ * which is MongoDB's fastest query.
+ */
+export async function findById<T>(
+  resource: Resource,
+  id: string,
+  find: (query: Find) => Promise<T[]>,
+): Promise<T | undefined> {
+  const key = parseId(resource.id, id);
+  const query = (keys: unknown[]): Find => ({ where: [withKeys(keys)], limit: 1, byId: true });
+  const [found] = key === undefined ? [] : await find(query([key]));
+  if (found) return found;
+  const others = otherIdForms(resource.model.base, id, key);
+  return others.length ? (await find(query(others)))[0] : undefined;
 }
 
 /** A sort in which the id breaks ties, in the last key's direction. */
@@ -126,6 +146,7 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
   }
   if (loading === 'values') query.lean();
   else keepOriginals(query);
+  if (loading === 'for writing') keepStoredBytes(query, resource.model);
   pinQuery(query, {
     conditions: conditionsOf(source, find),
     options: { ...(sort && { sort }), ...(skip && { skip }), ...(limit && { limit }) },

@@ -1,4 +1,5 @@
 /** Follows relationships from many documents at once, with one query for each type they lead to. */
+import { referenceForms } from '../bson/id-forms.js';
 import { castFilter, isModel } from '../catalog/internals.js';
 import { copyPlain, isList, isPlainObject, own, toJson, valuesAt } from '../catalog/json.js';
 import { convertKeys, keyText, parseId } from '../catalog/scalars.js';
@@ -10,14 +11,14 @@ import type {
   Resource,
   StoredRelationship,
 } from '../catalog/types.js';
-import { totalOrder, withKeys, type Sort } from './find.js';
+import { totalOrder, withIds, type Sort } from './find.js';
 import type { Link } from './results.js';
 import { mapSteps, type Work } from './work.js';
 
 export type Holder = Pick<Snapshot, 'stored' | 'document'>;
 
 export interface StoredLink {
-  /** Undefined when it leads to a model that is not served. */
+  /** Undefined when it leads to no served model. */
   target: Resource | undefined;
   id: string;
   /** As stored. */
@@ -25,6 +26,8 @@ export interface StoredLink {
   /** The stored name of the target's model, for a polymorphic relationship. */
   modelName?: unknown;
 }
+
+type JoinPath = InverseRelationship['foreign'];
 
 export interface Edge {
   from: Holder;
@@ -57,7 +60,10 @@ function modelNames(
   }
 }
 
-/** The links that a document stores, in order. A value that can be no id of its target is not one. */
+/**
+ * What a document stores in a relationship, in order. An entry that can be no id of its target, such as null,
+ * has no `target`.
+ */
 export function storedLinks(relationship: StoredRelationship, holder: Holder): StoredLink[] {
   const stored = own(holder.stored, relationship.path);
   if (stored === undefined || stored === null || (isList(stored) && !relationship.many)) return [];
@@ -65,16 +71,28 @@ export function storedLinks(relationship: StoredRelationship, holder: Holder): S
   const links: StoredLink[] = [];
   const values = isList(stored) ? stored : [stored];
   for (let index = 0; index < values.length; index += 1) {
-    const value = values[index];
-    if (value === null || value === undefined) continue;
+    const value = values[index] ?? null;
     const modelName = names && (names.length > 1 ? names[index] : names[0]);
     const target = names ? targetNamed(relationship, modelName) : relationship.targets[0];
     const fitting =
-      target?.id.encode(value) ?? (target && target.id.encode(parseId(target.id, keyText(value))));
-    if (!target || fitting !== undefined)
-      links.push({ target, id: keyText(fitting ?? value), value, modelName });
+      value === null
+        ? undefined
+        : (target?.id.encode(value) ?? target?.id.encode(parseId(target.id, keyText(value))));
+    if (fitting !== undefined) links.push({ target, id: keyText(fitting), value, modelName });
+    else if (!target || relationship.many)
+      links.push({ target: undefined, id: keyText(value), value, modelName });
   }
   return links;
+}
+
+/** The condition that a path refers to one of the keys, in whatever form it stores them. */
+export function refersTo({ model }: Resource, { path, scalar }: JoinPath, keys: unknown[]): Filter {
+  return { [path]: { $in: referenceForms(model.base, convertKeys(scalar, keys)) } };
+}
+
+/** A value that an inverse is joined on, as text that is the same for each of its stored forms. */
+export function joinText({ foreign: { scalar } }: InverseRelationship, value: unknown): string {
+  return keyText(typeof value === 'string' ? (scalar?.decode(value) ?? value) : value);
 }
 
 export function keysOf(target: Resource, ids: Iterable<string>): unknown[] {
@@ -101,7 +119,7 @@ export function inverseConditions(relationship: InverseRelationship, holders: Ho
     holders.flatMap((holder) => localValues(relationship, holder)).map((value) => [keyText(value), value]),
   );
   return [
-    { [foreign.path]: { $in: convertKeys(foreign.scalar, [...values.values()]) } },
+    refersTo(relationship.targets[0], foreign, [...values.values()]),
     ...matchConditions(relationship, holders[0]),
   ];
 }
@@ -175,7 +193,7 @@ async function joinStored<T extends Snapshot>(
   const gathered = edges.map((edge) => ({ edge, links: gatherLinks(edge, byType) }));
   await mapSteps(work, [...byType], async ([target, byId]) => {
     const keys = [...byId.values()].map(({ key }) => key).filter((key) => key !== undefined);
-    for (const item of await load(target, { where: [withKeys(keys)], paths: [] })) {
+    for (const item of await load(target, { where: [withIds(target, keys)], paths: [] })) {
       const link = byId.get(item.id);
       if (link) link.item = item;
     }
@@ -201,7 +219,9 @@ async function joinInverse<T extends Snapshot>(
   const waiting = new Map<string, Edge[]>();
   for (const edge of edges) {
     found.set(edge, []);
-    for (const text of new Set(localValues(relationship, edge.from).map(keyText))) {
+    for (const text of new Set(
+      localValues(relationship, edge.from).map((value) => joinText(relationship, value)),
+    )) {
       const list = waiting.get(text) ?? [];
       waiting.set(text, list);
       list.push(edge);
@@ -216,7 +236,7 @@ async function joinInverse<T extends Snapshot>(
   );
   for (const item of await load(targets[0], { where, paths: [foreign.path], sort })) {
     for (const edge of valuesAt(item.stored, foreign.path).flatMap(
-      (value) => waiting.get(keyText(value)) ?? [],
+      (value) => waiting.get(joinText(relationship, value)) ?? [],
     )) {
       const members = found.get(edge) ?? [];
       if (members.at(-1) !== item && (edge.relationship.many || members.length === 0)) members.push(item);

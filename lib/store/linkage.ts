@@ -1,8 +1,9 @@
 /**
  * What a relationship reads as for one caller. A link to something that does not exist for them is left out.
  */
+import { referenceForms } from '../bson/id-forms.js';
 import { isKindOf } from '../catalog/family.js';
-import { convertKeys, keyText } from '../catalog/scalars.js';
+import { convertKeys } from '../catalog/scalars.js';
 import type { Snapshot } from '../catalog/snapshot.js';
 import type { InverseRelationship, Relationship, StoredRelationship } from '../catalog/types.js';
 import { overLimit } from '../errors.js';
@@ -12,6 +13,7 @@ import {
   groupInverse,
   inverseConditions,
   join,
+  joinText,
   localValues,
   storedLinks,
   type Edge,
@@ -94,10 +96,9 @@ export async function countMembers<T extends { from: Holder; relationship: Inver
     );
     const filter = await effectiveFilter(work, await scoped(work, target, 'read'), { where });
     const value = `$${foreign.path}`;
-    const wanted = convertKeys(
-      foreign.scalar,
-      group.flatMap(({ from }) => localValues(relationship, from)),
-    );
+    const keys = group.flatMap(({ from }) => localValues(relationship, from));
+    const wanted = referenceForms(target.model.base, convertKeys(foreign.scalar, keys));
+    const textOf = (each: unknown): string => joinText(relationship, each);
     // Grouping by the whole set of values counts a document once, however many of a holder's values it has.
     const values = {
       $setIntersection: [{ $cond: [{ $isArray: value }, value, [value]] }, { $literal: wanted }],
@@ -110,11 +111,11 @@ export async function countMembers<T extends { from: Holder; relationship: Inver
 
     const byValue = new Map<string, typeof totals>();
     for (const total of totals) {
-      for (const text of total._id.map(keyText)) byValue.set(text, [...(byValue.get(text) ?? []), total]);
+      for (const text of total._id.map(textOf)) byValue.set(text, [...(byValue.get(text) ?? []), total]);
     }
     for (const edge of group) {
       const own = new Set(
-        localValues(relationship, edge.from).flatMap((each) => byValue.get(keyText(each)) ?? []),
+        localValues(relationship, edge.from).flatMap((each) => byValue.get(textOf(each)) ?? []),
       );
       counts.set(
         edge,

@@ -3,7 +3,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection } from 'mongoose';
 import { isShut } from '../catalog/internals.js';
 import { JsonApiError, problem, refusalOf } from '../errors.js';
-import { isClosed, isConnectionLoss, isLostRace, isOutOfTime, isUnreplicated } from './failures.js';
+import {
+  isClosed,
+  isConnectionLoss,
+  isLostRace,
+  isLostSave,
+  isOutOfTime,
+  isUnreplicated,
+  LostSave,
+} from './failures.js';
 import { outcomeUnknown, outOfTime, startWork, timeLeft, type Job, type Work } from './work.js';
 
 const connected = 1;
@@ -51,12 +59,31 @@ function wake(connection: Connection): void {
   connection.getClient().db('admin').command({ ping: 1 }).then(done, done);
 }
 
+// More than two, because a rival may have changed a value and another changed it back.
+const mostRepeats = 5;
+
+/**
+ * A test for a save that keeps missing in the same way although its document stays the same. No rival is the
+ * cause of that, so waiting for one to finish is of no use.
+ */
+function futilityTest(): (error: unknown) => boolean {
+  let last: { message: string; loaded: Buffer; repeats: number } | undefined;
+  return (error) => {
+    const message = String(error instanceof LostSave ? error.cause : error);
+    const loaded = (error instanceof LostSave ? error.loaded : undefined) ?? Buffer.alloc(0);
+    const repeats = last?.message === message && last.loaded.equals(loaded) ? last.repeats + 1 : 1;
+    last = { message, loaded, repeats };
+    return repeats >= mostRepeats;
+  };
+}
+
 async function attempts<T>(
   job: Job,
   connection: Connection,
   attempt: () => Promise<T>,
   onLoss: (error: unknown) => void,
 ): Promise<T> {
+  const isFutile = futilityTest();
   for (let count = 0; ; count += 1) {
     const start = performance.now();
     try {
@@ -69,6 +96,10 @@ async function attempts<T>(
       if (error instanceof JsonApiError) throw error;
       if (isConnectionLoss(error)) onLoss(error);
       else if (!isLostRace(error)) throw error;
+      else if (isLostSave(error)) {
+        job.lostSaves += 1;
+        if (isFutile(error)) throw error instanceof LostSave ? error.cause : error;
+      }
     }
     await backOff(job, count, performance.now() - start);
   }

@@ -1,47 +1,14 @@
 /** What `scope` gives, checked and cast. A scope that could match more than was meant is an error. */
-import type { Schema } from 'mongoose';
-import { canStore, castFilter } from '../catalog/internals.js';
-import { copyPlain, isList, isPlainObject } from '../catalog/json.js';
+import { checkedFilter } from '../catalog/host-filter.js';
+import { isList, isPlainObject } from '../catalog/json.js';
 import type { ActionName } from '../catalog/options.js';
 import { endOfText, literal } from '../catalog/pattern.js';
 import type { Filter, Resource, Rules, Values } from '../catalog/types.js';
 import { contextOf, rulesApply } from './access.js';
 import type { Scope, Work } from './work.js';
 
-const logical = ['$and', '$or', '$nor'];
-
-/** The first thing in a filter that Mongoose or the driver would drop, which would widen it. */
-function flawIn(value: unknown, at: string): string | undefined {
-  if (value === undefined || typeof value === 'function' || typeof value === 'symbol')
-    return `has no value at ${at}`;
-  if (value instanceof Promise) return `has a promise at ${at}`;
-  const entries = isList(value) ? [...value.entries()] : isPlainObject(value) ? Object.entries(value) : [];
-  for (const [key, item] of entries) {
-    const path = at ? `${at}.${key}` : String(key);
-    if (logical.includes(String(key)) && !(isList(item) && item.length))
-      return `has no conditions in ${path}`;
-    const flaw = flawIn(item, path);
-    if (flaw) return flaw;
-  }
-  return undefined;
-}
-
 const isOperators = (value: unknown): value is Values =>
   isPlainObject(value) && Object.keys(value).some((key) => key.startsWith('$'));
-
-/**
- * The first path that the schema lacks. Mongoose lets any pass that starts with a known one, and `$ne` on it
- * matches all.
- */
-function unknownPathIn(schema: Schema, filter: Values): string | undefined {
-  for (const [path, value] of Object.entries(filter)) {
-    const unknown = logical.includes(path)
-      ? (value as Values[]).map((part) => unknownPathIn(schema, part)).find(Boolean)
-      : !path.startsWith('$') && !canStore(schema, path) && path;
-    if (unknown) return unknown;
-  }
-  return undefined;
-}
 
 /** `cast` tells a list that Mongoose took as a choice from one that is the value of an array. */
 function equalitiesOf(filter: Values, cast: Filter): [string, unknown][] {
@@ -55,6 +22,15 @@ function equalitiesOf(filter: Values, cast: Filter): [string, unknown][] {
   });
 }
 
+/** `name` starts the message of an error. */
+export function castHostFilter({ model }: Resource, filter: unknown, name: string): Filter {
+  try {
+    return checkedFilter(model, filter);
+  } catch (cause) {
+    throw new TypeError(`${name} ${(cause as Error).message}`, { cause });
+  }
+}
+
 async function askScopes(
   work: Work,
   resource: Resource,
@@ -64,24 +40,10 @@ async function askScopes(
   const scope: Scope = { conditions: [], equalities: {} };
   for (const rule of rules.scopes) {
     const filter: unknown = await rule(contextOf(work, resource, action));
-    const flaw = isPlainObject(filter)
-      ? flawIn(filter, '')
-      : 'is not a filter. Return {} to allow everything';
-    if (flaw !== undefined || !isPlainObject(filter))
-      throw new TypeError(`The scope of "${resource.type}" ${String(flaw)}.`);
-    if (Object.keys(filter).length === 0) continue;
-    try {
-      const unknown = unknownPathIn(resource.model.schema as Schema, filter);
-      if (unknown) throw new TypeError(`it has no path "${unknown}".`);
-      const cast = castFilter(resource.model, copyPlain(filter), 'throw');
-      scope.conditions.push(cast);
-      Object.assign(scope.equalities, Object.fromEntries(equalitiesOf(filter, cast)));
-    } catch (cause) {
-      throw new TypeError(
-        `The scope of "${resource.type}" does not fit its schema: ${(cause as Error).message}`,
-        { cause },
-      );
-    }
+    const cast = castHostFilter(resource, filter, `The scope of "${resource.type}"`);
+    if (Object.keys(cast).length === 0) continue;
+    scope.conditions.push(cast);
+    Object.assign(scope.equalities, Object.fromEntries(equalitiesOf(filter as Values, cast)));
   }
   return scope.conditions.length ? scope : undefined;
 }

@@ -32,13 +32,20 @@ function forSubtype({ discriminator }: Resource, conditions: Filter[] | undefine
   return [conditions ? { $or: [others, { $and: conditions }] } : others];
 }
 
+export function notRemoved(removed: Filter[]): Filter[] {
+  return removed.length ? [{ $nor: removed }] : [];
+}
+
 /** What exists for the caller: the resource's scope, and those of the subtypes in its collection. */
 export async function scoped(work: Work, resource: Resource, action: ActionName): Promise<Source> {
-  const conditions = [...((await scopeOf(work, resource, action))?.conditions ?? [])];
+  const conditions = [
+    ...notRemoved(resource.removed),
+    ...((await scopeOf(work, resource, action))?.conditions ?? []),
+  ];
   for (const subtype of resource.subtypes.values()) {
-    conditions.push(
-      ...forSubtype(subtype, (await scopeOf(work, subtype, action, subtype.ownRules))?.conditions ?? []),
-    );
+    const scope = await scopeOf(work, subtype, action, subtype.ownRules);
+    const removed = subtype.removed.slice(resource.removed.length);
+    conditions.push(...forSubtype(subtype, [...notRemoved(removed), ...(scope?.conditions ?? [])]));
   }
   return { resource, conditions };
 }
@@ -97,6 +104,6 @@ export async function openForReading(work: Work, resource: Resource, purpose: Pu
 }
 
 /** Whether a stored id of this resource can be shown as linkage without asking the database. */
-export function isOpen({ rules, traits, subtypes }: Resource): boolean {
-  return rules.scopes.length === 0 && !traits.findHooks && subtypes.size === 0;
+export function isOpen({ rules, traits, subtypes, removed }: Resource): boolean {
+  return removed.length === 0 && rules.scopes.length === 0 && !traits.findHooks && subtypes.size === 0;
 }

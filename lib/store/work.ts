@@ -4,6 +4,8 @@ import type { ClientSession, Connection, Document } from 'mongoose';
 import type { Sight } from '../catalog/sight.js';
 import type { Catalog, Filter, Resource, Values } from '../catalog/types.js';
 import { refusal, type JsonApiError } from '../errors.js';
+import type { SaveTarget } from '../mongoose/document-writes.js';
+import type { Operation } from '../request/operation.js';
 
 export interface Caller {
   req: Request | undefined;
@@ -22,10 +24,14 @@ export interface Job {
   /** The request has been answered as out of time. */
   abandoned?: true;
   writes: boolean;
+  /** Those of a request that writes. */
+  operations: Operation[];
   /** A write or commit has been sent, so a failure from here on may not mean that nothing was stored. */
   sent: boolean;
   /** Outside a transaction: the document that an earlier attempt may have written. */
   unconfirmed?: Document;
+  /** How many attempts have ended in a save that matched nothing. */
+  lostSaves: number;
 }
 
 export interface Scope {
@@ -43,8 +49,10 @@ export interface Shortcuts {
   document(resource: Resource, id: string): Document | undefined;
   matches(resource: Resource, key: Filter, query: () => Promise<Document[]>): Promise<Document[]>;
   lock(resource: Resource, name: string): void;
-  /** Gives the saved values, or `undefined` if this document has to be saved by itself. */
-  save(resource: Resource, document: Document): Promise<Values | undefined>;
+  /** Whether the id is known not to be stored as text. */
+  lacksTextId(resource: Resource, id: string): boolean;
+  /** Holds back the write of a document's `save()`. */
+  bufferFor(resource: Resource, document: Document): SaveTarget;
 }
 
 /** What lasts for one attempt. A retry starts again from nothing but the job. */
@@ -57,6 +65,8 @@ export interface Work extends Readonly<Pick<Job, 'catalog' | 'caller'>> {
   /** The ids that local ids stand for. */
   readonly lids: Map<Resource, Map<string, string>>;
   readonly afterCommit: (() => unknown)[];
+  /** The deletes whose resource an earlier one's cascade has taken, each with its refusal if it has one. */
+  readonly cascaded: Map<Operation, JsonApiError | undefined>;
   /** How much of each of these limits is used. */
   included: number;
   relatedIds: number;
@@ -69,14 +79,22 @@ export function startJob(catalog: Catalog, caller: Caller, writes: boolean): Job
     catalog,
     caller,
     writes,
+    operations: [],
     deadline: performance.now() + catalog.settings.limits.timeoutMs,
     sent: false,
+    lostSaves: 0,
   };
 }
 
 export function startWork(job: Job, transaction?: Work['transaction']): Work {
   const { catalog, caller } = job;
-  const state = { scopes: new Map(), authorized: new Set<string>(), lids: new Map(), afterCommit: [] };
+  const state = {
+    scopes: new Map(),
+    authorized: new Set<string>(),
+    lids: new Map(),
+    afterCommit: [],
+    cascaded: new Map(),
+  };
   return { job, catalog, caller, transaction, ...state, included: 0, relatedIds: 0, subdocuments: 0 };
 }
 

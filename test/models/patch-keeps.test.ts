@@ -144,19 +144,39 @@ describe('what a PATCH keeps', () => {
       'a hidden part': { token: 't' },
       'an unknown key': { old: 1 },
     })) {
-      it(`cannot be changed while it holds ${part}, but can be sent back`, async () => {
+      it(`keeps ${part} with its item, wherever that moves`, async () => {
+        const things = await bench.things(definition());
+        const id = await things.insert({ cards: [{ label: 'a', ...extra }, { label: 'b' }] });
+
+        await things.update(id, { cards: [{ label: 'b' }, { label: 'c' }, { label: 'a' }] });
+
+        expect((await things.stored()).cards).to.deep.equal([
+          { label: 'b' },
+          { label: 'c' },
+          { label: 'a', ...extra },
+        ]);
+      });
+
+      it(`refuses a change to an item that holds ${part}, which may as well be a new item`, async () => {
         const things = await bench.things(definition());
         const cards = [{ label: 'a', ...extra }];
         const id = await things.insert({ cards });
 
-        for (const changed of [[{ label: 'b' }], [{ label: 'a' }, { label: 'b' }], [], null]) {
-          const response = await things.patch(id, { cards: changed });
-          expectError(response, 403, refused('cards'));
-          expect(response.text).to.not.match(/token|\bold\b/);
-        }
+        const response = await things.patch(id, { cards: [{ label: 'b' }] });
         await things.update(id, { name: 'x', cards: [{ label: 'a' }] });
 
+        expectError(response, 403, refused('cards'));
+        expect(response.text).to.not.match(/token|\bold\b/);
         expect(await things.stored()).to.deep.include({ name: 'x', cards });
+      });
+
+      it(`loses ${part} only with its item`, async () => {
+        const things = await bench.things(definition());
+        const id = await things.insert({ cards: ['a', 'b'].map((label) => ({ label, ...extra })) });
+
+        await things.update(id, { cards: [{ label: 'b' }] });
+
+        expect((await things.stored()).cards).to.deep.equal([{ label: 'b', ...extra }]);
       });
     }
 

@@ -77,7 +77,6 @@ const refused: Record<string, [query: string, nearest?: string][]> = {
     ['filter[title][exists]=1'],
     ['filter[title][regexp]=(a'],
     ['filter[title][regexp]=a%00'],
-    ['filter[id]=1'],
     [`filter[author]=${id},1`],
     [`filter[author][all]=${id}`],
     ['filter[tags][contains]=a'],

@@ -1,16 +1,17 @@
 /**
  * A client's filter as a MongoDB filter. A path through a relationship becomes the ids that match behind it.
  */
+import { idForms } from '../../bson/id-forms.js';
 import { castFilter } from '../../catalog/internals.js';
-import { valuesAt } from '../../catalog/json.js';
-import { convertKeys, keyText, parseId } from '../../catalog/scalars.js';
+import { bsonType, valuesAt } from '../../catalog/json.js';
+import { keyText, parseId } from '../../catalog/scalars.js';
 import type { Filter, Relationship, Resource } from '../../catalog/types.js';
-import { refusal } from '../../errors.js';
+import { refusal, refusalOf } from '../../errors.js';
 import type { Condition } from '../../request/plan.js';
 import { valueTypes } from './bson-order.js';
 import { isBadPattern } from '../failures.js';
-import { allOf, collectionOf, optionsFor, totalOrder, withKeys } from '../find.js';
-import { matchConditions } from '../join.js';
+import { allOf, collectionOf, findStored, optionsFor, totalOrder, withIds, withKeys } from '../find.js';
+import { joinText, matchConditions, refersTo } from '../join.js';
 import { findHeld } from '../linkage.js';
 import { isOpen, openForReading, scoped, type Source } from '../source.js';
 import type { Work } from '../work.js';
@@ -26,16 +27,40 @@ function compare(
   resource: Resource,
   { path, comparison, values, parameter, verbatim }: ConditionOf<'compare'>,
 ): Filter {
-  if (verbatim) return { [path]: { [`$${comparison}`]: values[0] } };
-  const isList = comparison === 'in' || comparison === 'nin' || comparison === 'all';
+  const operator = `$${comparison}`;
+  // Ids are compared in each form that they may be stored in. Their text has the order of ObjectIds.
+  const formsOf = (keys: unknown[]): unknown[] =>
+    keys.flatMap((key) =>
+      path === '_id' || bsonType(key) === 'ObjectId' ? idForms(resource.model.base, [key]) : [key],
+    );
+  if (verbatim) {
+    const bounds = values.flatMap((value) => (bsonType(value) === 'ObjectId' ? formsOf([value]) : [value]));
+    return anyOf(bounds.map((bound) => ({ [path]: { [operator]: bound } })));
+  }
   try {
     // `$in` is how each comparison is cast, since Mongoose lacks some operators for some types.
     const cast = (castFilter(resource.model, { [path]: { $in: [...values] } })[path] as { $in: unknown[] })
       .$in;
-    return { [path]: { [`$${comparison}`]: isList ? cast : cast[0] } };
+    if (comparison === 'in' || comparison === 'nin') return { [path]: { [operator]: formsOf(cast) } };
+    if (comparison !== 'all') return { [path]: { [operator]: cast[0] } };
+    return formsOf(cast).length === cast.length
+      ? { [path]: { $all: cast } }
+      : allOf(cast.map((key) => ({ [path]: { $in: formsOf([key]) } })));
   } catch {
     throw refusal('invalid_parameter', 'The field does not take this value.', { parameter });
   }
+}
+
+/** An id that does not fit the schema's type is a mistake, unless a resource that the caller can see has it. */
+async function foreignIds(
+  work: Work,
+  resource: Resource,
+  { ids }: ConditionOf<'foreignIds'>,
+): Promise<Filter> {
+  const where = withIds(resource, [...ids.keys()]);
+  const found = await findStored(work, await scoped(work, resource, 'list'), { where: [where], paths: [] });
+  for (const [id, error] of ids) if (!found.some((each) => each.id === id)) throw refusalOf([error]);
+  return where;
 }
 
 function storesAny(
@@ -43,10 +68,10 @@ function storesAny(
   target: Resource,
   keys: unknown[] | undefined,
 ): Filter {
-  const { path, refPath, scalar, many } = relationship;
+  const { path, refPath, many } = relationship;
   const anything = many ? { $elemMatch: { $ne: null } } : { $ne: null };
   return {
-    [path]: keys ? { $in: convertKeys(scalar, keys) } : anything,
+    ...(keys ? refersTo(target, relationship, keys) : { [path]: anything }),
     ...(refPath && { [refPath]: target.model.modelName }),
   };
 }
@@ -68,10 +93,11 @@ async function leadsTo(
     );
   }
   const { foreign, local, many, order } = relationship;
+  const textOf = (value: unknown): string => joinText(relationship, value);
   const find = { where: [...where, ...matchConditions(relationship)], paths: [foreign.path], collate: true };
   const found = await findHeld(work, source, find, { parameter });
   const values = new Map(
-    found.flatMap(({ stored }) => valuesAt(stored, foreign.path)).map((value) => [keyText(value), value]),
+    found.flatMap(({ stored }) => valuesAt(stored, foreign.path)).map((value) => [textOf(value), value]),
   );
   values.delete(keyText(null));
 
@@ -79,7 +105,10 @@ async function leadsTo(
   if (!many && where.length && values.size) {
     const matching = new Set(found.map(({ id }) => id));
     const sort = totalOrder(order);
-    const rivals = [{ [foreign.path]: { $in: [...values.values()] } }, ...matchConditions(relationship)];
+    const rivals = [
+      refersTo(source.resource, foreign, [...values.values()]),
+      ...matchConditions(relationship),
+    ];
     const decided = new Set<string>();
     for (const { id, stored } of await findHeld(
       work,
@@ -87,13 +116,13 @@ async function leadsTo(
       { where: rivals, paths: [foreign.path], sort },
       { parameter },
     )) {
-      for (const text of valuesAt(stored, foreign.path).map(keyText)) {
+      for (const text of valuesAt(stored, foreign.path).map(textOf)) {
         if (!decided.has(text) && !matching.has(id)) values.delete(text);
         decided.add(text);
       }
     }
   }
-  return { [local.path]: { $in: convertKeys(local.scalar, [...values.values()]) } };
+  return refersTo(source.resource, local, [...values.values()]);
 }
 
 async function linked(work: Work, { relationship, ids, parameter }: ConditionOf<'linked'>): Promise<Filter> {
@@ -109,7 +138,7 @@ async function linked(work: Work, { relationship, ids, parameter }: ConditionOf<
       relationship.kind === 'stored'
         ? await scoped(work, target, 'read')
         : await openForReading(work, target, { action: 'read', source: { parameter } });
-    branches.push(await leadsTo(work, relationship, source, keys ? [withKeys(keys)] : [], parameter));
+    branches.push(await leadsTo(work, relationship, source, keys ? [withIds(target, keys)] : [], parameter));
   }
   return anyOf(branches);
 }
@@ -130,6 +159,8 @@ export async function compileCondition(
       return { $nor: [await compileCondition(work, resource, condition.of)] };
     case 'compare':
       return compare(resource, condition);
+    case 'foreignIds':
+      return foreignIds(work, resource, condition);
     case 'pattern':
       return { [condition.path]: condition.pattern };
     case 'exists':

@@ -1,13 +1,12 @@
 /** The one reader: every route that reads comes through here. */
 import { assertEnabled } from '../../catalog/family.js';
-import { parseId } from '../../catalog/scalars.js';
 import type { Snapshot } from '../../catalog/snapshot.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import type { ErrorSource } from '../../documents.js';
 import { overLimit, quote, refusal, type JsonApiError } from '../../errors.js';
 import type { ListPlan, Selection } from '../../request/plan.js';
 import { assemble, isWithheld } from './compound.js';
-import { withKeys } from '../find.js';
+import { findById, withIds } from '../find.js';
 import { inverseConditions, join, keysOf, storedLinks } from '../join.js';
 import { linkageOf } from '../linkage.js';
 import { announce, loadSnapshots } from './load.js';
@@ -33,13 +32,9 @@ export function notFound({ type }: Resource, id: string, source?: ErrorSource): 
 async function findOne(work: Work, resource: Resource, id: string, selection: Selection): Promise<Snapshot> {
   assertEnabled(resource, 'read');
   const source = await openForReading(work, resource, { action: 'read' });
-  const key = parseId(resource.id, id);
-  const found =
-    key === undefined
-      ? []
-      : await loadSnapshots(work, source, selection, { where: [withKeys([key])], limit: 1, byId: true });
-  if (found[0]) assertEnabled(found[0].resource, 'read');
-  const [snapshot] = found.length ? await announce(work, source, found, true) : [];
+  const found = await findById(resource, id, (find) => loadSnapshots(work, source, selection, find));
+  if (found) assertEnabled(found.resource, 'read');
+  const [snapshot] = found ? await announce(work, source, [found], true) : [];
   if (!snapshot) throw notFound(resource, id);
   return snapshot;
 }
@@ -109,7 +104,7 @@ async function membersPage(
     return readPage({ work, source, plan, selection });
   }
   const storedOrder = storedLinks(relationship, snapshot).flatMap((link) => (link.target ? link.id : []));
-  source.conditions.push(withKeys(keysOf(target, storedOrder)));
+  source.conditions.push(withIds(target, keysOf(target, storedOrder)));
   return readPage({ work, source, plan, selection, storedOrder });
 }
 

@@ -41,11 +41,7 @@ const collates = ({ plan }: Listing): boolean => plan.filter !== undefined || pl
 function after(keys: Key[], values: unknown[]): Filter {
   const branches = keys.flatMap(({ path, descending }, index) => {
     const ties = keys.slice(0, index).map((key, at) => ({ [key.path]: { $eq: values[at] } }));
-    const next =
-      path === '_id'
-        ? [{ _id: { [descending ? '$lt' : '$gt']: values[index] } }]
-        : beyond(path, values[index], descending);
-    return next.map((condition) => allOf([...ties, condition]));
+    return beyond(path, values[index], descending).map((condition) => allOf([...ties, condition]));
   });
   return branches.length > 1 ? { $or: branches } : allOf(branches);
 }

@@ -1,21 +1,15 @@
 /**
  * Speeds up a run of operations that nothing but the router takes part in. The operations still run one by
- * one, through the same code: what they will look up is fetched ahead, and their writes are held back and
- * sent together. Any other query sends those writes first, so it sees what it would have seen anyway.
+ * one, through the same code: what they will look up is fetched ahead, and the writes of their `save()`
+ * calls are held back and sent together. Any other query sends those writes first, so it sees what it would have seen anyway.
  */
 import type { Document, mongo } from 'mongoose';
-import {
-  insertedValues,
-  pendingUpdate,
-  savedValues,
-  schemaInternals,
-  isFlatUpdate,
-  stampForSave,
-  storedValues,
-} from '../../catalog/internals.js';
+import { savedValues } from '../../catalog/internals.js';
 import { toJson } from '../../catalog/json.js';
 import { keyText } from '../../catalog/scalars.js';
 import type { Filter, Resource, Values } from '../../catalog/types.js';
+import type { SaveTarget } from '../../mongoose/document-writes.js';
+import { storedIdOf } from '../../mongoose/hydration.js';
 import { isConnectionLoss, isLostRace, isOutOfTime } from '../failures.js';
 import { collectionOf } from '../find.js';
 import { sessionFor, timeLeft, type Shortcuts, type Work } from '../work.js';
@@ -35,6 +29,8 @@ export interface Matches {
 /** What is known of one resource's collection. Each entry is true until a write of the run drops it. */
 export interface Known {
   ids: Set<string>;
+  /** The ids of new resources that no document has as text. */
+  freeIds: Set<string>;
   documents: Map<string, Document>;
   matches: Map<string, Matches>;
 }
@@ -45,7 +41,7 @@ export function keySignature(paths: string[], values: Values): string {
 
 export function remember(matches: Matches, signature: string, documents: Document[]): void {
   matches.byKey.set(signature, documents);
-  for (const document of documents) matches.keyOf.set(keyText(storedValues(document)._id), signature);
+  for (const document of documents) matches.keyOf.set(keyText(storedIdOf(document)), signature);
 }
 
 export class Batch implements Shortcuts {
@@ -61,7 +57,10 @@ export class Batch implements Shortcuts {
   known(resource: Resource): Known {
     let known = this.#known.get(resource);
     if (!known)
-      this.#known.set(resource, (known = { ids: new Set(), documents: new Map(), matches: new Map() }));
+      this.#known.set(
+        resource,
+        (known = { ids: new Set(), freeIds: new Set(), documents: new Map(), matches: new Map() }),
+      );
     return known;
   }
 
@@ -85,25 +84,27 @@ export class Batch implements Shortcuts {
     this.#locks.set(resource, (this.#locks.get(resource) ?? new Set<string>()).add(name));
   }
 
-  async save(resource: Resource, document: Document): Promise<Values | undefined> {
-    const { isNew } = document;
-    const holdsBack = isNew || isFlatUpdate(document);
-    if (holdsBack) {
-      if (schemaInternals(document.schema).options.validateBeforeSave) await document.validate();
-      stampForSave(document);
-    }
-    const values = isNew ? insertedValues(document) : savedValues(document, false);
-    this.#forget(resource, values);
-    // The driver would make up an id, where Mongoose refuses.
-    if (!holdsBack || values._id === undefined) return undefined;
+  lacksTextId(resource: Resource, id: string): boolean {
+    const { freeIds, matches } = this.known(resource);
+    return freeIds.has(id) || matches.get('_id')?.byKey.get(keySignature(['_id'], { _id: id }))?.length === 0;
+  }
 
-    const update = isNew ? undefined : pendingUpdate(document);
-    const writes = this.#writes.get(resource) ?? [];
-    this.#writes.set(resource, writes);
-    if (!update) writes.push({ insertOne: { document: values } });
-    else if (Object.keys(update).length)
-      writes.push({ updateOne: { filter: { _id: { $eq: values._id } } as Filter, update } });
-    return values;
+  bufferFor(resource: Resource, document: Document): SaveTarget {
+    const hold = (
+      write: mongo.AnyBulkWriteOperation<Values>,
+      values: Values,
+    ): Promise<{ matchedCount: number }> => {
+      this.#forget(resource, values);
+      const writes = this.#writes.get(resource) ?? [];
+      this.#writes.set(resource, writes);
+      writes.push(write);
+      return Promise.resolve({ matchedCount: 1 });
+    };
+    return {
+      insertOne: (values) => hold({ insertOne: { document: values } }, values),
+      updateOne: (filter, update) =>
+        hold({ updateOne: { filter, update } }, { ...savedValues(document), _id: storedIdOf(document) }),
+    };
   }
 
   /**
@@ -130,7 +131,8 @@ export class Batch implements Shortcuts {
     for (const [resource, operations] of writes) {
       const options = { session: sessionFor(work, resource), maxTimeMS: timeLeft(work.job) };
       try {
-        if (operations.length) await collectionOf(resource).bulkWrite(operations, options);
+        const { insertedCount, matchedCount } = await collectionOf(resource).bulkWrite(operations, options);
+        if (insertedCount + matchedCount < operations.length) throw new Error('An update matched nothing.');
       } catch (error) {
         throw isLostRace(error) || isConnectionLoss(error) || isOutOfTime(error)
           ? error

@@ -7,6 +7,7 @@ import { contextOf } from '../access.js';
 import { scopeOf } from '../scope.js';
 import type { Work } from '../work.js';
 import { clientKey, draftOf } from './create.js';
+import { withMixedReferences } from './document/mixed-references.js';
 import { beginEdit, refuseChange } from './edit.js';
 import { leavesScope } from './scope-check.js';
 import { applySchemas, assertValuesFit } from './validate.js';
@@ -39,5 +40,5 @@ export async function checkedValues(
     if (given.length && ![wanted].flat().every((each) => given.includes(keyText(each))))
       throw leavesScope(data.pointer);
   }
-  return { ...key, ...values };
+  return { ...key, ...withMixedReferences(resource, values) };
 }

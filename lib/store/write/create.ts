@@ -2,14 +2,18 @@
 import type { Document } from 'mongoose';
 import { assertEnabled } from '../../catalog/family.js';
 import { copyPlain, valuesAt } from '../../catalog/json.js';
-import { parseId } from '../../catalog/scalars.js';
-import type { InverseRelationship, StoredRelationship, Values } from '../../catalog/types.js';
+import { keyText, parseId } from '../../catalog/scalars.js';
+import type { InverseRelationship, Resource, StoredRelationship, Values } from '../../catalog/types.js';
 import { problem, refusal } from '../../errors.js';
 import type { LinkageInput, ResourceInput } from '../../request/operation.js';
 import { authorize, contextOf, hasHooks, withHooks } from '../access.js';
+import { collectionOf, optionsFor, withKeys } from '../find.js';
 import { scopeOf } from '../scope.js';
 import { type Work } from '../work.js';
+import { castMixedReferences } from './document/mixed-references.js';
+import { track } from './document/tracking.js';
 import { beginEdit, isOpen, placeOf, refuseChange, reject, type Edit, type Place } from './edit.js';
+import { duplicate } from './invalid.js';
 import { reviseInverse } from './inverse-links.js';
 import { assertTargetsExist, wantedBy, type Wanted } from './link-targets.js';
 import { newFields } from './new-values.js';
@@ -50,6 +54,14 @@ export function clientKey(data: ResourceInput, edit: Edit): Values {
       id === '' ? 'more than an empty string' : resource.id.accepts,
     );
   return _id === undefined ? {} : { _id };
+}
+
+/** Whether a document has one of these ObjectIds as text, which the unique index on `_id` takes for another id. */
+export async function hasTextId(work: Work, resource: Resource, keys: unknown[]): Promise<boolean> {
+  const texts = keys.map(keyText).filter((id) => !work.batch?.lacksTextId(resource, id));
+  if (texts.length === 0) return false;
+  const options = { ...(await optionsFor(work, resource)), projection: { _id: 1 } };
+  return (await collectionOf(resource).findOne(withKeys(texts), options)) !== null;
 }
 
 export interface Draft {
@@ -128,6 +140,14 @@ export async function createResource(work: Work, data: ResourceInput): Promise<W
   if (work.transaction && !work.batch) document.$session(work.transaction.session);
   await assertValuesFit(work, resource, document, data, edit);
   assertLinksKeepTypes({ resource, document }, new Map(), links, data.pointer);
+  castMixedReferences(resource, document);
+  track(resource, document);
+  if (
+    resource.id.name === 'ObjectId' &&
+    key._id !== undefined &&
+    (await hasTextId(work, resource, [key._id]))
+  )
+    throw duplicate(['_id'], resource, data, edit.sees);
 
   const saved = await withHooks(work, resource, { ...asked, document }, async () => {
     const stored = await saveDocument(work, resource, document, { data });

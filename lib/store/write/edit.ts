@@ -6,6 +6,7 @@ import type { ErrorObject } from '../../documents.js';
 import { overLimit, pointerTo, problem, quote, refusal, suggest } from '../../errors.js';
 import { unwritable } from '../access.js';
 import type { Work } from '../work.js';
+import type { Baseline } from './document/baseline.js';
 
 export interface Edit {
   sees: Sight;
@@ -14,6 +15,8 @@ export interface Edit {
   /** The values that do not fit. They are all reported together. */
   problems: ErrorObject[];
   changed: boolean;
+  /** Of the stored document that is being changed. */
+  baseline?: Baseline;
   /** Counts subdocuments or map entries that are about to be made against `limits.subdocuments`. */
   spend(count: number, place: Place): void;
 }

@@ -121,6 +121,7 @@ async function joinTransaction<T>(
 
 export async function execute<T>(job: Job, script: Script<T>): Promise<T> {
   const { operations, session } = script;
+  job.operations = operations;
   const connection = script.resource.model.db;
   const resources = new Set(operations.map(resourceOf));
   for (const resource of resources) assertRulesCanRun(job.catalog, job.caller, resource);

@@ -20,6 +20,7 @@ import {
   pathErrorsOf,
   type PathError,
 } from '../failures.js';
+import { brokenRulesOf } from './collection-rules.js';
 
 /** A schema path as the client knows it. `name` is missing if it is hidden from them. */
 interface Located {
@@ -171,7 +172,7 @@ function badLocation(
   return refusalOf([problemAt('invalid_value', detail, located)]);
 }
 
-function duplicate(
+export function duplicate(
   paths: string[],
   resource: Resource,
   data: ResourceInput | undefined,
@@ -223,6 +224,14 @@ export function explainFailure(
     );
   const location = isBadLocation(error) && badLocation(resource, data, sees);
   if (location) return location;
+  const broken = brokenRulesOf(error).flatMap(({ path, rule }) => {
+    const located = locate(resource, path, data, sees);
+    if (located.name === undefined) return [];
+    const detail =
+      rule === 'required' ? 'is required by the collection' : `breaks the collection's rule ${rule}`;
+    return problemAt('invalid_value', `${quote(located.name)} ${detail}.`, located);
+  });
+  if (broken.length) return refusalOf(broken, error);
   if (isRejectedByCollection(error))
     return refusal(
       'invalid_value',

@@ -5,7 +5,7 @@
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Resource } from '../../catalog/types.js';
-import { findStored, isDirect, withKeys } from '../find.js';
+import { findStored, isDirect, withIds } from '../find.js';
 import type { Link } from '../results.js';
 import type { Source } from '../source.js';
 import type { Work } from '../work.js';
@@ -27,8 +27,7 @@ const mostShared = 24_000;
 const waiting = new WeakMap<Resource, { asked: Asked; types: Promise<Types> }>();
 
 async function lookUp(work: Work, source: Source, keys: unknown[]): Promise<Types> {
-  const limit = keys.length === 1 ? 1 : undefined;
-  const found = await findStored(work, source, { where: [withKeys(keys)], paths: [], limit });
+  const found = await findStored(work, source, { where: [withIds(source.resource, keys)], paths: [] });
   return new Map(found.map(({ id, resource }) => [id, resource]));
 }
 

@@ -1,9 +1,11 @@
 /** A client's JSON as the values that a model takes, checked before Mongoose's loose casts can guess. */
 import { isDeepStrictEqual } from 'node:util';
 import { absentValue, variantOf } from '../../catalog/encode.js';
+import { typeInternals } from '../../catalog/internals.js';
 import { isJsonObject, own } from '../../catalog/json.js';
 import { isExactNumber, keyText } from '../../catalog/scalars.js';
 import type { Field, Json, JsonObject, ObjectShape, Shape, Values } from '../../catalog/types.js';
+import { hasDefault } from '../../catalog/unset.js';
 import { idOf, spelledId } from './array-items.js';
 import { isEcho } from './echo.js';
 import {
@@ -126,15 +128,35 @@ export function newValue(shape: Shape, input: Json, place: Place, edit: Edit): u
   return undefined;
 }
 
-/** Items are matched by `_id`, so two with one id could not be told apart later. */
-export function checkItemIds(shape: ObjectShape, items: Json[], place: Place, edit: Edit): void {
-  const seen = new Set<Json>();
-  for (const [index, item] of items.entries()) {
-    const id = idOf(item) === null ? null : spelledId(shape, item);
-    if (id !== null && seen.has(id))
+/** Items are matched by `_id`, so two with one id could not be told apart later. `stored` repeats may stay. */
+export function checkItemIds(
+  shape: ObjectShape,
+  items: Json[],
+  place: Place,
+  edit: Edit,
+  stored: Json[] = [],
+): void {
+  const idsOf = (list: Json[]): (string | null)[] =>
+    list.map((item) => (idOf(item) === null ? null : spelledId(shape, item)));
+  const room = new Map<string | null, number>();
+  for (const id of idsOf(stored)) room.set(id, (room.get(id) ?? 0) + 1);
+  for (const [index, id] of idsOf(items).entries()) {
+    const left = room.get(id) ?? 1;
+    if (id !== null && left <= 0)
       reject(edit, placeOf(placeOf(place, index), '_id'), 'different from the ids of the other items');
-    seen.add(id);
+    room.set(id, left - 1);
   }
+}
+
+/**
+ * Whether null on a new document is left out. A missing value reads as null, and the model's own setters and
+ * validators, which never see a missing value, may not expect that.
+ */
+function isNullAbsent({ unset, schemaType }: Field): boolean {
+  if (unset ?? false) return true;
+  if (!schemaType || hasDefault(schemaType) || schemaType.instance === 'Array') return false;
+  const { options, validators } = typeInternals(schemaType);
+  return options.set !== undefined || validators.some(({ type }) => type === 'user defined');
 }
 
 /**
@@ -163,6 +185,7 @@ export function newFields(
       key === '_id' ||
       key in values ||
       field.computed !== undefined ||
+      isNullAbsent(field) ||
       (shape.kind === 'object' && !shape.subdocument);
     const value = given === null && cannotBeNull ? undefined : newValue(shape, given, placeFor(name), edit);
     if (value === undefined) continue;

@@ -1,7 +1,8 @@
 /** Performs one operation. Whichever route it came from, it takes this way. */
 import { assertEnabled } from '../../catalog/family.js';
-import { keyText } from '../../catalog/scalars.js';
+import { keyText, parseId } from '../../catalog/scalars.js';
 import { JsonApiError } from '../../errors.js';
+import { storedIdOf } from '../../mongoose/hydration.js';
 import type { Operation, OperationOf } from '../../request/operation.js';
 import { notFound } from '../read/reader.js';
 import { rehearseShowing } from '../read/rehearse.js';
@@ -9,8 +10,9 @@ import { outcomeUnknown, type Work } from '../work.js';
 import { runAction, type Returned } from './action.js';
 import { createResource } from './create.js';
 import { reviseInverse } from './inverse-links.js';
+import { linkKey } from './link-targets.js';
 import { recover } from './recovery.js';
-import { removeResource } from './remove.js';
+import { authorizeRemoval, removeResource } from './remove.js';
 import { resourceOf } from './operations.js';
 import { saveChanges, type Written } from './save.js';
 import { findSubject, idOf, loadSubject, subjectOf, type Subject } from './subject.js';
@@ -52,14 +54,45 @@ async function link(work: Work, operation: OperationOf<'link'>): Promise<Written
   return saveChanges(work, subject, context, { changed: false, run });
 }
 
+/**
+ * A request may name a resource that the cascade of an earlier delete takes. That later delete is judged while
+ * its resource is still there, and has this outcome when its turn comes.
+ */
+async function judgeAhead(work: Work, later: Operation[], cascaded: string[]): Promise<void> {
+  const keys = new Set(cascaded);
+  for (const operation of later) {
+    if (operation.kind !== 'delete') continue;
+    const { resource } = operation.target;
+    const id = idOf(work, operation.target);
+    if (!keys.delete(linkKey({ resource, id: keyText(parseId(resource.id, id) ?? id) }))) continue;
+    try {
+      await authorizeRemoval(work, await loadTarget(work, operation, 'delete'));
+      work.cascaded.set(operation, undefined);
+    } catch (error) {
+      if (!(error instanceof JsonApiError)) throw error;
+      work.cascaded.set(operation, error);
+    }
+  }
+}
+
 async function remove(work: Work, operation: OperationOf<'delete'>): Promise<undefined> {
+  const { target } = operation;
+  // An operation in between may have created a resource with the same id.
+  if (
+    work.cascaded.has(operation) &&
+    !(await findSubject(work, target.resource, idOf(work, target), 'delete'))
+  ) {
+    const error = work.cascaded.get(operation);
+    if (error) throw error;
+    return undefined;
+  }
   // After a lost connection the document may be gone because of this very request.
-  const { unconfirmed } = work.job;
-  await removeResource(
-    work,
-    unconfirmed
-      ? subjectOf(operation.target.resource, unconfirmed)
-      : await loadTarget(work, operation, 'delete'),
+  const { unconfirmed, operations } = work.job;
+  const subject = unconfirmed
+    ? subjectOf(target.resource, unconfirmed)
+    : await loadTarget(work, operation, 'delete');
+  await removeResource(work, subject, (keys) =>
+    judgeAhead(work, operations.slice(operations.indexOf(operation) + 1), keys),
   );
   return undefined;
 }
@@ -111,7 +144,7 @@ export async function perform(work: Work, operation: Operation): Promise<Returne
   const returned = work.job.unconfirmed ? await resume(work, operation) : await dispatch(work, operation);
   if ('data' in operation && operation.data.lid !== undefined && returned && !Array.isArray(returned)) {
     const { resource, lid } = operation.data;
-    const id = keyText(returned.document.get('_id', null, { getters: false }));
+    const id = keyText(storedIdOf(returned.document));
     work.lids.set(resource, (work.lids.get(resource) ?? new Map<string, string>()).set(lid, id));
   }
   return returned;

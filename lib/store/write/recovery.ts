@@ -2,14 +2,16 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
 import { typeOfDocument } from '../../catalog/family.js';
-import { insertedValues, originalOf, savedValues } from '../../catalog/internals.js';
+import { savedValues } from '../../catalog/internals.js';
 import { toJson, valuesAt } from '../../catalog/json.js';
 import type { Resource, Values } from '../../catalog/types.js';
+import { originalOf, storedIdOf } from '../../mongoose/hydration.js';
 import { report } from '../../report.js';
 import type { Operation } from '../../request/operation.js';
 import { contextOf, withHooks } from '../access.js';
 import { collectionOf, optionsFor, withKeys } from '../find.js';
 import { outcomeUnknown, type Work } from '../work.js';
+import { trackingOf } from './document/tracking.js';
 import { resourceOf } from './operations.js';
 import type { Written } from './save.js';
 
@@ -32,13 +34,15 @@ function wasApplied(
 ): boolean | undefined {
   if (!stored) return document.isNew ? false : undefined;
   if (!document.isNew) {
-    if (agrees(stored, savedValues(document, false), document)) return true;
+    if (agrees(stored, savedValues(document), document)) return true;
     return agrees(stored, originalOf(document) ?? {}, document) ? false : undefined;
   }
   // An id that is not random may have been taken by someone else.
   const isRandom =
     'data' in operation && operation.data.id === undefined && ['ObjectId', 'UUID'].includes(resource.id.name);
-  return isRandom || isDeepStrictEqual(toJson(stored), toJson(insertedValues(document))) ? true : undefined;
+  return isRandom || isDeepStrictEqual(toJson(stored), toJson(trackingOf(document)?.inserted))
+    ? true
+    : undefined;
 }
 
 /** Gives the write if it turns out to be stored, and `undefined` if the operation can safely be run again. */
@@ -47,7 +51,7 @@ export async function recover(work: Work, operation: Operation): Promise<Written
   const document = job.unconfirmed;
   if (!document || operation.kind === 'delete') return undefined;
   const resource = typeOfDocument(catalog, document) ?? resourceOf(operation);
-  const key: unknown = document.get('_id', null, { getters: false });
+  const key: unknown = storedIdOf(document);
   const stored = await collectionOf(resource).findOne(withKeys([key]), await optionsFor(work, resource));
   const applied = wasApplied(resource, operation, document, stored);
 

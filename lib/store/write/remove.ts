@@ -1,13 +1,14 @@
 /** Deletes a resource, and applies `onDelete` to the documents that refer to it. */
-import type { Document } from 'mongoose';
 import { assertEnabled, rootOf } from '../../catalog/family.js';
 import type { Context } from '../../catalog/options.js';
-import { convertKeys } from '../../catalog/scalars.js';
 import type { Filter, Resource, StoredRelationship } from '../../catalog/types.js';
 import { JsonApiError, refusal } from '../../errors.js';
+import { hydrate } from '../../mongoose/hydration.js';
+import { valuesFrom } from '../../mongoose/stored-bytes.js';
 import { authorize, contextOf, withHooks } from '../access.js';
 import { allOf, collectionOf, optionsFor, readAll, subtypeConditions } from '../find.js';
-import { storedLinks, type StoredLink } from '../join.js';
+import { refersTo, storedLinks, type StoredLink } from '../join.js';
+import { notRemoved } from '../source.js';
 import { sessionFor, type Work } from '../work.js';
 import { explainFailure } from './invalid.js';
 import { linkKey } from './link-targets.js';
@@ -44,7 +45,7 @@ function byReferrer(
 const isDoomed = (doomed: Doomed, { target, id }: StoredLink): boolean =>
   target !== undefined && doomed.has(linkKey({ resource: target, id }));
 
-/** The documents that refer to the targets and are not doomed themselves. No scope or find hook hides any. */
+/** The documents that refer to the targets and are neither doomed nor `removed`. No scope or find hook hides any. */
 async function findReferring(
   work: Work,
   { resource, relationship }: Referrer,
@@ -57,14 +58,12 @@ async function findReferring(
     .filter((each) => rootOf(each.resource) === rootOf(resource))
     .map(({ stored }) => stored._id);
   const conditions: Filter[] = [
-    {
-      [relationship.path]: {
-        $in: convertKeys(
-          relationship.scalar,
-          targets.map(({ stored }) => stored._id),
-        ),
-      },
-    },
+    refersTo(
+      resource,
+      relationship,
+      targets.map(({ stored }) => stored._id),
+    ),
+    ...notRemoved(resource.removed),
     ...(spared.length ? [{ _id: { $nin: spared } }] : []),
     ...subtypeConditions(resource),
   ];
@@ -80,11 +79,12 @@ async function findReferring(
     collectionOf(resource).find(allOf(conditions), {
       ...(await optionsFor(work, resource)),
       limit: exact ? limit : 0,
+      raw: true,
     }),
   );
   return found
-    .map((values) => {
-      const document: Document = model.hydrate(values);
+    .map((raw) => {
+      const document = hydrate(model, valuesFrom(model, raw));
       document.$session(sessionFor(work, resource) ?? null);
       return subjectOf(resource, document);
     })
@@ -162,16 +162,27 @@ async function erase(work: Work, { resource, document }: Subject, context: Conte
   }
 }
 
-export async function removeResource(work: Work, subject: Subject): Promise<void> {
-  const { resource, document } = subject;
+export async function authorizeRemoval(work: Work, { resource, document }: Subject): Promise<Context> {
   assertEnabled(resource, 'delete');
   const context = contextOf(work, resource, 'delete', { document });
   await authorize(work, resource.rules, context);
   assertDeletable(resource);
+  return context;
+}
+
+/** `onCascade` is told, before anything is deleted, of the `linkKey` of each resource that goes with this one. */
+export async function removeResource(
+  work: Work,
+  subject: Subject,
+  onCascade: (keys: string[]) => Promise<void>,
+): Promise<void> {
+  const { resource } = subject;
+  const context = await authorizeRemoval(work, subject);
   excuseOldData(subject);
 
   await withHooks(work, resource, context, async () => {
     const doomed = await collect(work, subject);
+    if (doomed.size > 1) await onCascade([...doomed.keys()].slice(1));
     for (const [referrer, targets] of byReferrer(doomed.values(), 'restrict')) {
       if ((await findReferring(work, referrer, targets, doomed, 1)).length) throw restricted();
     }

@@ -10,15 +10,15 @@ import {
   isDocument,
   itemsOf,
   reindex,
-  restoreItems,
+  restoreItem,
   storedValue,
-  storedValues,
   typeChain,
   typeInternals,
 } from '../../catalog/internals.js';
-import { entriesOf, isJsonObject, isList, isPlainObject, own, valueAt } from '../../catalog/json.js';
+import { entriesOf, isJsonObject, isList, own } from '../../catalog/json.js';
 import type { Field, Json, JsonObject, ObjectShape, Shape } from '../../catalog/types.js';
-import { idOf, matchById, matchByValue, straysFromMask, type Current } from './array-items.js';
+import { isOddMapKey } from '../../mongoose/castable.js';
+import { matchEntries, matchItems, type Current } from './array-items.js';
 import { isEcho } from './echo.js';
 import {
   fieldNamed,
@@ -30,6 +30,7 @@ import {
   type Edit,
   type Place,
 } from './edit.js';
+import { mergeMixed } from './mixed-values.js';
 import { checkItemIds, checkKey, formOf, newValue, optionForInput, sameAsAlias } from './new-values.js';
 import { holdsProtected, refuseReplacing } from './protected-parts.js';
 
@@ -42,27 +43,17 @@ export interface Holder {
 /** The value needs no setting: it is the same, or was changed in place. */
 const kept = Symbol('kept');
 
-/** For an array of scalars that is set anew: the stored values that stay, by their new positions. */
-const keptItems = new WeakMap<object, Map<number, unknown>>();
+/** For an array or a map that is set anew: the stored values that stay as they are, by their new places. */
+const keptItems = new WeakMap<object, Map<number | string, unknown>>();
 
-/** Free-form data is replaced whole, but a part that is sent back keeps its stored type, such as Date. */
-function mergeMixed(shape: Shape, input: Json, { shown, live }: Current, place: Place, edit: Edit): unknown {
-  if (shown !== undefined && isEcho(shape, input, shown, edit.sees)) return live;
-  if (Array.isArray(input) && Array.isArray(shown) && isList(live)) {
-    return input.map((item, index) =>
-      mergeMixed(shape, item, { shown: shown[index], live: live[index] }, placeOf(place, index), edit),
-    );
-  }
-  if (!isJsonObject(input) || !isJsonObject(shown) || !isPlainObject(live))
-    return newValue(shape, input, place, edit);
-  const unseen = Object.entries(live).filter(([key]) => !Object.hasOwn(shown, key));
-  const given = Object.entries(input)
-    .filter(([key]) => Object.hasOwn(shown, key) || checkKey(key, false, placeOf(place, key), edit))
-    .map(([key, item]): [string, unknown] => [
-      key,
-      mergeMixed(shape, item, { shown: own(shown, key), live: own(live, key) }, placeOf(place, key), edit),
-    ]);
-  return Object.fromEntries([...unseen, ...given]);
+/** Puts back what `keptItems` has for a value that has been set, over what the setters of its items made of it. */
+function restoreKept(given: unknown, live: unknown): void {
+  const staying = typeof given === 'object' && given !== null ? keptItems.get(given) : undefined;
+  if (!staying) return;
+  for (const [key, value] of staying) restoreItem(live, key, value);
+  const items = new Map<unknown, unknown>(isList(live) ? itemsOf(live).entries() : entriesOf(live));
+  for (const [key, item] of isList(given) ? given.entries() : (entriesOf(given) ?? []))
+    restoreKept(item, items.get(key));
 }
 
 function reviseSubdocument(
@@ -110,29 +101,43 @@ function reviseMap(
   const { shown } = current;
   if (!(current.live instanceof Map) || !isJsonObject(input) || !isJsonObject(shown))
     return newValue(shape, input, place, edit);
+  const stored = new Map(entriesOf(current.live));
+  const moved = matchEntries({ item: value, place, edit }, input, shown, (key) => stored.get(key));
   // Mongoose would save a change to a map in an array or map under the wrong path, and MongoDB takes
-  // quadratic time over an update of many single keys. Such a map is changed in a copy, and set whole.
+  // quadratic time over an update of many single keys. Such a map is changed in a copy, and set whole. So is
+  // one whose values move, or that has a key which no path can name.
   const isCopy =
     current.isItem ??
     (value.kind === 'map' ||
-      (value.kind !== 'object' && Object.keys(input).length + current.live.size > 500));
-  const live = (isCopy ? new Map(current.live) : current.live) as Map<string, unknown>;
-  const stored = new Map(entriesOf(live));
+      moved.size > 0 ||
+      [...stored.keys()].some(isOddMapKey) ||
+      (value.kind !== 'object' && Object.keys(input).length + stored.size > 500));
+  const live = (isCopy ? new Map(stored) : current.live) as Map<string, unknown>;
+  const staying = new Map(stored);
   for (const key of Object.keys(shown).filter((each) => !Object.hasOwn(input, each))) {
     live.delete(key);
+    staying.delete(key);
     edit.changed = true;
   }
+  const taken = new Set(moved.values());
   for (const [key, item] of Object.entries(input)) {
     const at = placeOf(place, key);
-    const next = stored.has(key)
-      ? revise(value, item, { shown: own(shown, key), live: stored.get(key), isItem: true }, at, edit)
-      : newValue(value, item, at, edit);
-    if (next === kept || !checkKey(key, true, at, edit)) continue;
+    const from = moved.get(key) ?? (stored.has(key) && !taken.has(key) ? key : undefined);
+    const next =
+      from === undefined
+        ? newValue(value, item, at, edit)
+        : revise(value, item, { shown: own(shown, from), live: stored.get(from), isItem: true }, at, edit);
+    if ((next === kept && from === key) || !checkKey(key, true, at, edit)) continue;
     edit.spend(1, at);
-    live.set(key, next);
+    live.set(key, next === kept ? stored.get(from ?? key) : next);
+    if (next === kept) staying.set(key, live.get(key));
+    else staying.delete(key);
     edit.changed = true;
   }
-  return isCopy ? Object.fromEntries(live) : kept;
+  if (!isCopy) return kept;
+  const whole = Object.fromEntries([...live].filter(([key]) => !isOddMapKey(key)));
+  keptItems.set(whole, staying);
+  return whole;
 }
 
 function reviseArray(
@@ -143,54 +148,37 @@ function reviseArray(
   edit: Edit,
 ): unknown {
   const { item } = shape;
+  const { shown } = current;
   if (!isList(current.live) || (input !== null && !Array.isArray(input)))
     return newValue(shape, input, place, edit);
   const live = itemsOf(current.live);
-  const shown = Array.isArray(current.shown) ? current.shown : undefined;
-  const given = input ?? [];
-  const hasIds =
-    item.kind === 'object' &&
-    item.fields.has('_id') &&
-    shown?.every((each) => each === null || idOf(each) !== null);
-  if (
-    !hasIds &&
-    (holdsProtected(shape, storedValue(live), shown, edit) || (shown && shown.length < live.length))
-  ) {
-    refuseReplacing(place, 'Its items need ids, so that they can be matched.');
+  if (!Array.isArray(shown)) {
+    if (holdsProtected(shape, storedValue(live), shown, edit))
+      refuseReplacing(place, 'Its items need ids, so that they can be matched.');
+    return newValue(shape, input, place, edit);
   }
-  if (shown?.length !== live.length && !hasIds) return newValue(shape, input, place, edit);
-  if (!shown) return newValue(shape, input, place, edit);
+  // The array is a default that reads do not show.
+  if (shown.length === 0 && current.isDefault) return newValue(shape, input, place, edit);
 
-  if (item.kind === 'object') checkItemIds(item, given, place, edit);
-  const { matches, unseen } = hasIds
-    ? matchById(item, given, shown, live)
-    : { matches: matchByValue(given, shown, live), unseen: [] };
-  if (!hasIds && straysFromMask(item, given, matches, shown, live))
-    refuseReplacing(place, 'Its items need ids, so that they can be matched.');
+  const given = input ?? [];
+  if (item.kind === 'object') checkItemIds(item, given, place, edit, shown);
+  const { matches, unseen } = matchItems({ item, place, edit }, given, shown, live);
+  const staying = new Map<number, unknown>();
   const next = given.map((each, index) => {
     const match = matches[index];
+    const at = placeOf(place, index);
     const value = match
-      ? revise(item, each, { ...match, isItem: true }, placeOf(place, index), edit)
-      : newValue(item, each, placeOf(place, index), edit);
+      ? revise(item, each, { ...match, isItem: true }, at, edit)
+      : newValue(item, each, at, edit);
+    if (value === kept) staying.set(index, match?.live);
     return value === kept ? match?.live : value;
   });
-  next.push(...unseen);
+  for (const each of unseen) staying.set(next.push(each) - 1, each);
   if (input === null && next.length === 0) return null;
-  if (next.length === live.length && next.every((each, index) => each === live[index])) return kept;
+  if (next.length === live.length && next.every((each, index) => each === live[index] && staying.has(index)))
+    return kept;
   reindex(next);
-  if (item.kind === 'scalar')
-    keptItems.set(
-      next,
-      new Map(
-        matches.flatMap((match, index) =>
-          match &&
-          match.live === next[index] &&
-          isEcho(item, given[index] ?? null, match.shown ?? null, edit.sees)
-            ? [[index, match.live]]
-            : [],
-        ),
-      ),
-    );
+  keptItems.set(next, staying);
   return next;
 }
 
@@ -201,7 +189,7 @@ function revise(shape: Shape, input: Json, current: Current, place: Place, edit:
     case 'scalar':
       return newValue(shape, input, place, edit);
     case 'mixed':
-      return mergeMixed(shape, input, current, place, edit);
+      return mergeMixed({ item: shape, place, edit }, input, current);
     case 'object':
       return reviseSubdocument(shape, input, current, place, edit);
     case 'array':
@@ -231,6 +219,30 @@ export function isChangeable(
   );
 }
 
+/** Removes the key of a nested object whose members have been reset, unless it holds one that has to stay. */
+function removeNested(
+  { fields }: ObjectShape,
+  shown: JsonObject,
+  document: Document,
+  path: string,
+  edit: Edit,
+): void {
+  const keys = [...fields.values()].flatMap((field) => {
+    const { shape, key, computed } = field;
+    const member = own(shown, field.name);
+    if (member === undefined || computed || !isChangeable(field, document, edit)) return [];
+    if (shape.kind === 'object' && !shape.subdocument) {
+      removeNested(shape, isJsonObject(member) ? member : {}, document, `${path}.${key}`, edit);
+      return [];
+    }
+    const stored = storedValue(document.get(`${path}.${key}`, null, { getters: false }));
+    return holdsProtected(shape, stored, undefined, edit) ? [] : key;
+  });
+  if (!edit.baseline?.clear(document, path, keys)) return;
+  document.markModified(path);
+  edit.changed = true;
+}
+
 function reviseField(
   field: Field,
   input: Json,
@@ -250,29 +262,19 @@ function reviseField(
   const path = prefix + key;
   if (shape.kind === 'object' && !shape.subdocument) {
     const holder = { document, prefix: `${path}.` };
-    // Old data may have a single value where there is now an object, and MongoDB cannot set a member of that.
-    const stored = valueAt(storedValues(document), path);
-    if (stored !== undefined && !isPlainObject(stored)) {
-      document.set(path, {});
-      document.markModified(path);
-    }
-    if (input === null || isJsonObject(input))
-      reviseFields(
-        shape.fields,
-        input ?? {},
-        isJsonObject(shown) ? shown : {},
-        holder,
-        place,
-        edit,
-        () => true,
-      );
-    else reject(edit, place, formOf(shape));
+    const members = isJsonObject(shown) ? shown : {};
+    if (input !== null && !isJsonObject(input)) reject(edit, place, formOf(shape));
+    else reviseFields(shape.fields, input ?? {}, members, holder, place, edit, () => true);
+    if (input === null) removeNested(shape, members, document, path, edit);
     return;
   }
   const live: unknown =
     field.computed || !field.readable ? undefined : document.get(path, null, { getters: false });
   const inner = { ...edit, changed: false };
-  const next = revise(shape, input, { shown, live }, place, inner);
+  const isDefault = document.$isDefault(path);
+  const revised = revise(shape, input, { shown, live, isDefault }, place, inner);
+  // An array stays one for the model's hooks, and loses its key when it is saved.
+  const next = revised === null && field.unset && shape.kind === 'array' ? [] : revised;
   edit.changed ||= inner.changed;
   // Mongoose skips the setters and validators of a value whose parts were changed in place.
   const types = field.schemaType ? typeChain(field.schemaType) : [];
@@ -283,11 +285,15 @@ function reviseField(
   if (next === kept || next === undefined) return;
   // Mongoose cannot cast a subdocument over a value of another type.
   if (shape.kind === 'union') document.set(path, undefined);
-  document.set(path, next);
+  document.set(path, next === null && field.unset ? undefined : next);
+  // The value may equal a default that was never stored.
+  if (isDefault) {
+    edit.baseline?.forget(document, path);
+    document.markModified(path);
+  }
   // A setter of the whole array may have moved the items.
-  const staying =
-    isList(next) && types[0] && typeInternals(types[0]).setters.length === 0 && keptItems.get(next);
-  if (staying) restoreItems(document.get(path, null, { getters: false }), staying);
+  if (types[0] && typeInternals(types[0]).setters.length === 0)
+    restoreKept(next, document.get(path, null, { getters: false }));
   edit.changed = true;
 }
 

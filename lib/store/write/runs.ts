@@ -4,14 +4,16 @@ import { schemaInternals, storedValues } from '../../catalog/internals.js';
 import { keyText, parseId } from '../../catalog/scalars.js';
 import type { Filter, Resource } from '../../catalog/types.js';
 import { JsonApiError } from '../../errors.js';
+import { storedIdOf } from '../../mongoose/hydration.js';
 import type { Operation, OperationOf } from '../../request/operation.js';
 import type { Selection } from '../../request/plan.js';
-import { collationOf, findDocuments, findStored, withKeys } from '../find.js';
+import { collationOf, findDocuments, findStored, withIds, withKeys } from '../find.js';
 import { isOpen, unscoped } from '../source.js';
 import type { Work } from '../work.js';
 import { Batch, keySignature, remember, type Matches } from './batch.js';
+import { hasTextId } from './create.js';
 import { linkagesOf, resourceOf } from './operations.js';
-import { keyFilter, keyValues } from './upsert.js';
+import { keyFilter, keyForms, keyValues } from './upsert.js';
 
 /** Whether reading it runs no code of the host's. */
 function readsQuietly(resource: Resource): boolean {
@@ -125,7 +127,9 @@ async function fetchMatches(work: Work, resource: Resource, keys: Filter[]): Pro
   const paths = Object.keys(keys[0] ?? {});
   const [only = ''] = paths;
   const where =
-    paths.length === 1 ? { [only]: { $in: keys.map((key) => key[only]) } } : { $or: keys.map(keyFilter) };
+    paths.length === 1
+      ? { [only]: { $in: keys.flatMap((key) => keyForms(resource, only, key[only])) } }
+      : { $or: keys.map((key) => keyFilter(resource, key)) };
   const limit = 2 * keys.length;
   const documents = await findDocuments(work, unscoped(resource), { where: [where], limit }, 'for writing');
   const found = new Map(keys.map((key) => [keySignature(paths, key), [] as typeof documents]));
@@ -147,7 +151,7 @@ export async function openBatch(work: Work, run: Operation[]): Promise<Batch> {
     run.flatMap(linkagesOf).flatMap(({ identifiers }) => identifiers),
   )) {
     const found = await findStored(work, unscoped(resource), {
-      where: [withKeys(keys)],
+      where: [withIds(resource, keys)],
       paths: [],
       limit: keys.length + 1,
     });
@@ -162,8 +166,16 @@ export async function openBatch(work: Work, run: Operation[]): Promise<Batch> {
       { where: [withKeys(keys)], limit: keys.length + 1 },
       'for writing',
     )) {
-      batch.known(resource).documents.set(keyText(document.get('_id', null, { getters: false })), document);
+      batch.known(resource).documents.set(keyText(storedIdOf(document)), document);
     }
+  }
+  const created = run.flatMap((operation) =>
+    operation.kind === 'create' || (operation.kind === 'upsert' && operation.key.by !== 'id') ? operation.data : [],
+  );
+  for (const [resource, keys] of keysByType(
+    created.filter(({ resource }) => resource.id.name === 'ObjectId'),
+  )) {
+    if (!(await hasTextId(work, resource, keys))) batch.known(resource).freeIds = new Set(keys.map(keyText));
   }
 
   const groups = new Map<string, { resource: Resource; paths: string; keys: Filter[] }>();

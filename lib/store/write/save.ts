@@ -9,12 +9,14 @@ import {
 } from '../../catalog/internals.js';
 import { toJson } from '../../catalog/json.js';
 import type { Context } from '../../catalog/options.js';
-import type { Filter, Resource, Values } from '../../catalog/types.js';
+import type { Resource, Values } from '../../catalog/types.js';
+import { isRepaired } from '../../mongoose/hydration.js';
 import type { ResourceInput } from '../../request/operation.js';
 import { hasHooks, withHooks } from '../access.js';
-import { isConnectionLoss, isUnreplicated } from '../failures.js';
+import { isConnectionLoss, isLostSave, isUnreplicated, LostSave } from '../failures.js';
 import { collectionOf, optionsFor, withKeys } from '../find.js';
 import { sessionFor, timeLeft, type Work } from '../work.js';
+import { track, type Tracked } from './document/tracking.js';
 import { explainFailure } from './invalid.js';
 import { assertInScope } from './scope-check.js';
 import type { Subject } from './subject.js';
@@ -31,25 +33,23 @@ export interface Written {
   stale?: boolean;
 }
 
-/** Makes a save fail, and so be retried, unless the stored document still meets a condition. */
-export function saveOnlyIf(document: Document, condition: Filter): void {
-  document.$where = { ...document.$where, ...condition };
-}
-
 /**
  * `save()` writes the default of each path that an old document lacks, over whatever a racing request has
  * just stored there. A constant one reads the same unwritten, so it is left out; any other is written only if
  * still missing.
  */
-function guardDefaults({ traits }: Resource, document: Document): void {
+function guardDefaults(document: Document, { baseline, compared }: Tracked): void {
   for (const [path, type] of Object.entries(document.schema.paths as Record<string, SchemaType>)) {
-    if (!document.$isDefault(path)) continue;
+    if (!document.$isDefault(path) || path === '_id') continue;
     // `save()` would look for the version that the default made up, and never find it.
     const isVersion = path === schemaInternals(document.schema).options.versionKey;
     if (isVersion) document.set(path, undefined);
-    if (isVersion || typeof typeInternals(type).options.default !== 'function') document.$ignore(path);
-    // An init hook may have removed a value that is there.
-    else if (!traits.initHooks) saveOnlyIf(document, { [path]: { $exists: false } });
+    const isMade = !isVersion && typeof typeInternals(type).options.default === 'function';
+    if (!isMade || baseline?.holds(path)) document.$ignore(path);
+    else {
+      baseline?.forget(document, path);
+      compared.add(path);
+    }
   }
 }
 
@@ -102,23 +102,31 @@ export interface Saving {
   validateModifiedOnly?: true;
 }
 
+const mostComparedSaves = 5;
+
 export async function saveDocument(
   work: Work,
   resource: Resource,
   document: Document,
   { data, ...options }: Saving,
 ): Promise<Values> {
+  const { isNew } = document;
+  const tracked = track(resource, document);
+  const save = (): Promise<unknown> =>
+    document.save({ ...options, session: sessionFor(work, resource) ?? null });
   try {
-    const { isNew } = document;
-    if (!isNew) guardDefaults(resource, document);
-    const batched = await work.batch?.save(resource, document);
-    if (batched) return batched;
-    await send(work, resource, document, () =>
-      document.save({ ...options, session: sessionFor(work, resource) ?? null }),
-    );
-    return savedValues(document, isNew);
+    if (!isNew) guardDefaults(document, tracked);
+    // A model's hooks may themselves write to the document, and would then make each attempt miss.
+    if (resource.traits.writeHooks && work.job.lostSaves >= mostComparedSaves) tracked.compared.clear();
+    tracked.buffer = work.batch?.bufferFor(resource, document);
+    await (tracked.buffer ? save() : send(work, resource, document, save));
+    return (isNew ? tracked.inserted : undefined) ?? savedValues(document);
   } catch (error) {
-    throw explainFailure(error, resource, data, work.caller.sees);
+    // After a miss, the model's error middleware may have put an error of its own in the place of Mongoose's.
+    if (!tracked.missed && !isLostSave(error)) throw explainFailure(error, resource, data, work.caller.sees);
+    throw new LostSave(error, tracked.baseline?.source.bytes);
+  } finally {
+    tracked.buffer = undefined;
   }
 }
 
@@ -137,7 +145,7 @@ export interface Change extends Saving {
  */
 export async function saveChanges(
   work: Work,
-  { resource, document, damaged }: Subject,
+  { resource, document }: Subject,
   context: Context,
   change: Change,
 ): Promise<Written> {
@@ -146,7 +154,7 @@ export async function saveChanges(
   const baseline =
     !changed && (run ?? hasHooks(resource.rules, 'before', action)) ? changesOf(document) : undefined;
   let stale =
-    damaged === true ||
+    isRepaired(document) ||
     run !== undefined ||
     resource.traits.writeHooks ||
     hasHooks(resource.rules, 'after', action);

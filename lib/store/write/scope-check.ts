@@ -3,6 +3,7 @@ import type { Document } from 'mongoose';
 import type { ActionName } from '../../catalog/options.js';
 import type { Filter, Resource } from '../../catalog/types.js';
 import { refusal } from '../../errors.js';
+import { storedIdOf } from '../../mongoose/hydration.js';
 import { allOf, collectionOf, optionsFor, withKeys } from '../find.js';
 import { scopeOf } from '../scope.js';
 import { type Work } from '../work.js';
@@ -28,7 +29,7 @@ export async function assertInScope(
   const scope = await scopeOf(work, resource, action);
   if (!scope) return;
   const outside: Filter = {
-    ...withKeys([document.get('_id', null, { getters: false })]),
+    ...withKeys([storedIdOf(document)]),
     $nor: [allOf(scope.conditions)],
   };
   if (

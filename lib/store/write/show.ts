@@ -3,6 +3,7 @@ import { storedValues } from '../../catalog/internals.js';
 import { copyPlain, valuesAt, isPlainObject } from '../../catalog/json.js';
 import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../../catalog/snapshot.js';
 import type { Resource, Values } from '../../catalog/types.js';
+import { hydrate, storedIdOf } from '../../mongoose/hydration.js';
 import type { Selection } from '../../request/plan.js';
 import { findDocuments, findStored, withKeys } from '../find.js';
 import { assemble } from '../read/compound.js';
@@ -28,7 +29,7 @@ export async function snapshotAfter(
   { resource, document, values, stale }: Written,
 ): Promise<Snapshot> {
   if (stale === true || (resource.hydrated && !work.batch)) {
-    const find = { where: [withKeys([document.get('_id', null, { getters: false })])], limit: 1 };
+    const find = { where: [withKeys([storedIdOf(document)])], limit: 1 };
     const [found] = resource.hydrated
       ? (await findDocuments(work, unscoped(resource), find)).map((each) =>
           snapshotOfDocument(resource, each),
@@ -37,9 +38,9 @@ export async function snapshotAfter(
     // A find hook may hide what was just written, as when it was marked deleted.
     if (found) return found;
   }
-  const stored = values ?? storedValues(document);
+  const stored = { ...(values ?? storedValues(document)), _id: storedIdOf(document) };
   return resource.hydrated
-    ? snapshotOfDocument(resource, resource.model.hydrate(asLoaded(resource, stored)))
+    ? snapshotOfDocument(resource, hydrate(resource.model, asLoaded(resource, stored)))
     : snapshotOfValues(resource, stored);
 }
 

@@ -1,13 +1,12 @@
 /** Writes the relationships that a document stores. */
 import { isKindOf } from '../../catalog/family.js';
-import { originalOf } from '../../catalog/internals.js';
 import { isList } from '../../catalog/json.js';
 import type { LinkChange } from '../../catalog/options.js';
 import { convertKeys, keyText } from '../../catalog/scalars.js';
 import type { Resource, StoredRelationship, Values } from '../../catalog/types.js';
 import { quote, refusal } from '../../errors.js';
 import type { LinkageInput } from '../../request/operation.js';
-import { collectionOf, optionsFor, readAll, withKeys } from '../find.js';
+import { collectionOf, optionsFor, readAll, withIds } from '../find.js';
 import { keysOf, storedLinks, type StoredLink } from '../join.js';
 import { isSameLink, linkageOf } from '../linkage.js';
 import { isWithheld } from '../read/compound.js';
@@ -16,7 +15,6 @@ import type { Work } from '../work.js';
 import { refuseChange, type Edit } from './edit.js';
 import { among, assertTargetsExist, linkKey, wantedBy, type Wanted } from './link-targets.js';
 import { isChangeable } from './revised-values.js';
-import { saveOnlyIf } from './save.js';
 import type { Subject } from './subject.js';
 
 export function storedFormOf(
@@ -63,7 +61,8 @@ async function concealedAmong(work: Work, stored: StoredLink[], current: Link[])
     const options = { ...(await optionsFor(work, target)), projection: { _id: 1 } };
     const found = await readAll(
       collectionOf(target).find(
-        withKeys(
+        withIds(
+          target,
           keysOf(
             target,
             links.map(({ id }) => id),
@@ -99,19 +98,12 @@ export function setLinks(
   pointer: string,
 ): void {
   const live: unknown = document.get(relationship.path, null, { getters: false });
-  if (change !== 'replace' && !isList(live))
-    saveOnlyIf(document, { [relationship.path]: { $not: { $type: 'array' } } });
   const [from, without] = change === 'add' ? [next, new Set(stored)] : [stored, new Set(next)];
   const values = from.filter((link) => !without.has(link)).map(({ value }) => value);
-  // `$pullAll` would miss an id that old data stores as text.
-  const original = originalOf(document)?.[relationship.path];
-  const isClean =
-    !isList(original) || original.every((value) => relationship.scalar?.encode(value) !== undefined);
   if (
     change === 'replace' ||
     !takesArrayOperators(relationship) ||
     !isList(live) ||
-    !isClean ||
     values.length > mostSingly
   ) {
     for (const [path, value] of Object.entries(linkValues(resource, relationship, next, pointer)))
@@ -121,6 +113,35 @@ export function setLinks(
   (live as unknown as Record<'addToSet' | 'pull', (...items: unknown[]) => void>)[
     change === 'add' ? 'addToSet' : 'pull'
   ](...values);
+}
+
+/**
+ * The wanted links in their order, with the stored entries that the caller does not read: the `concealed` ones,
+ * and the repeats of a link that stays. Each of those follows the link that it followed before.
+ */
+function replaceLinks(
+  relationship: StoredRelationship,
+  stored: StoredLink[],
+  wanted: Wanted[],
+  concealed: Set<StoredLink>,
+): StoredLink[] {
+  const keyOf = ({ target, id }: StoredLink): string => (target ? linkKey({ resource: target, id }) : '');
+  const places = new Map(wanted.map((link, place) => [linkKey(link), place]));
+  const groups = wanted.map((): StoredLink[] => []);
+  const leading: StoredLink[] = [];
+  let last = -1;
+  for (const link of stored) {
+    const place = concealed.has(link) ? undefined : places.get(keyOf(link));
+    if (place === undefined && !concealed.has(link)) continue;
+    const isFirst = place !== undefined && groups[place]?.length === 0;
+    if (isFirst) last = place;
+    // A repeat that came before its first would change the order in which the links read.
+    (groups[Math.max(last, place ?? -1)] ?? leading).push(link);
+  }
+  const links = wanted.flatMap((link, place) =>
+    groups[place]?.length ? groups[place] : storedFormOf(relationship, link),
+  );
+  return [...leading, ...links];
 }
 
 export interface LinkWrite {
@@ -162,17 +183,9 @@ export async function reviseLinks(
     next = stored.filter(
       (link) => concealed.has(link) || !link.target || !isNamed({ resource: link.target, id: link.id }),
     );
-  } else {
-    const byKey = new Map(
-      stored.flatMap((link) =>
-        link.target ? [[linkKey({ resource: link.target, id: link.id }), link] as const] : [],
-      ),
-    );
-    next = wanted.map((link) => byKey.get(linkKey(link)) ?? storedFormOf(relationship, link));
-    for (const [index, link] of stored.entries()) {
-      if (concealed.has(link) && (relationship.many || wanted.length === 0)) next.splice(index, 0, link);
-    }
-  }
+  } else if (relationship.many) next = replaceLinks(relationship, stored, wanted, concealed);
+  else if (wanted.length === 0) next = [...concealed];
+  else next = replaceLinks(relationship, stored, wanted, new Set());
   if (next.length === stored.length && next.every((link, index) => link === stored[index])) return [];
   setLinks(subject, relationship, stored, next, change, pointer);
   edit.changed = true;

@@ -1,22 +1,25 @@
 /** Loads the stored documents that operations change. */
 import type { Document } from 'mongoose';
-import { isDocument, misshapenPaths } from '../../catalog/internals.js';
+import { isDocument } from '../../catalog/internals.js';
 import { isList } from '../../catalog/json.js';
 import type { ActionName } from '../../catalog/options.js';
 import { keyText, parseId } from '../../catalog/scalars.js';
 import { snapshotOfDocument, type Snapshot } from '../../catalog/snapshot.js';
 import type { Resource } from '../../catalog/types.js';
 import type { Identifier } from '../../request/operation.js';
-import { findDocuments, withKeys } from '../find.js';
+import { findById, findDocuments } from '../find.js';
 import { notFound } from '../read/reader.js';
 import { scoped } from '../source.js';
 import { type Work } from '../work.js';
+import { track } from './document/tracking.js';
 
 /** A stored document that is about to be changed. */
 export type Subject = Snapshot & { document: Document };
 
 export function subjectOf(resource: Resource, document: Document): Subject {
-  return snapshotOfDocument(resource, document) as Subject;
+  const subject = snapshotOfDocument(resource, document) as Subject;
+  track(subject.resource, document);
+  return subject;
 }
 
 export function idOf({ lids }: Work, { resource, id, lid }: Identifier): string {
@@ -30,11 +33,9 @@ export async function findSubject(
   action: ActionName,
 ): Promise<Subject | undefined> {
   const source = await scoped(work, resource, action);
-  const key = parseId(resource.id, id);
-  if (key === undefined) return undefined;
   const document =
-    work.batch?.document(resource, keyText(key)) ??
-    (await findDocuments(work, source, { where: [withKeys([key])], limit: 1, byId: true }, 'for writing'))[0];
+    work.batch?.document(resource, keyText(parseId(resource.id, id) ?? id)) ??
+    (await findById(resource, id, (find) => findDocuments(work, source, find, 'for writing')));
   return document && subjectOf(resource, document);
 }
 
@@ -45,19 +46,8 @@ export async function loadSubject(work: Work, target: Identifier, action: Action
   throw notFound(target.resource, id, target.pointer === undefined ? undefined : { pointer: target.pointer });
 }
 
-/**
- * Keeps what is wrong with old data, and what the client cannot supply, from blocking a change to the rest.
- */
+/** Keeps a required path that is missing, and that the client cannot supply, from blocking a change to the rest. */
 export function excuseOldData({ resource, document }: Subject): void {
-  for (const path of misshapenPaths(document)) {
-    document.set(path, undefined);
-    document.$ignore(path);
-  }
-  for (const path of Object.keys(document.errors ?? {})) {
-    document.$markValid(path);
-    // The array around a bad item has not been loaded, and its default must not be saved over it.
-    for (const lost of new Set([path, path.replace(/\.\d+$/, '')])) document.$ignore(lost);
-  }
   for (const path of resource.hiddenRequired) excuseMissing(document, path.replaceAll('.$*', '').split('.'));
 }
 

@@ -5,11 +5,14 @@ import type { Context, LinkChange } from '../../catalog/options.js';
 import { isKnown } from '../../catalog/sight.js';
 import type { Field, Relationship, StoredRelationship } from '../../catalog/types.js';
 import { pointerTo, quote, refusal } from '../../errors.js';
+import { originalOf } from '../../mongoose/hydration.js';
 import type { LinkageInput, ResourceInput } from '../../request/operation.js';
 import { authorize, authorizeReading, contextOf } from '../access.js';
 import { linkageOf } from '../linkage.js';
 import { scopeOf } from '../scope.js';
 import type { Work } from '../work.js';
+import { castMixedReferences } from './document/mixed-references.js';
+import { track } from './document/tracking.js';
 import { beginEdit, type Edit } from './edit.js';
 import { among, wantedBy, type Wanted } from './link-targets.js';
 import { assertLinksKeepTypes, linkedTypes, refPathsOf } from './polymorphic.js';
@@ -30,7 +33,10 @@ export async function beginUpdate(
   const context = contextOf(work, resource, 'update', { document, ...extra });
   await authorize(work, resource.rules, context);
   excuseOldData(subject);
-  return [context, await beginEdit(work, resource, context)];
+  return [
+    context,
+    { ...(await beginEdit(work, resource, context)), baseline: track(resource, document).baseline },
+  ];
 }
 
 /** A relationship as the document's own type has it: a subtype may hide what its base shows. */
@@ -67,6 +73,14 @@ async function assertInverseUnchanged(
   throw refusal('read_only_field', detail, { pointer: linkage.pointer });
 }
 
+/** The stored paths that a client can change through a field. */
+function editablePaths({ shape, path, mode, computed }: Field): string[] {
+  if (mode !== 'editable' || computed) return [];
+  return shape.kind === 'object' && !shape.subdocument
+    ? [...shape.fields.values()].flatMap(editablePaths)
+    : [path];
+}
+
 /** With `replace`, the attributes that `data` leaves out return to their defaults. */
 export async function updateResource(
   work: Work,
@@ -85,7 +99,9 @@ export async function updateResource(
   const fields = [...resource.attributes.values()].filter(
     ({ name }) => needsAll || Object.hasOwn(data.attributes, name),
   );
-  const shown = encodeFields(fields, subject.shown, stored, work.caller.sees);
+  // A value is compared with what a read gives, and a model that needs no documents is read lean.
+  const lean = resource.hydrated ? undefined : originalOf(document);
+  const shown = encodeFields(fields, lean ?? subject.shown, lean ?? stored, work.caller.sees);
   const [context, edit] = await beginUpdate(work, subject);
   const typesBefore = linkedTypes(subject);
 
@@ -109,6 +125,10 @@ export async function updateResource(
       );
   }
   reviseFields(resource.attributes, attributes, shown, { document, prefix: '' }, place, edit, resets);
+  castMixedReferences(resource, document);
+  const named = fields.filter((field) => Object.hasOwn(attributes, field.name) || resets(field));
+  for (const path of [...named.flatMap(editablePaths), ...[...written.keys()].map((each) => each.path)])
+    track(resource, document).compared.add(path);
 
   await assertValuesFit(work, resource, document, data, edit);
   assertLinksKeepTypes(subject, typesBefore, written, data.pointer);

@@ -1,9 +1,10 @@
 /**
  * `find_or_create` and `create_or_update`: a read by a key, and then the create or update that it calls for.
  */
+import { idForms } from '../../bson/id-forms.js';
 import { assertEnabled } from '../../catalog/family.js';
 import { castFilter } from '../../catalog/internals.js';
-import { toJson } from '../../catalog/json.js';
+import { bsonType, toJson } from '../../catalog/json.js';
 import { parseId } from '../../catalog/scalars.js';
 import type { Filter, Json, Resource } from '../../catalog/types.js';
 import { quote, refusal, refusalOf } from '../../errors.js';
@@ -48,14 +49,11 @@ function partValues(work: Work, resource: Resource, part: KeyPart, edit: Edit): 
   return value === undefined ? {} : asStored(resource, field.key, value, pointer);
 }
 
-/**
- * The stored value of each path of a key, in the order of the paths. It is undefined for an id that nothing
- * can have.
- */
-export function keyValues(work: Work, resource: Resource, key: UpsertKey): Filter | undefined {
+/** The stored value of each path of a key, in the order of the paths. */
+export function keyValues(work: Work, resource: Resource, key: UpsertKey): Filter {
   if (key.by === 'id') {
     const id = parseId(resource.id, key.id);
-    return id === undefined ? undefined : asStored(resource, '_id', id, key.pointer);
+    return id === undefined ? { _id: key.id } : asStored(resource, '_id', id, key.pointer);
   }
   const edit = emptyEdit(work);
   const entries = key.parts.flatMap((part) => Object.entries(partValues(work, resource, part, edit)));
@@ -63,8 +61,19 @@ export function keyValues(work: Work, resource: Resource, key: UpsertKey): Filte
   return Object.fromEntries(entries.sort(([one], [other]) => (one < other ? -1 : 1)));
 }
 
-export function keyFilter(values: Filter): Filter {
-  return Object.fromEntries(Object.entries(values).map(([path, value]) => [path, { $eq: value }]));
+/** The stored values that one value of a key stands for: an id may be stored as text. */
+export function keyForms({ model, relationships }: Resource, path: string, value: unknown): unknown[] {
+  const isLink = [...relationships.values()].some((each) => each.path === path);
+  return path === '_id' || isLink || bsonType(value) === 'ObjectId' ? idForms(model.base, [value]) : [value];
+}
+
+export function keyFilter(resource: Resource, values: Filter): Filter {
+  return Object.fromEntries(
+    Object.entries(values).map(([path, value]) => {
+      const forms = keyForms(resource, path, value);
+      return [path, forms.length > 1 ? { $in: forms } : { $eq: value }];
+    }),
+  );
 }
 
 /**
@@ -99,9 +108,9 @@ export async function upsert(
     );
 
   const values = keyValues(work, resource, key);
-  const find = { where: [keyFilter(values ?? {})], limit: 2, collate: key.by === 'fields' };
+  const find = { where: [keyFilter(resource, values)], limit: 2, collate: key.by === 'fields' };
   const query = (): ReturnType<typeof findDocuments> => findDocuments(work, source, find, 'for writing');
-  const [document, second] = values ? await (work.batch?.matches(resource, values, query) ?? query()) : [];
+  const [document, second] = await (work.batch?.matches(resource, values, query) ?? query());
   if (second)
     throw refusal(
       'ambiguous_match',
@@ -112,7 +121,7 @@ export async function upsert(
   if (!document) {
     if (key.by === 'fields') {
       // Without a unique index, nothing else would stop two racing transactions from both creating it.
-      await lock(work, resource, ...lockParts(resource, values ?? {}));
+      await lock(work, resource, ...lockParts(resource, values));
       return createResource(work, fresh);
     }
     if (resource.clientIds === 'forbid' || resource.clientIds === 'ignore') {

@@ -9,7 +9,7 @@ import { recordCommands } from '../../support/commands.js';
 import { useDatabase } from '../../support/database.js';
 import { mediaType, serve } from '../../support/serve.js';
 import { snapshot } from '../../support/snapshot.js';
-import { diceFor } from './dice.js';
+import { diceFor } from '../../support/dice.js';
 import { fleetApp, fleetData, fleetModels } from './fleet.js';
 import { mutate, toWire, type Wire } from './mutations.js';
 import { validRequests } from './valid-requests.js';

@@ -1,7 +1,7 @@
 // Turns a valid request into one that is a little wrong.
 import { gzipSync } from 'node:zlib';
 import { mediaType } from '../../support/serve.js';
-import type { Dice } from './dice.js';
+import type { Dice } from '../../support/dice.js';
 import type { Sample } from './valid-requests.js';
 import * as vocabulary from './vocabulary.js';
 

@@ -1,0 +1,137 @@
+/**
+ * Stored values as Mongoose can hydrate them. Left to itself, it drops a whole array or map for one item that
+ * it cannot cast, and takes a string apart where it expects an object.
+ */
+import type { Schema, SchemaType } from 'mongoose';
+import { isDocument, schemaInternals, typeInternals } from '../catalog/internals.js';
+import { bsonType, isList, isPlainObject, own } from '../catalog/json.js';
+import { keyText } from '../catalog/scalars.js';
+import type { Values } from '../catalog/types.js';
+
+/** The keys and positions from the top of a document down to one value. */
+export type Keys = (string | number)[];
+
+export interface Castable {
+  /** The given object itself, if nothing had to change. */
+  values: Values;
+  /** The values that cannot be read as their type. An item or a map's value becomes null; a path is left out. */
+  unreadable: Keys[];
+  /** The entries that were left out of maps, because Mongoose takes no such key. */
+  oddEntries: { map: Keys; key: string; value: unknown; type: SchemaType }[];
+}
+
+type Findings = Omit<Castable, 'values'>;
+
+const unreadable = Symbol('unreadable');
+
+export const isOddMapKey = (key: string): boolean => /^\$|\.|^(__proto__|constructor|prototype)$/.test(key);
+
+/** Spares the usual values a cast. */
+function hasOwnType({ instance }: SchemaType, value: unknown): boolean {
+  if (typeof value === 'string') return instance === 'String';
+  if (typeof value === 'number') return instance === 'Number' && !Number.isNaN(value);
+  if (typeof value === 'boolean') return instance === 'Boolean';
+  return instance === (value instanceof Date ? 'Date' : bsonType(value));
+}
+
+function castsToValue(type: SchemaType, value: unknown): boolean {
+  try {
+    return (typeInternals(type).cast(value, undefined, true) ?? null) !== null;
+  } catch {
+    return false;
+  }
+}
+
+function castableItem(type: SchemaType, value: unknown, at: Keys, findings: Findings): unknown {
+  const castable = castableValue(type, value, at, findings);
+  if (castable !== unreadable) return castable;
+  findings.unreadable.push(at);
+  return null;
+}
+
+function castableArray(item: SchemaType, value: unknown, at: Keys, findings: Findings): unknown {
+  if (!isList(value)) {
+    const sole = castableValue(item, value, [...at, 0], findings);
+    return sole === unreadable ? sole : [sole];
+  }
+  const items = value.map((each, index) => castableItem(item, each, [...at, index], findings));
+  return items.every((each, index) => Object.is(each, value[index])) ? value : items;
+}
+
+function castableMap(type: SchemaType, value: Values, at: Keys, findings: Findings): unknown {
+  const entries = Object.entries(value).flatMap(([key, each]): [string, unknown][] => {
+    const castable = castableItem(type, each, [...at, key], findings);
+    if (!isOddMapKey(key)) return [[key, castable]];
+    findings.oddEntries.push({ map: at, key, value: castable, type });
+    return [];
+  });
+  const isSame =
+    entries.length === Object.keys(value).length &&
+    entries.every(([key, each]) => Object.is(each, value[key]));
+  return isSame ? value : Object.fromEntries(entries);
+}
+
+/** The schema of the embedded discriminator that a subdocument belongs to. */
+function variantOf(schema: Schema, values: Values): Schema {
+  const { discriminators, discriminatorMapping } = schemaInternals(schema);
+  const kind = discriminatorMapping && keyText(values[discriminatorMapping.key]);
+  const variants = Object.values(discriminators ?? {});
+  return (
+    variants.find((each) => keyText(schemaInternals(each).discriminatorMapping?.value) === kind) ?? schema
+  );
+}
+
+function castableValue(type: SchemaType, value: unknown, at: Keys, findings: Findings): unknown {
+  if (value === null || value === undefined || type.instance === 'Mixed' || hasOwnType(type, value))
+    return value;
+  if (isDocument(value)) return value;
+  const internals = typeInternals(type);
+  const item = internals.getEmbeddedSchemaType();
+  if (item && type.instance === 'Map')
+    return isPlainObject(value) ? castableMap(item, value, at, findings) : unreadable;
+  if (item) return castableArray(item, value, at, findings);
+  if (internals.schema) {
+    if (!isPlainObject(value)) return unreadable;
+    return castableMembers(variantOf(internals.schema, value), '', value, at, findings);
+  }
+  const { schemaTypes: options } = type as { schemaTypes?: SchemaType[] };
+  const option = options?.find(
+    (each) => castableValue(each, value, at, { unreadable: [], oddEntries: [] }) !== unreadable,
+  );
+  if (option) return isPlainObject(value) ? castableValue(option, value, at, findings) : value;
+  if (castsToValue(type, value)) return value;
+  // JSON has no NaN, so it reads as null.
+  return Number.isNaN(value) && type.instance === 'Number' ? null : unreadable;
+}
+
+function castableMembers(
+  schema: Schema,
+  prefix: string,
+  values: Values,
+  at: Keys,
+  findings: Findings,
+): Values {
+  const { nested } = schema as unknown as { nested: Record<string, boolean> };
+  let members = values;
+  for (const [key, value] of Object.entries(values)) {
+    const type = own(schema.paths, prefix + key);
+    let castable = value;
+    if (type) castable = castableValue(type, value, [...at, key], findings);
+    else if (own(nested, prefix + key)) {
+      castable = isPlainObject(value)
+        ? castableMembers(schema, `${prefix}${key}.`, value, [...at, key], findings)
+        : unreadable;
+    }
+    if (Object.is(castable, value)) continue;
+    if (members === values) members = { ...values };
+    if (castable === unreadable) Reflect.deleteProperty(members, key);
+    else members[key] = castable;
+    if (castable === unreadable) findings.unreadable.push([...at, key]);
+  }
+  return members;
+}
+
+export function castableValues(schema: Schema, values: Values): Castable {
+  const findings: Findings = { unreadable: [], oddEntries: [] };
+  return { ...findings, values: castableMembers(schema, '', values, [], findings) };
+}

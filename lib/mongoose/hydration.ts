@@ -1,0 +1,116 @@
+/** Remembers what each document was hydrated from, and hydrates old data as a lean read shows it. */
+import type { Document, Schema } from 'mongoose';
+import { isDocument, itemsOf, modelOf, typeInternals, type AnyQuery } from '../catalog/internals.js';
+import { isList, isPlainObject, own } from '../catalog/json.js';
+import type { AnyModel, Values } from '../catalog/types.js';
+import { castableValues, type Keys } from './castable.js';
+
+type Done = (error: unknown, document?: Document | null) => void;
+
+interface QueryInternals {
+  _completeMany: (this: QueryInternals, found: Values[], ...rest: unknown[]) => Promise<Document[]>;
+  _completeOne: (
+    this: QueryInternals,
+    found: Values | null,
+    result: unknown,
+    fields: unknown,
+    done: Done,
+  ) => void;
+}
+
+interface DocumentInternals {
+  $__: { selected?: Values };
+  $__init: (this: Document, values: Values) => void;
+  _doc: Values;
+}
+
+interface SchemaInternals {
+  s: { hooks: { execPostSync(name: string, document: Document, values: unknown[]): void } };
+}
+
+const originals = new WeakMap<Document, Values>();
+const repaired = new WeakSet<Document>();
+
+/** What a document that the router loaded was hydrated from. */
+export function originalOf(document: Document): Values | undefined {
+  return originals.get(document);
+}
+
+/** Whether a document holds something other than a stored value that did not fit its type. */
+export function isRepaired(document: Document): boolean {
+  return repaired.has(document);
+}
+
+/** A document's `_id` in the type that it is stored as. Hydration casts one that is stored as text. */
+export function storedIdOf(document: Document): unknown {
+  return originals.get(document)?._id ?? document.get('_id', null, { getters: false });
+}
+
+/** The value at the keys, the (sub)document that holds it, and the path there of the nearest array or map. */
+function follow(document: Document, keys: Keys): { holder: Document; path: string; value: unknown } {
+  let [holder, path] = [document, ''];
+  let value: unknown = document;
+  for (const key of keys) {
+    if (isDocument(value)) [holder, path, value] = [value, '', (value as unknown as DocumentInternals)._doc];
+    if (isPlainObject(value))
+      [path, value] = [path ? `${path}.${key}` : String(key), own(value, String(key))];
+    else if (isList(value)) value = itemsOf(value)[Number(key)];
+    else value = value instanceof Map ? Map.prototype.get.call(value, key) : undefined;
+  }
+  return { holder, path, value };
+}
+
+/**
+ * Hydrates the values once more, into a document like the given one. The `pre('init')` hooks have had their
+ * turn, and may have migrated the values, so only the `post('init')` hooks run.
+ */
+function hydrateLike(document: Document, values: Values): Document {
+  const model = modelOf(document);
+  const Blank = model as unknown as new (values: undefined, fields: unknown, options: Values) => Document;
+  const { selected } = (document as unknown as DocumentInternals).$__;
+  const fresh = new Blank(undefined, selected, { skipId: true, isNew: false, willInit: true });
+  if (document.$session()) fresh.$session(document.$session());
+  (model.base.Document.prototype as unknown as DocumentInternals).$__init.call(fresh, values);
+  (model.schema as unknown as SchemaInternals).s.hooks.execPostSync('init', fresh, [fresh]);
+  return fresh;
+}
+
+/** Gives the document itself, or for old data that it could not hold, another that holds what can be read. */
+function adopt(hydrated: Document, original: Values): Document {
+  const { values, unreadable, oddEntries } = castableValues(hydrated.schema as Schema, original);
+  const document = values === original ? hydrated : hydrateLike(hydrated, values);
+  originals.set(document, original);
+  if (document !== hydrated) repaired.add(document);
+
+  for (const { map, key, value, type } of oddEntries) {
+    const live = follow(document, map);
+    if (live.value instanceof Map)
+      Map.prototype.set.call(live.value, key, value && typeInternals(type).cast(value, live.holder, true));
+  }
+  // What stands in for an unreadable value is not validated, unless it is changed.
+  for (const keys of unreadable) {
+    const { holder, path } = follow(document, keys);
+    holder.$ignore(path);
+  }
+  return document;
+}
+
+export function hydrate(model: AnyModel, values: Values): Document {
+  return adopt(model.hydrate(values), values);
+}
+
+/** Makes a query's documents as `hydrate` does, before its `post` hooks see them. */
+export function keepOriginals(query: AnyQuery): void {
+  const internals = query as unknown as QueryInternals;
+  const { _completeMany: completeMany, _completeOne: completeOne } = internals;
+  internals._completeMany = async function (found, ...rest) {
+    const given = [...found];
+    const documents = await completeMany.call(this, found, ...rest);
+    return documents.map((document, index) => adopt(document, given[index] ?? {}));
+  };
+  internals._completeOne = function (found, result, fields, done) {
+    completeOne.call(this, found, result, fields, (error, document) => {
+      done(error, found && isDocument(document) ? adopt(document, found) : document);
+    });
+  };
+}

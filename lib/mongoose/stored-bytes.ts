@@ -1,0 +1,108 @@
+/** Keeps the BSON that a query's documents were read from, for a write that has to leave parts of it as they are. */
+import type { Document, mongo } from 'mongoose';
+import type { AnyQuery } from '../catalog/internals.js';
+import { isList, isPlainObject } from '../catalog/json.js';
+import type { AnyModel, Filter, Values } from '../catalog/types.js';
+import { originalOf } from './hydration.js';
+
+export interface StoredBytes {
+  bytes: Buffer;
+  /** Whether the projection let a top-level key through. One that it did is there whole. */
+  has(key: string): boolean;
+}
+
+interface Finder {
+  name: string;
+  find(filter: Filter, options: mongo.FindOptions): Promise<{ toArray(): Promise<unknown[]> }>;
+  findOne(filter: Filter, options: mongo.FindOptions): Promise<unknown>;
+}
+
+const bytesByValues = new WeakMap<Values, StoredBytes>();
+
+export function storedBytesOf(document: Document): StoredBytes | undefined {
+  const original = originalOf(document);
+  return original && bytesByValues.get(original);
+}
+
+/** The values of a document that was found with the driver's `raw` option. */
+export function valuesFrom(
+  model: AnyModel,
+  raw: unknown,
+  has: StoredBytes['has'] = () => true,
+  options: mongo.BSONSerializeOptions = {},
+): Values {
+  const { buffer, byteOffset, length } = raw as Uint8Array;
+  const bytes = Buffer.from(buffer, byteOffset, length);
+  const settings = { ...model.db.getClient().bsonOptions, ...options, raw: false };
+  const validation = { utf8: settings.enableUtf8Validation !== false };
+  const values = model.base.mongo.BSON.deserialize(bytes, { ...settings, validation });
+  bytesByValues.set(values, { bytes, has });
+  return values;
+}
+
+/** Applies the dotted paths of a projection in place, as MongoDB would have. */
+function project(value: unknown, paths: string[][], includes: boolean): void {
+  if (isList(value)) for (const item of value) project(item, paths, includes);
+  if (!isPlainObject(value)) return;
+  for (const key of Object.keys(value)) {
+    const inner = paths.filter(([first]) => first === key).map(([, ...rest]) => rest);
+    const isNamed = inner.some((rest) => rest.length === 0);
+    if (inner.length && !isNamed) project(value[key], inner, includes);
+    else if (isNamed !== includes) Reflect.deleteProperty(value, key);
+  }
+}
+
+/**
+ * Splits a projection. MongoDB applies only its top-level part, since an array that is saved whole would lose
+ * what was left out of its items.
+ */
+function splitProjection(projection: Values): {
+  top: Values;
+  has: StoredBytes['has'];
+  applyRest(values: Values): void;
+} {
+  const isFlag = (path: string): boolean => typeof projection[path] !== 'object';
+  const includes = Object.keys(projection).some((path) => isFlag(path) && projection[path]);
+  const dotted = Object.keys(projection).filter((path) => isFlag(path) && path.includes('.'));
+  const paths = dotted.map((path) => path.split('.'));
+  const top = Object.fromEntries(Object.entries(projection).filter(([path]) => !dotted.includes(path)));
+  if (includes) for (const [key = ''] of paths) top[key] = 1;
+  const sliced = Object.keys(projection).flatMap((path) => (isFlag(path) ? [] : path.split('.', 1)));
+  return {
+    top,
+    has: (key) => !sliced.includes(key) && (key in top ? Boolean(top[key]) : !includes),
+    applyRest: (values) => {
+      for (const key of new Set(paths.map(([first = '']) => first))) {
+        const inner = paths.filter(([first]) => first === key).map(([, ...rest]) => rest);
+        project(values[key], inner, includes);
+      }
+    },
+  };
+}
+
+export function keepStoredBytes(query: AnyQuery, model: AnyModel): void {
+  const internals = query as unknown as { mongooseCollection: Finder };
+  const collection = internals.mongooseCollection;
+  const prepare = (given: mongo.FindOptions): [mongo.FindOptions, (raw: unknown) => Values] => {
+    const split = splitProjection(given.projection ?? {});
+    const read = (raw: unknown): Values => {
+      const values = valuesFrom(model, raw, split.has, given);
+      split.applyRest(values);
+      return values;
+    };
+    return [{ ...given, projection: split.top, raw: true }, read];
+  };
+  internals.mongooseCollection = {
+    name: collection.name,
+    async find(filter, given) {
+      const [options, read] = prepare(given);
+      const cursor = await collection.find(filter, options);
+      return { toArray: async () => (await cursor.toArray()).map(read) };
+    },
+    async findOne(filter, given) {
+      const [options, read] = prepare(given);
+      const raw = await collection.findOne(filter, options);
+      return raw && read(raw);
+    },
+  };
+}

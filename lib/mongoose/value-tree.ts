@@ -1,0 +1,108 @@
+/** A document's values at one moment, as a tree that later changes to the document do not reach. */
+import type { Document } from 'mongoose';
+import { isDocument, itemsOf } from '../catalog/internals.js';
+import { binaryOf, bsonType, isList, isPlainObject, own, toJson } from '../catalog/json.js';
+import type { Json, Values } from '../catalog/types.js';
+
+export interface Leaf {
+  kind: 'leaf';
+  value: unknown;
+  text: string;
+}
+
+export interface List {
+  kind: 'list';
+  items: ValueNode[];
+  text?: string;
+}
+
+/** The keys of a `document` and a `nested` object are paths of a schema. Those of the other two are data. */
+export interface Members {
+  kind: 'document' | 'nested' | 'map' | 'mixed';
+  members: Map<string, ValueNode>;
+  document?: Document;
+  text?: string;
+}
+
+export type ValueNode = Leaf | List | Members;
+
+/** The same for two values of one type that are equal. All kinds of number that JavaScript promotes are one type. */
+export function leafText(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value);
+  if (typeof value !== 'object' || value === null) return Object.is(value, -0) ? '-0' : String(value);
+  if (value instanceof Date) return `Date ${value.getTime()}`;
+  const type = bsonType(value);
+  if (type === 'Double' || type === 'Int32') return leafText(value.valueOf());
+  const binary = binaryOf(value);
+  if (binary) return `Binary ${binary.subtype} ${binary.bytes.toString('base64')}`;
+  const { toBSON } = value as { toBSON?: unknown };
+  return `${type ?? 'Object'} ${JSON.stringify(toJson(typeof toBSON === 'function' ? toBSON.call(value) : value))}`;
+}
+
+function membersOf(entries: Iterable<[string, unknown]>, nodeAt: (value: unknown, key: string) => ValueNode) {
+  const members = new Map<string, ValueNode>();
+  for (const [key, value] of entries) if (value !== undefined) members.set(key, nodeAt(value, key));
+  return members;
+}
+
+function pathsOf(document: Document, values: Values, prefix: string): Map<string, ValueNode> {
+  const { nested } = document.schema as unknown as { nested: Record<string, boolean> };
+  const nestedAt = (key: string, value: Values): Members => ({
+    kind: 'nested',
+    members: pathsOf(document, value, `${prefix}${key}.`),
+  });
+  const members = membersOf(Object.entries(values), (value, key) =>
+    own(nested, prefix + key) && isPlainObject(value) ? nestedAt(key, value) : nodeOf(value),
+  );
+  // A nested object is there even when it has no members.
+  for (const path of Object.keys(nested)) {
+    const key = path.slice(prefix.length);
+    if (path.startsWith(prefix) && !key.includes('.') && !members.has(key))
+      members.set(key, nestedAt(key, {}));
+  }
+  return members;
+}
+
+export function treeOf(document: Document): Members {
+  const members = pathsOf(document, (document as unknown as { _doc: Values })._doc, '');
+  return { kind: 'document', members, document };
+}
+
+function nodeOf(value: unknown): ValueNode {
+  if (isDocument(value)) {
+    const { $isSubdocument, _doc } = value as unknown as { $isSubdocument?: boolean; _doc: Values };
+    // A populated reference is stored as its id.
+    return $isSubdocument ? treeOf(value) : nodeOf(_doc._id);
+  }
+  if (isList(value)) return { kind: 'list', items: itemsOf(value).map((item) => nodeOf(item ?? null)) };
+  if (value instanceof Map) return { kind: 'map', members: membersOf(value as Map<string, unknown>, nodeOf) };
+  if (isPlainObject(value)) return { kind: 'mixed', members: membersOf(Object.entries(value), nodeOf) };
+  return { kind: 'leaf', value, text: leafText(value) };
+}
+
+/** The texts of a node's members or items. */
+export function partTexts(node: ValueNode): string[] {
+  if (node.kind === 'leaf') return [];
+  if (node.kind === 'list') return node.items.map(textOf);
+  return [...node.members].map(([key, member]) => JSON.stringify(key) + textOf(member)).sort();
+}
+
+/** The same for two nodes that hold equal values, in whatever order their keys are. */
+export function textOf(node: ValueNode): string {
+  return (node.text ??= node.kind === 'list' ? `[${partTexts(node).join()}]` : `{${partTexts(node).join()}}`);
+}
+
+export function childOf(node: ValueNode | undefined, key: string): ValueNode | undefined {
+  if (!node || node.kind === 'leaf') return undefined;
+  return node.kind === 'list' ? node.items[Number(key)] : node.members.get(key);
+}
+
+export function nodeAt(top: ValueNode | undefined, keys: string[]): ValueNode | undefined {
+  return keys.reduce(childOf, top);
+}
+
+export function jsonOf(node: ValueNode): Json {
+  if (node.kind === 'leaf') return toJson(node.value);
+  if (node.kind === 'list') return node.items.map(jsonOf);
+  return Object.fromEntries([...node.members].map(([key, member]) => [key, jsonOf(member)]));
+}

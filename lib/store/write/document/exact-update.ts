@@ -1,0 +1,137 @@
+/** Corrects the update that `save()` has made from a hydrated document, so that it fits what is really stored. */
+import { isExactDocument } from '../../../bson/exact.js';
+import { schemaInternals } from '../../../catalog/internals.js';
+import { isHollow, isList, valueAt } from '../../../catalog/json.js';
+import type { UnsetPaths } from '../../../catalog/types.js';
+import type { Update } from '../../../mongoose/document-writes.js';
+import { originalOf } from '../../../mongoose/hydration.js';
+import { jsonOf, leafText, nodeAt, textOf, treeOf, type Members } from '../../../mongoose/value-tree.js';
+import type { Baseline } from './baseline.js';
+import { storedFormAt } from './stored-form.js';
+
+export interface ExactUpdate {
+  update: Update;
+  /** The paths whose stored values the update was worked out from. */
+  dependsOn: string[];
+  /** The paths that it sets to a single value, whatever they held. */
+  overwrites: string[];
+}
+
+interface Rewriting {
+  baseline: Baseline;
+  unset: UnsetPaths;
+  current: Members;
+  /** What to store, by top-level key. */
+  forms: Map<string, unknown>;
+}
+
+const isContainer = (value: unknown): boolean => isList(value) || isExactDocument(value);
+
+function inside(value: unknown, key: string): unknown {
+  return isList(value) ? value[Number(key)] : isExactDocument(value) ? value.get(key) : undefined;
+}
+
+interface Reach {
+  keys: string[];
+  stored: unknown;
+  form: unknown;
+  /** How many of the keys lead to the first array, or all of them. */
+  toArray: number;
+}
+
+/** Follows a path as far as MongoDB can: while the stored value and the new one are containers of one kind. */
+function reach({ baseline, unset, current, forms }: Rewriting, [top = '', ...rest]: string[]): Reach {
+  if (!forms.has(top)) forms.set(top, storedFormAt(baseline, unset, current, top));
+  let [stored, form] = [baseline.stored.get(top), forms.get(top)];
+  const keys = [top];
+  let toArray: number | undefined;
+  for (const key of rest) {
+    const isArray = isList(stored) && isList(form) && stored.length === form.length && !baseline.initHooks;
+    if (!isArray && !(isExactDocument(stored) && isExactDocument(form))) break;
+    if (isArray) toArray ??= keys.length;
+    [stored, form] = [inside(stored, key), inside(form, key)];
+    keys.push(key);
+  }
+  return { keys, stored, form, toArray: toArray ?? keys.length };
+}
+
+/** Whether an operator such as `$addToSet` or `$inc` does to the stored value what it did to the loaded one. */
+function takesOperator({ baseline, unset }: Rewriting, operator: string, { keys, stored }: Reach): boolean {
+  const loaded = nodeAt(baseline.loaded, keys);
+  if (operator === '$inc') return stored === undefined || Number.isFinite(Number(leafText(stored)));
+  if (loaded?.kind !== 'list') return false;
+  const adds = operator === '$push' || operator === '$addToSet';
+  if (stored === undefined) return adds && loaded.items.length === 0;
+  if (!isList(stored)) return false;
+  if (adds) return true;
+  // `$pullAll` would miss an id that is stored as text, and could leave an empty array that must not be stored.
+  return (
+    !unset.paths.has(keys.join('.')) &&
+    stored.length === loaded.items.length &&
+    loaded.items.every((item, index) => item.kind === 'leaf' && item.text === leafText(stored[index]))
+  );
+}
+
+/** A top-level path that gets a new single value needs no look at what is stored. */
+function isPlainSet({ baseline, unset, current }: Rewriting, path: string): boolean {
+  const [now, loaded] = [current.members.get(path), baseline.loaded.members.get(path)];
+  if (path.includes('.') || (loaded && loaded.kind !== 'leaf')) return false;
+  if (!now) return true;
+  return now.kind === 'leaf' && now.text !== loaded?.text && !(now.value === null && unset.paths.has(path));
+}
+
+/** `$inc` fails on a version that is stored as null or as text. */
+function isBadVersion({ document }: Baseline, operator: string, path: string): boolean {
+  if (operator !== '$inc' || path !== schemaInternals(document.schema).options.versionKey) return false;
+  const version = valueAt(originalOf(document) ?? {}, path);
+  return version !== undefined && typeof version !== 'number';
+}
+
+export function exactUpdate(baseline: Baseline, unset: UnsetPaths, given: Update): ExactUpdate {
+  const { document, source } = baseline;
+  const rewriting: Rewriting = { baseline, unset, current: treeOf(document), forms: new Map() };
+  const { versionKey } = schemaInternals(document.schema).options;
+  const changes = new Map<string, { operator: string; value: unknown }>();
+  const result: ExactUpdate = { update: {}, dependsOn: [], overwrites: [] };
+
+  const rewrite = (operator: string, path: string, value: unknown): void => {
+    const keys = path.split('.');
+    const reached = reach(rewriting, keys);
+    const { stored, form, toArray } = reached;
+    const isWhole = reached.keys.length === keys.length;
+    const isAtomic = operator !== '$set' && operator !== '$unset';
+    const [now, loaded] = [nodeAt(rewriting.current, keys), nodeAt(baseline.loaded, keys)];
+    const isNewLeaf = now?.kind === 'leaf' && form !== undefined && now.text !== (loaded && textOf(loaded));
+    // `minimize` leaves out an empty object where there was nothing before.
+    const isMinimized = operator === '$unset' && stored === undefined && now && isHollow(jsonOf(now));
+    const isKept =
+      isWhole && (isAtomic ? takesOperator(rewriting, operator, reached) : isNewLeaf || isMinimized);
+
+    if (isKept) changes.set(path, { operator, value });
+    else if (form === undefined) changes.set(reached.keys.join('.'), { operator: '$unset', value: 1 });
+    else changes.set(reached.keys.join('.'), { operator: '$set', value: form });
+
+    if (!isKept || toArray < keys.length) result.dependsOn.push(reached.keys.slice(0, toArray).join('.'));
+    else if (!isAtomic && !isContainer(stored)) result.overwrites.push(path);
+  };
+
+  for (const [operator, values] of Object.entries(given)) {
+    for (const [path, value] of Object.entries(values)) {
+      const isSet = operator === '$set' || operator === '$unset';
+      if (isBadVersion(baseline, operator, path)) {
+        changes.set(path, { operator: '$set', value: Number(document.get(path) ?? 0) + 1 });
+      } else if (path === versionKey || !source.has(path.split('.')[0] ?? '')) {
+        changes.set(path, { operator, value });
+      } else if (isSet && isPlainSet(rewriting, path)) {
+        changes.set(path, { operator, value });
+        result.overwrites.push(path);
+      } else rewrite(operator, path, value);
+    }
+  }
+
+  for (const [path, { operator, value }] of changes) {
+    const parents = [...path.matchAll(/\./g)].map(({ index }) => path.slice(0, index));
+    if (!parents.some((parent) => changes.has(parent))) (result.update[operator] ??= {})[path] = value;
+  }
+  return result;
+}

@@ -1,0 +1,94 @@
+/** A Mixed path with `ref` or `refPath` casts nothing, so a client's id is given its target's id type here. */
+import type { Document, SchemaType } from 'mongoose';
+import {
+  isModel,
+  modelOf,
+  probeDocument,
+  putUnmarked,
+  restoreItem,
+  storedValues,
+  typeChain,
+  typeInternals,
+} from '../../../catalog/internals.js';
+import { copyPlain, entriesOf, isList, own } from '../../../catalog/json.js';
+import { parseId, scalarFor } from '../../../catalog/scalars.js';
+import { isMixedReference } from '../../../catalog/traits.js';
+import type { AnyModel, Resource, Values } from '../../../catalog/types.js';
+import { nodeAt, type ValueNode } from '../../../mongoose/value-tree.js';
+import { trackingOf } from './tracking.js';
+
+/** The names of the models that a path leads to: one, or with an array at `refPath`, one for each item. */
+function targetsOf(root: Document, holder: Document, path: string, type: SchemaType): unknown[] {
+  const { ref, refPath } = Object.assign(
+    {},
+    ...typeChain(type).map((link) => typeInternals(link).options),
+  ) as Values;
+  const resolve = (option: unknown): unknown =>
+    typeof option === 'function' && !isModel(option) ? option.call(holder, holder, path) : option;
+  if (ref) return [resolve(ref)];
+  // In a subdocument, `refPath` starts at the top, as in 'lines.kind', or at the subdocument.
+  const keys = String(resolve(refPath)).split('.');
+  const own = keys
+    .map((_key, index) => keys.slice(index).join('.'))
+    .find((each) => each in holder.schema.paths);
+  return [own === undefined ? root.get(keys.join('.')) : holder.get(own)].flat();
+}
+
+function asId(from: AnyModel, target: unknown, text: string): unknown {
+  const model = isModel(target) ? target : (own(from.db.models, String(target)) as AnyModel | undefined);
+  const scalar = model && scalarFor(model.base, model.schema.paths._id?.instance ?? '');
+  return (scalar && parseId(scalar, text)) ?? text;
+}
+
+function leavesOf(node: ValueNode | undefined): unknown[] {
+  if (!node || node.kind === 'leaf') return node ? [node.value] : [];
+  return (node.kind === 'list' ? node.items : [...node.members.values()]).flatMap(leavesOf);
+}
+
+/** Casts the ids that are new. One that was loaded as text has only been sent back. */
+export function castMixedReferences({ traits }: Resource, root: Document): void {
+  if (!traits.mixedReferences) return;
+  const baseline = trackingOf(root)?.baseline;
+  for (const holder of [root, ...root.$getAllSubdocs()]) {
+    for (const [path, type] of Object.entries(holder.schema.paths as Record<string, SchemaType>)) {
+      if (
+        !isMixedReference(type) ||
+        path.includes('$*') ||
+        (baseline && !holder.isNew && !holder.isModified(path))
+      )
+        continue;
+      const loaded = new Set(leavesOf(nodeAt(baseline?.loadedAs(holder), path.split('.'))));
+      const value: unknown = holder.get(path, null, { getters: false });
+      const entries = isList(value)
+        ? [...value.entries()]
+        : type.instance === 'Map'
+          ? entriesOf(value)
+          : undefined;
+      for (const [key, item] of entries ?? [[undefined, value]]) {
+        if (typeof item !== 'string' || loaded.has(item)) continue;
+        const targets = targetsOf(root, holder, path, type);
+        const id = asId(modelOf(root), targets[targets.length > 1 ? Number(key) : 0], item);
+        if (key === undefined) putUnmarked(holder, path, id);
+        else restoreItem(value, key, id);
+      }
+    }
+  }
+}
+
+/** The same for the plain values that `deserialize` gives. */
+export function withMixedReferences(resource: Resource, values: Values): Values {
+  if (!resource.traits.mixedReferences) return values;
+  const document = probeDocument(resource.model, copyPlain(values));
+  castMixedReferences(resource, document);
+  const cast = storedValues(document);
+  const merge = (given: unknown, made: unknown): unknown => {
+    if (typeof given === 'string') return typeof made === 'string' || made === undefined ? given : made;
+    if (isList(given)) return given.map((item, index) => merge(item, isList(made) ? made[index] : undefined));
+    const entries = entriesOf(given);
+    const members = new Map(entriesOf(made));
+    return entries
+      ? Object.fromEntries(entries.map(([key, item]) => [key, merge(item, members.get(key))]))
+      : given;
+  };
+  return merge(values, cast) as Values;
+}

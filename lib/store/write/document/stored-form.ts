@@ -1,0 +1,116 @@
+/**
+ * What to store for a changed document: its new values, with each part that is unchanged in the form that it is
+ * stored in. Hydration casts, rounds, drops and fills in, and saving its result would write all of that back.
+ */
+import { isExactDocument } from '../../../bson/exact.js';
+import { likenessOf } from '../../../bson/json-likeness.js';
+import { movedKeys, pairChanged, pairEqual } from '../../../bson/pairing.js';
+import { bsonType } from '../../../catalog/json.js';
+import type { UnsetPaths } from '../../../catalog/types.js';
+import { isUnset } from '../../../catalog/unset.js';
+import { partTexts, textOf, type List, type Members, type ValueNode } from '../../../mongoose/value-tree.js';
+import type { Baseline } from './baseline.js';
+
+interface Storing {
+  baseline: Baseline;
+  unset: UnsetPaths;
+}
+
+/** Mongoose stores an object of a custom class by its `valueOf`. */
+function leafForm(value: unknown): unknown {
+  const isCustom =
+    typeof value === 'object' &&
+    value !== null &&
+    !(value instanceof Date) &&
+    !bsonType(value) &&
+    !('toBSON' in value);
+  return isCustom ? value.valueOf() : value;
+}
+
+function listForm(storing: Storing, { items }: List, before: ValueNode[], path: string): unknown[] {
+  const { baseline } = storing;
+  const positions = new Map(before.map((item, index) => [item, index]));
+  const known = items.map((item) => {
+    const loaded = 'members' in item ? baseline.loadedAs(item.document) : undefined;
+    return loaded && positions.get(loaded);
+  });
+  const parts = new Map<ValueNode | undefined, Set<string>>();
+  const partsOf = (node: ValueNode | undefined): Set<string> =>
+    parts.get(node) ?? parts.set(node, new Set(node && partTexts(node))).get(node) ?? new Set();
+  // A subdocument that is not one of the loaded ones is new, however alike.
+  const pairs = pairChanged(
+    pairEqual(items.map(textOf), before.map(textOf), known),
+    before.length,
+    (index, other) =>
+      items[index]?.kind === 'document'
+        ? undefined
+        : likenessOf(partsOf(items[index]), partsOf(before[other])),
+  );
+  return items.map((item, index) => formOf(storing, item, before[pairs[index] ?? -1], path) ?? null);
+}
+
+function textsOf({ members }: Members): Map<string, string> {
+  return new Map([...members].map(([key, member]) => [key, textOf(member)]));
+}
+
+/** The value of one key of an object, or `undefined` if the key is not to be stored. */
+function memberForm(
+  storing: Storing,
+  member: ValueNode,
+  loaded: ValueNode | undefined,
+  paths: string[],
+): unknown {
+  const { baseline, unset } = storing;
+  if (loaded && baseline.isUnchanged(loaded, member)) return baseline.storedAs(loaded);
+  const value = formOf(storing, member, loaded, paths[0] ?? '');
+  return paths.some((path) => isUnset(unset, path, value)) ? undefined : value;
+}
+
+function membersForm(storing: Storing, current: Members, loaded: Members | undefined, path: string): unknown {
+  const { baseline } = storing;
+  const stored = baseline.storedAs(loaded);
+  // The keys that hydration left out stay, and all keys keep their order.
+  const form = new Map(isExactDocument(stored) ? stored : []);
+  for (const key of loaded?.members.keys() ?? []) if (!current.members.has(key)) form.delete(key);
+
+  const isData = current.kind === 'map' || current.kind === 'mixed';
+  const moved = loaded && isData ? movedKeys(textsOf(current), textsOf(loaded)) : undefined;
+  const cleared = loaded && baseline.cleared.get(loaded);
+  const prefix = path && `${path}.`;
+  for (const [key, member] of current.members) {
+    const paths = current.kind === 'map' ? [`${prefix}$*`, prefix + key] : [prefix + key];
+    const value =
+      cleared?.get(key) === textOf(member)
+        ? undefined
+        : memberForm(storing, member, loaded?.members.get(moved?.get(key) ?? key), paths);
+    if (value === undefined) form.delete(key);
+    else form.set(key, value);
+  }
+  for (const key of cleared?.keys() ?? []) if (!current.members.has(key)) form.delete(key);
+  const isGone = current.kind === 'nested' && form.size === 0 && (cleared ?? !isExactDocument(stored));
+  return isGone ? undefined : form;
+}
+
+function formOf(storing: Storing, current: ValueNode, given: ValueNode | undefined, path: string): unknown {
+  const { baseline } = storing;
+  const loaded = ('members' in current ? baseline.loadedAs(current.document) : undefined) ?? given;
+  const stored = baseline.storedAs(loaded);
+  if (loaded && stored !== undefined && baseline.isUnchanged(loaded, current)) return stored;
+  if (current.kind === 'leaf') return leafForm(current.value);
+  if (current.kind === 'list')
+    return listForm(
+      storing,
+      current,
+      loaded?.kind === 'list' && stored !== undefined ? loaded.items : [],
+      path,
+    );
+  // A default that is an object is stored whole once it changes. A nested object has a default for each member.
+  const isKept = loaded?.kind === current.kind && (isExactDocument(stored) || current.kind === 'nested');
+  return membersForm(storing, current, isKept ? loaded : undefined, path);
+}
+
+/** The value to store under a top-level key, or `undefined` for none. Its objects are exact documents. */
+export function storedFormAt(baseline: Baseline, unset: UnsetPaths, current: Members, key: string): unknown {
+  const member = current.members.get(key);
+  return member && memberForm({ baseline, unset }, member, baseline.loaded.members.get(key), [key]);
+}
