@@ -18,11 +18,12 @@ const users = resource(User, {
 });
 
 const projects = resource(Project, {
-  scope: (ctx) => ({ ...ownTenant(ctx), deletedAt: null }),
+  scope: ownTenant,
   authorize: (ctx) => isRead(ctx) || isAdmin(ctx),
   fields: { tenant, deletedAt: { hidden: true }, budget: { readable: isAdmin } },
   findBy: [['name']],
   remove: (project) => project.set({ deletedAt: new Date() }).save(),
+  removed: { deletedAt: { $ne: null } },
 });
 
 const tasks = resource(Task, {

@@ -95,10 +95,8 @@ function castableValue(type: SchemaType, value: unknown, at: Keys, findings: Fin
     return castableMembers(variantOf(internals.schema, value), '', value, at, findings);
   }
   const { schemaTypes: options } = type as { schemaTypes?: SchemaType[] };
-  const option = options?.find(
-    (each) => castableValue(each, value, at, { unreadable: [], oddEntries: [] }) !== unreadable,
-  );
-  if (option) return isPlainObject(value) ? castableValue(option, value, at, findings) : value;
+  const subdocument = isPlainObject(value) && options?.find((each) => typeInternals(each).schema);
+  if (subdocument) return castableValue(subdocument, value, at, findings);
   if (castsToValue(type, value)) return value;
   // JSON has no NaN, so it reads as null.
   return Number.isNaN(value) && type.instance === 'Number' ? null : unreadable;

@@ -53,6 +53,7 @@ export function pinStoredId(document: Document, id: unknown): void {
       const internals = query as unknown as { _castConditions: () => void; _conditions: Filter };
       const castConditions = internals._castConditions;
       internals._castConditions = () => {
+        delete internals._conditions._id;
         castConditions.call(query);
         internals._conditions._id = { $eq: id };
       };

@@ -1,5 +1,5 @@
 /** Remembers what each document was hydrated from, and hydrates old data as a lean read shows it. */
-import type { Document, Schema } from 'mongoose';
+import type { Document } from 'mongoose';
 import { isDocument, itemsOf, modelOf, typeInternals, type AnyQuery } from '../catalog/internals.js';
 import { isList, isPlainObject, own } from '../catalog/json.js';
 import type { AnyModel, Values } from '../catalog/types.js';
@@ -77,7 +77,7 @@ function hydrateLike(document: Document, values: Values): Document {
 
 /** Gives the document itself, or for old data that it could not hold, another that holds what can be read. */
 function adopt(hydrated: Document, original: Values): Document {
-  const { values, unreadable, oddEntries } = castableValues(hydrated.schema as Schema, original);
+  const { values, unreadable, oddEntries } = castableValues(hydrated.schema, original);
   const document = values === original ? hydrated : hydrateLike(hydrated, values);
   originals.set(document, original);
   if (document !== hydrated) repaired.add(document);
@@ -92,6 +92,9 @@ function adopt(hydrated: Document, original: Values): Document {
     const { holder, path } = follow(document, keys);
     holder.$ignore(path);
   }
+  // `save()` needs an id, even one that the schema cannot cast.
+  if (unreadable.some(([key]) => key === '_id'))
+    (document as unknown as DocumentInternals)._doc._id ??= original._id;
   return document;
 }
 

@@ -127,8 +127,10 @@ function anyValue(dice: Dice, depth: number): unknown {
   return Object.fromEntries(dice.oneIn(8) ? [...entries, ['token', hex(dice)]] : entries);
 }
 
-function storedMembers(dice: Dice, members: Members): Record<string, unknown> {
-  const present = Object.entries(members).filter(([, { is }]) => dice.below(10) < (is === 'hidden' ? 3 : 9));
+function storedMembers(dice: Dice, members: Members, tenths = 9): Record<string, unknown> {
+  const present = Object.entries(members).filter(
+    ([, { is }]) => dice.below(10) < (is === 'hidden' ? 3 : tenths),
+  );
   const entries = present.map(([key, kind]) => [key, storedValue(dice, kind)]);
   return Object.fromEntries(dice.oneIn(4) ? [['legacy', anyValue(dice, 1)], ...entries] : entries);
 }
@@ -162,7 +164,7 @@ export function oldDocument(dice: Dice): Record<string, unknown> {
   const friends = upTo(dice, 4, () => dice.pick(friendIds.slice(0, 4))).map((id) =>
     dice.pick([id, new BSON.ObjectId(id), new BSON.ObjectId(id)]),
   );
-  return { team: 'red', ...storedMembers(dice, attributes), friends, ...(dice.oneIn(3) && { __v: 3 }) };
+  return { team: 'red', ...storedMembers(dice, attributes, 4), friends, ...(dice.oneIn(3) && { __v: 3 }) };
 }
 
 function removeTokens(value: unknown): unknown {

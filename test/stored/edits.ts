@@ -108,7 +108,14 @@ function editArray(dice: Dice, item: Kind, shown: unknown[], value: unknown): St
   }
 }
 
-function editMember(dice: Dice, key: string, kind: Kind, shown: object, value: unknown, mayClear = true): Step {
+function editMember(
+  dice: Dice,
+  key: string,
+  kind: Kind,
+  shown: object,
+  value: unknown,
+  mayClear = true,
+): Step {
   const stored = isObject(value) ? (value as object) : {};
   const inner = editValue(dice, kind, shown[key], stored[key], mayClear);
   const isSame = isDeepStrictEqual(inner.sent, shown[key]) || inner.stored[0] === stored[key];
@@ -129,7 +136,11 @@ function editEntries(dice: Dice, kind: Kind, shown: object, value: unknown): Ste
       return { name: 'insert', sent: { ...shown, z: sent }, stored: [{ ...stored, z: made }] };
     }
     case 'remove':
-      return { name: 'remove', sent: withKey(shown, key, undefined), stored: [withKey(stored, key, undefined)] };
+      return {
+        name: 'remove',
+        sent: withKey(shown, key, undefined),
+        stored: [withKey(stored, key, undefined)],
+      };
     case 'move': {
       const rename = (object: object) => ({ ...withKey(object, key, undefined), z: object[key] });
       return { name: 'move', sent: rename(shown), stored: [rename(stored)] };
@@ -144,7 +155,11 @@ function clearedObject(members: Record<string, Kind>, stored: unknown): unknown 
   const left = Object.entries(isObject(stored) ? (stored as object) : {}).flatMap(([key, value]) => {
     const kind = members[key];
     const kept =
-      kind?.is === 'nested' ? clearedObject(kind.members, value) : !kind || kind.is === 'hidden' ? value : undefined;
+      kind?.is === 'nested'
+        ? clearedObject(kind.members, value)
+        : !kind || kind.is === 'hidden'
+          ? value
+          : undefined;
     return kept === undefined ? [] : [[key, kept]];
   });
   return left.length ? Object.fromEntries(left) : undefined;
@@ -160,8 +175,10 @@ function clearedSubdocuments(shown: object, stored: object): unknown[] {
 
 function editValue(dice: Dice, kind: Kind, shown: unknown, stored: unknown, mayClear: boolean): Step {
   if (mayClear && shown !== null && dice.oneIn(8)) {
-    if (kind.is === 'nested') return { name: 'clear', sent: null, stored: [clearedObject(kind.members, stored)] };
-    const cleared = kind.is === 'subdocument' ? clearedSubdocuments(shown as object, stored as object) : [null];
+    if (kind.is === 'nested')
+      return { name: 'clear', sent: null, stored: [clearedObject(kind.members, stored)] };
+    const cleared =
+      kind.is === 'subdocument' ? clearedSubdocuments(shown as object, stored as object) : [null];
     return { name: 'clear', sent: null, stored: cleared };
   }
   const inner = 'of' in kind ? kind.of : kind;
@@ -193,7 +210,7 @@ function editFriends(dice: Dice, ids: string[], stored: unknown[]): Step {
 export function randomEdit(dice: Dice, read, stored: Record<string, unknown>, field?: string): Edit {
   const { type, id, relationships } = read;
   const names = [...Object.keys(attributes).filter((key) => key !== 'secret'), 'lines', 'data', 'friends'];
-  field ??= dice.pick(names);
+  field ??= dice.pick(dice.oneIn(8) ? names : names.filter((name) => name in stored));
   if (field === 'friends') {
     const ids = relationships.friends.data.map((link) => link.id);
     const step = editFriends(dice, ids, stored.friends as unknown[]);

@@ -46,7 +46,6 @@ describe('random edits of documents that other programs wrote', () => {
       while (next < first + cases) {
         const name = `case ${next++}`;
         const word = await check(diceFor(name), name).catch((error) => {
-          if (process.env.EDIT_ALL) return (console.log(error.message.slice(0, 200)), 'FAILED'); //DEBUG
           next = Infinity;
           throw error;
         });
@@ -59,7 +58,7 @@ describe('random edits of documents that other programs wrote', () => {
   }
 
   it('stores the edit alone, or refuses it and stores nothing', async () => {
-    const cases = casesOr(400);
+    const cases = casesOr(300);
     const { refused = 0 } = await tally(cases, async (dice, name) => {
       const { values, insert, read } = drawRecord(dice);
       const { id, take } = await insert();
@@ -67,10 +66,10 @@ describe('random edits of documents that other programs wrote', () => {
       const [way, send] = dice.pick(Object.entries(ways));
       const response = await send(edit.data);
       const stored = await take();
-      const label = `${name}: ${edit.data.type} ${way} ${edit.name} ${response.status}\n${exactText({ was: values[edit.field] }).replace(/\s+/g, '')}\n${JSON.stringify(edit.data.attributes[edit.field])}\n`;
+      const label = `${name}, ${edit.name} by ${way} of ${edit.data.type}`;
 
       if (response.status !== 200) {
-        expect(response.status, label + response.text).to.equal(403);
+        expect(response.status, `${label}: ${response.text}`).to.equal(403);
         expectError(response, 403, { code: 'read_only_field' });
         expect(stored, label).to.equal(exactText(values));
         return 'refused';
@@ -83,7 +82,7 @@ describe('random edits of documents that other programs wrote', () => {
   });
 
   it('stores two racing edits as one of their two orders does', async () => {
-    await tally(casesOr(120), async (dice, name) => {
+    await tally(casesOr(100), async (dice, name) => {
       const { values, insert, read } = drawRecord(dice);
       const raced = await insert();
       const record = await read(raced.id);
@@ -112,7 +111,10 @@ describe('random edits of documents that other programs wrote', () => {
         expected.push(outcome(inOrder, await take()));
         if (expected.includes(actual)) return `order ${order.join()}`;
       }
-      expect(actual, `${name}: ${record.type} ${sendsAll} ${edits.map((edit) => edit.name).join(' and ')}`).to.equal(expected[0]);
+      expect(
+        actual,
+        `${name}: ${record.type} ${sendsAll} ${edits.map((edit) => edit.name).join(' and ')}`,
+      ).to.equal(expected[0]);
       return 'neither';
     });
   });

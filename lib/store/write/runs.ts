@@ -170,7 +170,9 @@ export async function openBatch(work: Work, run: Operation[]): Promise<Batch> {
     }
   }
   const created = run.flatMap((operation) =>
-    operation.kind === 'create' || (operation.kind === 'upsert' && operation.key.by !== 'id') ? operation.data : [],
+    operation.kind === 'create' || (operation.kind === 'upsert' && operation.key.by !== 'id')
+      ? operation.data
+      : [],
   );
   for (const [resource, keys] of keysByType(
     created.filter(({ resource }) => resource.id.name === 'ObjectId'),

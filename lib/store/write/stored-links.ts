@@ -104,6 +104,8 @@ export function setLinks(
     change === 'replace' ||
     !takesArrayOperators(relationship) ||
     !isList(live) ||
+    // `addToSet` throws on an array that holds null.
+    stored.some(({ value }) => value === null) ||
     values.length > mostSingly
   ) {
     for (const [path, value] of Object.entries(linkValues(resource, relationship, next, pointer)))

@@ -10,7 +10,7 @@ import {
   saveTargetOf,
   type SaveTarget,
 } from '../../../mongoose/document-writes.js';
-import { originalOf } from '../../../mongoose/hydration.js';
+import { isRepaired, originalOf } from '../../../mongoose/hydration.js';
 import { storedBytesOf } from '../../../mongoose/stored-bytes.js';
 import { leafText } from '../../../mongoose/value-tree.js';
 import { Baseline } from './baseline.js';
@@ -57,8 +57,8 @@ export function track({ unset, traits }: Resource, document: Document): Tracked 
   tracked.set(document, state);
 
   const id = originalOf(document)?._id;
-  if (id !== undefined && leafText(id) !== leafText(document.get('_id', null, { getters: false })))
-    pinStoredId(document, id);
+  const isCast = leafText(id) !== leafText(document.get('_id', null, { getters: false }));
+  if (id !== undefined && (isCast || isRepaired(document))) pinStoredId(document, id);
 
   const collection = saveTargetOf(document);
   let isFirst = true;
