@@ -22,6 +22,7 @@ import { serialize, type SerializeOptions } from './host/serialize.js';
 import { mountPathOf } from './http/mount-path.js';
 import { answerOperations, dispatcher, middleware } from './http/dispatch.js';
 import { docsRoutes } from './http/docs-routes.js';
+import type { AuditFinding } from './catalog/types.js';
 
 interface Members {
   /**
@@ -59,6 +60,8 @@ interface Members {
    * rule.
    */
   postman(): PostmanCollection;
+  /** What in this set-up is probably a mistake, each with its fix. */
+  audit(): AuditFinding[];
 }
 
 export type JsonApiRouter = Router & Members;
@@ -85,6 +88,7 @@ export function jsonapi(models: Models, options: RouterOptions = {}): JsonApiRou
     execute: (operations, given = {}) => executeOperations(host, operations, given),
     openapi: () => describeOpenApi({ catalog, sees: fullSight }, catalog.settings.baseUrl),
     postman: () => describePostman({ catalog, sees: commonSight }, catalog.settings.baseUrl),
+    audit: () => structuredClone(catalog.findings),
   };
   return Object.assign(router, members);
 }

@@ -4,6 +4,11 @@ import { Article, Comment, Person, Tag } from './models.js';
 
 export const app = express();
 
-export const api = jsonapi([Article, Person, Tag, Comment], { docs: { title: 'Blog' } });
+export const api = jsonapi([Article, Person, Tag, Comment], {
+  strict: true,
+  // Open to anyone, so that it can be tried out. examples/multi-tenant has real rules.
+  authorize: () => true,
+  docs: { title: 'Blog' },
+});
 
 app.use(api);

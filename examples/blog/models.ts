@@ -6,8 +6,8 @@ const articleSchema = new Schema(
     title: { type: String, required: true, trim: true, maxlength: 200 },
     body: String,
     published: { type: Boolean, default: false },
-    author: { type: Schema.Types.ObjectId, ref: 'Person' },
-    tags: [{ type: Schema.Types.ObjectId, ref: 'Tag' }],
+    author: { type: Schema.Types.ObjectId, ref: 'Person', index: true },
+    tags: [{ type: Schema.Types.ObjectId, ref: 'Tag', index: true }],
   },
   { timestamps: true },
 );
@@ -29,7 +29,7 @@ tagSchema.virtual('articles', { ref: 'Article', localField: '_id', foreignField:
 const commentSchema = new Schema(
   {
     body: { type: String, required: true },
-    article: { type: Schema.Types.ObjectId, ref: 'Article', required: true },
+    article: { type: Schema.Types.ObjectId, ref: 'Article', required: true, index: true },
     author: { type: Schema.Types.ObjectId, ref: 'Person' },
   },
   { timestamps: true },

@@ -55,6 +55,7 @@ function audit({ req, action, type, document, session }: Context) {
 }
 
 const api = jsonapi([users, projects, tasks, auditEntries], {
+  strict: true,
   hooks: { after: { except: ['list', 'read'], run: audit } },
 });
 

@@ -24,7 +24,7 @@ const taskSchema = new Schema({
   tenant,
   title: { type: String, required: true },
   completedAt: Date,
-  project: { type: Schema.Types.ObjectId, ref: 'Project', required: true },
+  project: { type: Schema.Types.ObjectId, ref: 'Project', required: true, index: true },
   assignee: { type: Schema.Types.ObjectId, ref: 'User' },
 });
 

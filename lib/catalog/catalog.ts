@@ -15,6 +15,7 @@ import { keyText } from './scalars.js';
 import { actions, checkResourceOptions, resolveSettings, setupError, type Settings } from './settings.js';
 import type { AnyModel, Catalog, Resource } from './types.js';
 import { blankLocations, indexedPathsOf } from './unset.js';
+import { audit, raiseFindings } from './audit.js';
 
 /** The paths of the `docs` option. */
 const docsPaths = ['openapi.json', 'postman.json', 'docs'];
@@ -23,7 +24,7 @@ function subtypesOf(model: AnyModel): AnyModel[] {
   return model.baseModelName ? [] : Object.values((model.discriminators ?? {}) as Record<string, AnyModel>);
 }
 
-/** Each model to serve, with its options. A base model brings its discriminators. */
+/** Each model that is given, with its options. */
 function collectModels(models: Models): Map<AnyModel, ResourceOptions> {
   const given: unknown = models;
   if (
@@ -46,9 +47,6 @@ function collectModels(models: Models): Map<AnyModel, ResourceOptions> {
   }
   if (collected.size === 0)
     throw setupError('there are no models. Define them before calling jsonapi(mongoose.models).');
-  for (const subtype of [...collected.keys()].flatMap(subtypesOf)) {
-    if (!collected.has(subtype)) collected.set(subtype, {});
-  }
   return collected;
 }
 
@@ -74,6 +72,7 @@ function blueprintOf(
     hiddenRequired: [],
     indexed: indexedPathsOf(layers.map((layer) => layer.model)),
     unsetsAll: choices.findLast(({ unset }) => unset !== undefined)?.unset ?? false,
+    strict: settings.strict,
     unset: new Set(),
   };
 }
@@ -90,7 +89,7 @@ function register(resource: Resource, catalog: Catalog): void {
     names.set(resource[option], resource);
   };
   claim(catalog.byType, 'type');
-  if (resource.enabled.size) claim(catalog.byPath, 'path');
+  if (resource.enabled.size && !(resource.unlisted && catalog.settings.strict)) claim(catalog.byPath, 'path');
   catalog.resources.push(resource);
 }
 
@@ -148,10 +147,11 @@ function needsDocuments({ traits, attributes, relationships }: Resource): boolea
   );
 }
 
-function describeAll(
-  collected: Map<AnyModel, ResourceOptions>,
-  settings: Settings,
-): Map<Resource, Blueprint> {
+/** A base model brings its discriminators. */
+function describeAll(given: Map<AnyModel, ResourceOptions>, settings: Settings): Map<Resource, Blueprint> {
+  const collected = new Map(given);
+  for (const subtype of [...given.keys()].flatMap(subtypesOf))
+    collected.set(subtype, given.get(subtype) ?? {});
   const blueprints = new Map<Resource, Blueprint>();
   for (const [model, options] of collected) {
     const bases = [...collected].filter(([candidate]) => subtypesOf(candidate).includes(model));
@@ -167,6 +167,11 @@ function describeAll(
   for (const resource of resources) {
     resource.base = resources.find(({ model }) => subtypesOf(model).includes(resource.model));
     resource.base?.subtypes.set(keyText(resource.discriminator?.value), resource);
+    resource.unlisted = !given.has(resource.model);
+    if (resource.unlisted && resource.base && settings.strict) {
+      resource.path = resource.base.path;
+      resource.enabled.delete('create');
+    }
     resource.sharesCollection = resources.some(
       (other) => other !== resource && other.model.collection.name === resource.model.collection.name,
     );
@@ -176,7 +181,14 @@ function describeAll(
 
 export function buildCatalog(models: Models, options: RouterOptions): Catalog {
   const settings = resolveSettings(options);
-  const catalog: Catalog = { settings, resources: [], byType: new Map(), byPath: new Map(), readGuarded: [] };
+  const catalog: Catalog = {
+    settings,
+    resources: [],
+    byType: new Map(),
+    byPath: new Map(),
+    readGuarded: [],
+    findings: [],
+  };
   const blueprints = describeAll(collectModels(models), settings);
 
   for (const resource of blueprints.keys()) register(resource, catalog);
@@ -206,5 +218,7 @@ export function buildCatalog(models: Models, options: RouterOptions): Catalog {
     catalog.resources.flatMap((each) => [...each.actions.keys()]),
     'the router',
   );
+  catalog.findings = audit(catalog, blueprints);
+  raiseFindings(catalog);
   return catalog;
 }

@@ -4,10 +4,11 @@ import { typeInternals } from './internals.js';
 import { fieldName, isMemberName } from './naming.js';
 import type { OnDelete } from './options.js';
 import { optionsAt, type Blueprint } from './policy.js';
-import { inversesOf, referenceAt } from './relationships.js';
+import { inversesOf, nestedReferences, referenceAt } from './relationships.js';
 import { setupError } from './settings.js';
 import { fieldsWithin, objectsIn, topLevelFields } from './shapes.js';
 import type { Catalog, Field, InverseRelationship, Member, Relationship, Resource } from './types.js';
+import { familyOf } from './family.js';
 
 /** Names a member and adds it, refusing a name that JSON:API forbids or that is taken. */
 function add(resource: Resource, member: Field | Relationship, blueprint: Blueprint, catalog: Catalog): void {
@@ -32,7 +33,8 @@ function add(resource: Resource, member: Field | Relationship, blueprint: Bluepr
   if ('kind' in member) resource.relationships.set(name, member);
   else resource.attributes.set(name, member);
   for (const each of 'kind' in member ? [member] : fieldsWithin(member)) {
-    if (each.readRules.length) catalog.readGuarded.push({ resource, member: each });
+    if (each.readRules.length + each.whereRules.length) catalog.readGuarded.push({ resource, member: each });
+    if (each.whereRules.length) resource.whereGuarded.push(each);
     if (each.writeRules.length) resource.writeGuarded.push(each);
   }
 }
@@ -71,6 +73,7 @@ export function addStoredMembers(resource: Resource, blueprint: Blueprint, catal
       mode: 'readOnly',
       conditional: false,
       readRules: [],
+      whereRules: [],
       writeRules: [],
     };
     const relationship = { ...(field ?? hidden), ...reference, onDelete };
@@ -84,10 +87,20 @@ export function addStoredMembers(resource: Resource, blueprint: Blueprint, catal
     const where = `fields.${path} of ${model.modelName}`;
     if (options?.name && path.includes('.'))
       throw setupError(`${where} has a name, but keys inside a value are never renamed.`);
-    if (options?.onDelete && model.schema.pathType(path) !== 'adhocOrUndefined' && !referring.has(path)) {
+    const isSpared =
+      options?.onDelete === 'ignore' && nestedReferences(model, catalog.resources).includes(path);
+    if (
+      options?.onDelete &&
+      model.schema.pathType(path) !== 'adhocOrUndefined' &&
+      !referring.has(path) &&
+      !isSpared
+    ) {
       throw setupError(`${where} has onDelete, but is not a top-level reference to a served model.`);
     }
-    if (options?.writeOnly && (options.readOnly || options.hidden || options.readable)) {
+    if (
+      options?.writeOnly &&
+      (options.readOnly || options.hidden || options.readable || options.readableWhere)
+    ) {
       throw setupError(`${where} cannot be writeOnly and also readOnly, hidden or readable. Keep one.`);
     }
   }
@@ -110,12 +123,13 @@ function membersAlong(resource: Resource, path: string): Member[] | undefined {
 }
 
 function countField(relationship: InverseRelationship): Field {
-  const { name, path, readable, readRules } = relationship;
+  const { name, path, readable, readRules, whereRules } = relationship;
   const member: Member = {
     name,
     path,
     readable,
     readRules,
+    whereRules,
     writeRules: [],
     mode: 'managed',
     conditional: false,
@@ -142,6 +156,12 @@ export function addInverseMembers(resource: Resource, blueprint: Blueprint, cata
       if (joined.some((member) => !member.readable || member.conditional)) continue;
       relationship.readRules.push(...joined.flatMap((member) => member.readRules));
     }
+    relationship.whereRules.push(...(local ?? []).flatMap((member) => member.whereRules));
+    relationship.foreignGuards = familyOf(target).flatMap((type) =>
+      (membersAlong(type, relationship.foreign.path) ?? [])
+        .filter(({ whereRules }) => whereRules.length)
+        .map((member) => ({ resource: type, member })),
+    );
     resource.joinPaths.add(relationship.local.path);
     target.joinPaths.add(relationship.foreign.path);
     add(resource, count ? countField(relationship) : relationship, blueprint, catalog);

@@ -37,6 +37,7 @@ export interface Context<Doc = Document> {
 
 export type DocumentContext<Doc = Document> = Context<Doc> & { document: Doc };
 export type Rule<Doc = Document> = (context: Context<Doc>) => Awaitable<boolean>;
+export type FilterRule<Doc = Document> = (context: Context<Doc>) => Awaitable<object>;
 export type HookFunction<Doc = Document> = (context: Context<Doc>) => unknown;
 export type Hook<Doc = Document> =
   | HookFunction<Doc>
@@ -55,6 +56,7 @@ export interface FieldOptions<Doc = Document> {
   writeOnly?: boolean;
   immutable?: boolean;
   readable?: Rule<Doc>;
+  readableWhere?: FilterRule<Doc>;
   writable?: Rule<Doc>;
   onDelete?: OnDelete;
   unset?: boolean;
@@ -97,7 +99,7 @@ export interface ResourceOptions<Doc = Document, Path extends string = string> e
   findBy?: readonly (readonly string[])[];
   collation?: mongo.CollationOptions;
   validate?: { create?: AttributeSchema; update?: AttributeSchema };
-  scope?: (context: Context<Doc>) => Awaitable<object>;
+  scope?: FilterRule<Doc>;
   authorize?: Rule<Doc>;
   hooks?: Hooks<Doc>;
   actions?: Record<string, (context: DocumentContext<Doc>) => unknown>;
@@ -135,6 +137,7 @@ export interface Naming {
 }
 
 export interface RouterOptions {
+  strict?: boolean;
   baseUrl?: string;
   links?: boolean;
   naming?: Partial<Naming>;

@@ -1,6 +1,6 @@
 /** Decides, path by path, what clients may see and write: from the schema, its `toJSON` and the options. */
-import type { SchemaType } from 'mongoose';
-import { typeChain, typeInternals } from './internals.js';
+import type { Schema, SchemaType } from 'mongoose';
+import { schemaInternals, typeChain, typeInternals } from './internals.js';
 import type { FieldOptions, ResourceOptions, Rule } from './options.js';
 import type { Findings } from './probe.js';
 import type { AnyModel, Member, WriteMode } from './types.js';
@@ -20,17 +20,27 @@ export interface Blueprint {
   indexed: IndexedPaths;
   /** The `unset` option of the resource, or else of the router's `defaults`. */
   unsetsAll: boolean;
+  strict: boolean;
   unset: Set<string>;
 }
 
 const isWithin = (path: string, parent: string): boolean => path === parent || path.startsWith(`${parent}.`);
 
-/** The options for a path, base first. Inside a map, `prices.amount` stands for `prices.$*.amount`. */
-export function optionsAt({ layers }: Blueprint, path: string): FieldOptions[] {
-  return layers.flatMap(({ options }) => options.fields?.[path] ?? options.fields?.[withoutMaps(path)] ?? []);
+/**
+ * The options for a path, base first. Those of its aliases count too, apart from their names. Inside a map,
+ * `prices.amount` stands for `prices.$*.amount`.
+ */
+export function optionsAt({ layers, model }: Blueprint, path: string): FieldOptions[] {
+  const aliases = Object.entries(schemaInternals(model.schema as Schema).aliases).filter(
+    ([, each]) => each === path,
+  );
+  return layers.flatMap(({ options: { fields = {} } }) => [
+    ...aliases.flatMap(([alias]) => (fields[alias] ? { ...fields[alias], name: undefined } : [])),
+    ...[fields[path] ?? fields[withoutMaps(path)] ?? []].flat(),
+  ]);
 }
 
-function withoutMaps(path: string): string {
+export function withoutMaps(path: string): string {
   return path.replaceAll('.$*', '');
 }
 
@@ -107,8 +117,10 @@ export function memberAt(blueprint: Blueprint, path: string, facts: PathFacts = 
     mode: modeOf(options, schemaType, managed),
     conditional: removed,
     readRules: rules('readable'),
+    whereRules: options.flatMap((each) => each.readableWhere ?? []),
     writeRules: rules('writable'),
     unset,
+    ignoresNull: blueprint.strict && writeOnly && !options.findLast((each) => 'unset' in each)?.unset,
     schemaType,
   };
 }

@@ -85,6 +85,37 @@ export function referenceAt(model: AnyModel, path: string, resources: Resource[]
   return targets.length ? { ...reference, targets } : undefined;
 }
 
+/** The paths inside nested objects, subdocuments, maps and Mixed that refer to a served model. */
+export function nestedReferences(model: AnyModel, resources: Resource[]): string[] {
+  const refers = (type: SchemaType): boolean =>
+    typeChain(type).some((link) => {
+      const { ref, refPath } = typeInternals(link).options;
+      const target = constantOf(ref, type.path);
+      return (
+        Boolean(refPath) ||
+        target === dependsOnDocument ||
+        (Boolean(target) && resourceForRef(model, target, resources) !== undefined)
+      );
+    });
+  const pathsIn = (schema: Schema, prefix: string, above: Schema[]): string[] =>
+    Object.entries(schema.paths).flatMap(([path, type]) => {
+      if (path.includes('$*')) return [];
+      const inner = typeChain(type).flatMap((link) => typeInternals(link).schema ?? []);
+      const variants = inner.flatMap((each) => [
+        each,
+        ...Object.values(schemaInternals(each).discriminators ?? {}),
+      ]);
+      return [
+        ...(refers(type) ? [prefix + path] : []),
+        ...variants
+          .filter((each) => !above.includes(each))
+          .flatMap((each) => pathsIn(each, `${prefix}${path}.`, [...above, each])),
+      ];
+    });
+  const all = new Set(pathsIn(model.schema as Schema, '', []));
+  return [...all].filter((path) => path !== '_id' && !referenceAt(model, path, resources));
+}
+
 function orderOf(sort: unknown): InverseRelationship['order'] {
   if (typeof sort === 'string') {
     const keys = sort.split(/\s+/).filter(Boolean);
@@ -127,6 +158,7 @@ export function inversesOf(
       targets: [target],
       local: { path: local, scalar: scalarAt(model, local) },
       foreign: { path: foreignField, scalar: scalarAt(target.model, foreignField) },
+      foreignGuards: [],
       match: (options.match ?? populate.match ?? undefined) as InverseRelationship['match'],
       order: orderOf(populate.sort),
     };

@@ -11,6 +11,7 @@ import type {
 } from './options.js';
 
 export interface Settings extends Pick<RouterOptions, 'authorize' | 'hooks' | 'dialect' | 'onError'> {
+  strict: boolean;
   baseUrl: string | undefined;
   links: boolean;
   naming: Naming;
@@ -91,6 +92,7 @@ const resourceDefaults = {
 };
 
 const routerSchema = record({
+  strict: flag,
   baseUrl: Joi.string()
     .allow('')
     .uri({ allowRelative: true, scheme: ['http', 'https'] })
@@ -123,6 +125,7 @@ const fieldSchema = record({
   writeOnly: flag,
   immutable: flag,
   readable: callback,
+  readableWhere: callback,
   writable: callback,
   onDelete,
   unset: flag,
@@ -191,6 +194,7 @@ export function resolveSettings(options: RouterOptions): Settings {
   const { idempotency } = options;
   const operations = withDefaults({ path: '/operations', proposals: true }, options.operations);
   return {
+    strict: options.strict ?? false,
     baseUrl: options.baseUrl?.replace(/\/+$/, ''),
     links: options.links ?? true,
     naming: withDefaults<Naming>({ types: 'kebab', paths: 'kebab', fields: 'preserve' }, options.naming),

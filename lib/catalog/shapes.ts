@@ -100,11 +100,14 @@ function pathField(local: string, place: Place): Field | undefined {
   // A nested object is only a prefix of its paths, so it is hidden when they all are.
   if (fields.size === 0) return undefined;
   const readable = member.readable && [...fields.values()].some((field) => field.readable);
+  const hasHidden = Object.keys(schema.paths).some(
+    (path) => path.startsWith(`${local}.`) && !fields.has(path.slice(local.length + 1).split('.')[0] ?? ''),
+  );
   return {
     ...member,
     readable,
     key: member.name,
-    shape: { kind: 'object', fields, subdocument: false },
+    shape: { kind: 'object', fields, subdocument: false, hasHidden },
     altered: false,
   };
 }
@@ -173,22 +176,12 @@ export function topLevelFields(blueprint: Blueprint): Field[] {
   const schema = blueprint.model.schema as Schema;
   const fields = fieldsUnder('', { blueprint, schema, root: '', ancestors: new Map() });
 
-  // An alias is a second name for its path, under the rules of both.
+  // An alias is a second name for its path, which has the rules of both.
   const aliases = Object.entries(schemaInternals(schema).aliases).flatMap(([alias, path]): Field[] => {
     const field = fields.find(({ key }) => key === path);
     const wanted = (blueprint.findings?.added.has(alias) ?? false) || optionsAt(blueprint, alias).length > 0;
     const member = wanted ? memberAt(blueprint, alias) : undefined;
-    if (!field || !member) return [];
-    return [
-      {
-        ...field,
-        name: alias,
-        readable: field.readable && member.readable,
-        mode: field.mode === 'editable' ? member.mode : field.mode,
-        readRules: [...field.readRules, ...member.readRules],
-        writeRules: [...field.writeRules, ...member.writeRules],
-      },
-    ];
+    return field && member ? [{ ...field, name: alias }] : [];
   });
   return [...fields, ...aliases];
 }

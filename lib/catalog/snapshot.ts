@@ -5,7 +5,7 @@ import { typeOfValues } from './family.js';
 import { storedValues } from './internals.js';
 import { keyText } from './scalars.js';
 import { fieldsWithin } from './shapes.js';
-import type { Field, Resource, Values } from './types.js';
+import type { Field, Filter, Resource, Values } from './types.js';
 
 export interface Snapshot {
   /** The document's own type, which may be a subtype of the one it was read through. */
@@ -15,6 +15,8 @@ export interface Snapshot {
   /** The same object as `stored` when `toJSON` would only copy it. */
   shown: Values;
   document?: Document;
+  /** The filters of `readableWhere` that the stored document matches, once `matchFieldRules` has asked. */
+  matches?: Set<Filter>;
 }
 
 /**

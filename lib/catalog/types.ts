@@ -4,6 +4,7 @@ import type {
   ActionName,
   AttributeSchema,
   ClientIds,
+  FilterRule,
   HookFunction,
   OnDelete,
   QueryOptions,
@@ -51,6 +52,8 @@ export interface ObjectShape {
   fields: Map<string, Field>;
   /** False for a nested object, which is part of the document that holds it. */
   subdocument: boolean;
+  /** A nested object has a path that is hidden, and so not in `fields`. */
+  hasHidden?: boolean;
   /** Embedded discriminators, by the value of `key`. */
   variants?: { key: string; shapes: Map<string, ObjectShape> };
 }
@@ -79,9 +82,13 @@ export interface Member {
   /** `toJSON` removes it from some documents. */
   conditional: boolean;
   readRules: Rule[];
+  /** The `readableWhere` rules. */
+  whereRules: FilterRule[];
   writeRules: Rule[];
   /** Null removes its key. */
   unset?: boolean;
+  /** Null in an update leaves it as it is. */
+  ignoresNull?: boolean;
   schemaType?: SchemaType;
 }
 
@@ -118,6 +125,8 @@ export interface InverseRelationship extends Member {
   targets: [Resource];
   local: { path: string; scalar: Scalar | undefined };
   foreign: { path: string; scalar: Scalar | undefined };
+  /** The members along the foreign path that have `readableWhere`, for the target and each of its subtypes. */
+  foreignGuards: { resource: Resource; member: Member }[];
   match?: Values | ((document: Document) => unknown);
   /** The virtual's own order. */
   order: { path: string; descending: boolean }[];
@@ -176,12 +185,16 @@ export interface Resource {
   clientIds: ClientIds;
   attributes: Map<string, Field>;
   relationships: Map<string, Relationship>;
+  /** Each member with a `readableWhere` rule, at any depth. */
+  whereGuarded: Member[];
   /** Each member with a `writable` rule, at any depth. */
   writeGuarded: Member[];
   /** The stored references to this resource that a delete must deal with, hidden ones too. */
   referrers: { resource: Resource; relationship: StoredRelationship }[];
 
   base?: Resource;
+  /** It is a discriminator that came with its base, and was not passed to `jsonapi()` itself. */
+  unlisted: boolean;
   /** By discriminator value. */
   subtypes: Map<string, Resource>;
   discriminator?: { key: string; value: unknown };
@@ -213,12 +226,30 @@ export interface Resource {
   removed: Filter[];
 }
 
+/** Something in a set-up that is probably a mistake. `message` says how to fix it. */
+export interface AuditFinding {
+  code:
+    | 'no_rules'
+    | 'secret_served'
+    | 'unlisted_subtype'
+    | 'masked_queryable'
+    | 'wide_on_delete'
+    | 'loose_collation'
+    | 'open_find_by'
+    | 'missing_index';
+  type: string;
+  /** A schema path. */
+  field?: string;
+  message: string;
+}
+
 export interface Catalog {
   settings: Settings;
   resources: Resource[];
   byType: Map<string, Resource>;
   /** The resources that have routes. */
   byPath: Map<string, Resource>;
-  /** Each member with a `readable` rule, at any depth. */
+  /** Each member with a `readable` or `readableWhere` rule, at any depth. */
   readGuarded: { resource: Resource; member: Member }[];
+  findings: AuditFinding[];
 }

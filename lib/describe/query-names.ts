@@ -3,6 +3,7 @@ import { familyOf } from '../catalog/family.js';
 import { isMemberName } from '../catalog/naming.js';
 import type { Field, Relationship, Resource, Scalar, Shape } from '../catalog/types.js';
 import { visibleRelationships, type View } from './view.js';
+import { isLimited } from '../catalog/sight.js';
 
 /** A dotted name that leads to a stored value, or to a relationship, which has no `scalar`. */
 export interface QueryField {
@@ -11,14 +12,16 @@ export interface QueryField {
   /** Of a relationship: the type of its ids, if they are all of one. */
   ids?: Scalar;
   many: boolean;
+  masked?: boolean;
 }
 
 function valuesIn(view: View, field: Field, prefix: string, above: Shape[], inArray: boolean): QueryField[] {
-  if (!view.sees(field) || field.conditional || field.computed || field.count) return [];
+  if (!view.sees(field) || field.conditional || isLimited(field, view.sees) || field.computed || field.count)
+    return [];
   const name = prefix + field.name;
   const many = inArray || field.shape.kind === 'array';
   const shape = field.shape.kind === 'array' ? field.shape.item : field.shape;
-  if (shape.kind === 'scalar') return [{ name, scalar: shape.scalar, many }];
+  if (shape.kind === 'scalar') return [{ name, scalar: shape.scalar, many, masked: field.altered }];
   if (shape.kind !== 'object' || above.includes(shape)) return [];
   // A key inside a value can be any text, and these names are shown as Markdown.
   return [...shape.fields.values()]
@@ -33,7 +36,9 @@ function isJoinable(relationship: Relationship): boolean {
 }
 
 function joinable(view: View, resource: Resource): Relationship[] {
-  return visibleRelationships(view, resource).filter(isJoinable);
+  return visibleRelationships(view, resource).filter(
+    (each) => isJoinable(each) && !isLimited(each, view.sees),
+  );
 }
 
 /** The collection also holds the subtypes, and one of them may hide what the base shows. */
@@ -47,6 +52,11 @@ function ownFields(view: View, resource: Resource): QueryField[] {
     }),
   ]);
   return own.filter(({ name }) => others.every((fields) => fields.some((field) => field.name === name)));
+}
+
+/** What can be queried where there is no allow-list. */
+function openFields(view: View, resource: Resource): QueryField[] {
+  return ownFields(view, resource).filter(({ masked }) => !(masked && view.catalog.settings.strict));
 }
 
 /** What an entry of an allow-list stands for. An attribute stands for its parts too. */
@@ -63,7 +73,7 @@ function fieldsFor(view: View, resource: Resource, entry: string): QueryField[] 
 
 export function filterFields(view: View, resource: Resource): QueryField[] {
   const fields =
-    resource.query.filter?.flatMap((entry) => fieldsFor(view, resource, entry)) ?? ownFields(view, resource);
+    resource.query.filter?.flatMap((entry) => fieldsFor(view, resource, entry)) ?? openFields(view, resource);
   return [...new Map(fields.map((field) => [field.name, field])).values()];
 }
 
@@ -71,7 +81,7 @@ export function filterFields(view: View, resource: Resource): QueryField[] {
 export function sortKeys(view: View, resource: Resource): string[] {
   const { sort } = resource.query;
   const both = ({ name }: QueryField): string[] => [name, `-${name}`];
-  if (!sort) return ownFields(view, resource).flatMap((field) => (field.scalar ? both(field) : []));
+  if (!sort) return openFields(view, resource).flatMap((field) => (field.scalar ? both(field) : []));
   const keys = sort.flatMap((entry) =>
     entry.startsWith('-')
       ? fieldsFor(view, resource, entry.slice(1)).map(({ name }) => `-${name}`)

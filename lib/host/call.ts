@@ -6,7 +6,7 @@ import { baseUrlOf } from '../http/base-url.js';
 import { mountPathOf } from '../http/mount-path.js';
 import type { View } from '../request/plan.js';
 import type { Style } from '../response/resources.js';
-import { identifyCaller } from '../store/access.js';
+import { identifyCaller } from '../store/caller.js';
 import type { Caller } from '../store/work.js';
 
 export interface CallOptions {

@@ -15,6 +15,7 @@ import type { Compound, Row } from '../store/results.js';
 import { runRead } from '../store/retry.js';
 import { startJob, startWork, type Work } from '../store/work.js';
 import { openCall, servedType, type CallOptions, type Host } from './call.js';
+import { shownOfHosts } from '../store/read/visibility.js';
 
 export interface SerializeOptions extends CallOptions {
   /** Needed for plain objects, which do not know their model. */
@@ -77,7 +78,8 @@ export async function serialize(
     assertRulesCanRun(catalog, call.caller, resource);
 
   const { include, fields = {}, meta } = options;
-  const selection = parseSelection(queryView(call), roots, {
+  const view = queryView(call);
+  const selection = parseSelection(view, roots, {
     // With no data and no type, there is nothing that the paths could start from.
     include:
       include === undefined
@@ -90,7 +92,10 @@ export async function serialize(
     })),
   });
   const job = startJob(catalog, call.caller, false);
-  const read = (work: Work): Promise<Compound> => assemble(work, primary, selection, { alongside });
+  const read = async (work: Work): Promise<Compound> =>
+    assemble(work, await shownOfHosts(work, primary, !isList(data)), selection, {
+      alongside: alongside && (await shownOfHosts(work, alongside, false)),
+    });
   const [first] = [...primary, ...(alongside ?? [])];
   // A document that was loaded in a transaction which is still open may link to what only that transaction
   // sees.
@@ -107,6 +112,6 @@ export async function serialize(
       : runRead(job, first.resource.model.db, read));
 
   for (const row of [...compound.rows, ...(compound.included ?? [])]) dropUnselected(row);
-  const document = isList(data) ? renderMany(compound, call, {}) : renderOne(compound, call, {});
-  return meta ? { ...document, meta: meta as Meta } : document;
+  const document = (isList(data) ? renderMany : renderOne)(compound, call, { ignored: view.ignored });
+  return meta ? { ...document, meta: { ...document.meta, ...(meta as Meta) } } : document;
 }

@@ -7,7 +7,7 @@ import { assertEnabled } from '../catalog/family.js';
 import type { Catalog } from '../catalog/types.js';
 import { refusal } from '../errors.js';
 import { isPath, resolveAddress, segmentsOf, type Address } from '../request/address.js';
-import { identifyCaller } from '../store/access.js';
+import { identifyCaller } from '../store/caller.js';
 import { errorReply } from './error-reply.js';
 import { openExchange, splitUrl } from './exchange.js';
 import { emptyReply, sendReply, type Reply } from './reply.js';

@@ -5,12 +5,13 @@ import type { Request, RequestHandler } from 'express';
 import type { Catalog } from '../catalog/types.js';
 import { describeOpenApi } from '../describe/openapi/document.js';
 import { describePostman } from '../describe/postman/collection.js';
-import { identifyCaller } from '../store/access.js';
+import { identifyCaller } from '../store/caller.js';
 import { baseUrlOf } from './base-url.js';
 import { middleware, otherMethod } from './dispatch.js';
 import { assetRoute, pageReply } from './docs-page.js';
 import { splitUrl } from './exchange.js';
 import { tagged, type Reply } from './reply.js';
+import { isLimited } from '../catalog/sight.js';
 
 interface Docs {
   catalog: Catalog;
@@ -29,7 +30,11 @@ async function descriptionReply(
 ): Promise<Reply> {
   const { sees } = await identifyCaller(catalog, { req, trusted: false, atomic: false });
   const base = catalog.settings.baseUrl ?? mountedAt;
-  const key = JSON.stringify([format, base, catalog.readGuarded.map(({ member }) => sees(member))]);
+  const key = JSON.stringify([
+    format,
+    base,
+    catalog.readGuarded.map(({ member }) => [sees(member), isLimited(member, sees)]),
+  ]);
   const known = made.get(key);
   if (known) return known;
 

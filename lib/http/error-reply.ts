@@ -7,6 +7,7 @@ import { duplicateKeyOf, isConnectionLoss, isDatabaseFailure, pathErrorsOf } fro
 import { report } from '../report.js';
 import { culpritOf } from '../store/write/blame.js';
 import { documentReply, sendReply, type Reply } from './reply.js';
+import type { Settings } from '../catalog/settings.js';
 
 export interface ErrorHandlerOptions {
   /** Adds an unexpected error's message and stack to its `meta`. */
@@ -70,7 +71,7 @@ function unexpected(error: unknown, debug: boolean): JsonApiError {
 export function errorReply(
   error: unknown,
   req: Request,
-  options: ErrorHandlerOptions,
+  options: ErrorHandlerOptions & Partial<Pick<Settings, 'strict' | 'idempotency'>>,
   fromHost = false,
 ): Reply {
   const known =
@@ -83,7 +84,10 @@ export function errorReply(
   const document: ErrorDocument = { jsonapi: jsonapiObject, errors };
   try {
     const reply = documentReply(status, document);
-    if (status === 503) reply.headers['Retry-After'] = '1';
+    // Proxies and clients repeat a request that has this header, and without a key it could then apply twice.
+    const hasKey = options.idempotency !== undefined && req.headers['idempotency-key'] !== undefined;
+    const mayApplyTwice = options.strict && !hasKey && errors.some(({ code }) => code === 'outcome_unknown');
+    if (status === 503 && !mayApplyTwice) reply.headers['Retry-After'] = '1';
     return reply;
   } catch (failure) {
     // The `meta` of a callback's error may be something that JSON cannot hold.

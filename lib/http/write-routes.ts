@@ -28,6 +28,7 @@ import type { Exchange } from './exchange.js';
 import { guardsFor, type Guarded } from './guards.js';
 import * as reads from './read-routes.js';
 import { documentReply, emptyReply, tagged, type Reply } from './reply.js';
+import { isUnreadable } from '../store/write/unread.js';
 
 async function documentOf({ req, catalog: { settings } }: Exchange): Promise<Json> {
   const body = (await readBody(req, settings.limits)) ?? null;
@@ -119,7 +120,8 @@ export async function changeLinks(
   };
   const answer = async (work: Work, outcomes: Outcome[]): Promise<Reply> => {
     const snapshot = await snapshotAfter(work, writtenBy(outcomes)[0] as Written);
-    return reads.linkageReply(work, exchange, ownerOf(work, snapshot, relationship), plan);
+    if (await isUnreadable(work, snapshot)) return emptyReply();
+    return reads.linkageReply(work, exchange, await ownerOf(work, snapshot, relationship), plan);
   };
   const reading = (): reads.Reading => reads.linkage(exchange, resource, id, relationship);
   return run(exchange, { resource, operations: [operation], body, answer, reading });

@@ -2,7 +2,7 @@
  * Stands between one document and its collection. `save()` runs as ever, with its validators, hooks, timestamps
  * and version key, and hands its insert or update to the router instead of the driver.
  */
-import type { Document, mongo, Query } from 'mongoose';
+import type { Document, mongo } from 'mongoose';
 import { modelOf } from '../catalog/internals.js';
 import type { AnyModel, Filter, Values } from '../catalog/types.js';
 
@@ -12,7 +12,7 @@ export type Update = Record<string, Values>;
 /** What `save()` calls on a collection. */
 export interface SaveTarget {
   insertOne(values: Values, options: mongo.InsertOneOptions): Promise<unknown>;
-  updateOne(filter: Filter, update: Update, options: mongo.UpdateOptions): Promise<{ matchedCount?: number }>;
+  updateOne(filter: Filter, update: Update, options: mongo.UpdateOptions): Promise<WriteResult>;
 }
 
 const symbols = new WeakMap<AnyModel, symbol>();
@@ -40,25 +40,57 @@ export function redirectSaves(document: Document, target: SaveTarget): void {
   Object.defineProperty(document, collectionSymbol(modelOf(document)), { value: target, configurable: true });
 }
 
+type QueryName = 'deleteOne' | 'updateOne';
+
+interface QueryInternals {
+  _castConditions: () => void;
+  _conditions: Filter;
+  mongooseCollection: Record<QueryName, (filter: Filter, ...rest: unknown[]) => Promise<WriteResult>>;
+}
+
+export interface WriteResult {
+  matchedCount?: number;
+  deletedCount?: number;
+}
+
+/** Lets `adapt` change each query that `document.deleteOne()` and `document.updateOne()` make. */
+function adaptQueries(document: Document, adapt: (query: QueryInternals, name: QueryName) => void): void {
+  type Method = (...given: unknown[]) => QueryInternals;
+  for (const name of ['deleteOne', 'updateOne'] as const) {
+    const method = (document as unknown as Record<QueryName, Method>)[name];
+    const value: Method = (...given) => {
+      const query = method.apply(document, given);
+      adapt(query, name);
+      return query;
+    };
+    Object.defineProperty(document, name, { value, configurable: true, writable: true });
+  }
+}
+
 /**
  * Makes `document.deleteOne()` and `document.updateOne()` use an `_id` as it is stored. Their queries would cast
  * one that is stored as text, and then match nothing.
  */
 export function pinStoredId(document: Document, id: unknown): void {
-  type Method = (...given: unknown[]) => Query<unknown, Document>;
-  for (const name of ['deleteOne', 'updateOne'] as const) {
-    const method = (document as unknown as Record<typeof name, Method>)[name];
-    const value: Method = (...given) => {
-      const query = method.apply(document, given);
-      const internals = query as unknown as { _castConditions: () => void; _conditions: Filter };
-      const castConditions = internals._castConditions;
-      internals._castConditions = () => {
-        delete internals._conditions._id;
-        castConditions.call(query);
-        internals._conditions._id = { $eq: id };
-      };
-      return query;
+  adaptQueries(document, (query) => {
+    const castConditions = query._castConditions;
+    query._castConditions = () => {
+      delete query._conditions._id;
+      castConditions.call(query);
+      query._conditions._id = { $eq: id };
     };
-    Object.defineProperty(document, name, { value, configurable: true, writable: true });
-  }
+  });
+}
+
+/** Hands the same two writes to `around`, after their `pre` hooks and before their `post` hooks. */
+export function interceptQueries(
+  document: Document,
+  around: (filter: Filter, send: (filter: Filter) => Promise<WriteResult>) => Promise<WriteResult>,
+): void {
+  adaptQueries(document, (query, name) => {
+    const collection = query.mongooseCollection;
+    const value = (given: Filter, ...rest: unknown[]): Promise<WriteResult> =>
+      around(given, (filter) => collection[name](filter, ...rest));
+    query.mongooseCollection = Object.create(collection, { [name]: { value } }) as typeof collection;
+  });
 }

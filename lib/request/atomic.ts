@@ -67,7 +67,8 @@ function selectionOf({ view, raw, pointer }: Draft, resource: Resource | undefin
   const at = `${pointer}/params`;
   if (!resource) throw malformed('This operation returns no resource, so params means nothing on it.', at);
   const { include, fields } = open(envelopes.params, raw.params, at);
-  return parseSelection(queryView(view), [resource], {
+  const noting = queryView(view);
+  const selection = parseSelection(noting, [resource], {
     include:
       include === undefined || include === null
         ? undefined
@@ -82,6 +83,7 @@ function selectionOf({ view, raw, pointer }: Draft, resource: Resource | undefin
         source: { pointer: pointerTo(`${at}/fields`, type) },
       })),
   });
+  return { ...selection, ignored: noting.ignored };
 }
 
 function dataOf({ view, raw, pointer, resource }: Draft): ResourceInput {

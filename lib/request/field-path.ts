@@ -1,7 +1,7 @@
 /** Resolves a dotted name, as `filter` and `sort` take it, to stored data that the caller may see. */
 import { familyOf } from '../catalog/family.js';
 import { objectsIn } from '../catalog/shapes.js';
-import { visibleNames } from '../catalog/sight.js';
+import { isLimited, visibleNames } from '../catalog/sight.js';
 import type { Field, Member, Relationship, Resource, Scalar, Shape } from '../catalog/types.js';
 import type { ErrorSource } from '../documents.js';
 import { overLimit, quote, refusal, suggest, type JsonApiError } from '../errors.js';
@@ -14,6 +14,8 @@ export interface ValuePath {
   scalars: Scalar[] | 'any';
   many: boolean;
   masked: boolean;
+  /** Of a nested object with hidden members: the paths in it that the caller reads. */
+  shownParts?: string[];
 }
 
 /** The first step of a name: a relationship, with the rest of the name, or a value, which ends it. */
@@ -40,9 +42,10 @@ export function unknownMember(
   );
 }
 
-function assertQueryable(member: Member & Partial<Field>, source: ErrorSource): void {
-  if (!member.conditional && !member.computed && !member.count) return;
-  const reason = member.conditional ? 'is not shown for every resource' : 'is computed, not stored';
+function assertQueryable({ sees }: View, member: Member & Partial<Field>, source: ErrorSource): void {
+  const isPartial = member.conditional || isLimited(member, sees);
+  if (!isPartial && !member.computed && !member.count) return;
+  const reason = isPartial ? 'is not shown for every resource' : 'is computed, not stored';
   throw refusal(
     'invalid_parameter',
     `${quote(member.name)} ${reason}, so it cannot be filtered or sorted on.`,
@@ -58,6 +61,20 @@ function scalarsOf(shape: Shape): ValuePath['scalars'] {
 
 /** A path goes through one array at each step, as in MongoDB. */
 const itemOf = (shape: Shape): Shape => (shape.kind === 'array' ? shape.item : shape);
+
+/** Gives `undefined` for a value that is read whole. */
+function shownPartsOf(view: View, shape: Shape, path: string): string[] | undefined {
+  if (shape.kind !== 'object' || shape.subdocument) return undefined;
+  const stored = [...shape.fields.values()].filter(({ computed }) => !computed);
+  const shown = stored.filter(
+    (field) => view.sees(field) && !field.conditional && !isLimited(field, view.sees),
+  );
+  const parts = shown.map(
+    (field) => shownPartsOf(view, field.shape, `${path}.${field.key}`) ?? `${path}.${field.key}`,
+  );
+  const isWhole = !shape.hasHidden && shown.length === stored.length && !parts.some(Array.isArray);
+  return isWhole ? undefined : parts.flat();
+}
 
 function resolveValue(view: View, top: Field, rest: string[], source: ErrorSource): ValuePath {
   // MongoDB takes no path that is deeper than a document can be.
@@ -87,14 +104,16 @@ function resolveValue(view: View, top: Field, rest: string[], source: ErrorSourc
           source,
         );
       }
-      for (const candidate of candidates) assertQueryable(candidate, source);
+      for (const candidate of candidates) assertQueryable(view, candidate, source);
       shape = field.shape;
       masked ||= field.altered;
     }
     keys.push(name);
   }
   const scalars = scalarsOf(itemOf(shape));
-  return { path: keys.join('.'), scalars, many: many || shape.kind === 'array' || scalars === 'any', masked };
+  const path = keys.join('.');
+  many ||= shape.kind === 'array' || scalars === 'any';
+  return { path, scalars, many, masked, shownParts: shownPartsOf(view, shape, path) };
 }
 
 function resolveIn(
@@ -105,7 +124,7 @@ function resolveIn(
 ): Resolved {
   const member = resource.attributes.get(name) ?? resource.relationships.get(name);
   if (!member || !view.sees(member)) throw unknownMember(view, resource, name, source, ['id']);
-  assertQueryable(member, source);
+  assertQueryable(view, member, source);
   if (!('kind' in member)) return { value: resolveValue(view, member, rest, source) };
   if (member.kind === 'stored' ? member.dynamicRef : typeof member.match === 'function') {
     const detail = `${quote(name)} is worked out for each resource, so it cannot be filtered or sorted on.`;
@@ -127,7 +146,13 @@ export function resolveName(view: View, resource: Resource, names: string[], sou
       (member) => member.path === path,
     );
     const other = resolveIn(view, subtype, [twin?.name ?? names[0] ?? '', ...names.slice(1)], source);
-    if ('value' in resolved && 'value' in other) resolved.value.masked ||= other.value.masked;
+    if (!('value' in resolved && 'value' in other)) continue;
+    resolved.value.masked ||= other.value.masked;
+    const { shownParts } = other.value;
+    if (shownParts)
+      resolved.value.shownParts = shownParts.filter(
+        (part) => resolved.value.shownParts?.includes(part) ?? true,
+      );
   }
   return resolved;
 }

@@ -132,7 +132,10 @@ export function valueCondition(leaf: Leaf, resource: Resource, value: ValuePath,
   const { base } = resource.model;
   const { operator, parameter } = leaf;
   const { path, scalars, many } = value;
-  if (operator === 'exists') return existence(leaf, { kind: 'exists', path });
+  if (operator === 'exists') {
+    const of = (value.shownParts ?? [path]).map((part): Condition => ({ kind: 'exists', path: part }));
+    return existence(leaf, { kind: 'or', of });
+  }
   if (scalars.length === 0) throw unfit(leaf, 'made of parts. Filter on one of them, or use exists');
   const holds = (...names: string[]): boolean =>
     scalars === 'any' || scalars.some(({ name }) => names.includes(name));

@@ -1,7 +1,7 @@
 /** The `filter` parameters as a condition on a resource. */
 import type { Relationship, Resource } from '../catalog/types.js';
 import { overLimit } from '../errors.js';
-import { disallow, type QueryView } from './allow-list.js';
+import { disallow, needsListing, type QueryView } from './allow-list.js';
 import { assertResolves, forEachTarget, isListed, resolveName } from './field-path.js';
 import { linkCondition, valueCondition } from './filter-leaf.js';
 import { parseFilterSyntax, type Group, type Leaf } from './filter-syntax.js';
@@ -37,7 +37,9 @@ function resolveLeaves(
   for (const leaf of leaves.filter((each) => listed || isAllowed(view, resource, each))) {
     const source = { parameter: leaf.parameter };
     const resolved = resolveName(view, resource, leaf.names, source);
-    if ('value' in resolved) conditions.push(valueCondition(leaf, resource, resolved.value, limits));
+    if ('value' in resolved && !listed && !resource.query.filter && needsListing(view, resolved.value))
+      disallow(view, resource, 'filter', leaf.field, source);
+    else if ('value' in resolved) conditions.push(valueCondition(leaf, resource, resolved.value, limits));
     else if (resolved.rest.length === 0) conditions.push(linkCondition(leaf, resolved.relationship, limits));
     else if (depth < limits.includeDepth) {
       onward.set(resolved.relationship, [

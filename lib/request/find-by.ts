@@ -7,6 +7,8 @@ import { unknownMember } from './field-path.js';
 import type { DocumentView } from './identifiers.js';
 import type { KeyPart, ResourceInput, UpsertKey } from './operation.js';
 import { parseAttributes, parseRelationships } from './resource-object.js';
+import { isLimited } from '../catalog/sight.js';
+import { needsListing } from './allow-list.js';
 
 const forms = 'a list of field names, "id", "lid", or an object with attributes and relationships';
 
@@ -36,12 +38,18 @@ function keyPart(view: DocumentView, values: ResourceInput, name: string, pointe
     'kind' in member
       ? member.kind === 'stored' && !member.many && !member.dynamicRef
       : member.shape.kind === 'scalar';
-  if (!usable || twins.some((twin) => twin?.conditional)) {
+  if (!usable || twins.some((twin) => twin && (twin.conditional || isLimited(twin, view.sees)))) {
     throw invalid(
       `${quote(name)} cannot be part of a key: that takes stored single values and to-one relationships.`,
       pointer,
     );
   }
+  const masked = twins.some((twin) => twin && !('kind' in twin) && twin.altered);
+  if (!resource.findBy && needsListing(view, { masked }))
+    throw invalid(
+      `${quote(name)} is not shown as it is stored, so it is a key only where findBy lists it.`,
+      pointer,
+    );
 
   const missing = (): JsonApiError => invalid(`The key field ${quote(name)} has no value.`, pointer);
   if (!('kind' in member)) {

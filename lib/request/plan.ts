@@ -26,6 +26,8 @@ export interface Selection {
   followed: Set<Relationship>;
   /** Where `include` stands in the request. */
   source: ErrorSource;
+  /** Of an operation's `params`: what the allow-lists dropped. */
+  ignored?: string[];
 }
 
 export type Comparison = 'in' | 'nin' | 'gt' | 'gte' | 'lt' | 'lte' | 'all';

@@ -10,6 +10,7 @@ import type { ListPlan, Parameters, Selection, SortKey, View } from './plan.js';
 import { familiesOf, isHostParameter, type Families, type Family } from './query-string.js';
 import { parseSelection, selectionInQuery } from './selection.js';
 import { parseSort } from './sort.js';
+import { isLimited } from '../catalog/sight.js';
 
 export interface Query {
   parameters: Parameters;
@@ -53,6 +54,7 @@ function listOf(
           view.sees(field) &&
           !field.altered &&
           !field.conditional &&
+          !isLimited(field, view.sees) &&
           field.shape.kind === 'scalar',
       ),
     );

@@ -15,7 +15,7 @@ function known<T extends Member>(view: View, members: Map<string, T>, name: stri
   return member && isKnown(member, view.sees) ? member : undefined;
 }
 
-function unknownField(
+export function unknownField(
   view: View,
   resource: Resource,
   place: 'attributes' | 'relationships',

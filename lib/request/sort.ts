@@ -1,7 +1,7 @@
 /** The `sort` parameter. */
 import type { Resource } from '../catalog/types.js';
 import { overLimit, quote, refusal } from '../errors.js';
-import { disallow, type QueryView } from './allow-list.js';
+import { disallow, needsListing, type QueryView } from './allow-list.js';
 import { isListed, resolveName } from './field-path.js';
 import type { SortKey } from './plan.js';
 import { namesIn, type Parameter } from './query-string.js';
@@ -34,6 +34,7 @@ function resolveKey(view: QueryView, root: Resource, text: string): SortKey | un
       decider ??= { resource, allowed: allows(resource.query.sort, resource, names, descending) };
     const resolved = resolveName(view, resource, names, source);
     if ('value' in resolved) {
+      if (needsListing(view, resolved.value)) decider ??= { resource, allowed: false };
       if (decider?.allowed === false) {
         disallow(view, decider.resource, 'sort', text, source);
         return undefined;

@@ -91,12 +91,13 @@ export function renderRelationship(
   return frame(renderLinkage(relationship, links), included, style, around);
 }
 
-function renderResult({ compound, created }: Result, style: Style): AtomicResult {
+function renderResult({ compound, created, ignored }: Result, style: Style): AtomicResult {
   const result: AtomicResult = {};
   const row = compound?.rows[0];
   if (row) result.data = renderResource(row, style);
   if (compound?.included) result.included = compound.included.map((each) => renderResource(each, style));
   if (created !== undefined) result.meta = { created };
+  if (ignored?.length) result.meta = { ...result.meta, ignored };
   return result;
 }
 

@@ -1,6 +1,6 @@
 /** Rows as resource objects. */
 import { encodeFields } from '../catalog/encode.js';
-import type { Sight } from '../catalog/sight.js';
+import { sightOf, type Sight } from '../catalog/sight.js';
 import type { Relationship } from '../catalog/types.js';
 import type { Linkage, RelationshipObject, ResourceObject } from '../documents.js';
 import type { Link, Row } from '../store/results.js';
@@ -22,17 +22,23 @@ export function renderLinkage({ many }: Relationship, links: Link[]): Linkage {
 
 export function renderResource(row: Row, { base, links, sees }: Style): ResourceObject {
   const { resource, id, snapshot, shown } = row;
-  const attributes = encodeFields(shown.attributes, snapshot.shown, snapshot.stored, sees);
+  const attributes =
+    row.sent ?? encodeFields(shown.attributes, snapshot.shown, snapshot.stored, sightOf(sees, snapshot));
   if (row.counts) for (const [field, count] of row.counts) attributes[field.name] = count;
   const object: ResourceObject = { type: resource.type, id, attributes };
   // A link is a promise that a GET will answer.
-  const self = links && resource.enabled.has('read') ? resourceUrl(base, resource, id) : undefined;
+  const self =
+    links && !row.sent && resource.enabled.has('read') ? resourceUrl(base, resource, id) : undefined;
 
   for (const relationship of shown.relationships) {
     const linkage = row.linkage?.get(relationship);
-    if (!linkage && self === undefined) continue;
+    // A subtype with no routes of its own has only those of its base's relationships.
+    const { base: parent } = resource;
+    const isLinked =
+      self !== undefined && (parent?.path !== resource.path || parent.relationships.has(relationship.name));
+    if (!linkage && !isLinked) continue;
     const rendered: RelationshipObject = {};
-    if (self !== undefined) rendered.links = relationshipLinks(self, relationship);
+    if (isLinked) rendered.links = relationshipLinks(self, relationship);
     if (linkage) rendered.data = renderLinkage(relationship, linkage);
     (object.relationships ??= {})[relationship.name] = rendered;
   }

@@ -3,13 +3,12 @@
  */
 import type { Request } from 'express';
 import type { ActionName, Context, Rule } from '../catalog/options.js';
-import { fullSight, type Sight } from '../catalog/sight.js';
 import type { Catalog, Member, Resource, Rules, Stage } from '../catalog/types.js';
 import type { ErrorSource } from '../documents.js';
-import { refusal } from '../errors.js';
+import { refusal, type JsonApiError } from '../errors.js';
 import type { Caller, Work } from './work.js';
 
-type Extra = Partial<Omit<Context, 'req' | 'action' | 'type' | 'atomic' | 'session'>>;
+export type Extra = Partial<Omit<Context, 'req' | 'action' | 'type' | 'atomic' | 'session'>>;
 
 export function contextOf(
   { caller, transaction }: Work,
@@ -44,51 +43,12 @@ export function assertRulesCanRun(catalog: Catalog, caller: Caller, resource: Re
   if (guarded || rules.scopes.length || rules.authorizers.length) rulesApply(caller, type);
 }
 
-async function allAgree(rules: Rule[], context: Context): Promise<boolean> {
+export async function allAgree(rules: Rule[], context: Context): Promise<boolean> {
   for (const rule of rules) {
     const answer: unknown = await rule(context);
     if (answer !== true) return false;
   }
   return true;
-}
-
-/**
- * Asks each `readable` rule once, ahead of parsing, so that an unreadable field is unknown from the start.
- * A rule that throws fails only a request that comes to need its field. `listed` is the type being listed.
- */
-export async function identifyCaller(
-  catalog: Catalog,
-  who: Omit<Caller, 'sees'>,
-  listed?: Resource,
-): Promise<Caller> {
-  if (who.trusted || catalog.readGuarded.length === 0) return { ...who, sees: fullSight };
-  const answers = new Map<Member, boolean | { error: unknown }>();
-  const ask = async ({ resource, member }: Catalog['readGuarded'][number]): Promise<void> => {
-    const action = listed && (resource === listed || resource.base === listed) ? 'list' : 'read';
-    try {
-      rulesApply(who, resource.type);
-      answers.set(
-        member,
-        await allAgree(member.readRules, {
-          req: who.req as Request,
-          action,
-          type: resource.type,
-          atomic: who.atomic,
-        }),
-      );
-    } catch (error) {
-      answers.set(member, { error });
-    }
-  };
-  await Promise.all(catalog.readGuarded.map(ask));
-
-  const sees: Sight = (member) => {
-    if (member.readRules.length === 0) return member.readable;
-    const answer = answers.get(member) ?? false;
-    if (typeof answer === 'object') throw answer.error;
-    return answer && member.readable;
-  };
-  return { ...who, sees };
 }
 
 /** The members of a resource that a `writable` rule closes to this write. */
@@ -105,6 +65,13 @@ export async function isAuthorized(work: Work, { authorizers }: Rules, context: 
   return authorizers.length === 0 || !rulesApply(work.caller, context.type) || allAgree(authorizers, context);
 }
 
+export function forbidden(
+  { action, type }: Pick<Context, 'action' | 'type'>,
+  source?: ErrorSource,
+): JsonApiError {
+  return refusal('forbidden', `The action "${action}" on the type "${type}" is not permitted.`, source);
+}
+
 export async function authorize(
   work: Work,
   rules: Rules,
@@ -112,11 +79,7 @@ export async function authorize(
   source?: ErrorSource,
 ): Promise<void> {
   if (await isAuthorized(work, rules, context)) return;
-  throw refusal(
-    'forbidden',
-    `The action "${context.action}" on the type "${context.type}" is not permitted.`,
-    source,
-  );
+  throw forbidden(context, source);
 }
 
 /**

@@ -2,19 +2,21 @@
  * Sends a source's queries: through Mongoose when the model takes part in them, and else straight to the
  * driver.
  */
-import type { Document, mongo, Schema } from 'mongoose';
+import type { Document } from 'mongoose';
 import { idForms, otherIdForms } from '../bson/id-forms.js';
-import { pinQuery, schemaInternals, selectHidden, type AnyQuery } from '../catalog/internals.js';
-import { isList, isPlainObject } from '../catalog/json.js';
+import { pinQuery, selectHidden, type AnyQuery } from '../catalog/internals.js';
+import { isList } from '../catalog/json.js';
 import { parseId } from '../catalog/scalars.js';
 import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../catalog/snapshot.js';
 import type { Filter, Resource, Values } from '../catalog/types.js';
 import { keepOriginals } from '../mongoose/hydration.js';
 import { keepStoredBytes } from '../mongoose/stored-bytes.js';
 import { hiddenPaths, inclusion, projectionOf } from './projection.js';
-import { withoutCollation } from './scope.js';
 import type { Source } from './source.js';
-import { sessionFor, timeLeft, type Work } from './work.js';
+import type { Work } from './work.js';
+import { exactFilter } from '../bson/exact-filter.js';
+import { allOf, collectionOf, optionsFor, readAll, withKeys } from './driver.js';
+import { withoutCollation, withoutDefaultCollation } from './exact-scope.js';
 
 export type Sort = Record<string, 1 | -1>;
 
@@ -36,15 +38,6 @@ export interface Find {
 // The default first batch of 101 costs a page of includes a second round trip, and the driver holds a
 // kilobyte for each document of a batch.
 const batchSize = 10_001;
-
-export function allOf(conditions: Filter[]): Filter {
-  return conditions.length > 1 ? { $and: conditions } : (conditions[0] ?? {});
-}
-
-export function withKeys(keys: unknown[]): Filter {
-  // A bare `_id` lets MongoDB skip its planner. An object there could be read as operators.
-  return { _id: keys.length === 1 && !isPlainObject(keys[0]) ? keys[0] : { $in: keys } };
-}
 
 /** The documents that have one of these ids, in whatever form they store it. */
 export function withIds({ model }: Resource, keys: unknown[]): Filter {
@@ -79,37 +72,25 @@ export function isDirect({ resource, hooked }: Source): boolean {
   return !resource.traits.findHooks && !hooked;
 }
 
-export function collationOf(resource: Resource): mongo.CollationOptions | undefined {
-  return resource.collation ?? schemaInternals(resource.model.schema as Schema).options.collation;
-}
-
-/** The options of each query: the session, the time left, and what Mongoose would take from the schema. */
-export async function optionsFor(
+async function conditionsOf(
   work: Work,
-  resource: Resource,
-  collate = false,
-): Promise<mongo.FindOptions & mongo.AggregateOptions> {
-  await work.batch?.flush();
-  const { read, readConcern, collation: own } = schemaInternals(resource.model.schema as Schema).options;
-  const session = sessionFor(work, resource);
-  const collation = collate ? collationOf(resource) : own;
-  return {
-    maxTimeMS: timeLeft(work.job),
-    ...(collation ? { collation } : {}),
-    ...(session ? { session } : {}),
-    // A write must not be checked against, or answered from, a secondary that lags.
-    ...(work.job.writes ? { readPreference: 'primary' } : read ? { readPreference: read } : {}),
-    ...(!session && readConcern ? { readConcern } : {}),
-  } as mongo.FindOptions & mongo.AggregateOptions;
-}
-
-/** The driver's collection, which no hook reaches. */
-export function collectionOf({ model }: Resource): mongo.Collection<Values> {
-  return model.collection;
-}
-
-function conditionsOf({ resource, conditions }: Source, { where = [], collate }: Find): Filter[] {
-  return [...(collate && resource.collation ? conditions.map(withoutCollation) : conditions), ...where];
+  source: Source,
+  { where = [], collate, byId }: Find,
+): Promise<Filter[]> {
+  const { resource, scope = [] } = source;
+  const among = byId && where;
+  const conditions: Filter[] = [];
+  for (const condition of source.conditions) {
+    const isScope = scope.includes(condition);
+    if (collate && resource.collation)
+      conditions.push(
+        isScope ? await withoutCollation(work, resource, condition) : (exactFilter(condition) ?? condition),
+      );
+    else if (isScope && work.catalog.settings.strict)
+      conditions.push(await withoutDefaultCollation(work, resource, condition, among));
+    else conditions.push(condition);
+  }
+  return [...conditions, ...where];
 }
 
 /** The condition that Mongoose adds for a discriminator's model. */
@@ -118,8 +99,8 @@ export function subtypeConditions({ discriminator }: Resource): Filter[] {
 }
 
 /** The whole filter of a query on a direct source. */
-export function directFilter(source: Source, find: Find): Filter {
-  return allOf([...subtypeConditions(source.resource), ...conditionsOf(source, find)]);
+export async function directFilter(work: Work, source: Source, find: Find): Promise<Filter> {
+  return allOf([...subtypeConditions(source.resource), ...(await conditionsOf(work, source, find))]);
 }
 
 type Loading = 'values' | 'documents' | 'for writing';
@@ -148,7 +129,7 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
   else keepOriginals(query);
   if (loading === 'for writing') keepStoredBytes(query, resource.model);
   pinQuery(query, {
-    conditions: conditionsOf(source, find),
+    conditions: await conditionsOf(work, source, find),
     options: { ...(sort && { sort }), ...(skip && { skip }), ...(limit && { limit }) },
     // What a hook populates is only of use to a virtual or a transform that reads it.
     populate: loading === 'documents' && [...resource.attributes.values()].some(({ computed }) => computed),
@@ -185,7 +166,7 @@ export async function findStored(work: Work, source: Source, find: Find): Promis
 async function throughDriver(work: Work, source: Source, find: Find): Promise<Values[]> {
   const { resource } = source;
   const { paths, sort, skip, limit } = find;
-  const filter = directFilter(source, find);
+  const filter = await directFilter(work, source, find);
   const options = await optionsFor(work, resource, find.collate);
   const { keepOut } = hiddenPaths(resource);
   if (paths ?? keepOut.length)
@@ -202,19 +183,12 @@ async function throughDriver(work: Work, source: Source, find: Find): Promise<Va
   return readAll(collectionOf(resource).find(filter, options));
 }
 
-/** Mongoose gives a promise of the cursor while it buffers commands, as it does until it has connected. */
-export async function readAll<T>(
-  cursor: { toArray(): Promise<T[]> } | Promise<{ toArray(): Promise<T[]> }>,
-): Promise<T[]> {
-  return (await cursor).toArray();
-}
-
 /**
  * The filter that a query on a source comes to. The model's find hooks only say what they add when a find
  * runs.
  */
 export async function effectiveFilter(work: Work, source: Source, find: Find): Promise<Filter> {
-  if (isDirect(source)) return directFilter(source, find);
+  if (isDirect(source)) return directFilter(work, source, find);
   let effective: Filter = {};
   await findStored(work, source, {
     ...find,

@@ -14,6 +14,8 @@ import type {
 import { totalOrder, withIds, type Sort } from './find.js';
 import type { Link } from './results.js';
 import { mapSteps, type Work } from './work.js';
+import { exactFilter } from '../bson/exact-filter.js';
+import { forSubtype } from './source.js';
 
 export type Holder = Pick<Snapshot, 'stored' | 'document'>;
 
@@ -112,8 +114,24 @@ export function matchConditions({ match, targets }: InverseRelationship, holder?
     : [];
 }
 
+/** Being in an inverse tells a document's foreign field, so one that hides that field from the caller is in none. */
+function foreignFieldConditions(
+  { caller: { sees } }: Work,
+  { foreignGuards, targets }: InverseRelationship,
+): Filter[] {
+  return foreignGuards.flatMap(({ resource, member }) => {
+    const limits = sees(member) ? (sees.where?.get(member) ?? []) : [{ _id: { $in: [] } }];
+    const exact = limits.map((filter) => exactFilter(filter) ?? filter);
+    return resource === targets[0] ? exact : forSubtype(resource, exact);
+  });
+}
+
 /** The conditions for being a member of an inverse relationship of any of the holders. */
-export function inverseConditions(relationship: InverseRelationship, holders: Holder[]): Filter[] {
+export function inverseConditions(
+  work: Work,
+  relationship: InverseRelationship,
+  holders: Holder[],
+): Filter[] {
   const { foreign } = relationship;
   const values = new Map(
     holders.flatMap((holder) => localValues(relationship, holder)).map((value) => [keyText(value), value]),
@@ -121,6 +139,7 @@ export function inverseConditions(relationship: InverseRelationship, holders: Ho
   return [
     refersTo(relationship.targets[0], foreign, [...values.values()]),
     ...matchConditions(relationship, holders[0]),
+    ...foreignFieldConditions(work, relationship),
   ];
 }
 
@@ -209,6 +228,7 @@ async function joinStored<T extends Snapshot>(
 }
 
 async function joinInverse<T extends Snapshot>(
+  work: Work,
   edges: (Edge & { relationship: InverseRelationship })[],
   load: Load<T>,
   found: Found<T>,
@@ -231,6 +251,7 @@ async function joinInverse<T extends Snapshot>(
 
   const sort = totalOrder(order);
   const where = inverseConditions(
+    work,
     relationship,
     edges.map(({ from }) => from),
   );
@@ -251,6 +272,6 @@ export async function join<T extends Snapshot>(work: Work, edges: Edge[], load: 
   const inverse = edges.filter(
     (edge): edge is Edge & { relationship: InverseRelationship } => edge.relationship.kind === 'inverse',
   );
-  await mapSteps(work, groupInverse(inverse), (group) => joinInverse(group, load, found));
+  await mapSteps(work, groupInverse(inverse), (group) => joinInverse(work, group, load, found));
   return found;
 }

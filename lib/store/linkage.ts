@@ -8,7 +8,8 @@ import type { Snapshot } from '../catalog/snapshot.js';
 import type { InverseRelationship, Relationship, StoredRelationship } from '../catalog/types.js';
 import { overLimit } from '../errors.js';
 import type { ErrorSource } from '../documents.js';
-import { collectionOf, effectiveFilter, findStored, optionsFor, readAll, type Find } from './find.js';
+import { collectionOf, optionsFor, readAll } from './driver.js';
+import { effectiveFilter, findStored, type Find } from './find.js';
 import {
   groupInverse,
   inverseConditions,
@@ -91,6 +92,7 @@ export async function countMembers<T extends { from: Holder; relationship: Inver
       foreign,
     } = relationship;
     const where = inverseConditions(
+      work,
       relationship,
       group.map(({ from }) => from),
     );

@@ -1,7 +1,7 @@
 /** What the store hands back: plain data for the response to render. */
 import type { Cursor } from '../catalog/cursor.js';
 import type { Snapshot } from '../catalog/snapshot.js';
-import type { Field, Relationship, Resource } from '../catalog/types.js';
+import type { Field, JsonObject, Relationship, Resource } from '../catalog/types.js';
 
 /** A resource that exists for the caller, under its own type. */
 export interface Link {
@@ -22,6 +22,8 @@ export interface Row extends Link {
   /** Of each relationship that has linkage in this response. */
   linkage: Map<Relationship, Link[]> | undefined;
   counts?: Map<Field, number>;
+  /** The attributes that a caller sent who may not read the resource. They stand in for the stored ones. */
+  sent?: JsonObject;
 }
 
 export interface Compound {
@@ -53,4 +55,6 @@ export interface Result {
   compound?: Compound;
   /** Whether an upsert or a `PUT` created its resource. */
   created?: boolean;
+  /** What the allow-lists dropped from its `params`. */
+  ignored?: string[];
 }

@@ -2,13 +2,10 @@
 import { checkedFilter } from '../catalog/host-filter.js';
 import { isList, isPlainObject } from '../catalog/json.js';
 import type { ActionName } from '../catalog/options.js';
-import { endOfText, literal } from '../catalog/pattern.js';
 import type { Filter, Resource, Rules, Values } from '../catalog/types.js';
 import { contextOf, rulesApply } from './access.js';
 import type { Scope, Work } from './work.js';
-
-const isOperators = (value: unknown): value is Values =>
-  isPlainObject(value) && Object.keys(value).some((key) => key.startsWith('$'));
+import { isOperators } from '../bson/exact-filter.js';
 
 /** `cast` tells a list that Mongoose took as a choice from one that is the value of an array. */
 function equalitiesOf(filter: Values, cast: Filter): [string, unknown][] {
@@ -62,21 +59,15 @@ export async function scopeOf(
   return scope;
 }
 
-function exactly(value: unknown): unknown {
-  return typeof value === 'string' ? new RegExp(`^${literal(value)}${endOfText}`) : value;
-}
-
-/**
- * The string equalities of a filter as patterns, which no collation loosens. A collation applies to a whole
- * query, so without these, one that ignores case would let the tenant "acme" see the tenant "ACME".
- */
-export function withoutCollation(filter: Filter): Filter {
-  const parts = Object.entries(filter).flatMap(([path, value]): Filter[] => {
-    if (path === '$and' || path === '$or') return [{ [path]: (value as Filter[]).map(withoutCollation) }];
-    if (path.startsWith('$')) return [{ [path]: value }];
-    const wanted = isOperators(value) ? (value.$in ?? [value.$eq]) : [value];
-    const hasText = isList(wanted) && wanted.some((item) => typeof item === 'string');
-    return [{ [path]: value }, ...(hasText ? [{ [path]: { $in: wanted.map(exactly) } }] : [])];
+/** The schema paths that a filter names. */
+export function pathsNamedBy(filter: Filter): string[] {
+  const inExpression = (value: unknown): string[] => {
+    if (typeof value === 'string') return /^\$[^$]/.test(value) ? [value.slice(1)] : [];
+    return isList(value) || isPlainObject(value) ? Object.values(value).flatMap(inExpression) : [];
+  };
+  return Object.entries(filter).flatMap(([key, value]) => {
+    if (key === '$expr') return inExpression(value);
+    if (!key.startsWith('$')) return key;
+    return isList(value) ? (value as Filter[]).flatMap(pathsNamedBy) : [];
   });
-  return parts.length ? { $and: parts } : {};
 }

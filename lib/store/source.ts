@@ -11,6 +11,8 @@ export interface Source {
   resource: Resource;
   /** What scopes, hooks and membership of a relationship demand of each document. */
   conditions: Filter[];
+  /** Those of the `conditions` that come from scopes. */
+  scope?: Filter[];
   /** The query options and the projection that `before` hooks set. */
   hooked?: { options: Values; projection: Values | null };
 }
@@ -26,7 +28,7 @@ export function unscoped(resource: Resource): Source {
 }
 
 /** Conditions that only the documents of one subtype have to meet; with `undefined`, none of them can. */
-function forSubtype({ discriminator }: Resource, conditions: Filter[] | undefined): Filter[] {
+export function forSubtype({ discriminator }: Resource, conditions: Filter[] | undefined): Filter[] {
   if (!discriminator || conditions?.length === 0) return [];
   const others = { [discriminator.key]: { $ne: discriminator.value } };
   return [conditions ? { $or: [others, { $and: conditions }] } : others];
@@ -47,7 +49,7 @@ export async function scoped(work: Work, resource: Resource, action: ActionName)
     const removed = subtype.removed.slice(resource.removed.length);
     conditions.push(...forSubtype(subtype, [...notRemoved(removed), ...(scope?.conditions ?? [])]));
   }
-  return { resource, conditions };
+  return { resource, conditions, scope: [...conditions] };
 }
 
 /** Runs the `before` hooks on a query that is never executed, and gives the conditions they put on it. */
@@ -80,7 +82,7 @@ export interface Purpose {
   /** What scopes and hooks are told. */
   action: 'list' | 'read';
   /** What `authorize` is asked, if it differs. */
-  authorizeAs?: 'read';
+  authorizeAs?: 'list' | 'read';
   source?: ErrorSource;
 }
 

@@ -105,6 +105,40 @@ describe('every way in, under every rule', () => {
       if (way.writes) expect(await tracker.contents()).to.deep.equal(before);
     });
 
+    it('a field is hidden on the documents outside its readableWhere, and stays as it is', async () => {
+      const names = way.writes === 'portfolio' ? ['portfolio'] : guardedFields;
+      const outside = { fields: fieldsWith({ readableWhere: () => ({ name: 'Borealis' }) }, names) };
+      await expectAllowed({ fields: fieldsWith({ readableWhere: () => ({}) }, names) });
+
+      const { before, response } = await attempt(outside);
+
+      expect(response.status).to.be.below(500);
+      expect(response.text).to.not.match(/"budget":(7391|5)|"Red"/);
+      if (way.writes && !way.creates) expect(await tracker.contents()).to.deep.equal(before);
+    });
+
+    it('strict changes nothing for a caller whom the rules allow', async () => {
+      const usual = await expectAllowed({ scope });
+
+      const strict = await expectAllowed({ scope }, { router: { strict: true, authorize: () => true } });
+
+      expect(appearance(strict)).to.deep.equal(appearance(usual));
+    });
+
+    if (!way.creates) {
+      it('strict shows nothing of a project to a caller who may only write it', async () => {
+        const scope = ({ action }) => (isWrite(action) ? {} : { name: 'Borealis' });
+
+        const { response } = await attempt(
+          { scope },
+          { attributes: { name: 'Ares' }, router: { strict: true, authorize: () => true } },
+        );
+
+        expect(response.status).to.be.below(500);
+        expect(response.text).to.not.match(/"Apollo".*"tenant"|"tenant":"acme","budget":7391|"Red"/);
+      });
+    }
+
     it('a readable that throws shows nothing, and a request that it fails leaves nothing', async () => {
       const { before, response } = await attempt({ fields: { tenant: { readable: fail } } });
 

@@ -167,10 +167,15 @@ function clearedObject(members: Record<string, Kind>, stored: unknown): unknown 
 
 /** A subdocument with hidden parts stays, and the members that read as something are reset. */
 function clearedSubdocuments(shown: object, stored: object): unknown[] {
-  if (!('secret' in stored || 'legacy' in stored)) return [null];
+  const isEmpty = (value: unknown) =>
+    value === null ||
+    ((isObject(value) || Array.isArray(value)) && Object.values(value as object).every(isEmpty));
+  const hidden = Object.entries(stored).filter(([key]) => !(key in shown));
+  if (hidden.length === 0) return [null];
   const left = Object.entries(stored).filter(([key]) => key === '_id' || (shown[key] ?? null) === null);
   const { tags } = stored as { tags?: unknown };
-  return [[], tags].map((each) => withKey(Object.fromEntries(left), 'tags', each));
+  const kept = [[], tags].map((each) => withKey(Object.fromEntries(left), 'tags', each));
+  return hidden.every(([, value]) => isEmpty(value)) ? [...kept, null] : kept;
 }
 
 function editValue(dice: Dice, kind: Kind, shown: unknown, stored: unknown, mayClear: boolean): Step {

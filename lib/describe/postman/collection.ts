@@ -23,8 +23,8 @@ const description =
  * For a collection that anyone may run. A field with a `readable` rule is unknown to some, so it is only sent
  * if it must be.
  */
-export const commonSight: Sight = ({ readable, readRules, schemaType }) =>
-  readable && (readRules.length === 0 || isRequired(schemaType));
+export const commonSight: Sight = ({ readable, readRules, whereRules, schemaType }) =>
+  readable && (readRules.length + whereRules.length === 0 || isRequired(schemaType));
 
 /** `base` is where the router is mounted, as a URL or a path. */
 export function describePostman(view: View, base = ''): PostmanCollection {

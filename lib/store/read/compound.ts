@@ -11,6 +11,8 @@ import { announce, loadSnapshots } from './load.js';
 import type { Compound, Link, Row, Shown } from '../results.js';
 import { openForReading } from '../source.js';
 import { mapSteps, type Work } from '../work.js';
+import { sightOf } from '../../catalog/sight.js';
+import { matchFieldRules } from './visibility.js';
 
 /** The resources of one response, each of them once. */
 interface Assembly {
@@ -39,8 +41,10 @@ function shownOf({ work, selection, shown }: Assembly, resource: Resource): Show
   return fields;
 }
 
-/** Whether the model's `toJSON` leaves a relationship out of this one document. */
-export function isWithheld({ shown, stored }: Snapshot, relationship: Relationship): boolean {
+/** Whether `readableWhere` or the model's `toJSON` leaves a relationship out of this one document. */
+export function isWithheld({ caller }: Work, snapshot: Snapshot, relationship: Relationship): boolean {
+  if (caller.sees.where && !sightOf(caller.sees, snapshot)(relationship)) return true;
+  const { shown, stored } = snapshot;
   if (relationship.kind === 'inverse' || shown === stored || shown[relationship.path] !== undefined)
     return false;
   return relationship.conditional || stored[relationship.path] !== undefined;
@@ -55,8 +59,12 @@ function seenOf({ seen }: Assembly, resource: Resource): Map<string, Row> {
 function rowOf(assembly: Assembly, snapshot: Snapshot): Row {
   const { resource, id } = snapshot;
   let shown = shownOf(assembly, resource);
-  if (resource.traits.transforms) {
-    shown = { ...shown, relationships: shown.relationships.filter((each) => !isWithheld(snapshot, each)) };
+  const { work } = assembly;
+  if (resource.traits.transforms || resource.whereGuarded.length) {
+    shown = {
+      attributes: shown.attributes.filter(sightOf(work.caller.sees, snapshot)),
+      relationships: shown.relationships.filter((each) => !isWithheld(work, snapshot, each)),
+    };
   }
   return { resource, id, snapshot, shown, linkage: undefined };
 }
@@ -93,7 +101,9 @@ function includeLoader(assembly: Assembly, picksOne: boolean): Load<Snapshot> {
     if (found.length > most && picksOne)
       throw overLimit('Too many related resources match', 'relatedIds', most, selection.source);
     if (found.length > most) assertWithinLimit(assembly, Infinity);
-    return announce(work, source, found);
+    const announced = await announce(work, source, found);
+    await matchFieldRules(work, announced);
+    return announced;
   };
 }
 
@@ -111,7 +121,11 @@ async function include(assembly: Assembly, parents: Row[], nodes: IncludeNode[])
     const edges: RowEdge[] = [];
     for (const row of parents) {
       const relationship = row.resource.relationships.get(name);
-      if (relationship && relationships.has(relationship) && !isWithheld(row.snapshot, relationship))
+      if (
+        relationship &&
+        relationships.has(relationship) &&
+        !isWithheld(assembly.work, row.snapshot, relationship)
+      )
         edges.push({ row, from: row.snapshot, relationship, linked: undefined });
     }
     const picksOne = [...relationships].every(({ kind, many }) => kind === 'inverse' && !many);
@@ -183,6 +197,7 @@ export async function assemble(
   extras: Extras = {},
 ): Promise<Compound> {
   const assembly: Assembly = { work, selection, shown: new Map(), seen: new Map() };
+  await matchFieldRules(work, [...primary, ...(extras.alongside ?? [])]);
   const rows = primary.map((snapshot) => rowOf(assembly, snapshot));
   let included: Row[] | undefined;
   if (selection.include ?? extras.alongside) {

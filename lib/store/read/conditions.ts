@@ -10,7 +10,8 @@ import { refusal, refusalOf } from '../../errors.js';
 import type { Condition } from '../../request/plan.js';
 import { valueTypes } from './bson-order.js';
 import { isBadPattern } from '../failures.js';
-import { allOf, collectionOf, findStored, optionsFor, totalOrder, withIds, withKeys } from '../find.js';
+import { allOf, collectionOf, optionsFor, withKeys } from '../driver.js';
+import { findStored, totalOrder, withIds } from '../find.js';
 import { joinText, matchConditions, refersTo } from '../join.js';
 import { findHeld } from '../linkage.js';
 import { isOpen, openForReading, scoped, type Source } from '../source.js';
@@ -19,7 +20,7 @@ import type { Work } from '../work.js';
 type ConditionOf<Kind extends Condition['kind']> = Extract<Condition, { kind: Kind }>;
 
 function anyOf(conditions: Filter[]): Filter {
-  return conditions.length > 1 ? { $or: conditions } : allOf(conditions);
+  return conditions.length > 1 ? { $or: conditions } : (conditions[0] ?? withKeys([]));
 }
 
 /** Values pass through the schema's setters, as in the application's own queries. */
@@ -63,17 +64,36 @@ async function foreignIds(
   return where;
 }
 
+/** Whether one and the same position of a to-many has the model's name at `refPath`, and one of the values. */
+function pairedAt(path: string, refPath: string, modelName: string, values: unknown[] | undefined): Filter {
+  const asArray = (field: string): unknown => ({
+    $cond: [{ $isArray: `$${field}` }, `$${field}`, [`$${field}`]],
+  });
+  const [id, names] = [{ $arrayElemAt: [asArray(path), '$$this'] }, asArray(refPath)];
+  const name = { $arrayElemAt: [names, { $cond: [{ $gt: [{ $size: names }, 1] }, '$$this', 0] }] };
+  const isPair = {
+    $and: [
+      { $eq: [name, { $literal: modelName }] },
+      values ? { $in: [id, { $literal: values }] } : { $ne: [id, null] },
+    ],
+  };
+  return {
+    $expr: { $anyElementTrue: [{ $map: { input: { $range: [0, { $size: asArray(path) }] }, in: isPair } }] },
+  };
+}
+
 function storesAny(
   relationship: Relationship & { kind: 'stored' },
   target: Resource,
   keys: unknown[] | undefined,
 ): Filter {
   const { path, refPath, many } = relationship;
+  const { modelName } = target.model;
   const anything = many ? { $elemMatch: { $ne: null } } : { $ne: null };
-  return {
-    ...(keys ? refersTo(target, relationship, keys) : { [path]: anything }),
-    ...(refPath && { [refPath]: target.model.modelName }),
-  };
+  const ids = keys ? refersTo(target, relationship, keys) : { [path]: anything };
+  if (!refPath) return ids;
+  const values = keys && (ids[path] as { $in: unknown[] }).$in;
+  return { ...ids, [refPath]: modelName, ...(many && pairedAt(path, refPath, modelName, values)) };
 }
 
 /** The documents whose relationship leads to one that `source` has and that meets `where`. */

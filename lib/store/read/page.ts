@@ -8,7 +8,8 @@ import type { CursorPage, OffsetPage } from '../../request/plan.js';
 import { bsonComparator, extreme, sortValuesAt } from './bson-order.js';
 import { blamePattern, compileCondition, relatedParameter } from './conditions.js';
 import { isBadPattern, isSortOnArrays, isTooLarge } from '../failures.js';
-import { collationOf, findStored, withKeys } from '../find.js';
+import { collationOf, withKeys } from '../driver.js';
+import { findStored } from '../find.js';
 import type { Listing, Position, Slice, Window } from './listing.js';
 import { announce } from './load.js';
 import type { PageFacts } from '../results.js';
@@ -97,7 +98,8 @@ async function positionOf(
     if (place === undefined) throw gone();
     return { key, values: [place] };
   }
-  if (values) return { key, values };
+  // A cursor that the router made has no masked values, and a made-up one could probe them.
+  if (values && !plan.sort.some(({ masked }) => masked)) return { key, values };
 
   const [found] = await findStored(work, source, {
     where: [withKeys([key])],

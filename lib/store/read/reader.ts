@@ -14,6 +14,7 @@ import { readPage, type Page } from './page.js';
 import type { Compound, LinkageResult, PageFacts } from '../results.js';
 import { openForReading, type ReadSource } from '../source.js';
 import type { Work } from '../work.js';
+import { matchFieldRules } from './visibility.js';
 
 /** A selection that loads no attributes, where only the ids are wanted. */
 function idsOnly(work: Work, selection: Selection): Selection {
@@ -66,9 +67,10 @@ export interface Owner {
   relationship: Relationship;
 }
 
-export function ownerOf(work: Work, snapshot: Snapshot, { name }: Relationship): Owner {
+export async function ownerOf(work: Work, snapshot: Snapshot, { name }: Relationship): Promise<Owner> {
+  await matchFieldRules(work, [snapshot]);
   const relationship = snapshot.resource.relationships.get(name);
-  if (relationship && work.caller.sees(relationship) && !isWithheld(snapshot, relationship))
+  if (relationship && work.caller.sees(relationship) && !isWithheld(work, snapshot, relationship))
     return { snapshot, relationship };
   throw refusal('unknown_relationship', `This resource has no relationship ${quote(name)}.`);
 }
@@ -100,7 +102,7 @@ async function membersPage(
   const target = relationship.targets[0];
   const source = await openForReading(work, target, { action: 'list', authorizeAs: 'read' });
   if (relationship.kind === 'inverse') {
-    source.conditions.push(...inverseConditions(relationship, [snapshot]));
+    source.conditions.push(...inverseConditions(work, relationship, [snapshot]));
     return readPage({ work, source, plan, selection });
   }
   const storedOrder = storedLinks(relationship, snapshot).flatMap((link) => (link.target ? link.id : []));

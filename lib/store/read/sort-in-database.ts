@@ -7,18 +7,8 @@ import type { Snapshot } from '../../catalog/snapshot.js';
 import type { Filter, Resource, Values } from '../../catalog/types.js';
 import type { SortKey } from '../../request/plan.js';
 import { beyond, sortValuesAt, spanOneType } from './bson-order.js';
-import {
-  allOf,
-  collectionOf,
-  directFilter,
-  findStored,
-  isDirect,
-  optionsFor,
-  readAll,
-  totalOrder,
-  withKeys,
-  type Find,
-} from '../find.js';
+import { allOf, collectionOf, optionsFor, readAll, withKeys } from '../driver.js';
+import { directFilter, findStored, isDirect, totalOrder, type Find } from '../find.js';
 import type { Listing, Position, Slice, Window } from './listing.js';
 import { loadSnapshots } from './load.js';
 import { mapSteps } from '../work.js';
@@ -176,7 +166,10 @@ export async function sliceInDatabase(listing: Listing, window: Window): Promise
     const steps = [
       async () => (slice.snapshots = await readWindow(listing, window)),
       async () =>
-        (slice.count = await count(listing, directFilter(source, { where, collate: collates(listing) }))),
+        (slice.count = await count(
+          listing,
+          await directFilter(work, source, { where, collate: collates(listing) }),
+        )),
     ];
     await mapSteps<() => Promise<unknown>, unknown>(work, steps, (step) => step());
     return slice;

@@ -5,7 +5,7 @@
 import type { Snapshot } from '../../catalog/snapshot.js';
 import type { SortKey } from '../../request/plan.js';
 import { bsonComparator, extreme, sortValuesAt, type Comparator } from './bson-order.js';
-import { collationOf, withKeys } from '../find.js';
+import { collationOf, withKeys } from '../driver.js';
 import { join } from '../join.js';
 import { findHeld } from '../linkage.js';
 import type { Listing, Position, Slice, Window } from './listing.js';

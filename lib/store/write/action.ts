@@ -4,11 +4,13 @@ import { typeOfDocument } from '../../catalog/family.js';
 import { isDocument } from '../../catalog/internals.js';
 import { isList } from '../../catalog/json.js';
 import type { OperationOf } from '../../request/operation.js';
-import { authorize, contextOf } from '../access.js';
 import type { Work } from '../work.js';
 import { explainFailure } from './invalid.js';
 import { saveChanges, type Written } from './save.js';
 import { excuseOldData, loadSubject } from './subject.js';
+import { snapshotOfDocument } from '../../catalog/snapshot.js';
+import { shownOfHosts } from '../read/visibility.js';
+import { judge } from './judgment.js';
 
 /** What an action returned: one resource, a list of them, or nothing. */
 export type Returned = Written | Written[] | undefined;
@@ -19,8 +21,8 @@ export async function runAction(
 ): Promise<Returned> {
   const subject = await loadSubject(work, target, name);
   const { resource, document } = subject;
-  const context = { ...contextOf(work, resource, name, { body: structuredClone(body) }), document };
-  await authorize(work, resource.rules, context);
+  const judgment = await judge(work, subject, name, { body: structuredClone(body) });
+  const context = { ...judgment.context, document };
   excuseOldData(subject);
 
   let returned: unknown;
@@ -28,7 +30,7 @@ export async function runAction(
     try {
       returned = await resource.actions.get(name)?.(context);
     } catch (error) {
-      throw explainFailure(error, resource, undefined, work.caller.sees);
+      throw explainFailure(error, resource, undefined, judgment.sees);
     }
   };
   await saveChanges(work, subject, context, { changed: false, run });
@@ -42,5 +44,10 @@ export async function runAction(
   };
   // A short arrow function returns whatever it assigned, which is not meant as an answer.
   if (typeof returned !== 'object' || returned === null || returned instanceof Date) return undefined;
-  return isList(returned) ? returned.map(asWritten) : asWritten(returned);
+  const all = (isList(returned) ? returned : [returned]).map(asWritten);
+  const snapshots = all.map((each) => snapshotOfDocument(each.resource, each.document));
+  const shown = new Set(
+    (await shownOfHosts(work, snapshots, !isList(returned))).map((each) => each.document),
+  );
+  return isList(returned) ? all.filter((each) => shown.has(each.document)) : all[0];
 }

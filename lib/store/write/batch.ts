@@ -11,7 +11,7 @@ import type { Filter, Resource, Values } from '../../catalog/types.js';
 import type { SaveTarget } from '../../mongoose/document-writes.js';
 import { storedIdOf } from '../../mongoose/hydration.js';
 import { isConnectionLoss, isLostRace, isOutOfTime } from '../failures.js';
-import { collectionOf } from '../find.js';
+import { collectionOf } from '../driver.js';
 import { sessionFor, timeLeft, type Shortcuts, type Work } from '../work.js';
 import { takeLocks } from './locks.js';
 

@@ -1,6 +1,6 @@
 /** A resource object as the plain values that its model takes, for the host's own routes. */
 import { valuesAt } from '../../catalog/json.js';
-import { keyText } from '../../catalog/scalars.js';
+import { keyText, parseId } from '../../catalog/scalars.js';
 import type { Values } from '../../catalog/types.js';
 import type { ResourceInput } from '../../request/operation.js';
 import { contextOf } from '../access.js';
@@ -11,6 +11,19 @@ import { withMixedReferences } from './document/mixed-references.js';
 import { beginEdit, refuseChange } from './edit.js';
 import { leavesScope } from './scope-check.js';
 import { applySchemas, assertValuesFit } from './validate.js';
+import { fieldsWithin } from '../../catalog/shapes.js';
+import { isKnown, sightOf, type Sight } from '../../catalog/sight.js';
+import { snapshotOfValues } from '../../catalog/snapshot.js';
+import { unknownField } from '../../request/resource-object.js';
+import { matchFieldRules } from '../read/visibility.js';
+
+/** What the caller reads of the resource that an update is about. Without its id, no field that has `readableWhere`. */
+async function sightOfStored(work: Work, { resource, id }: ResourceInput): Promise<Sight> {
+  const stored =
+    id === undefined ? [] : [snapshotOfValues(resource, { _id: parseId(resource.id, id) ?? id })];
+  await matchFieldRules(work, stored);
+  return sightOf(work.caller.sees, stored[0] ?? {});
+}
 
 /**
  * For an update there is no stored document to compare with, so a field that cannot change is refused even
@@ -24,8 +37,21 @@ export async function checkedValues(
   const { resource } = data;
   const edit = await beginEdit(work, resource, contextOf(work, resource, action));
   if (action === 'update') {
-    for (const member of [...resource.attributes.values(), ...resource.relationships.values()]) {
+    const fields = [...resource.attributes.values()].flatMap((field) => [...fieldsWithin(field)]);
+    for (const member of [...fields, ...resource.relationships.values()]) {
       if (member.mode === 'immutable') edit.closed.add(member);
+    }
+    edit.sees = await sightOfStored(work, data);
+    for (const { name, pointer } of data.relationships) {
+      const relationship = resource.relationships.get(name);
+      if (relationship && !isKnown(relationship, edit.sees))
+        throw unknownField(
+          { catalog: work.catalog, sees: edit.sees },
+          resource,
+          'relationships',
+          name,
+          pointer,
+        );
     }
   }
   const key = action === 'create' ? clientKey(data, edit) : {};

@@ -1,5 +1,5 @@
 /** Creates a resource. */
-import type { Document } from 'mongoose';
+import type { Document, SchemaType } from 'mongoose';
 import { assertEnabled } from '../../catalog/family.js';
 import { copyPlain, valuesAt } from '../../catalog/json.js';
 import { keyText, parseId } from '../../catalog/scalars.js';
@@ -7,7 +7,7 @@ import type { InverseRelationship, Resource, StoredRelationship, Values } from '
 import { problem, refusal } from '../../errors.js';
 import type { LinkageInput, ResourceInput } from '../../request/operation.js';
 import { authorize, contextOf, hasHooks, withHooks } from '../access.js';
-import { collectionOf, optionsFor, withKeys } from '../find.js';
+import { collectionOf, optionsFor, withKeys } from '../driver.js';
 import { scopeOf } from '../scope.js';
 import { type Work } from '../work.js';
 import { castMixedReferences } from './document/mixed-references.js';
@@ -23,6 +23,8 @@ import { assertInScope } from './scope-check.js';
 import { subjectOf } from './subject.js';
 import { linkValues, storedFormOf } from './stored-links.js';
 import { applySchemas, assertValuesFit } from './validate.js';
+import { hasDefault } from '../../catalog/unset.js';
+import { lockForLinking } from './link-locks.js';
 
 /** The `_id` that the client gives, as the resource's `clientIds` has it. */
 export function clientKey(data: ResourceInput, edit: Edit): Values {
@@ -105,6 +107,7 @@ export async function draftOf(
   }
   await assertTargetsExist(work, [...draft.links.values()].flat());
   for (const [relationship, { pointer }] of given) {
+    await lockForLinking(work, relationship, draft.links.get(relationship) ?? []);
     const links = (draft.links.get(relationship) ?? []).map((link) => storedFormOf(relationship, link));
     // A type that the client names in an attribute stands, and is then checked against the links.
     for (const [path, value] of Object.entries(linkValues(resource, relationship, links, pointer)))
@@ -113,11 +116,31 @@ export async function draftOf(
   return draft;
 }
 
+/** Whether a scope fills in a path. A value that only repeats a read-only field's default is sent, and not in `values`. */
+function isLeftToScope(
+  work: Work,
+  { resource, attributes }: ResourceInput,
+  values: Values,
+  path: string,
+): boolean {
+  const sent = Object.entries(attributes).flatMap(([name, value]) => {
+    const field = resource.attributes.get(name);
+    return field && field.mode !== 'managed' ? valuesAt({ [field.key]: value }, path) : [];
+  });
+  if ([...sent, ...valuesAt(values, path)].some((each) => each !== null)) return false;
+  return !(
+    work.catalog.settings.strict && hasDefault(resource.model.schema.path(path) as SchemaType | undefined)
+  );
+}
+
 export async function createResource(work: Work, data: ResourceInput): Promise<Written> {
   const { resource } = data;
   assertEnabled(resource, 'create');
   const asked = contextOf(work, resource, 'create');
   await authorize(work, resource.rules, asked);
+  for (const { name, identifiers } of work.catalog.settings.strict ? data.relationships : [])
+    if (identifiers.length)
+      await authorize(work, resource.rules, { ...asked, relationship: name, change: 'replace' });
   const scope = await scopeOf(work, resource, 'create');
   const edit = await beginEdit(work, resource, asked);
   const key = clientKey(data, edit);
@@ -130,7 +153,7 @@ export async function createResource(work: Work, data: ResourceInput): Promise<W
 
   Object.assign(values, key);
   for (const [path, value] of Object.entries(scope?.equalities ?? {})) {
-    if (valuesAt(values, path).every((each) => each === null)) values[path] = copyPlain(value);
+    if (isLeftToScope(work, data, values, path)) values[path] = copyPlain(value);
   }
   // A retry outside a transaction keeps its id, so that it cannot store a second document.
   if (work.job.unconfirmed) values._id ??= work.job.unconfirmed.get('_id', null, { getters: false });
@@ -150,7 +173,7 @@ export async function createResource(work: Work, data: ResourceInput): Promise<W
     throw duplicate(['_id'], resource, data, edit.sees);
 
   const saved = await withHooks(work, resource, { ...asked, document }, async () => {
-    const stored = await saveDocument(work, resource, document, { data });
+    const stored = await saveDocument(work, resource, document, { data, sees: edit.sees });
     await assertInScope(work, resource, document, 'create', data.pointer);
     for (const inverse of inverses)
       await reviseInverse(

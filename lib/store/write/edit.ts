@@ -17,6 +17,8 @@ export interface Edit {
   changed: boolean;
   /** Of the stored document that is being changed. */
   baseline?: Baseline;
+  /** The paths that are not reset by being left out. */
+  pinned?: string[];
   /** Counts subdocuments or map entries that are about to be made against `limits.subdocuments`. */
   spend(count: number, place: Place): void;
 }

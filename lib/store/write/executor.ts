@@ -51,7 +51,11 @@ async function outcomeOf(work: Work, operation: Operation): Promise<Outcome> {
     // Only the rows are kept: a thousand documents would weigh far more.
     return {
       returned: undefined,
-      result: { compound, created: operation.kind === 'upsert' ? returned.created : undefined },
+      result: {
+        compound,
+        created: operation.kind === 'upsert' ? returned.created : undefined,
+        ignored: operation.selection.ignored,
+      },
     };
   } catch (error) {
     // A write that was held back may be what fails first.
@@ -125,7 +129,8 @@ export async function execute<T>(job: Job, script: Script<T>): Promise<T> {
   const connection = script.resource.model.db;
   const resources = new Set(operations.map(resourceOf));
   for (const resource of resources) assertRulesCanRun(job.catalog, job.caller, resource);
-  const need = job.caller.atomic || script.guard ? 'required' : needOf(operations);
+  const need =
+    job.caller.atomic || script.guard ? 'required' : needOf(operations, job.catalog.settings.strict);
   const checkClients = (): void => {
     for (const operation of resources.size > 1 ? operations : [])
       assertSameClient(connection, resourceOf(operation), operation.pointer);

@@ -6,7 +6,7 @@ import { keyText } from '../../catalog/scalars.js';
 import type { InverseRelationship, Json } from '../../catalog/types.js';
 import { JsonApiError, quote, refusal, refusalOf } from '../../errors.js';
 import type { LinkageInput } from '../../request/operation.js';
-import { authorizeReading } from '../access.js';
+import { authorizeReading, forbidden } from '../access.js';
 import { localValues } from '../join.js';
 import { linkageOf } from '../linkage.js';
 import type { Link } from '../results.js';
@@ -111,7 +111,12 @@ export async function reviseInverse(
   const move = (link: Link, at: string, joins: boolean): Promise<void> =>
     pointingAt(at, async () => {
       const member = await findSubject(work, link.resource, link.id, 'update');
-      if (!member) throw missingTarget({ ...link, key: undefined, pointer: at });
+      const { resource, id } = link;
+      // The caller can read this member, so it is no secret that they may not change it.
+      if (!member)
+        throw joins
+          ? missingTarget({ resource, id, key: undefined, pointer: at })
+          : forbidden({ action: 'update', type: resource.type });
       await joiner(member, joins);
     });
   for (const link of leaving) await move(link, pointer, false);

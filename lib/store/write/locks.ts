@@ -29,8 +29,13 @@ export async function takeLocks(
   await locks.deleteMany({ _id: { $in: names } }, options);
 }
 
-export async function lock(work: Work, resource: Resource, ...parts: Json[]): Promise<void> {
-  const name = lockName(resource, ...parts);
-  if (work.batch) work.batch.lock(resource, name);
-  else await takeLocks(work, resource, [name]);
+/** Each lock is named by its parts. */
+export async function lockAll(work: Work, resource: Resource, locks: Json[][]): Promise<void> {
+  const names = locks.map((parts) => lockName(resource, ...parts));
+  if (work.batch) for (const name of names) work.batch.lock(resource, name);
+  else await takeLocks(work, resource, names);
+}
+
+export function lock(work: Work, resource: Resource, ...parts: Json[]): Promise<void> {
+  return lockAll(work, resource, [parts]);
 }

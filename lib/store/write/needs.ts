@@ -4,7 +4,7 @@ import type { Operation } from '../../request/operation.js';
 import { hasHooks } from '../access.js';
 import { mostSingly, takesArrayOperators } from './stored-links.js';
 import { referrersOf } from './remove.js';
-import { resourceOf } from './operations.js';
+import { linkagesOf, resourceOf } from './operations.js';
 
 /** `preferred` goes without one on a standalone server. */
 export type Need = 'required' | 'preferred' | 'none';
@@ -41,7 +41,22 @@ function rewritesArray(operation: Operation): boolean {
   );
 }
 
-export function needOf(operations: Operation[]): Need {
+/** Whether it may make a link that `onDelete` looks after, or delete the target of one. */
+function mayDangle(operation: Operation): boolean {
+  const family = familyOf(resourceOf(operation));
+  if (operation.kind === 'delete') return family.flatMap(referrersOf).length > 0;
+  if (operation.kind === 'link' && operation.change === 'remove') return false;
+  return linkagesOf(operation).some(
+    ({ name, identifiers }) =>
+      identifiers.length > 0 &&
+      family.some(({ relationships }) => {
+        const relationship = relationships.get(name);
+        return relationship?.kind === 'stored' && relationship.onDelete !== 'ignore';
+      }),
+  );
+}
+
+export function needOf(operations: Operation[], strict: boolean): Need {
   const [operation, second] = operations;
   if (!operation) return 'none';
   const family = familyOf(resourceOf(operation));
@@ -52,7 +67,7 @@ export function needOf(operations: Operation[]): Need {
     (writesOthers(operation) || hooked('after') || family.some(({ rules }) => rules.scopes.length))
   )
     return 'required';
-  if (hooked('before') || rewritesArray(operation)) return 'preferred';
+  if (hooked('before') || rewritesArray(operation) || (strict && mayDangle(operation))) return 'preferred';
 
   // A model's own hooks were written for a plain `save()`, and get one wherever that is enough. Otherwise a
   // transaction undoes a write whose includes are refused, and tells a retry whose document a given id is.

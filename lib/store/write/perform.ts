@@ -4,7 +4,6 @@ import { keyText, parseId } from '../../catalog/scalars.js';
 import { JsonApiError } from '../../errors.js';
 import { storedIdOf } from '../../mongoose/hydration.js';
 import type { Operation, OperationOf } from '../../request/operation.js';
-import { notFound } from '../read/reader.js';
 import { rehearseShowing } from '../read/rehearse.js';
 import { outcomeUnknown, type Work } from '../work.js';
 import { runAction, type Returned } from './action.js';
@@ -15,9 +14,10 @@ import { recover } from './recovery.js';
 import { authorizeRemoval, removeResource } from './remove.js';
 import { resourceOf } from './operations.js';
 import { saveChanges, type Written } from './save.js';
-import { findSubject, idOf, loadSubject, subjectOf, type Subject } from './subject.js';
+import { findSubject, idOf, loadSubject, missing, subjectOf, type Subject } from './subject.js';
 import { beginUpdate, relationshipOf, updateLinks, updateResource } from './update.js';
 import { upsert } from './upsert.js';
+import { checkDiscreetly } from './judgment.js';
 
 /** The switches are those of the stored document's own type, which may be a subtype. */
 async function loadTarget(
@@ -27,7 +27,9 @@ async function loadTarget(
 ): Promise<Subject> {
   assertEnabled(target.resource, action);
   const subject = await loadSubject(work, target, action);
-  if (bulk) assertEnabled(subject.resource, 'bulk');
+  await checkDiscreetly(work, subject, action, () => {
+    if (bulk) assertEnabled(subject.resource, 'bulk');
+  });
   return subject;
 }
 
@@ -36,9 +38,9 @@ async function replace(work: Work, { target, data }: OperationOf<'replace'>): Pr
   const id = idOf(work, target);
   assertEnabled(data.resource, 'replace');
   const subject = await findSubject(work, resource, id, 'update');
-  if (subject) return updateResource(work, subject, data, true);
+  if (subject) return updateResource(work, Object.assign(subject, { named: target }), data, true);
   if (data.resource.clientIds === 'forbid' || data.resource.clientIds === 'ignore')
-    throw notFound(resource, id);
+    throw await missing(work, { resource, id }, 'update');
   return createResource(work, data);
 }
 
@@ -47,7 +49,7 @@ async function link(work: Work, operation: OperationOf<'link'>): Promise<Written
   const subject = await loadTarget(work, operation, 'update');
   if (declared.kind === 'stored') return updateLinks(work, subject, linkage, change);
 
-  const [context, edit] = await beginUpdate(work, subject, { relationship: linkage.name, change });
+  const [{ context }, edit] = await beginUpdate(work, subject, { relationship: linkage.name, change });
   const relationship = relationshipOf(subject, linkage, edit) as typeof declared;
   const run = (): Promise<void> =>
     reviseInverse(work, subject, { relationship, linkage, change, isNew: false }, edit);

@@ -9,7 +9,7 @@ import { originalOf, storedIdOf } from '../../mongoose/hydration.js';
 import { report } from '../../report.js';
 import type { Operation } from '../../request/operation.js';
 import { contextOf, withHooks } from '../access.js';
-import { collectionOf, optionsFor, withKeys } from '../find.js';
+import { collectionOf, optionsFor, withKeys } from '../driver.js';
 import { outcomeUnknown, type Work } from '../work.js';
 import { trackingOf } from './document/tracking.js';
 import { resourceOf } from './operations.js';

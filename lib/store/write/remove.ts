@@ -5,8 +5,9 @@ import type { Filter, Resource, StoredRelationship } from '../../catalog/types.j
 import { JsonApiError, refusal } from '../../errors.js';
 import { hydrate } from '../../mongoose/hydration.js';
 import { valuesFrom } from '../../mongoose/stored-bytes.js';
-import { authorize, contextOf, withHooks } from '../access.js';
-import { allOf, collectionOf, optionsFor, readAll, subtypeConditions } from '../find.js';
+import { contextOf, withHooks } from '../access.js';
+import { allOf, collectionOf, optionsFor, readAll } from '../driver.js';
+import { subtypeConditions } from '../find.js';
 import { refersTo, storedLinks, type StoredLink } from '../join.js';
 import { notRemoved } from '../source.js';
 import { sessionFor, type Work } from '../work.js';
@@ -15,6 +16,10 @@ import { linkKey } from './link-targets.js';
 import { saveDocument, send } from './save.js';
 import { excuseOldData, subjectOf, type Subject } from './subject.js';
 import { setLinks } from './stored-links.js';
+import { sightOf } from '../../catalog/sight.js';
+import { guardRemoval } from './document/tracking.js';
+import { checkDiscreetly, judge } from './judgment.js';
+import { lockForDeleting } from './link-locks.js';
 
 type Referrer = Resource['referrers'][number];
 /** By `linkKey`, in the order they were reached. */
@@ -151,6 +156,7 @@ async function unlink(
 
 async function erase(work: Work, { resource, document }: Subject, context: Context): Promise<void> {
   const { remove } = resource;
+  guardRemoval(document);
   try {
     await send(work, resource, document, () =>
       remove
@@ -158,15 +164,16 @@ async function erase(work: Work, { resource, document }: Subject, context: Conte
         : document.deleteOne({ session: sessionFor(work, resource) ?? null }),
     );
   } catch (error) {
-    throw explainFailure(error, resource, undefined, work.caller.sees);
+    throw explainFailure(error, resource, undefined, sightOf(work.caller.sees, {}));
   }
 }
 
-export async function authorizeRemoval(work: Work, { resource, document }: Subject): Promise<Context> {
-  assertEnabled(resource, 'delete');
-  const context = contextOf(work, resource, 'delete', { document });
-  await authorize(work, resource.rules, context);
-  assertDeletable(resource);
+export async function authorizeRemoval(work: Work, subject: Subject): Promise<Context> {
+  await checkDiscreetly(work, subject, 'delete', () => {
+    assertEnabled(subject.resource, 'delete');
+  });
+  const { context } = await judge(work, subject, 'delete');
+  assertDeletable(subject.resource);
   return context;
 }
 
@@ -186,6 +193,10 @@ export async function removeResource(
     for (const [referrer, targets] of byReferrer(doomed.values(), 'restrict')) {
       if ((await findReferring(work, referrer, targets, doomed, 1)).length) throw restricted();
     }
+    await lockForDeleting(
+      work,
+      [...doomed.values()].filter((each) => referrersOf(each.resource).length),
+    );
     for (const [referrer, targets] of byReferrer(doomed.values(), 'unlink')) {
       for (const each of await findReferring(work, referrer, targets, doomed))
         await unlink(work, each, referrer.relationship, doomed);

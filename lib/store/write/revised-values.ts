@@ -253,7 +253,9 @@ function reviseField(
 ): void {
   const { shape, key } = field;
   // A client sends null for a field that this document does not show it.
-  const isBlank = input === null && (key === '_id' || (shown === undefined && field.readable));
+  const isBlank =
+    input === null &&
+    (key === '_id' || field.ignoresNull === true || (shown === undefined && field.readable));
   if (field.mode === 'managed' || isBlank || (shown !== undefined && isEcho(shape, input, shown, edit.sees)))
     return;
   if (!isChangeable(field, document, edit))
@@ -303,6 +305,7 @@ function resetField(field: Field, shown: Json, holder: Holder, place: Place, edi
   const { shape, key, schemaType } = field;
   if (
     field.computed ||
+    edit.pinned?.includes(field.path) ||
     !isChangeable(field, document, edit) ||
     isEcho(shape, absentValue(field, edit.sees), shown, edit.sees)
   )

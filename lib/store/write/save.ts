@@ -14,13 +14,15 @@ import { isRepaired } from '../../mongoose/hydration.js';
 import type { ResourceInput } from '../../request/operation.js';
 import { hasHooks, withHooks } from '../access.js';
 import { isConnectionLoss, isLostSave, isUnreplicated, LostSave } from '../failures.js';
-import { collectionOf, optionsFor, withKeys } from '../find.js';
+import { collectionOf, optionsFor, withKeys } from '../driver.js';
 import { sessionFor, timeLeft, type Work } from '../work.js';
 import { track, type Tracked } from './document/tracking.js';
 import { explainFailure } from './invalid.js';
 import { assertInScope } from './scope-check.js';
 import type { Subject } from './subject.js';
 import { assertSameClient } from './transaction.js';
+import { sightOf, type Sight } from '../../catalog/sight.js';
+import { warnOfHiddenRequired, warnOfUnboundHooks } from './warnings.js';
 
 /** What an operation leaves behind. */
 export interface Written {
@@ -31,6 +33,8 @@ export interface Written {
   created?: boolean;
   /** The database may hold something other than `values`, as when a hook has run since the save. */
   stale?: boolean;
+  /** The resource object of an update. */
+  sent?: ResourceInput;
 }
 
 /**
@@ -51,18 +55,6 @@ function guardDefaults(document: Document, { baseline, compared }: Tracked): voi
       compared.add(path);
     }
   }
-}
-
-const warned = new WeakSet<Resource['model']>();
-
-function warnOfUnboundHooks({ model, traits }: Resource): void {
-  if (!traits.writeHooks || warned.has(model) || model.base.get('transactionAsyncLocalStorage')) return;
-  warned.add(model);
-  process.emitWarning(
-    `The model ${model.modelName} has write hooks and is written in a transaction. Its hooks run once per attempt, before the ` +
-      "commit, and their queries join the transaction only if they pass this.$session(), or after mongoose.set('transactionAsyncLocalStorage', true).",
-    { code: 'JSONAPI_HOOKS_IN_TRANSACTION' },
-  );
 }
 
 /** Sends one write, and keeps track of whether it may have been applied. */
@@ -100,6 +92,8 @@ export interface Saving {
   /** The resource object that the changes come from, which errors point into. */
   data?: ResourceInput;
   validateModifiedOnly?: true;
+  /** What errors may name. By default, no field that `readableWhere` limits. */
+  sees?: Sight;
 }
 
 const mostComparedSaves = 5;
@@ -108,7 +102,7 @@ export async function saveDocument(
   work: Work,
   resource: Resource,
   document: Document,
-  { data, ...options }: Saving,
+  { data, sees = sightOf(work.caller.sees, {}), ...options }: Saving,
 ): Promise<Values> {
   const { isNew } = document;
   const tracked = track(resource, document);
@@ -123,7 +117,8 @@ export async function saveDocument(
     return (isNew ? tracked.inserted : undefined) ?? savedValues(document);
   } catch (error) {
     // After a miss, the model's error middleware may have put an error of its own in the place of Mongoose's.
-    if (!tracked.missed && !isLostSave(error)) throw explainFailure(error, resource, data, work.caller.sees);
+    if (isNew) warnOfHiddenRequired(resource, error);
+    if (!tracked.missed && !isLostSave(error)) throw explainFailure(error, resource, data, sees);
     throw new LostSave(error, tracked.baseline?.source.bytes);
   } finally {
     tracked.buffer = undefined;

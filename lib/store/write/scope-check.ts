@@ -4,9 +4,10 @@ import type { ActionName } from '../../catalog/options.js';
 import type { Filter, Resource } from '../../catalog/types.js';
 import { refusal } from '../../errors.js';
 import { storedIdOf } from '../../mongoose/hydration.js';
-import { allOf, collectionOf, optionsFor, withKeys } from '../find.js';
+import { allOf, collectionOf, optionsFor, withKeys } from '../driver.js';
 import { scopeOf } from '../scope.js';
 import { type Work } from '../work.js';
+import { withoutDefaultCollation } from '../exact-scope.js';
 
 export function leavesScope(pointer: string | undefined): Error {
   return refusal(
@@ -28,10 +29,12 @@ export async function assertInScope(
 ): Promise<void> {
   const scope = await scopeOf(work, resource, action);
   if (!scope) return;
-  const outside: Filter = {
-    ...withKeys([storedIdOf(document)]),
-    $nor: [allOf(scope.conditions)],
-  };
+  const byId = withKeys([storedIdOf(document)]);
+  const given = allOf(scope.conditions);
+  const inside = work.catalog.settings.strict
+    ? await withoutDefaultCollation(work, resource, given, [byId])
+    : given;
+  const outside: Filter = { ...byId, $nor: [inside] };
   if (
     !(await collectionOf(resource).findOne(outside, {
       ...(await optionsFor(work, resource)),

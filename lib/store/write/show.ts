@@ -5,12 +5,14 @@ import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../../catal
 import type { Resource, Values } from '../../catalog/types.js';
 import { hydrate, storedIdOf } from '../../mongoose/hydration.js';
 import type { Selection } from '../../request/plan.js';
-import { findDocuments, findStored, withKeys } from '../find.js';
+import { withKeys } from '../driver.js';
+import { findDocuments, findStored } from '../find.js';
 import { assemble } from '../read/compound.js';
-import type { Compound } from '../results.js';
+import type { Compound, Row } from '../results.js';
 import { unscoped } from '../source.js';
 import type { Work } from '../work.js';
 import type { Written } from './save.js';
+import { isUnreadable, sentRow } from './unread.js';
 
 /** A read does not load the `select: false` paths, so no getter or virtual may see them here either. */
 function asLoaded({ deselected, joinPaths }: Resource, saved: Values): Values {
@@ -46,6 +48,18 @@ export async function snapshotAfter(
 
 export async function show(work: Work, written: Written[], selection: Selection): Promise<Compound> {
   const snapshots: Snapshot[] = [];
-  for (const each of written) snapshots.push(await snapshotAfter(work, each));
-  return assemble(work, snapshots, selection);
+  const unread = new Map<Snapshot, Row>();
+  for (const each of written) {
+    const snapshot = await snapshotAfter(work, each);
+    snapshots.push(snapshot);
+    if (each.sent && (await isUnreadable(work, snapshot)))
+      unread.set(snapshot, sentRow(work, snapshot, each.sent, selection));
+  }
+  if (unread.size === 0) return assemble(work, snapshots, selection);
+  const { rows, included } = await assemble(
+    work,
+    snapshots.filter((each) => !unread.has(each)),
+    selection,
+  );
+  return { rows: snapshots.flatMap((each) => unread.get(each) ?? rows.shift() ?? []), included };
 }

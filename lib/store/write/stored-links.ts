@@ -6,7 +6,8 @@ import { convertKeys, keyText } from '../../catalog/scalars.js';
 import type { Resource, StoredRelationship, Values } from '../../catalog/types.js';
 import { quote, refusal } from '../../errors.js';
 import type { LinkageInput } from '../../request/operation.js';
-import { collectionOf, optionsFor, readAll, withIds } from '../find.js';
+import { collectionOf, optionsFor, readAll } from '../driver.js';
+import { withIds } from '../find.js';
 import { keysOf, storedLinks, type StoredLink } from '../join.js';
 import { isSameLink, linkageOf } from '../linkage.js';
 import { isWithheld } from '../read/compound.js';
@@ -16,6 +17,7 @@ import { refuseChange, type Edit } from './edit.js';
 import { among, assertTargetsExist, linkKey, wantedBy, type Wanted } from './link-targets.js';
 import { isChangeable } from './revised-values.js';
 import type { Subject } from './subject.js';
+import { lockForLinking } from './link-locks.js';
 
 export function storedFormOf(
   relationship: StoredRelationship,
@@ -154,20 +156,31 @@ export interface LinkWrite {
   mayBeEcho: boolean;
 }
 
-/** Changes a relationship of a stored document. What the caller cannot see of it stays. */
+export interface LinkRevision {
+  /** The links that the document is to have because of the request. */
+  wanted: Wanted[];
+  apply(): void;
+}
+
+/**
+ * Works out the change to a relationship of a stored document, and gives `undefined` if there is none. What the
+ * caller cannot see of it stays.
+ */
 export async function reviseLinks(
   work: Work,
   subject: Subject,
   { relationship, linkage, change, mayBeEcho }: LinkWrite,
   edit: Edit,
-): Promise<Wanted[]> {
+): Promise<LinkRevision | undefined> {
   const wanted = wantedBy(work, linkage);
-  const withheld = relationship.readable && isWithheld(subject, relationship);
+  const isNull = wanted.length === 0 && !relationship.many;
+  if (mayBeEcho && isNull && relationship.ignoresNull) return undefined;
+  const withheld = relationship.readable && isWithheld(work, subject, relationship);
   const current = withheld ? [] : await linkageOf(work, subject, relationship);
   const isSame =
     wanted.length === current.length &&
     wanted.every((link, index) => isSameLink(link, current[index] ?? link));
-  if (mayBeEcho && isSame) return [];
+  if (mayBeEcho && isSame) return undefined;
   const { pointer } = linkage;
   if (withheld || !isChangeable(relationship, subject.document, edit))
     refuseChange(relationship, { pointer, name: relationship.name });
@@ -175,6 +188,7 @@ export async function reviseLinks(
   const isCurrent = among(current);
   const added = change === 'remove' ? [] : wanted.filter((link) => !isCurrent(link));
   await assertTargetsExist(work, added);
+  await lockForLinking(work, relationship, added);
   const stored = storedLinks(relationship, subject);
   const concealed = change === 'add' ? new Set<StoredLink>() : await concealedAmong(work, stored, current);
 
@@ -188,8 +202,10 @@ export async function reviseLinks(
   } else if (relationship.many) next = replaceLinks(relationship, stored, wanted, concealed);
   else if (wanted.length === 0) next = [...concealed];
   else next = replaceLinks(relationship, stored, wanted, new Set());
-  if (next.length === stored.length && next.every((link, index) => link === stored[index])) return [];
-  setLinks(subject, relationship, stored, next, change, pointer);
-  edit.changed = true;
-  return change === 'remove' ? [] : wanted;
+  if (next.length === stored.length && next.every((link, index) => link === stored[index])) return undefined;
+  const apply = (): void => {
+    setLinks(subject, relationship, stored, next, change, pointer);
+    edit.changed = true;
+  };
+  return { wanted: change === 'remove' ? [] : wanted, apply };
 }

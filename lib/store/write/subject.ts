@@ -12,9 +12,15 @@ import { notFound } from '../read/reader.js';
 import { scoped } from '../source.js';
 import { type Work } from '../work.js';
 import { track } from './document/tracking.js';
+import type { JsonApiError } from '../../errors.js';
+import { contextOf, forbidden, isAuthorized } from '../access.js';
 
 /** A stored document that is about to be changed. */
-export type Subject = Snapshot & { document: Document };
+export type Subject = Snapshot & {
+  document: Document;
+  /** How the request names it, if it does. */
+  named?: Identifier;
+};
 
 export function subjectOf(resource: Resource, document: Document): Subject {
   const subject = snapshotOfDocument(resource, document) as Subject;
@@ -39,11 +45,25 @@ export async function findSubject(
   return document && subjectOf(resource, document);
 }
 
+/**
+ * The error for a resource that does not exist for the caller. Under `strict`, one who may not read its type is not
+ * told which ids exist.
+ */
+export async function missing(work: Work, target: Identifier, action: ActionName): Promise<JsonApiError> {
+  const { resource, pointer } = target;
+  if (
+    work.catalog.settings.strict &&
+    !(await isAuthorized(work, resource.rules, contextOf(work, resource, 'read')))
+  )
+    return forbidden({ action, type: resource.type });
+  return notFound(resource, idOf(work, target), pointer === undefined ? undefined : { pointer });
+}
+
 export async function loadSubject(work: Work, target: Identifier, action: ActionName): Promise<Subject> {
-  const id = idOf(work, target);
-  const subject = await findSubject(work, target.resource, id, action);
-  if (subject) return subject;
-  throw notFound(target.resource, id, target.pointer === undefined ? undefined : { pointer: target.pointer });
+  const subject = await findSubject(work, target.resource, idOf(work, target), action);
+  if (!subject) throw await missing(work, target, action);
+  subject.named = target;
+  return subject;
 }
 
 /** Keeps a required path that is missing, and that the client cannot supply, from blocking a change to the rest. */

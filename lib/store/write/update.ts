@@ -1,42 +1,44 @@
 /** Changes a stored resource: its attributes, and the relationships that it stores. */
 import { encodeFields } from '../../catalog/encode.js';
 import { assertEnabled, isKindOf } from '../../catalog/family.js';
-import type { Context, LinkChange } from '../../catalog/options.js';
+import type { LinkChange } from '../../catalog/options.js';
 import { isKnown } from '../../catalog/sight.js';
-import type { Field, Relationship, StoredRelationship } from '../../catalog/types.js';
+import type { Field, JsonObject, Relationship, StoredRelationship } from '../../catalog/types.js';
 import { pointerTo, quote, refusal } from '../../errors.js';
 import { originalOf } from '../../mongoose/hydration.js';
 import type { LinkageInput, ResourceInput } from '../../request/operation.js';
-import { authorize, authorizeReading, contextOf } from '../access.js';
+import { authorizeReading } from '../access.js';
 import { linkageOf } from '../linkage.js';
-import { scopeOf } from '../scope.js';
+import { pathsNamedBy, scopeOf } from '../scope.js';
 import type { Work } from '../work.js';
 import { castMixedReferences } from './document/mixed-references.js';
 import { track } from './document/tracking.js';
-import { beginEdit, type Edit } from './edit.js';
+import { emptyEdit, type Edit } from './edit.js';
 import { among, wantedBy, type Wanted } from './link-targets.js';
 import { assertLinksKeepTypes, linkedTypes, refPathsOf } from './polymorphic.js';
 import { reviseFields } from './revised-values.js';
 import { saveChanges, type Written } from './save.js';
 import { excuseOldData, type Subject } from './subject.js';
-import { reviseLinks } from './stored-links.js';
+import { reviseLinks, type LinkRevision } from './stored-links.js';
 import { applySchemas, assertValuesFit } from './validate.js';
+import { unknownField } from '../../request/resource-object.js';
+import { checkDiscreetly, judge, type Judgment } from './judgment.js';
+import { refuseGuesses } from './unread.js';
 
 /** Authorizes an update of a stored document, by the rules of its own type, and opens it for editing. */
 export async function beginUpdate(
   work: Work,
   subject: Subject,
   extra?: { relationship: string; change: LinkChange },
-): Promise<[Context, Edit]> {
+): Promise<[Judgment, Edit]> {
   const { resource, document } = subject;
-  assertEnabled(resource, 'update');
-  const context = contextOf(work, resource, 'update', { document, ...extra });
-  await authorize(work, resource.rules, context);
+  await checkDiscreetly(work, subject, 'update', () => {
+    assertEnabled(resource, 'update');
+  });
+  const judgment = await judge(work, subject, 'update', extra);
+  const { sees, closed } = judgment;
   excuseOldData(subject);
-  return [
-    context,
-    { ...(await beginEdit(work, resource, context)), baseline: track(resource, document).baseline },
-  ];
+  return [judgment, { ...emptyEdit(work), sees, closed, baseline: track(resource, document).baseline }];
 }
 
 /** A relationship as the document's own type has it: a subtype may hide what its base shows. */
@@ -81,6 +83,17 @@ function editablePaths({ shape, path, mode, computed }: Field): string[] {
     : [path];
 }
 
+/** The attributes that count, on a document that may hide some which its type has. */
+function attributesFor(work: Work, { resource }: Subject, data: ResourceInput, { sees }: Edit): JsonObject {
+  const entries = Object.entries(data.attributes).filter(([name, value]) => {
+    const field = resource.attributes.get(name);
+    if (field && isKnown(field, sees)) return value !== null || !field.ignoresNull;
+    const pointer = pointerTo(`${data.pointer}/attributes`, name);
+    throw unknownField({ catalog: work.catalog, sees }, resource, 'attributes', name, pointer);
+  });
+  return Object.fromEntries(entries);
+}
+
 /** With `replace`, the attributes that `data` leaves out return to their defaults. */
 export async function updateResource(
   work: Work,
@@ -89,11 +102,13 @@ export async function updateResource(
   replace = false,
 ): Promise<Written> {
   const { resource, document, stored } = subject;
-  if (!isKindOf(resource, data.resource)) {
-    const detail = `This resource has the type "${resource.type}", not "${data.resource.type}".`;
-    throw refusal('type_mismatch', detail, { pointer: pointerTo(data.pointer, 'type') });
-  }
-  if (replace) assertEnabled(resource, 'replace');
+  await checkDiscreetly(work, subject, 'update', () => {
+    if (!isKindOf(resource, data.resource)) {
+      const detail = `This resource has the type "${resource.type}", not "${data.resource.type}".`;
+      throw refusal('type_mismatch', detail, { pointer: pointerTo(data.pointer, 'type') });
+    }
+    if (replace) assertEnabled(resource, 'replace');
+  });
   // A schema may add attributes; otherwise a patch only needs what it names.
   const needsAll = replace || resource.rules.validators.update.length > 0;
   const fields = [...resource.attributes.values()].filter(
@@ -101,28 +116,38 @@ export async function updateResource(
   );
   // A value is compared with what a read gives, and a model that needs no documents is read lean.
   const lean = resource.hydrated ? undefined : originalOf(document);
-  const shown = encodeFields(fields, lean ?? subject.shown, lean ?? stored, work.caller.sees);
-  const [context, edit] = await beginUpdate(work, subject);
+  const read = lean ?? subject.shown;
+  const [judgment, edit] = await beginUpdate(work, subject);
+  const shown = encodeFields(fields, read, lean ?? stored, edit.sees);
+  const given = { ...data, attributes: attributesFor(work, subject, data, edit) };
+  await refuseGuesses(work, subject, given, edit);
   const typesBefore = linkedTypes(subject);
 
   // What keeps a resource in its scope, or says what it links to, is not reset by being left out.
-  const pinned = replace
-    ? [...Object.keys((await scopeOf(work, resource, 'update'))?.equalities ?? {}), ...refPathsOf(subject)]
-    : [];
+  const scope = replace ? await scopeOf(work, resource, 'update') : undefined;
+  edit.pinned = scope?.conditions.flatMap(pathsNamedBy);
+  const pinned = replace ? [...(edit.pinned ?? []), ...refPathsOf(subject)] : [];
   const resets = (field: Field): boolean =>
     replace && !field.count && !pinned.some((path) => `${path}.`.startsWith(`${field.key}.`));
-  const attributes = await applySchemas(resource, data, shown, edit);
+  const attributes = await applySchemas(resource, given, shown, edit);
   const place = { pointer: data.has.attributes ? `${data.pointer}/attributes` : data.pointer, name: '' };
   // Links are read as they were stored, before an attribute can change the type that they lead to.
-  const written = new Map<StoredRelationship, Wanted[]>();
+  const revisions = new Map<StoredRelationship, LinkRevision | undefined>();
   for (const linkage of data.relationships) {
     const relationship = relationshipOf(subject, linkage, edit);
     if (relationship.kind === 'inverse') await assertInverseUnchanged(work, subject, relationship, linkage);
     else
-      written.set(
+      revisions.set(
         relationship,
         await reviseLinks(work, subject, { relationship, linkage, change: 'replace', mayBeEcho: true }, edit),
       );
+  }
+  for (const [{ name }, revision] of work.catalog.settings.strict ? revisions : [])
+    if (revision) await judgment.authorizeAlso({ relationship: name, change: 'replace' });
+  const written = new Map<StoredRelationship, Wanted[]>();
+  for (const [relationship, revision] of revisions) {
+    revision?.apply();
+    written.set(relationship, revision?.wanted ?? []);
   }
   reviseFields(resource.attributes, attributes, shown, { document, prefix: '' }, place, edit, resets);
   castMixedReferences(resource, document);
@@ -132,7 +157,8 @@ export async function updateResource(
 
   await assertValuesFit(work, resource, document, data, edit);
   assertLinksKeepTypes(subject, typesBefore, written, data.pointer);
-  return saveChanges(work, subject, context, { changed: edit.changed, data });
+  const change = { changed: edit.changed, data, sees: edit.sees };
+  return { ...(await saveChanges(work, subject, judgment.context, change)), sent: given };
 }
 
 /** Changes one relationship that the document stores. */
@@ -142,18 +168,19 @@ export async function updateLinks(
   linkage: LinkageInput,
   change: LinkChange,
 ): Promise<Written> {
-  const [context, edit] = await beginUpdate(work, subject, { relationship: linkage.name, change });
+  const [{ context }, edit] = await beginUpdate(work, subject, { relationship: linkage.name, change });
   const relationship = relationshipOf(subject, linkage, edit) as StoredRelationship;
   const pointer = `${linkage.pointer}/data`;
   const given = { ...linkage, pointer };
   const typesBefore = linkedTypes(subject);
-  const wanted = await reviseLinks(
+  const revision = await reviseLinks(
     work,
     subject,
     { relationship, linkage: given, change, mayBeEcho: false },
     edit,
   );
-  assertLinksKeepTypes(subject, typesBefore, new Map([[relationship, wanted]]), pointer);
+  revision?.apply();
+  assertLinksKeepTypes(subject, typesBefore, new Map([[relationship, revision?.wanted ?? []]]), pointer);
   const data = {
     resource: subject.resource,
     attributes: {},
@@ -161,5 +188,5 @@ export async function updateLinks(
     pointer,
     has: { attributes: false, relationships: false },
   };
-  return saveChanges(work, subject, context, { changed: edit.changed, data });
+  return saveChanges(work, subject, context, { changed: edit.changed, data, sees: edit.sees });
 }

@@ -9,9 +9,10 @@ import { parseId } from '../../catalog/scalars.js';
 import type { Filter, Json, Resource } from '../../catalog/types.js';
 import { quote, refusal, refusalOf } from '../../errors.js';
 import type { KeyPart, OperationOf, UpsertKey } from '../../request/operation.js';
-import { collationOf, findDocuments } from '../find.js';
+import { collationOf } from '../driver.js';
+import { findDocuments } from '../find.js';
 import { announce } from '../read/load.js';
-import { openForReading } from '../source.js';
+import { isOpen, openForReading } from '../source.js';
 import type { Work } from '../work.js';
 import { createResource } from './create.js';
 import { emptyEdit, type Edit } from './edit.js';
@@ -22,6 +23,8 @@ import type { Written } from './save.js';
 import { loadSubject, subjectOf } from './subject.js';
 import { linkValues, storedFormOf } from './stored-links.js';
 import { updateResource } from './update.js';
+import { authorizeReading } from '../access.js';
+import { compileCondition } from '../read/conditions.js';
 
 /** A value as it would be stored, after the schema's setters. */
 function asStored({ model }: Resource, path: string, value: unknown, pointer: string): Filter {
@@ -76,6 +79,27 @@ export function keyFilter(resource: Resource, values: Filter): Filter {
   );
 }
 
+/** A link to what the caller cannot see reads as null, so under `strict` it also matches a key of null. */
+async function conditionsOf(
+  work: Work,
+  resource: Resource,
+  key: UpsertKey,
+  values: Filter,
+): Promise<Filter[]> {
+  const parts = work.catalog.settings.strict && key.by === 'fields' ? key.parts : [];
+  const conditions: Filter[] = [];
+  const plain = { ...values };
+  for (const part of parts) {
+    if (!('linkage' in part) || part.linkage.identifiers.length || part.relationship.targets.every(isOpen))
+      continue;
+    const { relationship } = part;
+    Reflect.deleteProperty(plain, relationship.path);
+    const linked = { kind: 'linked', relationship, ids: undefined, parameter: 'find_by' } as const;
+    conditions.push(await compileCondition(work, resource, { kind: 'not', of: linked }));
+  }
+  return [keyFilter(resource, plain), ...conditions];
+}
+
 /**
  * Keys that the database takes as equal must share a lock. Only it knows a collation, so under one all text
  * does.
@@ -100,7 +124,16 @@ export async function upsert(
   const { resource } = data;
   const { pointer } = key;
   assertEnabled(resource, 'read');
-  const source = await openForReading(work, resource, { action: 'read' });
+  // To find a resource by any field is to search for it.
+  const searches = work.catalog.settings.strict && key.by === 'fields' && !resource.findBy;
+  if (searches) {
+    assertEnabled(resource, 'list', { pointer });
+    await authorizeReading(work, resource, 'read');
+  }
+  const source = await openForReading(work, resource, {
+    action: 'read',
+    ...(searches && { authorizeAs: 'list' }),
+  });
   if (key.by === 'fields')
     await assertTargetsExist(
       work,
@@ -108,7 +141,11 @@ export async function upsert(
     );
 
   const values = keyValues(work, resource, key);
-  const find = { where: [keyFilter(resource, values)], limit: 2, collate: key.by === 'fields' };
+  const find = {
+    where: await conditionsOf(work, resource, key, values),
+    limit: 2,
+    collate: key.by === 'fields',
+  };
   const query = (): ReturnType<typeof findDocuments> => findDocuments(work, source, find, 'for writing');
   const [document, second] = await (work.batch?.matches(resource, values, query) ?? query());
   if (second)
@@ -133,12 +170,15 @@ export async function upsert(
 
   const match = subjectOf(resource, document);
   assertEnabled(match.resource, 'read');
+  if (searches) await authorizeReading(work, match.resource, 'read');
   if (bulk) assertEnabled(match.resource, 'bulk');
   await announce(work, source, [match], true);
   if (!update) return { resource: match.resource, document, created: false };
   // A scope may allow reading more than changing, and a hook may have changed what was loaded.
   const isFit =
-    match.resource.rules.scopes.length === 0 && !source.hooked && resource.rules.hooks.after.length === 0;
+    match.resource.rules.scopes.length === 0 &&
+    !source.hooked &&
+    match.resource.rules.hooks.after.length === 0;
   const subject = isFit ? match : await loadSubject(work, { resource, id: match.id, pointer }, 'update');
   return { ...(await updateResource(work, subject, data)), created: false };
 }

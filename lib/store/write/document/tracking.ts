@@ -5,17 +5,21 @@ import { valueAt } from '../../../catalog/json.js';
 import type { Filter, Resource, Values } from '../../../catalog/types.js';
 import { dropUnset } from '../../../catalog/unset.js';
 import {
+  interceptQueries,
   pinStoredId,
   redirectSaves,
   saveTargetOf,
   type SaveTarget,
+  type Update,
+  type WriteResult,
 } from '../../../mongoose/document-writes.js';
 import { isRepaired, originalOf } from '../../../mongoose/hydration.js';
 import { storedBytesOf } from '../../../mongoose/stored-bytes.js';
 import { leafText } from '../../../mongoose/value-tree.js';
 import { Baseline } from './baseline.js';
 import { exactUpdate } from './exact-update.js';
-import { stillStored } from './unchanged.js';
+import { stillStored, stillWhole, withConditions } from './unchanged.js';
+import { LostSave } from '../../failures.js';
 
 export interface Tracked {
   /** Undefined for a new document, and for one that a plugin answered from its cache. */
@@ -27,6 +31,11 @@ export interface Tracked {
   inserted?: Values;
   /** The last update matched nothing. */
   missed?: boolean;
+  /**
+   * Set until the first write, if a rule has decided on the stored document. It asks the rules about the document
+   * as it is now, and throws if they refuse.
+   */
+  judgeAgain?: () => Promise<Baseline | 'gone' | 'decided otherwise'>;
 }
 
 const tracked = new WeakMap<Document, Tracked>();
@@ -45,6 +54,46 @@ function storedFilter(document: Document, filter: Filter, isFirst: boolean): Fil
     return path in filter && stored !== undefined && leafText(stored) !== leafText(filter[path]);
   });
   return { ...filter, ...Object.fromEntries(cast.map((path) => [path, { $eq: valueAt(original, path) }])) };
+}
+
+const mostJudgments = 5;
+
+/**
+ * Sends a plain write on condition that the document is the one that the rules decided on. If it has changed, and
+ * they decide the same again, the write is sent again from here, so that the model's hooks do not run twice.
+ */
+async function sendAsJudged(
+  state: Tracked,
+  filter: Filter,
+  update: Update,
+  send: (filter: Filter) => Promise<WriteResult>,
+): Promise<WriteResult & { isGone?: boolean }> {
+  const { judgeAgain } = state;
+  let judged = judgeAgain && state.baseline;
+  for (let count = 1; ; count += 1) {
+    const result = await send(
+      withConditions(filter, judged ? stillWhole(judged, { ...update, filter }) : []),
+    );
+    state.missed = (result.matchedCount ?? result.deletedCount) === 0;
+    if (!state.missed) state.judgeAgain = undefined;
+    if (!state.missed || !judgeAgain || !judged || count === mostJudgments) return result;
+    const now = await judgeAgain();
+    if (now === 'gone') return { ...result, isGone: true };
+    if (now === 'decided otherwise' || now.source.bytes.equals(judged.source.bytes)) return result;
+    judged = now;
+  }
+}
+
+/** Puts the same condition on the `deleteOne()` or `updateOne()` that removes a document. */
+export function guardRemoval(document: Document): void {
+  const state = tracked.get(document);
+  if (!state?.judgeAgain || !state.baseline) return;
+  interceptQueries(document, async (filter, send) => {
+    const isGuarded = state.judgeAgain !== undefined;
+    const { isGone, ...result } = await sendAsJudged(state, filter, {}, send);
+    if (!isGuarded || !state.missed || isGone) return result;
+    throw new LostSave(new Error('The removal matched no document.'), state.baseline?.source.bytes);
+  });
 }
 
 /** Call before anything changes the document. */
@@ -69,18 +118,18 @@ export function track({ unset, traits }: Resource, document: Document): Tracked 
       return (state.buffer ?? collection).insertOne(state.inserted, options);
     },
     async updateOne(given, changes, options) {
-      const filter = storedFilter(document, given, isFirst);
+      let filter = storedFilter(document, given, isFirst);
       const exact = baseline && exactUpdate(baseline, unset, changes);
+      const update = exact?.update ?? changes;
       // In a transaction, MongoDB itself refuses to write over what a rival has changed.
       if (baseline && exact && isFirst && !options.session?.inTransaction()) {
         const compared = [...state.compared].filter((path) => !exact.overwrites.includes(path));
-        const conditions = stillStored(baseline, [...exact.dependsOn, ...compared], exact.update);
-        if (conditions.length)
-          filter.$and = [...((filter.$and as Filter[] | undefined) ?? []), ...conditions];
+        filter = withConditions(filter, stillStored(baseline, [...exact.dependsOn, ...compared], update));
       }
-      const result = await (state.buffer ?? collection).updateOne(filter, exact?.update ?? changes, options);
-      state.missed = result.matchedCount === 0;
-      isFirst &&= state.missed;
+      const result = await sendAsJudged(state, filter, update, (guarded) =>
+        (state.buffer ?? collection).updateOne(guarded, update, options),
+      );
+      isFirst &&= state.missed === true;
       return result;
     },
   });

@@ -43,3 +43,19 @@ export function stillStored(baseline: Baseline, paths: Iterable<string>, update:
       : { $expr: { $eq: [{ $bsonSize: { v: `$${key}` } }, wrappedSize(source.bytes, key)] } };
   });
 }
+
+/** The conditions that the whole document is still as it was loaded. */
+export function stillWhole(baseline: Baseline, update: Update): Filter[] {
+  const declared = Object.keys(baseline.document.schema.paths).map((path) => path.split('.')[0] ?? '');
+  // No path can name a key that has a dot or starts with a dollar sign.
+  const keys = [...baseline.stored.keys(), ...declared].filter(
+    (key) => key !== '_id' && /^[^$.][^.]*$/.test(key),
+  );
+  return stillStored(baseline, keys, update);
+}
+
+export function withConditions(filter: Filter, conditions: Filter[]): Filter {
+  return conditions.length
+    ? { ...filter, $and: [...((filter.$and as Filter[] | undefined) ?? []), ...conditions] }
+    : filter;
+}

@@ -1,0 +1,75 @@
+/**
+ * Filters that no collation loosens. A collation applies to a whole query, so without these, one that ignores
+ * case would let the tenant "acme" see the tenant "ACME". Patterns are never collated.
+ */
+import { isList, isPlainObject } from '../catalog/json.js';
+import { endOfText, literal } from '../catalog/pattern.js';
+import type { Filter, Values } from '../catalog/types.js';
+
+const logical = ['$and', '$or', '$nor'];
+/** The operators whose strings are not compared with stored ones. */
+const uncollated = /^\$(type|regex|options|comment|text|where|jsonSchema|geo\w+|near\w*)$/;
+
+export const isOperators = (value: unknown): value is Values =>
+  isPlainObject(value) && Object.keys(value).some((key) => key.startsWith('$'));
+
+/** Whether a collation could change what a filter, or a value in one, matches. */
+export function comparesText(value: unknown): boolean {
+  if (!isList(value) && !isPlainObject(value)) return typeof value === 'string';
+  return Object.entries(value).some(([key, part]) => !uncollated.test(key) && comparesText(part));
+}
+
+const asPattern = (value: unknown): unknown =>
+  typeof value === 'string' ? new RegExp(`^${literal(value)}${endOfText}`) : value;
+
+function rewriteOperators(operators: Values): Values {
+  const rewritten: Values = { ...operators };
+  for (const [single, list] of [
+    ['$eq', '$in'],
+    ['$ne', '$nin'],
+  ] as const) {
+    if (typeof operators[single] !== 'string' || list in operators) continue;
+    rewritten[list] = [operators[single]];
+    Reflect.deleteProperty(rewritten, single);
+  }
+  for (const [operator, value] of Object.entries(rewritten)) {
+    if (['$in', '$nin', '$all'].includes(operator) && isList(value))
+      rewritten[operator] = value.map(rewriteValue);
+    else if (operator === '$not') rewritten[operator] = rewriteValue(value);
+    else if (operator === '$elemMatch' && isPlainObject(value)) {
+      const isFilter = Object.keys(value).some((key) => !key.startsWith('$') || logical.includes(key));
+      rewritten[operator] = isFilter ? rewrite(value) : rewriteOperators(value);
+    }
+  }
+  return rewritten;
+}
+
+function rewriteValue(value: unknown): unknown {
+  return isOperators(value) ? rewriteOperators(value) : asPattern(value);
+}
+
+function rewrite(filter: Filter): Filter {
+  return Object.fromEntries(
+    Object.entries(filter).map(([key, value]) => {
+      if (logical.includes(key)) return [key, (value as Filter[]).map(rewrite)];
+      return [key, key.startsWith('$') ? value : rewriteValue(value)];
+    }),
+  );
+}
+
+/** The equalities that each match has. They stay beside their patterns, since a collated index serves only them. */
+function indexable(filter: Filter): Filter[] {
+  return Object.entries(filter).flatMap(([key, value]): Filter[] => {
+    if (key === '$and') return (value as Filter[]).flatMap(indexable);
+    const isEquality =
+      !isOperators(value) || Object.keys(value).every((each) => ['$eq', '$in'].includes(each));
+    return !key.startsWith('$') && isEquality && comparesText(value) ? [{ [key]: value }] : [];
+  });
+}
+
+/** Gives `undefined` where patterns cannot do it: for a range of text, `$expr`, or text in a whole object or array. */
+export function exactFilter(filter: Filter): Filter | undefined {
+  if (!comparesText(filter)) return filter;
+  const exact = rewrite(filter);
+  return comparesText(exact) ? undefined : { $and: [...indexable(filter), exact] };
+}

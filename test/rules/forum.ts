@@ -1,0 +1,130 @@
+// A forum with each kind of rule, and databases for it that differ only in what its one caller may not see.
+import mongoose, { Schema, type Connection } from 'mongoose';
+import { jsonapi, resource } from '../../lib/index.js';
+import type { Dice } from '../support/dice.js';
+
+const to = (ref: string) => ({ type: Schema.Types.ObjectId, ref });
+const idsFrom = (digit: number) => [...'01234567'].map((last) => `${digit}`.repeat(23) + last);
+
+/** The first four of each are the caller's to see. The rest may or may not exist. */
+export const ids = { users: idsFrom(1), posts: idsFrom(2), vaults: idsFrom(3) };
+export const words = ['ann', 'Ann', 'bob', 'cyd'];
+const me = new mongoose.Types.ObjectId(ids.users[0]);
+
+export function forumRouter(connection: Connection) {
+  const user = new Schema(
+    {
+      team: String,
+      name: { type: String, maxlength: 3 },
+      email: String,
+      password: String,
+      salary: Number,
+      card: { type: String, get: (card?: string) => card && `**${card.at(-1)}` },
+      home: { city: String, street: { type: String, select: false } },
+      friends: [to('User')],
+    },
+    { toJSON: { getters: true, virtuals: false }, collation: { locale: 'en', strength: 2 } },
+  );
+  const posts = { ref: 'Post', localField: '_id', foreignField: 'author' };
+  user.virtual('posts', { ...posts, options: { sort: 'title' } });
+  user.virtual('postCount', { ...posts, count: true });
+  const User = connection.model('User', user);
+  const Post = connection.model(
+    'Post',
+    new Schema({
+      team: String,
+      title: String,
+      anonymous: Boolean,
+      gone: Boolean,
+      rank: Number,
+      author: to('User'),
+      parent: to('Post'),
+    }),
+  );
+  const Report = Post.discriminator('Report', new Schema({ reason: String }));
+  const Vault = connection.model('Vault', new Schema({ name: String }));
+  const scope = () => ({ team: 'red' });
+  const team = { hidden: true };
+
+  return jsonapi(
+    [
+      resource(User, {
+        scope,
+        fields: {
+          team,
+          email: { readableWhere: () => ({ _id: me }) },
+          password: { writeOnly: true },
+          salary: { readable: () => false },
+          postCount: {},
+        },
+      }),
+      resource(Post, {
+        scope,
+        authorize: ({ action, document }) => action !== 'delete' || me.equals(document.author),
+        removed: { gone: true },
+        fields: {
+          team,
+          gone: { hidden: true },
+          rank: { readableWhere: () => ({ author: me }) },
+          anonymous: { immutable: true },
+          author: { immutable: true, readableWhere: () => ({ $or: [{ anonymous: false }, { author: me }] }) },
+          parent: { onDelete: 'unlink' },
+        },
+      }),
+      resource(Report, { scope: () => ({ reason: 'public' }) }),
+      resource(Vault, { authorize: () => false }),
+    ],
+    { strict: true, baseUrl: '/' },
+  );
+}
+
+/** The documents of each collection. `shown` decides what the caller sees, and `secret` all the rest. */
+export function forumData(shown: Dice, secret: Dice) {
+  const key = (id: string) => new mongoose.Types.ObjectId(id);
+  const [seen, unseen] = [(list: string[]) => list.slice(0, 4), (list: string[]) => list.slice(4)];
+  const maybe = (values: object) => (secret.oneIn(3) ? {} : values);
+  const hiddenOf = (list: string[], make: () => object) =>
+    unseen(list).flatMap((id) => (secret.oneIn(3) ? [] : { _id: key(id), ...make() }));
+  const otherTeam = () => secret.pick(['blue', 'RED']);
+
+  const userValues = (dice: Dice, isMe: boolean) => ({
+    name: dice.pick(words),
+    ...(isMe ? { email: dice.pick(words) } : maybe({ email: secret.pick(words) })),
+    ...maybe({ password: secret.pick(words), salary: secret.below(4) }),
+    card: secret.pick(words) + dice.below(2),
+    ...(dice.oneIn(2)
+      ? { home: { city: dice.pick(words), ...maybe({ street: 'x' }) } }
+      : maybe({ home: { street: 'x' } })),
+    friends: seen(ids.users)
+      .filter(() => dice.oneIn(2))
+      .toSpliced(secret.below(3), 0, ...unseen(ids.users).filter(() => secret.oneIn(3)))
+      .map(key),
+  });
+  const postValues = (dice: Dice) => {
+    const anonymous = dice.oneIn(3);
+    const isMine = dice.oneIn(3);
+    const author = isMine ? me : key((anonymous ? secret : dice).pick(seen(ids.users).slice(1)));
+    const parent = dice.oneIn(2)
+      ? { parent: key(dice.pick(seen(ids.posts))) }
+      : maybe({ parent: key(secret.pick(unseen(ids.posts))) });
+    return { title: dice.pick(words), anonymous, author, rank: (isMine ? dice : secret).below(4), ...parent };
+  };
+  const concealment = () =>
+    secret.pick([{ team: otherTeam() }, { team: 'red', gone: true }, { team: 'red', __t: 'Report' }]);
+
+  return {
+    users: [
+      ...seen(ids.users).map((id, index) => ({
+        _id: key(id),
+        team: 'red',
+        ...userValues(shown, index === 0),
+      })),
+      ...hiddenOf(ids.users, () => ({ team: otherTeam(), ...userValues(secret, false) })),
+    ],
+    posts: [
+      ...seen(ids.posts).map((id) => ({ _id: key(id), team: 'red', ...postValues(shown) })),
+      ...hiddenOf(ids.posts, () => ({ ...postValues(secret), ...concealment() })),
+    ],
+    vaults: [{ _id: key(secret.pick(ids.vaults)), name: secret.pick(words) }],
+  };
+}

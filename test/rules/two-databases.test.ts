@@ -1,0 +1,135 @@
+// For a longer search, set FORUM_CASES, and give Mocha `--timeout 0`.
+import { expect } from 'chai';
+import { useDatabase } from '../support/database.js';
+import { diceFor, type Dice } from '../support/dice.js';
+import { serve } from '../support/serve.js';
+import { forumData, forumRouter, ids, words } from './forum.js';
+
+type Api = Awaited<ReturnType<typeof serve>>;
+type Request = [method: 'get' | 'post' | 'patch' | 'put' | 'delete' | 'operations', ...unknown[]];
+
+const cases = Number(process.env.FORUM_CASES ?? 12);
+const attributes = {
+  users: ['name', 'name', 'home.city', 'home', 'email', 'password', 'salary', 'card', 'home.street', 'team'],
+  posts: ['title', 'title', 'anonymous', 'rank', 'gone', 'team'],
+  vaults: ['name'],
+};
+const relationships = {
+  users: { friends: 'users', posts: 'posts' },
+  posts: { author: 'users', parent: 'posts' },
+  vaults: {},
+};
+const relationshipOf = (dice: Dice, type: string) => dice.pick(Object.entries<string>(relationships[type]));
+const idOf = (dice: Dice, type: string) =>
+  dice.pick(dice.oneIn(2) ? ids[type].slice(0, 4) : ids[type]) as string;
+
+function nameIn(dice: Dice, type: string): string {
+  if (type === 'vaults' || !dice.oneIn(3)) return dice.pick([...attributes[type], 'id']);
+  const [name, target] = relationshipOf(dice, type);
+  return dice.oneIn(3) ? name : `${name}.${nameIn(dice, target)}`;
+}
+
+function listQuery(dice: Dice, type: string): string {
+  const name = nameIn(dice, type);
+  const isId = /(id|friends|posts|author|parent)$/.test(name);
+  const value = isId ? idOf(dice, dice.pick(['users', 'posts'])) : dice.pick(words);
+  const test = dice.pick([
+    `]=${value}`,
+    `][ne]=${value}`,
+    '][exists]=true',
+    '][exists]=false',
+    `][gt]=${value}`,
+  ]);
+  return [
+    dice.oneIn(2) && `filter[${name}${test}`,
+    dice.oneIn(3) && `sort=${dice.pick(['', '-'])}${nameIn(dice, type)}`,
+    type !== 'vaults' && dice.oneIn(2) && `include=${relationshipOf(dice, type)[0]}`,
+    dice.pick(['', 'page[size]=2', 'page[size]=1&page[after]=']),
+  ]
+    .filter(Boolean)
+    .join('&');
+}
+
+function linkageOf(dice: Dice, name: string, type: string) {
+  const one = () => ({ type, id: idOf(dice, type) });
+  return name.endsWith('s') ? Array.from({ length: dice.below(3) }, one) : dice.oneIn(3) ? null : one();
+}
+
+function resourceOf(dice: Dice, type: string) {
+  const [top, inner] = dice.pick<string>(attributes[type]).split('.');
+  const value = dice.pick([...words, null, 1, 'too long']);
+  const data = { type, attributes: { [top]: inner ? { [inner]: value } : value } };
+  if (type === 'vaults' || dice.oneIn(2)) return data;
+  const [name, target] = relationshipOf(dice, type);
+  return { type, relationships: { [name]: { data: linkageOf(dice, name, target) } } };
+}
+
+function randomRequest(dice: Dice): Request {
+  const type = dice.pick(['users', 'users', 'posts', 'posts', 'posts', 'vaults']);
+  const id = idOf(dice, type);
+  const url = `/${type}/${id}`;
+  const [name, target] = type === 'vaults' ? ['none', type] : relationshipOf(dice, type);
+  const data = { ...resourceOf(dice, type), id };
+  const key = Object.keys('attributes' in data ? data.attributes : data.relationships);
+  return dice.pick<Request>([
+    ['get', `/${type}?${listQuery(dice, type)}`],
+    ['get', `/${type}?${listQuery(dice, type)}`],
+    ['get', `/${type}?${listQuery(dice, type)}`],
+    ['get', `${url}?include=${name}`],
+    ['get', `${url}/${name}?${name.endsWith('s') ? listQuery(dice, target) : ''}`],
+    ['get', `${url}/relationships/${name}`],
+    [dice.pick(['patch', 'patch', 'put']), url, { data }],
+    [
+      dice.pick(['post', 'patch', 'delete']),
+      `${url}/relationships/${name}`,
+      { data: linkageOf(dice, name, target) },
+    ],
+    dice.oneIn(3) ? ['delete', url] : ['patch', `/${type}/_bulk/update`, { data: [data] }],
+    // The last operation fails, so that nothing with a generated id is left.
+    [
+      'operations',
+      [
+        { op: 'find_or_create', find_by: key, data: { ...data, id: undefined } },
+        { op: 'remove', ref: { type: 'posts', id: '0'.repeat(24) } },
+      ],
+    ],
+  ]);
+}
+
+describe('two databases that differ only in what a caller may not see, under strict', () => {
+  const connections = [useDatabase(), useDatabase()];
+  let apis: Api[];
+
+  before(async () => {
+    apis = await Promise.all(connections.map((connection) => serve(forumRouter(connection))));
+  });
+  after(() => Promise.all(apis.map((api) => api.close())));
+
+  it('give that caller the same answer to any request', async () => {
+    const statuses = new Map<number, number>();
+    for (let round = 0; round < cases; round += 1) {
+      for (const [side, connection] of connections.entries()) {
+        const data = forumData(diceFor(`shown ${round}`), diceFor(`secret ${round} ${side}`));
+        for (const [name, documents] of Object.entries(data)) {
+          await connection.collection(name).deleteMany({});
+          await connection.collection(name).insertMany(documents);
+        }
+      }
+
+      const dice = diceFor(`requests ${round}`);
+      const requests = Array.from({ length: 40 }, () => randomRequest(dice));
+      for (const request of requests) {
+        const [method, ...given] = request;
+        const [one, other] = await Promise.all(apis.map((api) => api[method](...given)));
+
+        const label = `case ${round}: ${JSON.stringify(request)}`;
+        expect([one.status, one.body], label).to.deep.equal([other.status, other.body]);
+        expect(one.status, label).to.be.below(500);
+        statuses.set(one.status, (statuses.get(one.status) ?? 0) + 1);
+        if (one.body.links?.next) requests.push(['get', one.body.links.next]);
+      }
+    }
+    if (process.env.FORUM_CASES) console.log(statuses);
+    expect(statuses.get(200)).to.be.above(cases * 10);
+  });
+});
