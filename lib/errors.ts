@@ -43,6 +43,7 @@ export const errorCodes = {
   idempotency_key_reused: [422, 'Idempotency key reused'],
   internal_error: [500, 'Internal server error'],
   transactions_unavailable: [501, 'Transactions unavailable'],
+  not_supported: [501, 'Not supported by the database'],
   database_unavailable: [503, 'Database unavailable'],
   timeout: [503, 'Out of time'],
   outcome_unknown: [503, 'Outcome unknown'],
@@ -150,4 +151,10 @@ export function suggest(name: string, candidates: Iterable<string>): string {
   const nearest = closest(wanted, [...byLowerCase.keys()]);
   const near = distance(wanted, nearest) <= Math.max(2, Math.floor(wanted.length / 3));
   return near ? ` Did you mean ${quote(byLowerCase.get(nearest) ?? nearest)}?` : '';
+}
+
+export function alreadyThere(): JsonApiError {
+  return refusal('precondition_failed', 'What is at this URL matches If-None-Match.', {
+    header: 'If-None-Match',
+  });
 }

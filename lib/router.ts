@@ -1,7 +1,7 @@
 /** `jsonapi()`: builds the catalog, mounts the routes, and adds the members that the host calls. */
 import express, { type RequestHandler, type Router } from 'express';
 import { buildCatalog } from './catalog/catalog.js';
-import type { Models } from './catalog/definition.js';
+import type { CustomActionsOf, Models } from './catalog/definition.js';
 import type { RouterOptions } from './catalog/options.js';
 import { fullSight } from './catalog/sight.js';
 import { describeOpenApi, type OpenApiDocument } from './describe/openapi/document.js';
@@ -73,8 +73,11 @@ export type JsonApiRouter = Router & Members;
  * @example
  * app.use(jsonapi([Article, Person, Tag]));
  */
-export function jsonapi(models: Models, options: RouterOptions = {}): JsonApiRouter {
-  const catalog = buildCatalog(models, options);
+export function jsonapi<Given extends Models>(
+  models: Given,
+  options: NoInfer<RouterOptions<CustomActionsOf<Given>>> = {},
+): JsonApiRouter {
+  const catalog = buildCatalog(models, options as RouterOptions);
   // Rules may read the parameters of the mount path.
   const router = express.Router({ mergeParams: true });
   router.use(dispatcher(catalog));

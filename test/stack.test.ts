@@ -10,7 +10,9 @@ import * as source from '../lib/index.js';
 const require = createRequire(import.meta.url);
 
 // The script's name counts too, so that these tests fail if the preload is ever lost.
-const legacy = process.env.TEST_STACK === 'legacy' || process.env.npm_lifecycle_event === 'test:legacy';
+const stack =
+  process.env.TEST_STACK ?? /^test:(legacy|lowest)$/.exec(process.env.npm_lifecycle_event ?? '')?.[1];
+const legacy = stack !== undefined;
 const expected = legacy ? { express: 4, mongoose: 8 } : { express: 5, mongoose: 9 };
 
 describe(`the stack under test: Express ${expected.express} and Mongoose ${expected.mongoose}`, () => {
@@ -20,6 +22,15 @@ describe(`the stack under test: Express ${expected.express} and Mongoose ${expec
     expect('del' in express.application).to.equal(expected.express === 4);
     expect(parseInt(require('express/package.json').version)).to.equal(expected.express);
   });
+
+  if (stack === 'lowest') {
+    it('is the lowest that package.json allows', () => {
+      const { peerDependencies } = require('../package.json');
+
+      for (const name of ['express', 'mongoose'])
+        expect(`^${require(`${name}/package.json`).version}`).to.equal(peerDependencies[name].split(' ')[0]);
+    });
+  }
 
   it('is what a CommonJS plugin gets', () => {
     const pluginRequire = createRequire(require.resolve('mongoose-delete'));

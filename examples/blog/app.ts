@@ -11,4 +11,5 @@ export const api = jsonapi([Article, Person, Tag, Comment], {
   docs: { title: 'Blog' },
 });
 
+app.get('/', (_req, res) => res.redirect('/docs'));
 app.use(api);

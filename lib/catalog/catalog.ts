@@ -16,6 +16,7 @@ import { actions, checkResourceOptions, resolveSettings, setupError, type Settin
 import type { AnyModel, Catalog, Resource } from './types.js';
 import { blankLocations, indexedPathsOf } from './unset.js';
 import { audit, raiseFindings } from './audit.js';
+import { checkMongoose } from '../mongoose/self-check.js';
 
 /** The paths of the `docs` option. */
 const docsPaths = ['openapi.json', 'postman.json', 'docs'];
@@ -39,6 +40,7 @@ function collectModels(models: Models): Map<AnyModel, ResourceOptions> {
     const { model, options } = isPlainObject(entry) ? entry : { model: entry, options: {} };
     if (!isModel(model))
       throw setupError(`models[${key}] is neither a Mongoose model nor resource(Model, options).`);
+    checkMongoose(model.base);
     if (collected.has(model))
       throw setupError(`${model.modelName} is given twice. A model is served as one type.`);
     const checked = checkResourceOptions(options, model.modelName);

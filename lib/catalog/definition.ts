@@ -1,6 +1,13 @@
 /** `resource()`: a model with its options, typed by the model's documents. */
 import type { Document } from 'mongoose';
-import type { ResourceOptions } from './options.js';
+import type {
+  ActionName,
+  AnyName,
+  Context,
+  DocumentContext,
+  HookFunction,
+  ResourceOptions,
+} from './options.js';
 
 /** Any Mongoose model, whatever its type parameters. */
 export interface ModelLike {
@@ -9,13 +16,24 @@ export interface ModelLike {
   new (...values: never[]): object;
 }
 
-export interface ResourceDefinition {
+declare const customActions: unique symbol;
+
+export interface ResourceDefinition<Custom extends string = AnyName> {
   readonly model: ModelLike;
   readonly options: object;
+  /** Only a type, from which `jsonapi()` learns the names. */
+  readonly [customActions]?: Custom;
 }
 
 export type Models =
   readonly (ModelLike | ResourceDefinition)[] | Readonly<Record<string, ModelLike | ResourceDefinition>>;
+
+type CustomOf<Entry> = Entry extends ResourceDefinition<infer Custom> ? Custom : never;
+
+/** The names of the custom actions of all the models. */
+export type CustomActionsOf<Given> = CustomOf<
+  Given extends readonly (infer Entry)[] ? Entry : Given[keyof Given]
+>;
 
 // These are Document members, and also paths that a schema may declare.
 type TopPath<Doc> = Exclude<
@@ -27,9 +45,52 @@ type TopPath<Doc> = Exclude<
 /** What follows the first dot is checked at start-up. */
 type SchemaPath<Doc> = string extends keyof Doc ? string : TopPath<Doc> | `${TopPath<Doc>}.${string}`;
 
+/** A hook that is `only` for writes always has its document. */
+type HookContext<Doc, Custom extends string, Only> = [Only] extends [readonly (infer Name)[]]
+  ? [Name] extends ['create' | 'update' | 'delete' | (string extends Custom ? never : Custom)]
+    ? DocumentContext<Doc, Custom>
+    : Context<Doc, Custom>
+  : Context<Doc, Custom>;
+
+type InferredHook<Doc, Custom extends string, Only> =
+  | HookFunction<Doc, Custom>
+  | {
+      only?: Only & readonly ActionName[];
+      except?: readonly ActionName[];
+      run: (context: HookContext<Doc, Custom, NoInfer<Only>>) => unknown;
+    };
+
+type Tuple = readonly unknown[];
+
 /**
- * Gives a model options of its own. Field names are checked against the model's type; name a virtual
- * that the type lacks in the second type parameter.
+ * `One` is the `only` of a single hook, and `Many` those of an array. While `Many` is being inferred, it would
+ * offer a second type for a single hook's `run`.
+ */
+type Stage<Doc, Custom extends string, One, Many extends Tuple> =
+  | InferredHook<Doc, Custom, One>
+  | { readonly [Index in keyof Many]: Index extends 'run' ? never : InferredHook<Doc, Custom, Many[Index]> };
+
+type InferredOptions<
+  Doc,
+  Custom extends string,
+  Before,
+  Befores extends Tuple,
+  After,
+  Afters extends Tuple,
+  Commit,
+  Commits extends Tuple,
+> = NoInfer<Omit<ResourceOptions<Doc, SchemaPath<Doc>, Custom>, 'actions' | 'hooks'>> & {
+  actions?: Record<Custom, (context: DocumentContext<NoInfer<Doc>>) => unknown>;
+  hooks?: {
+    before?: Stage<NoInfer<Doc>, NoInfer<Custom>, Before, Befores>;
+    after?: Stage<NoInfer<Doc>, NoInfer<Custom>, After, Afters>;
+    afterCommit?: Stage<NoInfer<Doc>, NoInfer<Custom>, Commit, Commits>;
+  };
+};
+
+/**
+ * Gives a model options of its own. Field names are checked against the model's type, and a callback's `action`
+ * against the built-in actions and those in `actions`.
  *
  * @example
  * resource(Article, {
@@ -37,10 +98,25 @@ type SchemaPath<Doc> = string extends keyof Doc ? string : TopPath<Doc> | `${Top
  *   scope: ({ req }) => ({ tenant: req.tenant }),
  * });
  */
+export function resource<
+  Model extends ModelLike,
+  const Before,
+  const Befores extends Tuple,
+  const After,
+  const Afters extends Tuple,
+  const Commit,
+  const Commits extends Tuple,
+  Custom extends string = never,
+>(
+  model: Model,
+  options?: InferredOptions<InstanceType<Model>, Custom, Before, Befores, After, Afters, Commit, Commits>,
+): ResourceDefinition<Custom>;
+/** The same, for virtuals that the model's type lacks: name them in the second type parameter. */
 // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the rule does not look inside NoInfer
 export function resource<Model extends ModelLike, Virtuals extends string = never>(
   model: Model,
-  options: NoInfer<ResourceOptions<InstanceType<Model>, SchemaPath<InstanceType<Model>> | Virtuals>> = {},
-): ResourceDefinition {
+  options?: NoInfer<ResourceOptions<InstanceType<Model>, SchemaPath<InstanceType<Model>> | Virtuals>>,
+): ResourceDefinition;
+export function resource(model: ModelLike, options: object = {}): ResourceDefinition {
   return { model, options };
 }

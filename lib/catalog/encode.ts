@@ -134,7 +134,8 @@ function encodeField(field: Field, shownIn: Values, storedIn: Values, sees: Sigh
     const removed = field.conditional || (!isHollow(stored) && !field.computed);
     return removed && shownIn !== storedIn ? undefined : absentValue(field, sees);
   }
-  if (field.computed) return toJson(shown);
+  // Hydration makes up an id for an old subdocument that has none.
+  if (field.computed) return key === 'id' && storedIn._id === undefined ? null : toJson(shown);
   const nested = shape.kind === 'object' && !shape.subdocument;
   // Hydration fills in function defaults, which are not stored.
   if (stored === undefined && !nested && !(field.altered && field.fallback !== undefined))

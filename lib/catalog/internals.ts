@@ -1,5 +1,5 @@
 /** Every use of Mongoose that its documentation does not cover. An upgrade has this one place to look. */
-import type { Connection, Document, mongo, Mongoose, Query, Schema, SchemaType } from 'mongoose';
+import type { Document, mongo, Mongoose, Query, Schema, SchemaType } from 'mongoose';
 import { copyPlain, entriesOf, isList, isPlainObject, own, putAt } from './json.js';
 import type { AnyModel, Filter, Values } from './types.js';
 
@@ -42,7 +42,7 @@ interface QueryInternals {
   _castConditions: (this: QueryInternals) => void;
   _conditions: Filter & { $and?: Filter[] };
   _fields?: Values;
-  _mongooseOptions: { populate?: unknown };
+  _mongooseOptions: { populate?: unknown; lean?: unknown };
   options: Values;
   schemaLevelProjections?(on: boolean): unknown;
 }
@@ -301,6 +301,8 @@ export interface Pins {
   conditions: Filter[];
   options: { sort?: Values; skip?: number; limit?: number };
   populate: boolean;
+  /** Undefined leaves it to the schema and the hooks. */
+  lean: boolean | undefined;
 }
 
 /**
@@ -322,7 +324,7 @@ function unmixProjection(fields: Values): Values {
  * condition or reorder a page. The conditions are cast already, and pass by Mongoose's casting, where
  * `sanitizeFilter` would break their operators, `strictQuery` would drop some, and setters would run twice.
  */
-export function pinQuery(query: AnyQuery, { conditions, options, populate }: Pins): void {
+export function pinQuery(query: AnyQuery, { conditions, options, populate, lean }: Pins): void {
   if (conditions.length) query.and([...conditions]);
   const internals = query as unknown as QueryInternals;
   const castConditions = internals._castConditions;
@@ -339,10 +341,6 @@ export function pinQuery(query: AnyQuery, { conditions, options, populate }: Pin
     Object.assign(this.options, options);
     if (this._fields) this._fields = unmixProjection(this._fields);
     if (!populate) delete this._mongooseOptions.populate;
+    if (lean !== undefined) this._mongooseOptions.lean = lean;
   };
-}
-
-/** Whether the host has closed a connection, or never opened it. A command on its client would open it. */
-export function isShut(connection: Connection): boolean {
-  return !connection.db || (connection as { _closeCalled?: boolean })._closeCalled === true;
 }

@@ -6,7 +6,9 @@ export type Action = 'list' | 'read' | 'create' | 'update' | 'delete';
 /** What `only` and `except` switch: the actions, `PUT` and the bulk routes. */
 export type Switch = Action | 'replace' | 'bulk';
 /** An action, or the name of a custom one. */
-export type ActionName = Action | (string & Record<never, never>);
+export type ActionName = Action | AnyName;
+/** Any string, in a form that leaves the known ones beside it to be suggested. */
+export type AnyName = string & Record<never, never>;
 export type LinkChange = 'add' | 'replace' | 'remove';
 export type ClientIds = 'forbid' | 'require' | 'allow' | 'ignore';
 export type OnDelete = 'ignore' | 'restrict' | 'unlink' | 'cascade';
@@ -15,11 +17,11 @@ export type NamingStyle = 'kebab' | 'camel' | 'snake' | 'preserve' | ((name: str
 
 type Awaitable<T> = T | PromiseLike<T>;
 
-/** What each callback gets. A member that does not apply is `undefined`. */
-export interface Context<Doc = Document> {
+/** What each callback gets. A member that does not apply is `undefined`. `Custom` names the custom actions. */
+export interface Context<Doc = Document, Custom extends string = AnyName> {
   /** Missing only in a hook or `remove` under `api.execute` or `api.serialize` without `req`. */
   req: Request;
-  action: ActionName;
+  action: Action | Custom;
   type: string;
   /** Whether this is one of a request's atomic operations. */
   atomic: boolean;
@@ -35,29 +37,37 @@ export interface Context<Doc = Document> {
   body?: unknown;
 }
 
-export type DocumentContext<Doc = Document> = Context<Doc> & { document: Doc };
-export type Rule<Doc = Document> = (context: Context<Doc>) => Awaitable<boolean>;
-export type FilterRule<Doc = Document> = (context: Context<Doc>) => Awaitable<object>;
-export type HookFunction<Doc = Document> = (context: Context<Doc>) => unknown;
-export type Hook<Doc = Document> =
-  | HookFunction<Doc>
-  | { only?: readonly ActionName[]; except?: readonly ActionName[]; run: HookFunction<Doc> };
+export type DocumentContext<Doc = Document, Custom extends string = AnyName> = Context<Doc, Custom> & {
+  document: Doc;
+};
+export type Rule<Doc = Document, Custom extends string = AnyName> = (
+  context: Context<Doc, Custom>,
+) => Awaitable<boolean>;
+export type FilterRule<Doc = Document, Custom extends string = AnyName> = (
+  context: Context<Doc, Custom>,
+) => Awaitable<object>;
+export type HookFunction<Doc = Document, Custom extends string = AnyName> = (
+  context: Context<Doc, Custom>,
+) => unknown;
+export type Hook<Doc = Document, Custom extends string = AnyName> =
+  | HookFunction<Doc, Custom>
+  | { only?: readonly ActionName[]; except?: readonly ActionName[]; run: HookFunction<Doc, Custom> };
 
-export interface Hooks<Doc = Document> {
-  before?: Hook<Doc> | readonly Hook<Doc>[];
-  after?: Hook<Doc> | readonly Hook<Doc>[];
-  afterCommit?: Hook<Doc> | readonly Hook<Doc>[];
+export interface Hooks<Doc = Document, Custom extends string = AnyName> {
+  before?: Hook<Doc, Custom> | readonly Hook<Doc, Custom>[];
+  after?: Hook<Doc, Custom> | readonly Hook<Doc, Custom>[];
+  afterCommit?: Hook<Doc, Custom> | readonly Hook<Doc, Custom>[];
 }
 
-export interface FieldOptions<Doc = Document> {
+export interface FieldOptions<Doc = Document, Custom extends string = AnyName> {
   name?: string;
   hidden?: boolean;
   readOnly?: boolean;
   writeOnly?: boolean;
   immutable?: boolean;
-  readable?: Rule<Doc>;
-  readableWhere?: FilterRule<Doc>;
-  writable?: Rule<Doc>;
+  readable?: Rule<Doc, Custom>;
+  readableWhere?: FilterRule<Doc, Custom>;
+  writable?: Rule<Doc, Custom>;
   onDelete?: OnDelete;
   unset?: boolean;
 }
@@ -90,18 +100,22 @@ export interface ResourceDefaults {
   query?: QuerySwitches;
 }
 
-export interface ResourceOptions<Doc = Document, Path extends string = string> extends ResourceDefaults {
+export interface ResourceOptions<
+  Doc = Document,
+  Path extends string = string,
+  Custom extends string = AnyName,
+> extends ResourceDefaults {
   type?: string;
   path?: string;
-  fields?: Partial<Record<Path, FieldOptions<Doc>>>;
+  fields?: Partial<Record<Path, FieldOptions<Doc, Custom>>>;
   expose?: readonly Path[];
   query?: QueryOptions;
   findBy?: readonly (readonly string[])[];
   collation?: mongo.CollationOptions;
   validate?: { create?: AttributeSchema; update?: AttributeSchema };
-  scope?: FilterRule<Doc>;
-  authorize?: Rule<Doc>;
-  hooks?: Hooks<Doc>;
+  scope?: FilterRule<Doc, Custom>;
+  authorize?: Rule<Doc, Custom>;
+  hooks?: Hooks<Doc, Custom>;
   actions?: Record<string, (context: DocumentContext<Doc>) => unknown>;
   remove?: (document: Doc, context: DocumentContext<Doc>) => unknown;
   removed?: object;
@@ -128,6 +142,7 @@ export interface Pagination {
   maxSize: number;
   count: boolean | 'exact';
   style: PageStyle;
+  allIds: boolean;
 }
 
 export interface Naming {
@@ -136,7 +151,15 @@ export interface Naming {
   fields: NamingStyle;
 }
 
-export interface RouterOptions {
+/** What the `meta` option is told of a list. */
+export interface ListContext {
+  req: Request;
+  type: string;
+  /** Undefined for a cursor page, and when counting is off. */
+  total: number | undefined;
+}
+
+export interface RouterOptions<Custom extends string = AnyName> {
   strict?: boolean;
   baseUrl?: string;
   links?: boolean;
@@ -145,12 +168,13 @@ export interface RouterOptions {
   operations?: boolean | { path?: string; proposals?: boolean };
   limits?: Partial<Limits>;
   allowedParams?: readonly string[];
-  authorize?: Rule;
-  hooks?: Hooks;
+  authorize?: Rule<Document, Custom>;
+  hooks?: Hooks<Document, Custom>;
   defaults?: ResourceDefaults;
   idempotency?: { caller: (req: Request) => Awaitable<string>; ttlSeconds?: number };
   docs?: boolean | { title?: string; version?: string };
-  dialect?: 'json-api-nestjs';
+  dialect?: 'json-api-nestjs' | 'ember';
+  meta?: (list: ListContext) => Awaitable<object | undefined>;
   debug?: boolean;
   onError?: (error: unknown, req: Request) => unknown;
 }

@@ -15,6 +15,8 @@ export interface Findings {
   altered: Set<string>;
   /** Paths that were in an output only, with the number of outputs that had them. */
   added: Map<string, number>;
+  /** The `id` paths of subdocuments whose output had that beside `_id`. */
+  idVirtuals: Set<string>;
   /** How many probes `toJSON` answered. */
   answers: number;
   /** Top-level virtuals that had a value which the output lacked. */
@@ -101,6 +103,7 @@ function compare(given: unknown, shown: unknown, path: string, findings: Finding
     // An object that comes out as something else has lost its members.
     const output = new Map(entriesOf(shown));
     const pathOf = (key: string): string => (path ? `${path}.${maps.has(path) ? '$*' : key}` : key);
+    if (output.has('_id') && output.has('id')) findings.idVirtuals.add(pathOf('id'));
     for (const [key, value] of members) {
       const result = output.get(key) ?? (key === '_id' ? output.get('id') : undefined);
       output.delete(key);
@@ -145,6 +148,7 @@ export function probeToJson(model: AnyModel): Findings {
     removed: new Set(),
     altered: new Set(),
     added: new Map(),
+    idVirtuals: new Set(),
     answers: 0,
     withheld: new Set(),
   };

@@ -10,7 +10,10 @@ import type {
   RouterOptions,
 } from './options.js';
 
-export interface Settings extends Pick<RouterOptions, 'authorize' | 'hooks' | 'dialect' | 'onError'> {
+export interface Settings extends Pick<
+  RouterOptions,
+  'authorize' | 'hooks' | 'dialect' | 'meta' | 'onError'
+> {
   strict: boolean;
   baseUrl: string | undefined;
   links: boolean;
@@ -104,6 +107,7 @@ const routerSchema = record({
     maxSize: count,
     count: Joi.valid(true, false, 'exact'),
     style: Joi.valid('number', 'offset', 'cursor'),
+    allIds: flag,
   }),
   operations: switchable({ path: Joi.string(), proposals: flag }),
   limits: record(Object.fromEntries(Object.keys(defaultLimits).map((key) => [key, count]))),
@@ -113,7 +117,8 @@ const routerSchema = record({
   defaults: record({ ...resourceDefaults, query: record(querySwitches) }).oxor('only', 'except'),
   idempotency: record({ caller: callback.required(), ttlSeconds: count }),
   docs: switchable({ title: Joi.string(), version: Joi.string() }),
-  dialect: Joi.valid('json-api-nestjs'),
+  dialect: Joi.valid('json-api-nestjs', 'ember'),
+  meta: callback,
   debug: flag,
   onError: callback,
 });
@@ -177,9 +182,15 @@ function withDefaults<T extends object>(defaults: T, given: Partial<T> | boolean
   return { ...defaults, ...Object.fromEntries(entries.filter(([, value]) => value !== undefined)) };
 }
 
-function resolvePagination(given: Partial<Pagination> = {}): Pagination {
+function resolvePagination(allIds: boolean, given: Partial<Pagination> = {}): Pagination {
   const { maxSize = 100 } = given;
-  const defaults: Pagination = { defaultSize: Math.min(20, maxSize), maxSize, count: true, style: 'number' };
+  const defaults: Pagination = {
+    defaultSize: Math.min(20, maxSize),
+    maxSize,
+    count: true,
+    style: 'number',
+    allIds,
+  };
   const pagination = withDefaults(defaults, given);
   if (pagination.defaultSize > maxSize) {
     throw setupError(
@@ -192,13 +203,17 @@ function resolvePagination(given: Partial<Pagination> = {}): Pagination {
 export function resolveSettings(options: RouterOptions): Settings {
   check(routerSchema, options, 'the router');
   const { idempotency } = options;
+  const isEmber = options.dialect === 'ember';
   const operations = withDefaults({ path: '/operations', proposals: true }, options.operations);
   return {
     strict: options.strict ?? false,
     baseUrl: options.baseUrl?.replace(/\/+$/, ''),
     links: options.links ?? true,
-    naming: withDefaults<Naming>({ types: 'kebab', paths: 'kebab', fields: 'preserve' }, options.naming),
-    pagination: resolvePagination(options.pagination),
+    naming: withDefaults<Naming>(
+      { types: 'kebab', paths: 'kebab', fields: isEmber ? 'kebab' : 'preserve' },
+      options.naming,
+    ),
+    pagination: resolvePagination(isEmber, options.pagination),
     operations: {
       path: options.operations === false ? undefined : operations.path.replace(/^\/|\/$/g, ''),
       proposals: operations.proposals,
@@ -214,6 +229,7 @@ export function resolveSettings(options: RouterOptions): Settings {
       served: Boolean(options.docs),
     },
     dialect: options.dialect,
+    meta: options.meta,
     debug: options.debug ?? false,
     onError: options.onError,
   };

@@ -163,7 +163,9 @@ function fieldsUnder(prefix: string, place: Place): Field[] {
   const computed = [...new Set([...children(Object.keys(virtuals), prefix), ...added])].filter((key) => {
     const local = prefix + key;
     const hasOwnRules = local in aliases || virtuals[local]?.options.foreignField !== undefined;
-    return key !== 'id' && isMemberName(key) && !stored.includes(key) && !hasOwnRules;
+    // A transform that renames `_id` to `id` has added nothing.
+    const isId = key === 'id' && (!root || prefix !== '' || !blueprint.findings?.idVirtuals.has(root + key));
+    return !isId && isMemberName(key) && !stored.includes(key) && !hasOwnRules;
   });
   return [
     ...stored.flatMap((key) => pathField(prefix + key, place) ?? []),

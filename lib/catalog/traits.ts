@@ -26,6 +26,12 @@ export function isMixedReference(type: SchemaType): boolean {
   );
 }
 
+function mayQuery({ type = '', validator }: { type?: string; validator?: unknown }): boolean {
+  const signs =
+    /^async\b|Promise|__awaiter|\.(then|exec|exists|find(One|ById)?|count(Documents)?|distinct|aggregate)\(/;
+  return !builtInValidators.has(type) && signs.test(String(validator));
+}
+
 function transformsIn(base: Mongoose, schema: Schema): boolean {
   const options = toJsonOptions(base, schema);
   return (
@@ -35,11 +41,12 @@ function transformsIn(base: Mongoose, schema: Schema): boolean {
   );
 }
 
-function hasGettersOrVirtuals(schema: Schema): boolean {
+/** The `id` of the document itself is not an attribute. */
+function hasGettersOrVirtuals(schema: Schema, isRoot: boolean): boolean {
   const virtuals = Object.entries(schemaInternals(schema).virtuals);
   return (
     typesOf(schema).some(hasGetter) ||
-    virtuals.some(([name, { options }]) => name !== 'id' && !options.foreignField)
+    virtuals.some(([name, { options }]) => !(isRoot && name === 'id') && !options.foreignField)
   );
 }
 
@@ -68,11 +75,14 @@ export function traitsOf(model: AnyModel): Traits {
     customValidators: schemas
       .flatMap(typesOf)
       .some((type) => typeInternals(type).validators.some((rule) => !builtInValidators.has(rule.type ?? ''))),
+    queryingValidators: schemas
+      .flatMap(typesOf)
+      .some((type) => typeInternals(type).validators.some(mayQuery)),
     mixedReferences: schemas.some((each) => Object.values(each.paths).some(isMixedReference)),
     transforms:
       overrides('toJSON') ||
       schemas.some((each) => transformsIn(base, each)) ||
-      (runsGetters && schemas.some(hasGettersOrVirtuals)),
+      (runsGetters && schemas.some((each) => hasGettersOrVirtuals(each, each === schema))),
     softDeletes: 'delete' in methods || 'softDelete' in methods,
   };
 }

@@ -146,6 +146,8 @@ export interface Traits {
   /** Hooks of its own run on validate, save or delete. */
   writeHooks: boolean;
   customValidators: boolean;
+  /** One of them is async, or its source looks like a query. */
+  queryingValidators: boolean;
   /** A Mixed path, at any depth, has `ref` or `refPath`. */
   mixedReferences: boolean;
   /** `toJSON` does more than copy the stored values. */

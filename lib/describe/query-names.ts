@@ -77,6 +77,18 @@ export function filterFields(view: View, resource: Resource): QueryField[] {
   return [...new Map(fields.map((field) => [field.name, field])).values()];
 }
 
+/** Where there is no allow-list, the fields that lie one relationship away. */
+export function relatedFilterFields(view: View, resource: Resource): QueryField[] {
+  const names = resource.query.filter ? [] : ownFields(view, resource).map(({ name }) => name);
+  return joinable(view, resource)
+    .filter(({ name, targets }) => names.includes(name) && targets.length === 1)
+    .flatMap(({ name, targets }) =>
+      targets
+        .flatMap((target) => filterFields(view, target))
+        .map((field) => ({ ...field, name: `${name}.${field.name}` })),
+    );
+}
+
 /** Each key in each direction that it may be sorted in. */
 export function sortKeys(view: View, resource: Resource): string[] {
   const { sort } = resource.query;

@@ -1,6 +1,6 @@
 /** `api.deserialize`: a request document as the values that a model takes. */
 import type { Values } from '../catalog/types.js';
-import { rewriteDocument } from '../request/dialect.js';
+import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import { parseResourceDocument } from '../request/documents.js';
 import { adoptJson, parseJson } from '../request/json-body.js';
 import { assertRulesCanRun } from '../store/access.js';
@@ -8,6 +8,7 @@ import { runRead } from '../store/retry.js';
 import { startJob } from '../store/work.js';
 import { checkedValues } from '../store/write/checked-values.js';
 import { openCall, servedType, type CallOptions, type Host } from './call.js';
+import { adaptCreate, adaptUpdate } from '../request/dialects/blanks.js';
 
 export async function deserialize(
   host: Host,
@@ -16,14 +17,14 @@ export async function deserialize(
   options: CallOptions,
 ): Promise<Values> {
   const { catalog } = host;
-  const { limits, dialect } = catalog.settings;
+  const { limits } = catalog.settings;
   const resource = servedType(catalog, type);
   const call = await openCall(host, options);
   assertRulesCanRun(catalog, call.caller, resource);
 
   const json =
     typeof body === 'string' || Buffer.isBuffer(body) ? parseJson(body, limits) : adoptJson(body, limits);
-  const data = parseResourceDocument(call, resource, dialect ? rewriteDocument(json) : json);
+  const data = parseResourceDocument(call, resource, rewriteDocument(catalog.settings, json));
   const method = options.req?.method;
   // Where the server assigns ids, a resource object that has one is about a stored resource.
   const isUpdate =
@@ -31,7 +32,9 @@ export async function deserialize(
     method === 'PUT' ||
     (method !== 'POST' && data.id !== undefined && data.resource.clientIds === 'forbid');
   const values = await runRead(startJob(catalog, call.caller, true), resource.model.db, (work) =>
-    checkedValues(work, data, isUpdate ? 'update' : 'create'),
+    isUpdate
+      ? checkedValues(work, adaptUpdate(call, data.resource, data), 'update')
+      : checkedValues(work, adaptCreate(catalog, data), 'create'),
   );
   const { discriminator } = data.resource;
   return data.resource !== resource && discriminator

@@ -2,7 +2,7 @@
 import type { ClientSession } from 'mongoose';
 import type { AtomicResult } from '../documents.js';
 import { parseAtomic } from '../request/atomic.js';
-import { rewriteDocument } from '../request/dialect.js';
+import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import { adoptJson } from '../request/json-body.js';
 import type { Operation } from '../request/operation.js';
 import { renderResults } from '../response/documents.js';
@@ -24,10 +24,10 @@ export async function executeOperations(
   options: ExecuteOptions,
 ): Promise<AtomicResult[]> {
   const { catalog } = host;
-  const { limits, dialect } = catalog.settings;
+  const { limits } = catalog.settings;
   const call = await openCall(host, options, true);
   const json = adoptJson(Array.isArray(given) ? { 'atomic:operations': given as unknown } : given, limits);
-  const operations = parseAtomic(call, dialect ? rewriteDocument(json) : json, [call.base, call.mountPath]);
+  const operations = parseAtomic(call, rewriteDocument(catalog.settings, json), [call.base, call.mountPath]);
   return execute(startJob(catalog, call.caller, true), {
     resource: resourceOf(operations[0] as Operation),
     operations,

@@ -1,9 +1,9 @@
 /**
- * The headers that put a condition on a write: `If-Match` and `Idempotency-Key`. Both hold inside its
- * transaction.
+ * The headers that put a condition on a write: `If-Match` and `Idempotency-Key`, which hold inside its
+ * transaction, and `If-None-Match`, which needs none.
  */
 import type { Json, Resource } from '../catalog/types.js';
-import { JsonApiError, refusal } from '../errors.js';
+import { alreadyThere, JsonApiError, refusal } from '../errors.js';
 import type { Operation } from '../request/operation.js';
 import type { Work } from '../store/work.js';
 import type { Script } from '../store/write/executor.js';
@@ -11,7 +11,7 @@ import { onlyOnce, prepareIdempotency, type Idempotency } from '../store/write/i
 import { lock } from '../store/write/locks.js';
 import type { Exchange } from './exchange.js';
 import type { Reading } from './read-routes.js';
-import { tagsIn, type Reply } from './reply.js';
+import { namesTag, type Reply } from './reply.js';
 
 async function idempotencyOf(
   { catalog, req }: Exchange,
@@ -67,7 +67,7 @@ async function assertMatches(
     operation && 'target' in operation ? (operation.target.id?.toLowerCase() ?? null) : null,
   );
   const tag = await currentTag(work, reading);
-  if (tag !== undefined && tagsIn(header).some((each) => each === '*' || each === tag)) return;
+  if (tag !== undefined && namesTag(header, tag)) return;
   const detail =
     tag === undefined
       ? 'There is nothing at this URL for If-Match to match.'
@@ -75,13 +75,27 @@ async function assertMatches(
   throw refusal('precondition_failed', detail, { header: 'If-Match' });
 }
 
+/** A `PUT` with `*` checks for itself, where it would otherwise find the resource and replace it. */
+function unlessMatches(
+  header: string | undefined,
+  { operations: [operation], reading }: Guarded,
+): Script<Reply>['precondition'] {
+  if (header === undefined || (operation?.kind === 'replace' && operation.createsOnly)) return undefined;
+  const read = reading?.();
+  return async (work) => {
+    const tag = await currentTag(work, read);
+    if (tag !== undefined && namesTag(header, tag)) throw alreadyThere();
+  };
+}
+
 export async function guardsFor(
   exchange: Exchange,
   write: Guarded,
-): Promise<Pick<Script<Reply>, 'guard' | 'prepare'>> {
+): Promise<Pick<Script<Reply>, 'guard' | 'prepare' | 'precondition'>> {
+  const precondition = unlessMatches(exchange.req.headers['if-none-match'], write);
   const ifMatch = exchange.req.headers['if-match'];
   const idempotency = await idempotencyOf(exchange, write.body);
-  if (ifMatch === undefined && !idempotency) return {};
+  if (ifMatch === undefined && !idempotency) return { precondition };
   const reading = ifMatch === undefined ? undefined : write.reading?.();
 
   const guard = (work: Work, run: () => Promise<Reply>): Promise<Reply> => {
@@ -92,5 +106,5 @@ export async function guardsFor(
     // A repeat gets its answer even though its own first run has changed the tag.
     return idempotency ? onlyOnce(work, idempotency, checked) : checked();
   };
-  return { guard, prepare: idempotency && (() => prepareIdempotency(write.resource.model.db)) };
+  return { guard, precondition, prepare: idempotency && (() => prepareIdempotency(write.resource.model.db)) };
 }

@@ -5,7 +5,8 @@
 import type { Request } from 'express';
 
 interface Layer {
-  handle: { stack?: Layer[] };
+  /** A tracer such as OpenTelemetry wraps it, and passes on its `stack` or keeps the router in `__original`. */
+  handle: { stack?: Layer[]; __original?: Layer['handle'] };
   /** Express 4 and early 5 keep what matched in `path`; later versions return it. */
   match(path: string): boolean | { path: string };
   path?: string;
@@ -32,10 +33,13 @@ const declared: Prefix = ({ rawPath, regexp }) => {
 
 function search(layers: Layer[], router: object, path: string, prefixOf: Prefix): string | undefined {
   for (const layer of layers) {
-    const { stack } = layer.handle;
+    const stack = layer.handle.stack ?? layer.handle.__original?.stack;
     const prefix = stack && prefixOf(layer, path)?.replace(/\/$/, '');
     if (!stack || prefix === undefined) continue;
-    const rest = layer.handle === router ? '' : search(stack, router, path.slice(prefix.length), prefixOf);
+    const rest =
+      stack === (router as Layer['handle']).stack
+        ? ''
+        : search(stack, router, path.slice(prefix.length), prefixOf);
     if (rest !== undefined) return prefix + rest;
   }
   return undefined;

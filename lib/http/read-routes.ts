@@ -11,6 +11,8 @@ import type { PageFacts } from '../store/results.js';
 import type { Work } from '../store/work.js';
 import type { Exchange } from './exchange.js';
 import { documentReply, tagged, type Reply } from './reply.js';
+import { isPlainObject } from '../catalog/json.js';
+import type { Meta } from '../documents.js';
 
 export type Reading = (work: Work) => Promise<Reply>;
 
@@ -20,14 +22,18 @@ function ok(document: object, list?: ListPlan): Reply {
   );
 }
 
-function frameOf(
-  { here }: Exchange,
+async function frameOf(
+  { here, req, catalog }: Exchange,
   { ignored }: Plan,
   resource?: Resource,
   list?: ListPlan,
   facts?: PageFacts,
-): Frame {
-  return { here, ignored, paging: resource && list && facts && { resource, page: list.page, facts } };
+): Promise<Frame> {
+  if (!resource || !list || !facts) return { here, ignored };
+  const meta: unknown = await catalog.settings.meta?.({ req, type: resource.type, total: facts.total });
+  if (meta !== undefined && !isPlainObject(meta))
+    throw new TypeError('The meta option must give a plain object.');
+  return { here, ignored, meta: meta as Meta | undefined, paging: { resource, page: list.page, facts } };
 }
 
 export function list(exchange: Exchange, resource: Resource): Reading {
@@ -35,7 +41,7 @@ export function list(exchange: Exchange, resource: Resource): Reading {
   requireFields([resource], plan.selection);
   return async (work) => {
     const found = await readList(work, resource, plan, plan.selection);
-    return ok(renderMany(found, exchange, frameOf(exchange, plan, resource, plan, found.page)), plan);
+    return ok(renderMany(found, exchange, await frameOf(exchange, plan, resource, plan, found.page)), plan);
   };
 }
 
@@ -43,7 +49,7 @@ export function read(exchange: Exchange, resource: Resource, id: string): Readin
   const plan = planResource(exchange, exchange.query, [resource]);
   requireFields([resource], plan.selection);
   return async (work) =>
-    ok(renderOne(await readOne(work, resource, id, plan.selection), exchange, frameOf(exchange, plan)));
+    ok(renderOne(await readOne(work, resource, id, plan.selection), exchange, await frameOf(exchange, plan)));
 }
 
 export function related(
@@ -65,7 +71,7 @@ export function related(
       paged,
       plan.selection,
     );
-    const frame = frameOf(exchange, plan, target, paged, found.page);
+    const frame = await frameOf(exchange, plan, target, paged, found.page);
     return ok(many ? renderMany(found, exchange, frame) : renderOne(found, exchange, frame), paged);
   };
 }
@@ -84,7 +90,7 @@ export async function linkageReply(
     relationship,
   );
   const frame = {
-    ...frameOf(exchange, plan, relationship.targets[0], plan.list, found.page),
+    ...(await frameOf(exchange, plan, relationship.targets[0], plan.list, found.page)),
     related: related ?? undefined,
   };
   return ok(renderRelationship(relationship, found, exchange, frame), plan.list);

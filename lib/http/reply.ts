@@ -29,16 +29,23 @@ export function tagged(reply: Reply): Reply {
   return reply;
 }
 
-/** The entity tags in an `If-Match` or `If-None-Match` header. */
-export function tagsIn(header: string): string[] {
-  return header.trim() === '*' ? ['*'] : (header.match(/(?:W\/)?"[^"]*"/g) ?? []);
+/**
+ * Whether an `If-Match` or `If-None-Match` header names a tag. A proxy that compresses a response weakens its tag or
+ * adds the encoding to it, and the hash inside still stands for the same document.
+ */
+export function namesTag(header: string, tag: string): boolean {
+  const tags = header.match(/"[^"]*"/g) ?? [];
+  return (
+    header.trim() === '*' ||
+    tags.some((each) => each.replace(/[-;]+(gzip|br|deflate|zstd|zip|df)"$/, '"') === tag)
+  );
 }
 
 function isFresh({ method, headers }: Request, { status, headers: { ETag } }: Reply): boolean {
   const header = headers['if-none-match'];
   if (header === undefined || ETag === undefined || status !== 200 || (method !== 'GET' && method !== 'HEAD'))
     return false;
-  return tagsIn(header).some((tag) => tag === '*' || tag.replace(/^W\//, '') === ETag);
+  return namesTag(header, ETag);
 }
 
 /**

@@ -3,7 +3,7 @@ import type { LinkChange } from '../catalog/options.js';
 import type { Json, Relationship, Resource } from '../catalog/types.js';
 import { atomicExtension } from '../media-types.js';
 import { parseAtomic } from '../request/atomic.js';
-import { rewriteDocument } from '../request/dialect.js';
+import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import {
   assertChangeFits,
   parseBulk,
@@ -32,7 +32,7 @@ import { isUnreadable } from '../store/write/unread.js';
 
 async function documentOf({ req, catalog: { settings } }: Exchange): Promise<Json> {
   const body = (await readBody(req, settings.limits)) ?? null;
-  return settings.dialect ? rewriteDocument(body) : body;
+  return rewriteDocument(settings, body);
 }
 
 async function run(exchange: Exchange, write: Guarded & Pick<Script<Reply>, 'answer'>): Promise<Reply> {
@@ -79,8 +79,10 @@ export async function change(
   const body = await documentOf(exchange);
   const target = { resource, id };
   const plan = planResource(exchange, exchange.query, [resource]);
+  const createsOnly = exchange.req.headers['if-none-match']?.trim() === '*';
+  const common = { target, data: parseChange(exchange, target, body), selection: plan.selection };
   const operations: Operation[] = [
-    { kind, target, data: parseChange(exchange, target, body), selection: plan.selection },
+    kind === 'update' ? { kind, ...common } : { kind, ...common, createsOnly },
   ];
   return run(exchange, {
     resource,
@@ -111,7 +113,7 @@ export async function changeLinks(
   relationship: Relationship,
   kind: LinkChange,
 ): Promise<Reply> {
-  assertChangeFits(relationship, kind);
+  assertChangeFits(exchange, relationship, kind);
   const body = await documentOf(exchange);
   const plan = planLinkage(exchange, exchange.query, resource, relationship);
   const operation = {
@@ -152,6 +154,7 @@ export async function action(
   id: string,
   name: string,
 ): Promise<Reply> {
+  const { here } = exchange;
   const body = await readBody(exchange.req, exchange.catalog.settings.limits, true);
   const { selection, ignored } = planResource(exchange, exchange.query, [resource]);
   const answer = async (work: Work, outcomes: Outcome[]): Promise<Reply> => {
@@ -168,6 +171,8 @@ export async function action(
     operations: [{ kind: 'action', target: { resource, id }, name, body, selection }],
     body,
     answer,
+    reading: () =>
+      reads.read({ ...exchange, here: { ...here, url: here.url.replace(/\/[^/]+\/?$/, '') } }, resource, id),
   });
 }
 

@@ -1,6 +1,14 @@
 /** Remembers what each document was hydrated from, and hydrates old data as a lean read shows it. */
-import type { Document } from 'mongoose';
-import { isDocument, itemsOf, modelOf, typeInternals, type AnyQuery } from '../catalog/internals.js';
+import type { Document, Schema } from 'mongoose';
+import {
+  isDocument,
+  itemsOf,
+  modelOf,
+  schemaInternals,
+  schemasWithin,
+  typeInternals,
+  type AnyQuery,
+} from '../catalog/internals.js';
 import { isList, isPlainObject, own } from '../catalog/json.js';
 import type { AnyModel, Values } from '../catalog/types.js';
 import { castableValues, type Keys } from './castable.js';
@@ -98,22 +106,57 @@ function adopt(hydrated: Document, original: Values): Document {
   return document;
 }
 
-export function hydrate(model: AnyModel, values: Values): Document {
-  return adopt(model.hydrate(values), values);
+const throwing = new WeakMap<AnyModel, Values[]>();
+
+/**
+ * Suspends `strictRead: 'throw'` for as long as `hydration` runs synchronously. A stored key that the schema lacks
+ * is never served and never lost, so it is no reason to fail a whole list.
+ */
+function despiteUnknownKeys<T>(model: AnyModel, hydration: () => T): T {
+  let options = throwing.get(model);
+  if (!options) {
+    const models = [model, ...Object.values((model.discriminators ?? {}) as Record<string, AnyModel>)];
+    const schemas = models.flatMap(({ schema }) => [...schemasWithin(schema as Schema)]);
+    options = schemas
+      .map((schema) => schemaInternals(schema).options)
+      .filter(({ strictRead }) => strictRead === 'throw');
+    throwing.set(model, options);
+  }
+  for (const each of options) each.strictRead = false;
+  try {
+    return hydration();
+  } finally {
+    for (const each of options) each.strictRead = 'throw';
+  }
+}
+
+/** `projection` is the one that the values were loaded with. */
+export function hydrate(model: AnyModel, values: Values, projection?: Values): Document {
+  return despiteUnknownKeys(model, () =>
+    adopt(model.hydrate(values, projection as Record<string, number> | undefined), values),
+  );
 }
 
 /** Makes a query's documents as `hydrate` does, before its `post` hooks see them. */
-export function keepOriginals(query: AnyQuery): void {
+export function keepOriginals(query: AnyQuery, model: AnyModel): void {
   const internals = query as unknown as QueryInternals;
   const { _completeMany: completeMany, _completeOne: completeOne } = internals;
   internals._completeMany = async function (found, ...rest) {
     const given = [...found];
-    const documents = await completeMany.call(this, found, ...rest);
-    return documents.map((document, index) => adopt(document, given[index] ?? {}));
+    const documents = await despiteUnknownKeys(model, () => completeMany.call(this, found, ...rest));
+    return despiteUnknownKeys(model, () =>
+      documents.map((document, index) => adopt(document, given[index] ?? {})),
+    );
   };
   internals._completeOne = function (found, result, fields, done) {
-    completeOne.call(this, found, result, fields, (error, document) => {
-      done(error, found && isDocument(document) ? adopt(document, found) : document);
+    const adopting: Done = (error, document) => {
+      done(
+        error,
+        found && isDocument(document) ? despiteUnknownKeys(model, () => adopt(document, found)) : document,
+      );
+    };
+    despiteUnknownKeys(model, () => {
+      completeOne.call(this, found, result, fields, adopting);
     });
   };
 }

@@ -107,7 +107,7 @@ function parseLink(
       pointer: at,
     });
   }
-  assertChangeFits(relationship, change, `${pointer}/op`);
+  assertChangeFits(view, relationship, change, `${pointer}/op`);
   if (raw.data === undefined)
     throw malformed('An operation on a relationship needs its linkage in data.', pointer);
   const linkage = parseLinkage(view, relationship, raw.data, pointer);

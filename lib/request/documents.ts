@@ -38,8 +38,15 @@ export function parseChange(view: View, target: Identifier, body: Json): Resourc
 }
 
 /** Refuses adding to or removing from a to-one, which can only be replaced. */
-export function assertChangeFits(relationship: Relationship, change: LinkChange, pointer?: string): void {
-  if (relationship.many || change === 'replace') return;
+export function assertChangeFits(
+  { catalog }: View,
+  relationship: Relationship,
+  change: LinkChange,
+  pointer?: string,
+): void {
+  // The SDK of json-api-nestjs clears a to-one by removing its member.
+  const clears = change === 'remove' && catalog.settings.dialect === 'json-api-nestjs';
+  if (relationship.many || change === 'replace' || clears) return;
   const detail = `"${relationship.name}" is to-one: it is set or cleared whole, with PATCH or the update operation.`;
   throw refusal('action_not_allowed', detail, pointer === undefined ? undefined : { pointer });
 }

@@ -70,6 +70,13 @@ function parseIdentifier(
     if (typeof given !== 'string')
       throw malformed(`The member "${member}" must be a string.`, `${pointer}/${member}`);
   }
+  if (
+    value.method !== undefined &&
+    (relationship.many || value.method === 'destroy' || value.method === 'disassociate')
+  ) {
+    const detail = `An identifier cannot have "method": data is the whole of "${relationship.name}", not a change to it. Send all its members, or use its relationship route.`;
+    throw malformed(detail, `${pointer}/method`);
+  }
   const resource = typeNamed(view, value.type as string, `${pointer}/type`);
   if (!relationship.targets.some((target) => isKindOf(resource, target))) {
     const types = relationship.targets.map(({ type }) => `"${type}"`).join(' or ');

@@ -1,25 +1,16 @@
 /** A body as JSON, within `limits.jsonDepth`, with an error that names the cause and the place. */
-import jsonc from 'jsonc-parser';
 import type { Limits } from '../catalog/options.js';
 import { isExactNumeral } from '../catalog/scalars.js';
 import type { Json } from '../catalog/types.js';
-import { overLimit, quote, refusal, type JsonApiError } from '../errors.js';
-import { decodeText, placeIn } from './text.js';
+import { overLimit, type JsonApiError } from '../errors.js';
+import { endOfString, syntaxError } from './json-syntax.js';
+import { decodeText } from './text.js';
 
 const tooDeep = (max: number): JsonApiError =>
   overLimit('The body is nested too deeply', 'jsonDepth', max, { pointer: '' });
 
 const tooMany = (max: number): JsonApiError =>
   overLimit('The body has too many values', 'jsonValues', max, { pointer: '' }, 'body_too_large');
-
-function endOfString(text: string, start: number): number {
-  for (let end = text.indexOf('"', start + 1); end >= 0; end = text.indexOf('"', end + 1)) {
-    let slashes = 0;
-    while (text[end - slashes - 1] === '\\') slashes += 1;
-    if (slashes % 2 === 0) return end + 1;
-  }
-  return text.length;
-}
 
 /**
  * One pass before parsing, which bounds the depth and the size and finds the numbers that a double would
@@ -54,38 +45,6 @@ function prescan(text: string, { jsonDepth, jsonValues }: Limits): string {
   }
   if (values > jsonValues) throw tooMany(jsonValues);
   return marked + text.slice(copied);
-}
-
-function causeOf(text: string, code: string, offset: number, length: number): string {
-  const rest = text.slice(offset).trim();
-  const isStart =
-    ['true', 'false', 'null'].some((word) => word.startsWith(rest)) || /^-?[\d.e+-]*$/i.test(rest);
-  const unclosed = rest.startsWith('"') && code !== 'CommaExpected' && !text.slice(offset + length).trim();
-  if (isStart || unclosed) {
-    return 'it ends unexpectedly, as if cut off,';
-  }
-  if (/^[\]}]/.test(rest) && text.slice(0, offset).trimEnd().endsWith(','))
-    return 'there is a trailing comma before the bracket';
-  const words = code.replace(/(?<=.)[A-Z]/g, ' $&').toLowerCase();
-  return `${words} near ${quote(text.slice(offset, offset + 20))}`;
-}
-
-/** `JSON.parse` does not always say where it stopped, so a second parser is asked for the first error. */
-function syntaxError(text: string): JsonApiError {
-  if (!text.trim())
-    return refusal('invalid_json', 'The body is empty. It must be a JSON:API document.', { pointer: '' });
-  let detail = 'The body is not valid JSON.';
-  try {
-    const onError = (error: jsonc.ParseErrorCode, offset: number, length: number): never => {
-      const cause = causeOf(text, jsonc.printParseErrorCode(error), offset, length);
-      detail = `The body is not valid JSON: ${cause} at ${placeIn(text, offset)}.`;
-      throw new SyntaxError(detail);
-    };
-    jsonc.visit(text, { onError }, { disallowComments: true });
-  } catch {
-    // The parser would go on to later errors; throwing is the only way to stop it.
-  }
-  return refusal('invalid_json', detail, { pointer: '' });
 }
 
 export function parseJson(body: Buffer | string, limits: Limits, charset?: string): Json {

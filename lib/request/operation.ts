@@ -65,8 +65,8 @@ export type Operation = Common &
   (
     | { kind: 'create'; data: ResourceInput }
     | { kind: 'update'; target: Identifier; data: ResourceInput }
-    /** `PUT`: replaces the attributes, or creates. */
-    | { kind: 'replace'; target: Identifier; data: ResourceInput }
+    /** `PUT`: replaces the attributes, or creates. With `If-None-Match: *`, it `createsOnly`. */
+    | { kind: 'replace'; target: Identifier; data: ResourceInput; createsOnly: boolean }
     /** `fresh` is what is created when nothing matches; `data` is patched onto a match if `update` is set. */
     | { kind: 'upsert'; key: UpsertKey; data: ResourceInput; fresh: ResourceInput; update: boolean }
     | { kind: 'delete'; target: Identifier }

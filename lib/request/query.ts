@@ -3,7 +3,7 @@ import { familyOf } from '../catalog/family.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { quote, refusal } from '../errors.js';
 import { queryView, type QueryView } from './allow-list.js';
-import { rewriteParameters } from './dialect.js';
+import { rewriteParameters } from './dialects/nestjs-query.js';
 import { parseFilter } from './filter.js';
 import { parsePage } from './page.js';
 import type { ListPlan, Parameters, Selection, SortKey, View } from './plan.js';
@@ -28,12 +28,8 @@ const selecting: Family[] = ['include', 'fields'];
 const listing: Family[] = [...selecting, 'sort', 'filter', 'page'];
 
 function familiesFor(view: View, { parameters }: Query, accepted: Family[], [primary]: Resource[]): Families {
-  const rewrite = view.catalog.settings.dialect && primary;
-  return familiesOf(
-    rewrite ? rewriteParameters(parameters, primary, view.catalog) : parameters,
-    accepted,
-    view,
-  );
+  const rewrite = view.catalog.settings.dialect === 'json-api-nestjs' && primary;
+  return familiesOf(rewrite ? rewriteParameters(view, parameters, primary) : parameters, accepted, view);
 }
 
 function listOf(
@@ -67,6 +63,10 @@ function listOf(
         many: false,
         masked: key.path !== '_id' && !isShown(key.path),
       }));
+  const asksForIds =
+    pagination.allIds &&
+    families.page.length === 0 &&
+    families.filter.some(({ name }) => /^filter\[id\](\[(eq|in)\])?(\[\d*\])?$/.test(name));
   const style = query.wantsCursors ? 'cursor' : pagination.style;
   return {
     filter: parseFilter(view, resource, families.filter),
@@ -74,6 +74,7 @@ function listOf(
     page: parsePage(families.page, resource, sort, via?.kind === 'stored' ? 'stored' : 'id', {
       ...pagination,
       style,
+      ...(asksForIds && { defaultSize: pagination.maxSize }),
     }),
   };
 }

@@ -9,6 +9,7 @@ import { envelopes, malformed, open } from './envelope.js';
 import { parseLinkage, typeNamed, type DocumentView } from './identifiers.js';
 import type { Identifier, LinkageInput, ResourceInput } from './operation.js';
 import type { View } from './plan.js';
+import { adaptMembers } from './dialects/blanks.js';
 
 function known<T extends Member>(view: View, members: Map<string, T>, name: string): T | undefined {
   const member = members.get(name);
@@ -93,14 +94,16 @@ export function parseResource(
   const resource = expected
     ? typeWithin(view, expected, type, pointer)
     : typeNamed(view, type, `${pointer}/type`);
+  const members = adaptMembers(view, resource, {
+    attributes: attributes ?? {},
+    relationships: relationships ?? {},
+  });
   return {
     resource,
     id: id ?? undefined,
     lid: lid ?? undefined,
-    attributes: attributes ? parseAttributes(view, resource, attributes, `${pointer}/attributes`) : {},
-    relationships: relationships
-      ? parseRelationships(view, resource, relationships, `${pointer}/relationships`)
-      : [],
+    attributes: parseAttributes(view, resource, members.attributes, `${pointer}/attributes`),
+    relationships: parseRelationships(view, resource, members.relationships, `${pointer}/relationships`),
     pointer,
     has: { attributes: Boolean(attributes), relationships: Boolean(relationships) },
   };

@@ -25,6 +25,8 @@ export interface Frame {
   paging?: { resource: Resource; page: ListPlan['page']; facts: PageFacts };
   /** What the allow-lists dropped from the query. */
   ignored?: string[];
+  /** The host's members of `meta`. */
+  meta?: Meta;
 }
 
 function linksOf({ here, related, paging }: Frame): Links | undefined {
@@ -36,12 +38,27 @@ function linksOf({ here, related, paging }: Frame): Links | undefined {
   };
 }
 
-function metaOf({ paging, ignored }: Frame): Meta | undefined {
+/** Where the SDK of json-api-nestjs looks for them. */
+function nestjsPaging({ page, facts: { total } }: NonNullable<Frame['paging']>): Meta {
+  if (page.style === 'cursor') return {};
+  return {
+    ...(total !== undefined && { totalItems: total }),
+    pageNumber: Math.floor(page.offset / page.size) + 1,
+    pageSize: page.size,
+  };
+}
+
+function metaOf({ paging, ignored, meta: hosts }: Frame, { catalog }: Style): Meta | undefined {
   const { total, estimated, rangeTruncated } = paging?.facts ?? {};
   const page =
     total === undefined ? rangeTruncated && { rangeTruncated } : { total, ...(estimated && { estimated }) };
-  if (!page && !ignored?.length) return undefined;
-  return { ...(page && { page }), ...(ignored?.length ? { ignored } : {}) };
+  const meta = {
+    ...hosts,
+    ...(paging && catalog.settings.dialect === 'json-api-nestjs' && nestjsPaging(paging)),
+    ...(page && { page }),
+    ...(ignored?.length ? { ignored } : {}),
+  };
+  return Object.keys(meta).length ? meta : undefined;
 }
 
 function frame<Data>(
@@ -51,7 +68,7 @@ function frame<Data>(
   around: Frame,
 ): DataDocument<Data> {
   const document: DataDocument<Data> = { jsonapi: { ...jsonapiObject }, data };
-  const [links, meta] = [linksOf(around), metaOf(around)];
+  const [links, meta] = [linksOf(around), metaOf(around, style)];
   if (included) document.included = included.map((row) => renderResource(row, style));
   if (links) document.links = links;
   if (meta) document.meta = meta;

@@ -1,7 +1,7 @@
 /** Rows as resource objects. */
 import { encodeFields } from '../catalog/encode.js';
 import { sightOf, type Sight } from '../catalog/sight.js';
-import type { Relationship } from '../catalog/types.js';
+import type { Catalog, Relationship } from '../catalog/types.js';
 import type { Linkage, RelationshipObject, ResourceObject } from '../documents.js';
 import type { Link, Row } from '../store/results.js';
 import { relationshipLinks, resourceUrl } from './links.js';
@@ -13,6 +13,7 @@ export interface Style {
   /** Whether resources and relationships have links. */
   links: boolean;
   sees: Sight;
+  catalog: Catalog;
 }
 
 export function renderLinkage({ many }: Relationship, links: Link[]): Linkage {
@@ -20,7 +21,7 @@ export function renderLinkage({ many }: Relationship, links: Link[]): Linkage {
   return many ? identifiers : (identifiers[0] ?? null);
 }
 
-export function renderResource(row: Row, { base, links, sees }: Style): ResourceObject {
+export function renderResource(row: Row, { base, links, sees, catalog }: Style): ResourceObject {
   const { resource, id, snapshot, shown } = row;
   const attributes =
     row.sent ?? encodeFields(shown.attributes, snapshot.shown, snapshot.stored, sightOf(sees, snapshot));
@@ -39,6 +40,9 @@ export function renderResource(row: Row, { base, links, sees }: Style): Resource
     if (!linkage && !isLinked) continue;
     const rendered: RelationshipObject = {};
     if (isLinked) rendered.links = relationshipLinks(self, relationship);
+    // Ember would take the first page behind that link for all the members, and save it back.
+    if (catalog.settings.dialect === 'ember' && relationship.kind === 'stored' && relationship.many)
+      delete rendered.links?.related;
     if (linkage) rendered.data = renderLinkage(relationship, linkage);
     (object.relationships ??= {})[relationship.name] = rendered;
   }

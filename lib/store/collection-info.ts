@@ -1,10 +1,13 @@
 /** What only the database knows about a resource's collection. */
-import type { mongo } from 'mongoose';
+import type { mongo, Schema } from 'mongoose';
+import { schemaInternals } from '../catalog/internals.js';
 import type { Resource } from '../catalog/types.js';
 import { isConnectionLoss } from './failures.js';
 
 export interface CollectionInfo {
   collation?: mongo.CollationOptions;
+  capped?: boolean;
+  timeseries?: object;
 }
 
 const known = new WeakMap<Resource, Promise<CollectionInfo | undefined>>();
@@ -29,4 +32,20 @@ export function collectionInfo(resource: Resource): Promise<CollectionInfo | und
   const info = known.get(resource) ?? listCollection(resource);
   known.set(resource, info);
   return info;
+}
+
+const outside = new WeakSet<Resource>();
+
+/** Whether its collection is capped or a time series, as far as is known. MongoDB keeps those out of transactions. */
+export function standsOutsideTransactions(resource: Resource): boolean {
+  const { capped, timeseries } = schemaInternals(resource.model.schema as Schema).options;
+  return Boolean(capped) || Boolean(timeseries) || outside.has(resource);
+}
+
+/** Asks the database, for collections that were made otherwise than their schemas say. */
+export async function learnCollections(resources: Resource[]): Promise<void> {
+  for (const resource of resources) {
+    const info = await listCollection(resource);
+    if (info?.capped || info?.timeseries) outside.add(resource);
+  }
 }

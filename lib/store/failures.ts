@@ -93,11 +93,15 @@ export function isLostSave(error: unknown): boolean {
 
 /** A write that was not applied because another one came first. */
 export function isLostRace(error: unknown): boolean {
-  return isLostSave(error) || hasLabel(error, 'TransientTransactionError');
+  return (
+    isLostSave(error) || (hasLabel(error, 'TransientTransactionError') && !isRefusedInTransaction(error))
+  );
 }
 
 export function isOutOfTime(error: unknown): boolean {
-  return chainOf(error).some((failure) => hasCode(failure, [50]));
+  return chainOf(error).some(
+    (failure) => hasCode(failure, [50]) || failure.name === 'MongoOperationTimeoutError',
+  );
 }
 
 /** The write was applied on the primary, but its write concern was not met. */
@@ -180,4 +184,43 @@ export function pathErrorsOf(error: unknown): [string, PathError][] | undefined 
 /** A validator that failed because its own query did has not judged the value. */
 export function isDatabaseFailure(error: unknown): boolean {
   return chainOf(error).some(({ name }) => /^Mongo[A-Z]/.test(name ?? '')) || isConnectionLoss(error);
+}
+
+const says = ({ message = '' }: Failure, words: RegExp): boolean => words.test(message);
+
+/** OperationNotSupportedInTransaction, or SnapshotUnavailable for good, although that is labelled transient. */
+export function isRefusedInTransaction(error: unknown): boolean {
+  return chainOf(error).some(
+    (failure) => hasCode(failure, [263]) || (hasCode(failure, [246]) && says(failure, /capped/i)),
+  );
+}
+
+/** What MongoDB cannot do with this kind of collection, if that is the cause. Its own message names the database. */
+export function collectionLimitOf(error: unknown): string | undefined {
+  if (isRefusedInTransaction(error))
+    return 'This request runs in a transaction, and uses a collection or a command that MongoDB allows in none.';
+  const chain = chainOf(error);
+  if (chain.some((failure) => hasCode(failure, [166])))
+    return 'The resource is stored in a view, which cannot be written.';
+  const refused = (words: RegExp): boolean =>
+    chain.some((failure) => hasCode(failure, [2, 20, 72, 10003]) && says(failure, words));
+  if (refused(/time-?series/i))
+    return 'The resource is stored in a time-series collection, where this MongoDB server cannot change or delete it.';
+  return refused(/capped/i)
+    ? 'The resource is stored in a capped collection, which does not allow this write or a document of this size.'
+    : undefined;
+}
+
+export function isUnauthorized(error: unknown): boolean {
+  return hasCode(failureOf(error), [13]);
+}
+
+/** IndexOptionsConflict: an index on the same keys exists under another name or with other options. */
+export function isIndexConflict(error: unknown): boolean {
+  return hasCode(failureOf(error), [85]);
+}
+
+export function isBadHint(error: unknown): boolean {
+  const failure = failureOf(error);
+  return hasCode(failure, [2]) && says(failure, /hint/i);
 }

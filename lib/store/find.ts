@@ -4,12 +4,12 @@
  */
 import type { Document } from 'mongoose';
 import { idForms, otherIdForms } from '../bson/id-forms.js';
-import { pinQuery, selectHidden, type AnyQuery } from '../catalog/internals.js';
+import { isDocument, pinQuery, selectHidden, type AnyQuery } from '../catalog/internals.js';
 import { isList } from '../catalog/json.js';
 import { parseId } from '../catalog/scalars.js';
 import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../catalog/snapshot.js';
 import type { Filter, Resource, Values } from '../catalog/types.js';
-import { keepOriginals } from '../mongoose/hydration.js';
+import { hydrate, keepOriginals } from '../mongoose/hydration.js';
 import { keepStoredBytes } from '../mongoose/stored-bytes.js';
 import { hiddenPaths, inclusion, projectionOf } from './projection.js';
 import type { Source } from './source.js';
@@ -126,18 +126,26 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
     );
   }
   if (loading === 'values') query.lean();
-  else keepOriginals(query);
+  else keepOriginals(query, resource.model);
   if (loading === 'for writing') keepStoredBytes(query, resource.model);
   pinQuery(query, {
     conditions: await conditionsOf(work, source, find),
     options: { ...(sort && { sort }), ...(skip && { skip }), ...(limit && { limit }) },
     // What a hook populates is only of use to a virtual or a transform that reads it.
     populate: loading === 'documents' && [...resource.attributes.values()].some(({ computed }) => computed),
+    // A post hook gets what it was written for, even if that is lean results.
+    lean: loading === 'values' || (resource.traits.resultHooks || single ? undefined : false),
   });
   const answer = await query.exec();
   const found = isList(answer) ? answer : answer ? [answer] : [];
   find.onFilter?.(query.getFilter());
-  return found;
+  if (loading === 'values') return found;
+  return found.map((each) => {
+    if (isDocument(each)) return each;
+    const document = hydrate(resource.model, each as Values, query.projection() ?? undefined);
+    document.$session(session);
+    return document;
+  });
 }
 
 export async function findDocuments(

@@ -23,6 +23,7 @@ import {
 import type { Link } from './results.js';
 import { isOpen, scoped, type Source } from './source.js';
 import { mapSteps, type Work } from './work.js';
+import { forPipeline } from './count.js';
 
 export function isSameLink(link: Link, other: Link): boolean {
   return (
@@ -105,7 +106,10 @@ export async function countMembers<T extends { from: Holder; relationship: Inver
     const values = {
       $setIntersection: [{ $cond: [{ $isArray: value }, value, [value]] }, { $literal: wanted }],
     };
-    const pipeline = [{ $match: filter }, { $group: { _id: values, count: { $sum: 1 } } }];
+    const pipeline = [
+      { $match: await forPipeline(work, target, filter) },
+      { $group: { _id: values, count: { $sum: 1 } } },
+    ];
     const options = await optionsFor(work, target);
     const totals = await readAll(
       collectionOf(target).aggregate<{ _id: unknown[]; count: number }>(pipeline, options),

@@ -1,9 +1,9 @@
 /** Runs a job's attempts until one succeeds or its deadline passes. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection } from 'mongoose';
-import { isShut } from '../catalog/internals.js';
 import { JsonApiError, problem, refusalOf } from '../errors.js';
 import {
+  collectionLimitOf,
   isClosed,
   isConnectionLoss,
   isLostRace,
@@ -13,8 +13,7 @@ import {
   LostSave,
 } from './failures.js';
 import { outcomeUnknown, outOfTime, startWork, timeLeft, type Job, type Work } from './work.js';
-
-const connected = 1;
+import { hasPrimary, isShut } from '../mongoose/connection.js';
 
 function unavailable(cause?: unknown): JsonApiError {
   return refusalOf(
@@ -87,9 +86,9 @@ async function attempts<T>(
   for (let count = 0; ; count += 1) {
     const start = performance.now();
     try {
-      // Mongoose would buffer the command instead, and could send a write after the request has had its
-      // answer.
-      if ((connection.readyState as number) === connected) return await attempt();
+      // A write that waited in Mongoose or the driver could be sent after the request has had its answer. A read
+      // may be one that a secondary serves.
+      if (hasPrimary(connection) || (!job.writes && !isShut(connection))) return await attempt();
       onLoss(undefined);
       wake(connection);
     } catch (error) {
@@ -110,9 +109,7 @@ export async function persevere<T>(job: Job, connection: Connection, attempt: ()
   let loss: { cause: unknown } | undefined;
   const expired = (): JsonApiError => {
     if (job.sent) return outcomeUnknown();
-    return loss || (connection.readyState as number) !== connected
-      ? unavailable(loss?.cause)
-      : outOfTime(job);
+    return loss || !hasPrimary(connection) ? unavailable(loss?.cause) : outOfTime(job);
   };
   const run = (): Promise<T> => {
     loss = undefined;
@@ -127,6 +124,8 @@ export async function persevere<T>(job: Job, connection: Connection, attempt: ()
   } catch (error) {
     if (isOutOfTime(error) || (error instanceof JsonApiError && error.code === 'timeout')) throw expired();
     if (isUnreplicated(error)) throw outcomeUnknown();
+    const limit = collectionLimitOf(error);
+    if (limit) throw refusalOf([problem('not_supported', limit)], error);
     if (isClosed(error)) throw job.sent ? outcomeUnknown() : unavailable(error);
     throw error;
   }

@@ -6,6 +6,7 @@ import type { Catalog, Filter, Resource, Values } from '../catalog/types.js';
 import { refusal, type JsonApiError } from '../errors.js';
 import type { SaveTarget } from '../mongoose/document-writes.js';
 import type { Operation } from '../request/operation.js';
+import { standsOutsideTransactions } from './collection-info.js';
 
 export interface Caller {
   req: Request | undefined;
@@ -119,10 +120,12 @@ export function timeLeft(job: Job): number {
 }
 
 /**
- * The transaction's session, if the resource is on its client. A read from another client stays outside it.
+ * The transaction's session. A read from another client, or from a capped or time-series collection, stays
+ * outside it.
  */
 export function sessionFor({ transaction }: Work, resource: Resource): ClientSession | undefined {
   if (!transaction || transaction.connection.getClient() !== resource.model.db.getClient()) return undefined;
+  if (standsOutsideTransactions(resource)) return undefined;
   transaction.started = true;
   return transaction.session;
 }

@@ -1,7 +1,9 @@
 // The module resolution hook behind legacy-stack.js.
+const isLowest = process.env.TEST_STACK === 'lowest' || process.env.npm_lifecycle_event === 'test:lowest';
+export const stack = isLowest ? 'lowest' : 'legacy';
 const aliases = new Map([
-  ['express', 'express4'],
-  ['mongoose', 'mongoose8'],
+  ['express', isLowest ? 'express-lowest' : 'express4'],
+  ['mongoose', isLowest ? 'mongoose-lowest' : 'mongoose8'],
 ]);
 
 /** `mongoose/package.json` gives `mongoose8/package.json`; a package with no alias gives nothing. */

@@ -1,9 +1,9 @@
 /** The `filter` parameters: one for each field, an object of the operators that fit its type. */
 import type { Resource, Scalar } from '../../catalog/types.js';
 import { pascalCase } from '../names.js';
-import { filterFields, type QueryField } from '../query-names.js';
+import { filterFields, relatedFilterFields, type QueryField } from '../query-names.js';
 import { stemOf, type Draft, type Part } from './components.js';
-import { closed, text } from './json-schema.js';
+import { anyOf, arrayOf, closed, text } from './json-schema.js';
 import { scalarSchemas } from './values.js';
 
 export const filterSyntax =
@@ -38,23 +38,52 @@ function operatorsFor({ catalog }: Draft, { scalar, ids, many }: QueryField): Pa
   });
 }
 
-export function filterParameters(draft: Draft, resource: Resource): Part[] {
-  return filterFields(draft, resource).map((field) => {
-    const kind = `${field.scalar?.name ?? `${field.ids?.name ?? ''}Link`}${field.many ? 'List' : ''}Filter`;
-    const build = (): Part => {
-      const operators = operatorsFor(draft, field);
-      return {
-        name: `filter[${field.name}]`,
-        in: 'query',
-        description: `By operator: ${Object.keys(operators.properties as Part).join(', ')}.`,
-        style: 'deepObject',
-        explode: true,
-        schema: draft.components.ref('schemas', kind, () => operators),
-        // Without it, a form made from the document starts out with every operator filled in.
-        example: {},
-      };
-    };
-    const name = `${stemOf(resource)}Filter${pascalCase(field.name)}`;
-    return draft.components.ref('parameters', name, build, resource, field.name);
+function operatorsSchema(draft: Draft, field: QueryField): Part {
+  const kind = `${field.scalar?.name ?? `${field.ids?.name ?? ''}Link`}${field.many ? 'List' : ''}Filter`;
+  return draft.components.ref('schemas', kind, () => operatorsFor(draft, field));
+}
+
+/** Conditions that all hold: for each field a value or its operators, and further groups. */
+function groupSchema(draft: Draft, resource: Resource, fields: QueryField[]): Part {
+  return draft.components.of(resource, 'FilterGroup', () => {
+    const group = groupSchema(draft, resource, fields);
+    const conditions = fields.map((field): [string, Part] => [
+      field.name,
+      anyOf([field.scalar ? scalarSchemas[field.scalar.name] : text, operatorsSchema(draft, field)]),
+    ]);
+    return closed({ ...Object.fromEntries(conditions), or: arrayOf(group), and: arrayOf(group), not: group });
   });
+}
+
+export function filterParameters(draft: Draft, resource: Resource): Part[] {
+  const fields = [...filterFields(draft, resource), ...relatedFilterFields(draft, resource)];
+  const parameter = (name: string, describe: () => Part): Part =>
+    draft.components.ref(
+      'parameters',
+      `${stemOf(resource)}Filter${pascalCase(name)}`,
+      () => ({ name: `filter[${name}]`, in: 'query', style: 'deepObject', explode: true, ...describe() }),
+      resource,
+      name,
+    );
+  // Without the examples, a form made from the document starts out with every condition filled in.
+  const byField = fields.map((field) =>
+    parameter(field.name, () => ({
+      description: `By operator: ${Object.keys(operatorsFor(draft, field).properties as Part).join(', ')}.`,
+      schema: operatorsSchema(draft, field),
+      example: {},
+    })),
+  );
+  const words = fields.length
+    ? ['or', 'and', 'not'].filter((word) => fields.every(({ name }) => name !== word))
+    : [];
+  const groups = words.map((word) =>
+    parameter(word, () => {
+      const group = groupSchema(draft, resource, fields);
+      const description = `Written with nested brackets, as in \`filter[${word}]${word === 'not' ? '' : '[0]'}[field][operator]=value\`.`;
+      return word === 'not'
+        ? { description, schema: group, example: {} }
+        : { description, schema: arrayOf(group), example: [] };
+    }),
+  );
+  return [...byField, ...groups];
 }

@@ -70,7 +70,11 @@ function writeOne(draft: Draft, resource: Resource, kind: Write): Operation {
   const putCreates = resource.enabled.has('create') && ['allow', 'require'].includes(resource.clientIds);
   return write(
     draft,
-    [...selecting(draft, [resource], false), ...(kind === 'create' ? [] : header(draft, 'If-Match'))],
+    [
+      ...selecting(draft, [resource], false),
+      ...(kind === 'create' ? [] : header(draft, 'If-Match')),
+      ...(kind === 'replace' ? header(draft, 'If-None-Match') : []),
+    ],
     documentBody(anyOf(inputsFor(draft, resource, kind)), inputExample(draft, resource, kind)),
     {
       ...(kind !== 'create' && { 200: answer('Changed.', document, 'ETag') }),
@@ -110,7 +114,7 @@ function action(draft: Draft, resource: Resource): Operation {
   const returned = dataDocument(draft, anyOf([anyResource(draft), arrayOf(anyResource(draft))]));
   return {
     description: 'The body is any JSON. Send `{}` if the action reads none.',
-    ...write(draft, selecting(draft, [resource], false), body({}, {}), {
+    ...write(draft, [...selecting(draft, [resource], false), ...header(draft, 'If-Match')], body({}, {}), {
       200: answer('What the action returned.', returned),
       204: noContent,
     }),
@@ -158,6 +162,9 @@ export function operationOf(draft: Draft, endpoint: Endpoint): Operation {
       const parameters = [...selectingLinked(draft, resource, relationship), ...header(draft, 'If-Match')];
       return write(draft, parameters, documentBody(linkageInput(draft, relationship, false)), {
         200: answer('The linkage as it is now.', dataDocument(draft, linkage(draft, relationship)), 'ETag'),
+        ...(draft.catalog.settings.strict && {
+          204: { description: 'Changed, for a caller who may not read it.' },
+        }),
       });
     }
   }

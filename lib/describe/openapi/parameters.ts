@@ -119,7 +119,10 @@ export function listing(draft: Draft, resource: Resource): Part[] {
 }
 
 const headers = {
-  'If-None-Match': { description: 'An `ETag`. If it is still current, the answer is 304.', schema: text },
+  'If-None-Match': {
+    description: 'An `ETag`, or `*` for any. If it is current, the answer is 304, or to a write, 412.',
+    schema: text,
+  },
   'If-Match': {
     description: 'The `ETag` of a GET of this URL. If it is no longer current, the answer is 412.',
     schema: text,

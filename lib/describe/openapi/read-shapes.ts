@@ -6,6 +6,7 @@ import type { Draft, Part } from './components.js';
 import { anyObject, anyOf, arrayOf, nullable, object, oneText, text } from './json-schema.js';
 import { fieldSchema, idSchema } from './values.js';
 
+const whole = { type: 'integer', minimum: 0 };
 const flag = { type: 'boolean' };
 export const jsonapiObject = object({ version: text }, ['version']);
 
@@ -32,7 +33,7 @@ export function linkage(draft: Draft, { targets, many }: Relationship): Part {
 }
 
 /** No field is required: a sparse fieldset, a `readable` rule or the model's `toJSON` may leave any out. */
-function resourceObject(draft: Draft, resource: Resource): Part {
+export function resourceObject(draft: Draft, resource: Resource): Part {
   const attributes = (): Part => {
     const fields = [...resource.attributes.values()].filter((field) => draft.sees(field));
     const place = { draft, resource, written: false };
@@ -75,12 +76,18 @@ export function anyResource(draft: Draft): Part {
 }
 
 export function dataDocument(draft: Draft, data: Part): Part {
-  const meta = draft.components.ref('schemas', 'Meta', () =>
-    object({
-      page: object({ total: { type: 'integer', minimum: 0 }, estimated: flag, rangeTruncated: flag }),
+  const meta = draft.components.ref('schemas', 'Meta', () => ({
+    additionalProperties: draft.catalog.settings.meta && true,
+    ...object({
+      ...(draft.catalog.settings.dialect === 'json-api-nestjs' && {
+        totalItems: whole,
+        pageNumber: whole,
+        pageSize: whole,
+      }),
+      page: object({ total: whole, estimated: flag, rangeTruncated: flag }),
       ignored: { ...arrayOf(text), description: 'What the allow-lists dropped from the query.' },
     }),
-  );
+  }));
   const included = arrayOf(anyResource(draft));
   return object({ data, included, links: links(draft), meta, jsonapi: jsonapiObject }, ['data']);
 }

@@ -6,7 +6,7 @@ import { pascalCase } from '../names.js';
 import { isLinkable, isSettable, type Write } from '../view.js';
 import type { Draft, Part } from './components.js';
 import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
-import { familiesOf, identifier } from './read-shapes.js';
+import { familiesOf, identifier, resourceObject } from './read-shapes.js';
 import { fieldSchema, idSchema } from './values.js';
 
 export const lid: Part = { type: 'string', minLength: 1 };
@@ -62,7 +62,10 @@ export function resourceInput(draft: Draft, resource: Resource, write: Write, lo
   );
   const neededLinks = links.filter((each) => creates && needsValue(draft, each)).map(({ name }) => name);
   const relationships = Object.fromEntries(
-    links.map((each) => [each.name, object({ data: linkageInput(draft, each, local) }, ['data'])]),
+    links.map((each) => [
+      each.name,
+      object({ data: linkageInput(draft, each, local) }, creates ? ['data'] : []),
+    ]),
   );
   const required = {
     type: true,
@@ -85,12 +88,13 @@ export function resourceInput(draft: Draft, resource: Resource, write: Write, lo
 
 /**
  * The resource objects that a route of `resource` takes: its own, and those of the subtypes that allow the
- * write.
+ * write. An update also takes a resource as it was read.
  */
 export function inputsFor(draft: Draft, resource: Resource, write: Write): Part[] {
   return familyOf(resource)
     .filter(({ enabled }) => enabled.has(write))
-    .map((each) =>
+    .flatMap((each) => [
       draft.components.of(each, pascalCase(write), () => resourceInput(draft, each, write, false)),
-    );
+      ...(write === 'create' ? [] : [resourceObject(draft, each)]),
+    ]);
 }

@@ -69,6 +69,14 @@ function compareCodePoints(one: string, other: string): number {
   return sign(one.length, other.length);
 }
 
+/** The variants of a locale that Intl knows under another name than MongoDB does. */
+const shortVariants = new Map<string | undefined, string>([
+  ['phonebook', 'phonebk'],
+  ['traditional', 'trad'],
+  ['dictionary', 'dict'],
+  ['gb2312han', 'gb2312'],
+]);
+
 function textComparator(
   collation: mongo.CollationOptions | undefined,
 ): (one: string, other: string) => number {
@@ -81,7 +89,8 @@ function textComparator(
     numeric: numericOrdering,
     caseFirst: caseFirst === 'upper' || caseFirst === 'lower' ? caseFirst : undefined,
     ignorePunctuation: alternate === 'shifted',
-    collation: variant?.slice(0, 8) as Intl.CollatorOptions['collation'],
+    usage: variant === 'search' ? 'search' : 'sort',
+    collation: (shortVariants.get(variant) ?? variant) as Intl.CollatorOptions['collation'],
   });
   return (one, other) => collator.compare(one, other);
 }

@@ -1,6 +1,5 @@
 /** Reads a window of a list that MongoDB can order by itself. */
 import type { mongo, Schema } from 'mongoose';
-import { schemaInternals } from '../../catalog/internals.js';
 import { isList } from '../../catalog/json.js';
 import { keyText } from '../../catalog/scalars.js';
 import type { Snapshot } from '../../catalog/snapshot.js';
@@ -12,6 +11,7 @@ import { directFilter, findStored, isDirect, totalOrder, type Find } from '../fi
 import type { Listing, Position, Slice, Window } from './listing.js';
 import { loadSnapshots } from './load.js';
 import { mapSteps } from '../work.js';
+import { countMatches } from '../count.js';
 
 type Key = Pick<SortKey, 'path' | 'descending'>;
 
@@ -110,9 +110,7 @@ async function count(listing: Listing, filter: Filter): Promise<Slice['count']> 
     const total = await collectionOf(resource).estimatedDocumentCount({ ...options, collation: undefined });
     if (total > exactUpTo) return { total, estimated: true };
   }
-  // Counting the keys of the id index is faster than reading the documents. A time series has no such index.
-  if (whole && !schemaInternals(resource.model.schema as Schema).options.timeseries) options.hint = '_id_';
-  return { total: await collectionOf(resource).countDocuments(filter, options) };
+  return { total: await countMatches(work, resource, filter, options) };
 }
 
 async function readWindow(

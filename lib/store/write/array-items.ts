@@ -35,13 +35,14 @@ export function spelledId({ fields }: ObjectShape, item: Json): string {
   return keyText((shape?.kind === 'scalar' ? shape.scalar.decode(idOf(item)) : undefined) ?? idOf(item));
 }
 
-/** What tells an item from the others whatever else changes in it: its `_id`, or in Mixed also its `id`. */
+/** What tells an item from the others whatever else changes in it: its `_id`, or an `id` that is a virtual or in Mixed. */
 function identityOf(shape: Shape, item: Json | undefined): string | undefined {
   if (!isJsonObject(item)) return undefined;
-  const id = shape.kind === 'mixed' ? (item._id ?? item.id ?? null) : idOf(item);
-  if (id === null) return undefined;
   const [object] = objectsIn(shape);
-  return object ? spelledId(object, item) : shape.kind === 'mixed' ? canonical(id) : undefined;
+  const id =
+    item._id ?? (shape.kind === 'mixed' || object?.fields.get('id')?.computed ? item.id : null) ?? null;
+  if (id === null) return undefined;
+  return object ? spelledId(object, { _id: id }) : shape.kind === 'mixed' ? canonical(id) : undefined;
 }
 
 const storedJson = (live: unknown): Json => toJson(storedValue(live));

@@ -25,6 +25,7 @@ import { linkValues, storedFormOf } from './stored-links.js';
 import { applySchemas, assertValuesFit } from './validate.js';
 import { hasDefault } from '../../catalog/unset.js';
 import { lockForLinking } from './link-locks.js';
+import { adaptCreate } from '../../request/dialects/blanks.js';
 
 /** The `_id` that the client gives, as the resource's `clientIds` has it. */
 export function clientKey(data: ResourceInput, edit: Edit): Values {
@@ -133,7 +134,8 @@ function isLeftToScope(
   );
 }
 
-export async function createResource(work: Work, data: ResourceInput): Promise<Written> {
+export async function createResource(work: Work, given: ResourceInput): Promise<Written> {
+  const data = adaptCreate(work.catalog, given);
   const { resource } = data;
   assertEnabled(resource, 'create');
   const asked = contextOf(work, resource, 'create');

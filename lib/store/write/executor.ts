@@ -17,7 +17,16 @@ import { resourceOf } from './operations.js';
 import { perform } from './perform.js';
 import { openBatch, runsOf } from './runs.js';
 import { show } from './show.js';
-import { assertSameClient, noTransactions, supportsTransactions, transact } from './transaction.js';
+import {
+  assertSameClient,
+  assertTransactional,
+  noTransactions,
+  supportsTransactions,
+  transact,
+} from './transaction.js';
+import { learnCollections, standsOutsideTransactions } from '../collection-info.js';
+import { isRefusedInTransaction } from '../failures.js';
+import { prepareLocks } from './locks.js';
 
 /** What an operation did, and for an atomic one, its result as of just after it. */
 export interface Outcome {
@@ -36,6 +45,8 @@ export interface Script<T> {
   answer: (work: Work, outcomes: Outcome[]) => Promise<T> | T;
   /** Runs around the operations and the answer, in their transaction, which it makes necessary. */
   guard?: (work: Work, run: () => Promise<T>) => Promise<T>;
+  /** Runs before the operations, in their transaction if they have one. */
+  precondition?: (work: Work) => Promise<void>;
   /** Runs before each attempt, outside its transaction. */
   prepare?: () => Promise<void>;
   /** A session of the host's, whose open transaction the work joins. */
@@ -75,8 +86,15 @@ async function performAll(work: Work, operations: Operation[], batching: boolean
   return outcomes;
 }
 
-function play<T>(work: Work, { operations, answer, guard }: Script<T>, batching: boolean): Promise<T> {
-  const run = async (): Promise<T> => answer(work, await performAll(work, operations, batching));
+function play<T>(
+  work: Work,
+  { operations, answer, guard, precondition }: Script<T>,
+  batching: boolean,
+): Promise<T> {
+  const run = async (): Promise<T> => {
+    await precondition?.(work);
+    return answer(work, await performAll(work, operations, batching));
+  };
   return guard ? guard(work, run) : run();
 }
 
@@ -140,16 +158,22 @@ export async function execute<T>(job: Job, script: Script<T>): Promise<T> {
     return joinTransaction(job, script, session, connection);
   }
 
-  let batching = true;
+  let [batching, hasLearnt] = [true, false];
   const attempt = async (): Promise<[() => Promise<T> | T, Work]> => {
     checkClients();
     for (const resource of resources) await indexesOf(resource);
-    const transactional = need !== 'none' && (await supportsTransactions(connection));
+    if (need === 'required') for (const resource of resources) assertTransactional(resource);
+    const transactional =
+      need !== 'none' &&
+      ![...resources].some(standsOutsideTransactions) &&
+      (await supportsTransactions(connection));
     if (need === 'required' && !transactional) throw noTransactions();
     await script.prepare?.();
+    if (transactional) await prepareLocks(operations);
 
     if (!transactional) {
       const work = startWork(job);
+      if (!job.unconfirmed) await script.precondition?.(work);
       const outcomes = await performAll(work, operations, false);
       // The write stands now, so only the answer may be tried again.
       return [
@@ -164,8 +188,13 @@ export async function execute<T>(job: Job, script: Script<T>): Promise<T> {
       const [result, work] = await transact(job, connection, (inside) => play(inside, script, batching));
       return [() => result, work];
     } catch (error) {
-      if (!(error instanceof BatchFailure)) throw error;
-      batching = false;
+      if (error instanceof BatchFailure) batching = false;
+      else if (isRefusedInTransaction(error) && !hasLearnt) {
+        hasLearnt = true;
+        await learnCollections(
+          job.catalog.resources.filter(({ model }) => model.db.getClient() === connection.getClient()),
+        );
+      } else throw error;
       return attempt();
     }
   };

@@ -6,6 +6,7 @@ import type { Connection, mongo } from 'mongoose';
 import { binaryOf } from '../../catalog/json.js';
 import { refusal } from '../../errors.js';
 import { timeLeft, type Work } from '../work.js';
+import { isIndexConflict, isUnauthorized } from '../failures.js';
 
 export interface StoredReply {
   status: number;
@@ -41,11 +42,32 @@ function entries(connection: Connection): mongo.Collection<Entry> {
 
 const indexed = new WeakMap<Connection, Promise<unknown>>();
 
+async function createIndex(connection: Connection): Promise<void> {
+  const collection = entries(connection);
+  try {
+    await collection.createIndexes([{ key: { expiresAt: 1 }, expireAfterSeconds: 0 }]);
+  } catch (error) {
+    if (!isUnauthorized(error) && !isIndexConflict(error)) throw error;
+    // A user who may not even list indexes has to be taken at their administrator's word.
+    const indexes = await collection
+      .indexes()
+      .catch((failure: unknown) => (isUnauthorized(failure) ? undefined : []));
+    if (
+      indexes?.some(
+        ({ key, expireAfterSeconds }) => 'expiresAt' in key && expireAfterSeconds !== undefined,
+      ) ??
+      true
+    )
+      return;
+    const detail =
+      'Idempotency keys need an index that the router could not create: db.jsonapi_idempotency.createIndex({ expiresAt: 1 }, { expireAfterSeconds: 0 }).';
+    throw refusal('not_supported', detail, { header: 'Idempotency-Key' });
+  }
+}
+
 /** Creates the index that removes expired entries. It cannot be done inside a transaction. */
 export async function prepareIdempotency(connection: Connection): Promise<void> {
-  const pending =
-    indexed.get(connection) ??
-    entries(connection).createIndexes([{ key: { expiresAt: 1 }, expireAfterSeconds: 0 }]);
+  const pending = indexed.get(connection) ?? createIndex(connection);
   indexed.set(connection, pending);
   try {
     await pending;

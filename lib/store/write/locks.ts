@@ -5,11 +5,39 @@
 import { createHash } from 'node:crypto';
 import type { Json, Resource } from '../../catalog/types.js';
 import { timeLeft, type Work } from '../work.js';
+import type { Operation } from '../../request/operation.js';
+import { isConnectionLoss } from '../failures.js';
+
+const collectionName = 'jsonapi_locks';
 
 function lockName({ model }: Resource, ...parts: Json[]): string {
   return createHash('sha256')
     .update(JSON.stringify([model.collection.name, ...parts]))
     .digest('base64url');
+}
+
+/**
+ * Transactions that each create the collection of the locks conflict only when they commit. By then a validator or
+ * a hook of the loser may have seen the winner's document, and refused its own as a duplicate.
+ */
+export async function prepareLocks(operations: Operation[]): Promise<void> {
+  const databases = operations.flatMap((operation) => {
+    if (operation.kind !== 'upsert' || operation.key.by !== 'fields') return [];
+    const { traits, rules, model } = operation.data.resource;
+    return traits.customValidators || traits.writeHooks || rules.hooks.before.length ? model.db : [];
+  });
+  for (const connection of new Set(databases)) {
+    const database = connection.getClient().db(connection.name);
+    try {
+      const found = await database
+        .listCollections({ name: collectionName }, { nameOnly: true, authorizedCollections: true })
+        .toArray();
+      if (found.length === 0) await database.createCollection(collectionName);
+    } catch (error) {
+      // A rival has just created it, or the transaction has to.
+      if (isConnectionLoss(error)) throw error;
+    }
+  }
 }
 
 /** Locks are kept in the database of the resource, where every router that serves it meets the others. */
@@ -21,7 +49,7 @@ export async function takeLocks(
   if (!transaction) return;
   transaction.started = true;
   const options = { session: transaction.session, maxTimeMS: timeLeft(job) };
-  const locks = model.db.getClient().db(model.db.name).collection<{ _id: string }>('jsonapi_locks');
+  const locks = model.db.getClient().db(model.db.name).collection<{ _id: string }>(collectionName);
   await locks.insertMany(
     names.map((_id) => ({ _id })),
     options,

@@ -1,7 +1,7 @@
 /** Performs one operation. Whichever route it came from, it takes this way. */
 import { assertEnabled } from '../../catalog/family.js';
 import { keyText, parseId } from '../../catalog/scalars.js';
-import { JsonApiError } from '../../errors.js';
+import { alreadyThere, JsonApiError } from '../../errors.js';
 import { storedIdOf } from '../../mongoose/hydration.js';
 import type { Operation, OperationOf } from '../../request/operation.js';
 import { rehearseShowing } from '../read/rehearse.js';
@@ -33,15 +33,26 @@ async function loadTarget(
   return subject;
 }
 
-async function replace(work: Work, { target, data }: OperationOf<'replace'>): Promise<Written> {
+async function replace(work: Work, { target, data, createsOnly }: OperationOf<'replace'>): Promise<Written> {
   const { resource } = target;
   const id = idOf(work, target);
   assertEnabled(data.resource, 'replace');
   const subject = await findSubject(work, resource, id, 'update');
-  if (subject) return updateResource(work, Object.assign(subject, { named: target }), data, true);
+  if (subject) subject.named = target;
+  if (subject && !createsOnly) return updateResource(work, subject, data, true);
+  if (subject) {
+    await beginUpdate(work, subject);
+    throw alreadyThere();
+  }
   if (data.resource.clientIds === 'forbid' || data.resource.clientIds === 'ignore')
     throw await missing(work, { resource, id }, 'update');
-  return createResource(work, data);
+  return createResource(work, data).catch((error: unknown) => {
+    const isTaken =
+      error instanceof JsonApiError &&
+      error.code === 'duplicate_key' &&
+      error.errors[0]?.meta?.field === 'id';
+    throw createsOnly && isTaken ? alreadyThere() : error;
+  });
 }
 
 async function link(work: Work, operation: OperationOf<'link'>): Promise<Written> {

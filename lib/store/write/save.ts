@@ -20,7 +20,7 @@ import { track, type Tracked } from './document/tracking.js';
 import { explainFailure } from './invalid.js';
 import { assertInScope } from './scope-check.js';
 import type { Subject } from './subject.js';
-import { assertSameClient } from './transaction.js';
+import { assertSameClient, assertTransactional } from './transaction.js';
 import { sightOf, type Sight } from '../../catalog/sight.js';
 import { warnOfHiddenRequired, warnOfUnboundHooks } from './warnings.js';
 
@@ -69,6 +69,7 @@ export async function send(
   timeLeft(job);
   if (transaction) {
     assertSameClient(transaction.connection, resource);
+    assertTransactional(resource);
     warnOfUnboundHooks(resource);
     transaction.wrote = true;
     // Mongoose runs async validators together, and only the first query of a transaction cannot have company.

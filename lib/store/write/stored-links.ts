@@ -193,14 +193,15 @@ export async function reviseLinks(
   const concealed = change === 'add' ? new Set<StoredLink>() : await concealedAmong(work, stored, current);
 
   let next: StoredLink[];
-  if (change === 'add') next = [...stored, ...added.map((link) => storedFormOf(relationship, link))];
+  // Null names no member of a to-one, and so stands for whichever it has.
+  if (isNull) next = [...concealed];
+  else if (change === 'add') next = [...stored, ...added.map((link) => storedFormOf(relationship, link))];
   else if (change === 'remove') {
     const isNamed = among(wanted);
     next = stored.filter(
       (link) => concealed.has(link) || !link.target || !isNamed({ resource: link.target, id: link.id }),
     );
   } else if (relationship.many) next = replaceLinks(relationship, stored, wanted, concealed);
-  else if (wanted.length === 0) next = [...concealed];
   else next = replaceLinks(relationship, stored, wanted, new Set());
   if (next.length === stored.length && next.every((link, index) => link === stored[index])) return undefined;
   const apply = (): void => {

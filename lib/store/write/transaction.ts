@@ -14,6 +14,8 @@ import {
 } from '../failures.js';
 import { backOff } from '../retry.js';
 import { startWork, timeLeft, type Job, type Work } from '../work.js';
+import { inTransaction } from '../../mongoose/connection.js';
+import { standsOutsideTransactions } from '../collection-info.js';
 
 const options = {
   readConcern: { level: 'snapshot' },
@@ -43,6 +45,12 @@ export function noTransactions(): JsonApiError {
     'This request needs a transaction, and the MongoDB server is a standalone one. A one-node replica set is enough: ' +
       'start mongod with --replSet rs0, and run rs.initiate() in mongosh once.',
   );
+}
+
+export function assertTransactional(resource: Resource): void {
+  if (!standsOutsideTransactions(resource)) return;
+  const detail = `This request needs a transaction, and MongoDB writes the capped or time-series collection of "${resource.type}" in none. Send one plain write, to a type with no scope or after hook.`;
+  throw refusal('transactions_unavailable', detail);
 }
 
 export function assertSameClient(connection: Connection, resource: Resource, pointer?: string): void {
@@ -124,7 +132,7 @@ export async function transact<T>(
     }
   };
   try {
-    return await connection.transaction(attempt, options);
+    return await inTransaction(connection, attempt, options);
   } catch (error) {
     throw failure ? failure.error : error;
   }

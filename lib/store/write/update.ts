@@ -24,6 +24,7 @@ import { applySchemas, assertValuesFit } from './validate.js';
 import { unknownField } from '../../request/resource-object.js';
 import { checkDiscreetly, judge, type Judgment } from './judgment.js';
 import { refuseGuesses } from './unread.js';
+import { adaptUpdate } from '../../request/dialects/blanks.js';
 
 /** Authorizes an update of a stored document, by the rules of its own type, and opens it for editing. */
 export async function beginUpdate(
@@ -119,7 +120,8 @@ export async function updateResource(
   const read = lean ?? subject.shown;
   const [judgment, edit] = await beginUpdate(work, subject);
   const shown = encodeFields(fields, read, lean ?? stored, edit.sees);
-  const given = { ...data, attributes: attributesFor(work, subject, data, edit) };
+  const adapted = adaptUpdate({ catalog: work.catalog, sees: edit.sees }, resource, data);
+  const given = { ...adapted, attributes: attributesFor(work, subject, adapted, edit) };
   await refuseGuesses(work, subject, given, edit);
   const typesBefore = linkedTypes(subject);
 
@@ -133,7 +135,7 @@ export async function updateResource(
   const place = { pointer: data.has.attributes ? `${data.pointer}/attributes` : data.pointer, name: '' };
   // Links are read as they were stored, before an attribute can change the type that they lead to.
   const revisions = new Map<StoredRelationship, LinkRevision | undefined>();
-  for (const linkage of data.relationships) {
+  for (const linkage of given.relationships) {
     const relationship = relationshipOf(subject, linkage, edit);
     if (relationship.kind === 'inverse') await assertInverseUnchanged(work, subject, relationship, linkage);
     else

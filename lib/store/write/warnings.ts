@@ -13,11 +13,12 @@ function warnOnce({ model }: Resource, code: string, message: string): void {
 
 export function warnOfUnboundHooks(resource: Resource): void {
   const { model, traits } = resource;
-  if (!traits.writeHooks || model.base.get('transactionAsyncLocalStorage')) return;
+  if (!(traits.writeHooks || traits.queryingValidators) || model.base.get('transactionAsyncLocalStorage'))
+    return;
   warnOnce(
     resource,
     'JSONAPI_HOOKS_IN_TRANSACTION',
-    `The model ${model.modelName} has write hooks and is written in a transaction. Its hooks run once per attempt, before the ` +
+    `The model ${model.modelName} has ${traits.writeHooks ? 'write hooks' : 'validators that may query'} and is written in a transaction. They run once per attempt, before the ` +
       "commit, and their queries join the transaction only if they pass this.$session(), or after mongoose.set('transactionAsyncLocalStorage', true).",
   );
 }

@@ -39,6 +39,23 @@ resource(Admin, { remove: (document) => document.level.trim() });
 // @ts-expect-error a rule may be asked without a document
 resource(Article, { authorize: ({ document }) => document.title === 'a' });
 
+// @ts-expect-error no such action
+resource(Article, { authorize: ({ action }) => action !== 'destroy' });
+const publish = () => {};
+// @ts-expect-error a misspelt custom action
+resource(Article, { authorize: ({ action }) => action !== 'pubish', actions: { publish } });
+// @ts-expect-error no such action in a scope
+resource(Article, { scope: ({ action }) => (action === 'index' ? {} : { title: 'a' }) });
+// @ts-expect-error no such action in a hook
+resource(Article, { hooks: { before: ({ action }) => action === 'insert' } });
+const articles = resource(Article, { actions: { publish } });
+// @ts-expect-error no such action of any resource
+jsonapi([User, articles], { authorize: ({ action }) => action !== 'destroy' });
+// @ts-expect-error a hook of a list has no document
+resource(Article, { hooks: { before: { only: ['create', 'list'], run: ({ document }) => document.title } } });
+// @ts-expect-error nor has one that is for all actions
+resource(Article, { hooks: { after: [{ run: ({ document }) => document.title }] } });
+
 // @ts-expect-error a scope gives a filter on each path
 resource(Article, { scope: ({ action }) => (action === 'list' ? {} : undefined) });
 // @ts-expect-error a rule answers with a boolean

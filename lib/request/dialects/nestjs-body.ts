@@ -1,26 +1,7 @@
-/** `dialect: 'json-api-nestjs'`: rewrites that library's request forms into standard ones, before parsing. */
-import { isJsonObject } from '../catalog/json.js';
-import type { Catalog, Json, JsonObject, Resource } from '../catalog/types.js';
-import type { Parameters } from './plan.js';
-
-/** `target` stands for the primary type, unless the application has a type or a field of that name. */
-export function rewriteParameters(
-  parameters: Parameters,
-  primary: Resource,
-  { byType }: Catalog,
-): Parameters {
-  const rewritten: Parameters = new Map();
-  const hasTarget = primary.attributes.has('target') || primary.relationships.has('target');
-  for (const [name, values] of parameters) {
-    const key = byType.has('target')
-      ? name
-      : name.replace(/^fields\[target\]/, () => `fields[${primary.type}]`);
-    const isSort = /^sort(\[|$)/.test(name) && !hasTarget;
-    const texts = isSort ? values.map((value) => value.replace(/(^|,)(-?)target\./g, '$1$2')) : values;
-    rewritten.set(key, [...(rewritten.get(key) ?? []), ...texts]);
-  }
-  return rewritten;
-}
+/** `dialect: 'json-api-nestjs'`: rewrites that library's request documents into standard ones, before parsing. */
+import { isJsonObject } from '../../catalog/json.js';
+import type { Json, JsonObject } from '../../catalog/types.js';
+import type { Settings } from '../../catalog/settings.js';
 
 /** The temporary ids that earlier operations declared, each as `tmpKey` spells it. */
 type Declared = Set<string>;
@@ -70,22 +51,22 @@ function rewriteOperation(value: Json, declared: Declared): Json {
   if (data !== undefined) operation.data = rewriteIdentifier(rewriteResource(data, declared), declared);
   if (ref !== undefined) operation.ref = rewriteIdentifier(ref, declared);
 
-  const isCreate =
-    value.op === 'add' && isJsonObject(ref) && ['id', 'lid', 'relationship'].every((key) => !(key in ref));
+  const isCreate = value.op === 'add' && isJsonObject(ref) && !('id' in ref) && !('relationship' in ref);
   // A `ref` that disagrees with the data is left for the parser to refuse.
   if (!isCreate || !isJsonObject(operation.data) || (operation.data.type ?? ref.type) !== ref.type)
     return operation;
   delete operation.ref;
   operation.data = { type: ref.type ?? null, ...operation.data };
-  if (typeof ref.tmpId === 'string' || typeof ref.tmpId === 'number') {
-    operation.data.lid = String(ref.tmpId);
-    declared.add(tmpKey(ref.type, ref.tmpId));
+  const tmpId = ref.tmpId ?? ref.lid;
+  if (typeof tmpId === 'string' || typeof tmpId === 'number') {
+    operation.data.lid = String(tmpId);
+    declared.add(tmpKey(ref.type, tmpId));
   }
   return operation;
 }
 
-export function rewriteDocument(document: Json): Json {
-  if (!isJsonObject(document)) return document;
+export function rewriteDocument({ dialect }: Settings, document: Json): Json {
+  if (dialect !== 'json-api-nestjs' || !isJsonObject(document)) return document;
   const declared: Declared = new Set();
   const { data, 'atomic:operations': operations } = document;
   if (Array.isArray(operations)) {
