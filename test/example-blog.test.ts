@@ -86,6 +86,7 @@ import { snapshot } from './support/snapshot.js';
     const run = npmStart();
     const api = await run.client();
 
+    expect((await api.get('/').redirects(2)).text).to.include('swagger-ui');
     const list = await api.get(/curl '(.+)'/.exec(run.output)[1]);
     expect(list.status).to.equal(200);
     expect(list.body.data).to.have.length(3);

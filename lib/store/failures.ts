@@ -98,10 +98,13 @@ export function isLostRace(error: unknown): boolean {
   );
 }
 
+/** The driver's `timeoutMS` has run out. The server may yet apply the command. */
+export function isClientTimeout(error: unknown): boolean {
+  return chainOf(error).some(({ name }) => name === 'MongoOperationTimeoutError');
+}
+
 export function isOutOfTime(error: unknown): boolean {
-  return chainOf(error).some(
-    (failure) => hasCode(failure, [50]) || failure.name === 'MongoOperationTimeoutError',
-  );
+  return chainOf(error).some((failure) => hasCode(failure, [50])) || isClientTimeout(error);
 }
 
 /** The write was applied on the primary, but its write concern was not met. */

@@ -11,7 +11,13 @@ describe('the SDK of json-api-nestjs', () => {
 
   async function serveUsers() {
     const Role = bench.model('Role', { name: String, level: Number });
-    const User = bench.model('User', { login: String, nick: String, main: to('Role'), others: [to('Role')], manager: to('User') });
+    const User = bench.model('User', {
+      login: String,
+      nick: String,
+      main: to('Role'),
+      others: [to('Role')],
+      manager: to('User'),
+    });
     const role = await Role.create({ name: 'admin', level: 1 });
     const ann = await User.create({ login: 'Ann', nick: 'A', main: role._id, others: [role._id] });
     const bob = await User.create({ login: 'Bob', manager: ann._id });
@@ -25,7 +31,15 @@ describe('the SDK of json-api-nestjs', () => {
     await api
       .operations([
         { op: 'add', ref: { type: 'roles', lid: 7 }, data: { type: 'roles', attributes: { name: 'new' } } },
-        { op: 'add', ref: { type: 'users', lid: 'u' }, data: { type: 'users', attributes: { login: 'Cyd' }, relationships: { main: { data: link('roles', 7) } } } },
+        {
+          op: 'add',
+          ref: { type: 'users', lid: 'u' },
+          data: {
+            type: 'users',
+            attributes: { login: 'Cyd' },
+            relationships: { main: { data: link('roles', 7) } },
+          },
+        },
         { op: 'add', ref: { type: 'users', id: 'u', relationship: 'others' }, data: [link('roles', 7)] },
       ])
       .expect(200);
@@ -46,7 +60,9 @@ describe('the SDK of json-api-nestjs', () => {
     it(`filters by ${query}`, async () => {
       const { api } = await serveUsers();
 
-      expect(dataOf(await api.get(`/users?${query}`)).map(({ attributes }) => attributes.login)).to.deep.equal(logins);
+      expect(
+        dataOf(await api.get(`/users?${query}`)).map(({ attributes }) => attributes.login),
+      ).to.deep.equal(logins);
     });
   }
 
@@ -56,7 +72,10 @@ describe('the SDK of json-api-nestjs', () => {
     const { body } = await api.get(`/users/${ann.id}?include=main&fields[target]=login&fields[main]=name`);
     const whole = await api.get(`/users/${bob.id}?include=manager&fields[manager]=login`);
 
-    expect([body.data.attributes, body.included[0].attributes]).to.deep.equal([{ login: 'Ann' }, { name: 'admin' }]);
+    expect([body.data.attributes, body.included[0].attributes]).to.deep.equal([
+      { login: 'Ann' },
+      { name: 'admin' },
+    ]);
     expect(body.data.relationships).to.have.keys('main');
     expect(body.data.relationships.main.data).to.deep.equal(link('roles', role.id));
     expect(dataOf(whole).attributes).to.have.keys('login', 'nick');
@@ -65,20 +84,28 @@ describe('the SDK of json-api-nestjs', () => {
   it('sends an empty relationship among the attributes', async () => {
     const { api, User, ann } = await serveUsers();
 
-    await api.patch(`/users/${ann.id}`, { data: { ...link('users', ann.id), attributes: { others: [], main: null } } }).expect(200);
+    await api
+      .patch(`/users/${ann.id}`, {
+        data: { ...link('users', ann.id), attributes: { others: [], main: null } },
+      })
+      .expect(200);
 
     expect(await User.findById(ann.id).lean()).to.deep.include({ others: [], main: null });
   });
 
   it('clears a to-one with DELETE, if it names the member', async () => {
     const { api, User, ann, bob } = await serveUsers();
-    const clear = (id: string) => api.delete(`/users/${bob.id}/relationships/manager`, { data: link('users', id) });
+    const clear = (id: string) =>
+      api.delete(`/users/${bob.id}/relationships/manager`, { data: link('users', id) });
 
     expect(dataOf(await clear(bob.id))).to.deep.equal(link('users', ann.id));
     expect(dataOf(await clear(ann.id))).to.equal(null);
 
     expect((await User.findById(bob.id).lean()).manager).to.equal(null);
-    expectError(await api.post(`/users/${bob.id}/relationships/manager`, { data: link('users', ann.id) }), 403);
+    expectError(
+      await api.post(`/users/${bob.id}/relationships/manager`, { data: link('users', ann.id) }),
+      403,
+    );
   });
 
   it('pages by totalItems, pageNumber and pageSize', async () => {

@@ -10,7 +10,9 @@ describe('ra-jsonapi-client', () => {
   const pagination = { allIds: true, maxSize: 40 };
 
   // It looks for a token in the browser's storage.
-  before(() => Object.defineProperty(globalThis, 'localStorage', { value: { getItem: () => null }, configurable: true }));
+  before(() =>
+    Object.defineProperty(globalThis, 'localStorage', { value: { getItem: () => null }, configurable: true }),
+  );
   after(() => delete globalThis.localStorage);
 
   async function serveThings(routerOptions: object) {
@@ -22,7 +24,10 @@ describe('ra-jsonapi-client', () => {
   it('pages by the total that the meta option gives', async () => {
     const { provider } = await serveThings({ meta: ({ total }) => ({ total }) });
 
-    const { data, total } = await provider('GET_LIST', 'things', { pagination: { page: 5, perPage: 10 }, sort: { field: 'n', order: 'DESC' } });
+    const { data, total } = await provider('GET_LIST', 'things', {
+      pagination: { page: 5, perPage: 10 },
+      sort: { field: 'n', order: 'DESC' },
+    });
 
     expect([data.map(({ n }) => n), total]).to.deep.equal([[4, 3, 2, 1, 0], 45]);
   });
@@ -50,9 +55,15 @@ describe('ra-jsonapi-client', () => {
 
   it("keeps the router's own meta, and fails a list whose meta is no object", async () => {
     let meta: unknown = async ({ req, type }) => ({ page: 1, by: `${req.method} ${type}` });
-    const { things, ids } = await serveThings({ meta: (list) => (meta as (list) => object)(list), onError() {} });
+    const { things, ids } = await serveThings({
+      meta: (list) => (meta as (list) => object)(list),
+      onError() {},
+    });
 
-    expect((await things.api.get('/things')).body.meta).to.deep.equal({ page: { total: 45 }, by: 'GET things' });
+    expect((await things.api.get('/things')).body.meta).to.deep.equal({
+      page: { total: 45 },
+      by: 'GET things',
+    });
     meta = () => 'text';
     expectError(await things.api.get('/things'), 500);
     expect((await things.api.get(`/things/${ids[0]}`).expect(200)).body).to.not.have.property('meta');

@@ -11,14 +11,23 @@ describe('conditional writes as proxies and clients send them', () => {
     const actions = { count: ({ document }) => document.set('size', document.size + 1) };
     const things = await bench.things({ size: Number }, { clientIds: 'allow', actions });
     const id = await things.insert({ size: 0 });
-    return { things, id, url: `/things/${id}`, tag: async () => (await things.api.get(`/things/${id}`)).headers.etag };
+    return {
+      things,
+      id,
+      url: `/things/${id}`,
+      tag: async () => (await things.api.get(`/things/${id}`)).headers.etag,
+    };
   }
 
   it('refuse a write whose If-None-Match matches', async () => {
     const { things, id, url, tag } = await serveThing();
 
     for (const header of ['*', await tag(), `"other", W/${await tag()}`]) {
-      for (const write of [() => things.put(id, { size: 1 }), () => things.patch(id, { size: 1 }), () => things.api.delete(url)])
+      for (const write of [
+        () => things.put(id, { size: 1 }),
+        () => things.patch(id, { size: 1 }),
+        () => things.api.delete(url),
+      ])
         expectError(await write().set('If-None-Match', header), 412, { header: 'If-None-Match' });
     }
 
@@ -29,7 +38,9 @@ describe('conditional writes as proxies and clients send them', () => {
   for (const hasHooks of [false, true]) {
     it(`let one of several PUTs with * create, ${hasHooks ? 'as a plain write' : 'in a transaction'}`, async () => {
       const schema = new Schema({ size: Number });
-      const things = await bench.things(hasHooks ? schema.pre('save', () => {}) : schema, { clientIds: 'allow' });
+      const things = await bench.things(hasHooks ? schema.pre('save', () => {}) : schema, {
+        clientIds: 'allow',
+      });
       const id = String(newId());
 
       const { result, commands } = await recordCommands(bench.connection, () =>
@@ -45,12 +56,19 @@ describe('conditional writes as proxies and clients send them', () => {
 
   it('take a tag that a compressing proxy has changed, and still refuse a stale one', async () => {
     const { things, id, url, tag } = await serveThing();
-    const changes = [(each) => `W/${each}`, (each) => each.replace(/"$/, '-gzip"'), (each) => `W/${each.replace(/"$/, '-br"')}`];
+    const changes = [
+      (each) => `W/${each}`,
+      (each) => each.replace(/"$/, '-gzip"'),
+      (each) => `W/${each.replace(/"$/, '-br"')}`,
+    ];
 
     for (const [index, change] of changes.entries()) {
       const header = change(await tag());
       await things.api.get(url).set('If-None-Match', header).expect(304);
-      await things.patch(id, { size: index + 1 }).set('If-Match', header).expect(200);
+      await things
+        .patch(id, { size: index + 1 })
+        .set('If-Match', header)
+        .expect(200);
       expectError(await things.patch(id, { size: 9 }).set('If-Match', header), 412);
     }
 
@@ -75,7 +93,10 @@ describe('conditional writes as proxies and clients send them', () => {
     const id = await things.insert(stored);
     const data = { ...link('tags', tags[0].id), method: 'disassociate' };
 
-    for (const [name, linkage, at] of [['tags', [{ ...data, method: 'update' }], '/0'], ['main', data, '']] as const) {
+    for (const [name, linkage, at] of [
+      ['tags', [{ ...data, method: 'update' }], '/0'],
+      ['main', data, ''],
+    ] as const) {
       const response = await things.patch(id, {}, { relationships: { [name]: { data: linkage } } });
       expectError(response, 400, { pointer: `/data/relationships/${name}/data${at}/method` });
     }

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import express from 'express';
@@ -7,6 +8,7 @@ import { failCommand, stopFailing } from '../guarantees/fail-point.js';
 import { dataOf, recordsOf, useWorkbench } from '../models/workbench.js';
 import { closeDatabase, openDatabase, type DatabaseOptions } from '../support/database.js';
 import { expectError } from '../support/expect-error.js';
+import { startMongod } from '../support/mongod.js';
 
 const add = { op: 'add', data: { type: 'items', attributes: { name: 'a' } } };
 const appName = 'deployed';
@@ -50,6 +52,34 @@ describe('connections as hosts open them', () => {
     await items.api.operations([add, add]).expect(200);
 
     expect(await items.list()).to.have.length(3);
+  });
+
+  it('serve a secondaryPreferred read while there is no primary', async () => {
+    const mongod = await startMongod();
+    const own = await openDatabase({
+      uri: mongod.uri,
+      heartbeatFrequencyMS: 500,
+      serverSelectionTimeoutMS: 3000,
+    });
+    connection = await openDatabase();
+    try {
+      const Item = own.model('Item', new Schema({ name: String }, { read: 'secondaryPreferred' }));
+      const items = recordsOf(
+        await bench.serve([Item], { limits: { timeoutMs: 1500 }, onError() {} }),
+        Item,
+        'items',
+      );
+      await items.create({ name: 'a' });
+      const lost = once(own, 'disconnected');
+      await own.getClient().db('admin').command({ replSetStepDown: 60, force: true });
+      await lost;
+
+      expect(await items.list()).to.have.length(1);
+      expectError(await items.post({}), 503, { code: 'database_unavailable' });
+    } finally {
+      await own.destroy();
+      await mongod.stop();
+    }
   });
 
   describe("with the driver's timeoutMS", () => {

@@ -21,6 +21,15 @@ export const batch: Schemas['AtomicRequest'] = {
   'atomic:operations': [{ op: 'add', data: { ...created, lid: 'a' } }, { op: 'remove', ref: { type: 'products', lid: 'a' } }],
 };
 
+export const related: NonNullable<paths['/products']['get']['parameters']['query']> = {
+  'filter[category.id]': { eq: 'aa-100' },
+  'filter[or]': { 0: { stock: { gt: 3 } }, 1: { state: 'live', not: { 'category.id': 'aa-100' } } },
+};
+
+type Patch = paths['/products/{id}']['patch']['requestBody']['content']['application/vnd.api+json'];
+export const sendBack = ({ data }: Schemas['ProductDocument']): Patch => ({ data });
+export const sendMaskBack = ({ data }: Schemas['CustomerDocument']): Schemas['CustomerUpdate'] => data;
+
 export function isbnOf({ data }: Schemas['ProductDocument']): string | undefined {
   return data.type === 'books' ? data.attributes.isbn : data.attributes.parts?.[0]?.parts?.[0]?.name;
 }

@@ -10,7 +10,7 @@ const declarations = read('lib/catalog/options.ts');
 /** The members of an interface, with those of its nested settings as `outer.inner`. */
 function membersOf(name: string): string[] {
   const [, parent, body] = new RegExp(
-    `^export interface ${name}\\b(?:<.*>)?(?: extends (\\w+))? \\{\\n([^]*?)^\\}`,
+    `^export interface ${name}\\b(?:<[^>]*>)?(?: extends (\\w+))? \\{\\n([^]*?)^\\}`,
     'm',
   ).exec(declarations)!;
 

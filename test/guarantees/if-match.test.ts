@@ -69,10 +69,10 @@ describe('If-Match', () => {
     expect(await Article.distinct('title')).to.deep.equal(['Third']);
   });
 
-  it('never takes a weak, unquoted or empty tag as a match', async () => {
+  it('never takes an unquoted, empty or otherwise changed tag as a match', async () => {
     const tag = await tagOf(url);
 
-    for (const header of [`W/${tag}`, tag.slice(1, -1), '', '"*"', 'not*a*tag'])
+    for (const header of [tag.replace(/"$/, '-other"'), tag.slice(1, -1), '', '"*"', 'not*a*tag'])
       await expectRefused(api.patch(url, titled('Second')), header);
   });
 

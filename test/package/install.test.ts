@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
+import { build } from 'esbuild';
 import { replicaSetUri, useDatabase } from '../support/database.js';
 import { copyCheckout, root, run, withProgram } from './projects.js';
 
@@ -126,6 +127,37 @@ describe('the package', function () {
 
         await withProgram(project, 'typed.mjs', databaseUri(), expectServing);
       });
+
+      for (const [format, source, extension] of [
+        ['esm', example, 'mjs'],
+        ['cjs', commonJs, 'cjs'],
+      ] as const) {
+        it(`runs it as a minified ${format} bundle, away from node_modules`, async () => {
+          write(`bundled.${extension}`, source);
+          const outfile = path.join(temp, `bundle-${index}`, `app.${extension}`);
+          // Express is CommonJS, and in any ESM bundle needs a `require` for Node's own modules.
+          const js =
+            "import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);";
+          const entryPoints = [path.join(project, `bundled.${extension}`)];
+          await build({
+            entryPoints,
+            outfile,
+            format,
+            bundle: true,
+            minify: true,
+            platform: 'node',
+            logLevel: 'error',
+            banner: format === 'esm' ? { js } : {},
+          });
+
+          await withProgram(path.dirname(outfile), path.basename(outfile), databaseUri(), async (api) => {
+            await expectServing(api);
+            expect((await api.post('/tags', '{"data":,}')).body.errors[0].detail).to.include('line 1');
+            await api.post('/tags', { data: { type: 'tags' } }).expect(422);
+            await api.post('/tags', { data: { type: 'tags', attributes: { text: 'mongodb' } } }).expect(409);
+          });
+        });
+      }
 
       it('says at /docs how to install Swagger UI, which did not come with it', async () => {
         write('docs.mjs', example.replace(/jsonapi\((\[.+?\])/, 'jsonapi($1, { docs: true }'));

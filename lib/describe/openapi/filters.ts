@@ -3,7 +3,7 @@ import type { Resource, Scalar } from '../../catalog/types.js';
 import { pascalCase } from '../names.js';
 import { filterFields, relatedFilterFields, type QueryField } from '../query-names.js';
 import { stemOf, type Draft, type Part } from './components.js';
-import { anyOf, arrayOf, closed, text } from './json-schema.js';
+import { anyOf, closed, object, text } from './json-schema.js';
 import { scalarSchemas } from './values.js';
 
 export const filterSyntax =
@@ -43,6 +43,11 @@ function operatorsSchema(draft: Draft, field: QueryField): Part {
   return draft.components.ref('schemas', kind, () => operatorsFor(draft, field));
 }
 
+/** The members of `or` and `and`, by the numbers that they have in the query string. */
+function numbered(group: Part): Part {
+  return { ...object({}), propertyNames: { pattern: '^[0-9]+$' }, additionalProperties: group };
+}
+
 /** Conditions that all hold: for each field a value or its operators, and further groups. */
 function groupSchema(draft: Draft, resource: Resource, fields: QueryField[]): Part {
   return draft.components.of(resource, 'FilterGroup', () => {
@@ -51,7 +56,12 @@ function groupSchema(draft: Draft, resource: Resource, fields: QueryField[]): Pa
       field.name,
       anyOf([field.scalar ? scalarSchemas[field.scalar.name] : text, operatorsSchema(draft, field)]),
     ]);
-    return closed({ ...Object.fromEntries(conditions), or: arrayOf(group), and: arrayOf(group), not: group });
+    return closed({
+      ...Object.fromEntries(conditions),
+      or: numbered(group),
+      and: numbered(group),
+      not: group,
+    });
   });
 }
 
@@ -73,17 +83,15 @@ export function filterParameters(draft: Draft, resource: Resource): Part[] {
       example: {},
     })),
   );
-  const words = fields.length
-    ? ['or', 'and', 'not'].filter((word) => fields.every(({ name }) => name !== word))
-    : [];
+  const words = resource.query.filter
+    ? []
+    : ['or', 'and'].filter((word) => fields.every(({ name }) => name !== word));
   const groups = words.map((word) =>
-    parameter(word, () => {
-      const group = groupSchema(draft, resource, fields);
-      const description = `Written with nested brackets, as in \`filter[${word}]${word === 'not' ? '' : '[0]'}[field][operator]=value\`.`;
-      return word === 'not'
-        ? { description, schema: group, example: {} }
-        : { description, schema: arrayOf(group), example: [] };
-    }),
+    parameter(word, () => ({
+      description: `Groups by number, written with nested brackets: \`filter[${word}][0][field][operator]=value\`.`,
+      schema: numbered(groupSchema(draft, resource, fields)),
+      example: {},
+    })),
   );
   return [...byField, ...groups];
 }

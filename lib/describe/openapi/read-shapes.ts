@@ -33,7 +33,7 @@ export function linkage(draft: Draft, { targets, many }: Relationship): Part {
 }
 
 /** No field is required: a sparse fieldset, a `readable` rule or the model's `toJSON` may leave any out. */
-export function resourceObject(draft: Draft, resource: Resource): Part {
+function resourceObject(draft: Draft, resource: Resource): Part {
   const attributes = (): Part => {
     const fields = [...resource.attributes.values()].filter((field) => draft.sees(field));
     const place = { draft, resource, written: false };

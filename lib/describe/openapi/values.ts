@@ -6,12 +6,15 @@ import { pascalCase } from '../names.js';
 import { isSettable } from '../view.js';
 import { stemOf, type Draft, type Part } from './components.js';
 import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
+import { fieldsWithin } from '../../catalog/shapes.js';
 
-/** Where a value stands. One that is written is written whole, so it looks the same in each kind of write. */
+/** Where a value stands. One that is written is written whole, so its members are required in each kind of write. */
 export interface Place {
   draft: Draft;
   resource: Resource;
   written: boolean;
+  /** It is in an update, which takes a masked value back as it was read. */
+  takesMasks?: boolean;
 }
 
 const numeral = { type: 'string', pattern: '^[+-]?[0-9]+(\\.[0-9]+)?([eE][+-]?[0-9]+)?$' };
@@ -67,13 +70,21 @@ function objectSchema(shape: ObjectShape, place: Place, kind?: [key: string, val
     ...fields.map((field): [string, Part] => [field.name, fieldSchema(field, place)]),
     ...(kind ? [[kind[0], oneText(kind[1])] as const] : []),
   ]);
-  const required = fields.filter((field) => written && needsValue(draft, field)).map(({ name }) => name);
+  const isAlwaysRead = ({ readRules, whereRules, conditional }: Field): boolean =>
+    readRules.length + whereRules.length === 0 && !conditional;
+  const required = fields
+    .filter((field) => needsValue(draft, field) && (written || isAlwaysRead(field)))
+    .map(({ name }) => name);
   return (written ? closed : object)(properties, [...new Set([...required, ...(kind ? [kind[0]] : [])])]);
 }
 
 /** A subdocument has a name, because its schema may contain itself. */
 function subdocumentSchema(shape: ObjectShape, path: string, place: Place): Part {
   const { variants } = shape;
+  const isMasked = [...shape.fields.values()].some((field) =>
+    [...fieldsWithin(field)].some(({ altered, computed }) => altered && !computed),
+  );
+  const name = subdocumentName(shape, path, place) + (place.takesMasks && isMasked ? 'Update' : '');
   const build = (): Part =>
     anyOf([
       ...[...(variants?.shapes ?? [])].map(([value, variant]) =>
@@ -81,7 +92,7 @@ function subdocumentSchema(shape: ObjectShape, path: string, place: Place): Part
       ),
       objectSchema(shape, place),
     ]);
-  return place.draft.components.ref('schemas', subdocumentName(shape, path, place), build, shape);
+  return place.draft.components.ref('schemas', name, build, shape);
 }
 
 function subdocumentName({ fields }: ObjectShape, path: string, { resource, written }: Place): string {
@@ -111,7 +122,8 @@ function shapeSchema(shape: Shape, path: string, place: Place): Part {
 export function fieldSchema(field: Field, place: Place): Part {
   const { shape, schemaType, fallback } = field;
   if (field.count) return { type: 'integer', minimum: 0 };
-  if (field.altered && !place.written) return { description: 'Worked out by the model, so of any type.' };
+  if (field.altered && (!place.written || place.takesMasks))
+    return { description: 'Worked out by the model, so of any type.' };
   const schema = shapeSchema(shape, field.path, place);
   if (shape.kind === 'object' && !shape.subdocument) return schema;
   // Not `default`, which code generators take to mean that the member is always there.

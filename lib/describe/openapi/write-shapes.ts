@@ -6,7 +6,7 @@ import { pascalCase } from '../names.js';
 import { isLinkable, isSettable, type Write } from '../view.js';
 import type { Draft, Part } from './components.js';
 import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
-import { familiesOf, identifier, resourceObject } from './read-shapes.js';
+import { familiesOf, identifier } from './read-shapes.js';
 import { fieldSchema, idSchema } from './values.js';
 
 export const lid: Part = { type: 'string', minLength: 1 };
@@ -48,7 +48,7 @@ function requiredAttributes(draft: Draft, resource: Resource, write: Write): str
 function attributesInput(draft: Draft, resource: Resource, write: Write): Part {
   return draft.components.of(resource, `${pascalCase(write)}Attributes`, () => {
     const fields = [...resource.attributes.values()].filter((field) => isSettable(draft, field, write));
-    const place = { draft, resource, written: true };
+    const place = { draft, resource, written: true, takesMasks: write !== 'create' };
     const properties = Object.fromEntries(fields.map((field) => [field.name, fieldSchema(field, place)]));
     return closed(properties, requiredAttributes(draft, resource, write));
   });
@@ -88,13 +88,12 @@ export function resourceInput(draft: Draft, resource: Resource, write: Write, lo
 
 /**
  * The resource objects that a route of `resource` takes: its own, and those of the subtypes that allow the
- * write. An update also takes a resource as it was read.
+ * write.
  */
 export function inputsFor(draft: Draft, resource: Resource, write: Write): Part[] {
   return familyOf(resource)
     .filter(({ enabled }) => enabled.has(write))
-    .flatMap((each) => [
+    .map((each) =>
       draft.components.of(each, pascalCase(write), () => resourceInput(draft, each, write, false)),
-      ...(write === 'create' ? [] : [resourceObject(draft, each)]),
-    ]);
+    );
 }

@@ -134,8 +134,9 @@ function isLeftToScope(
   );
 }
 
-export async function createResource(work: Work, given: ResourceInput): Promise<Written> {
-  const data = adaptCreate(work.catalog, given);
+export async function createResource(work: Work, data: ResourceInput): Promise<Written> {
+  // Errors still point into `data`, as it was sent.
+  const adapted = adaptCreate(work.catalog, data);
   const { resource } = data;
   assertEnabled(resource, 'create');
   const asked = contextOf(work, resource, 'create');
@@ -148,8 +149,8 @@ export async function createResource(work: Work, given: ResourceInput): Promise<
   const key = clientKey(data, edit);
   const { values, links, inverses } = await draftOf(
     work,
-    data,
-    await applySchemas(resource, data, undefined, edit),
+    adapted,
+    await applySchemas(resource, data, undefined, edit, adapted.attributes),
     edit,
   );
 

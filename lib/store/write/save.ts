@@ -13,7 +13,7 @@ import type { Resource, Values } from '../../catalog/types.js';
 import { isRepaired } from '../../mongoose/hydration.js';
 import type { ResourceInput } from '../../request/operation.js';
 import { hasHooks, withHooks } from '../access.js';
-import { isConnectionLoss, isLostSave, isUnreplicated, LostSave } from '../failures.js';
+import { isClientTimeout, isConnectionLoss, isLostSave, isUnreplicated, LostSave } from '../failures.js';
 import { collectionOf, optionsFor, withKeys } from '../driver.js';
 import { sessionFor, timeLeft, type Work } from '../work.js';
 import { track, type Tracked } from './document/tracking.js';
@@ -84,7 +84,7 @@ export async function send(
     await write();
   } catch (error) {
     if (isConnectionLoss(error)) job.unconfirmed = document;
-    else if (!isUnreplicated(error)) job.sent = wasSent;
+    else if (!isUnreplicated(error) && !isClientTimeout(error)) job.sent = wasSent;
     throw error;
   }
 }

@@ -8,6 +8,7 @@ import { refusal, type JsonApiError } from '../../errors.js';
 import {
   hasLabel,
   isBrokenCommit,
+  isClientTimeout,
   isConnectionLoss,
   isUnconfirmedRefusal,
   isUnreplicated,
@@ -73,6 +74,7 @@ async function commit(job: Job, session: ClientSession): Promise<void> {
       const unanswered =
         isConnectionLoss(error) ||
         isUnreplicated(error) ||
+        isClientTimeout(error) ||
         isUnconfirmedRefusal(error) ||
         isBrokenCommit(error) ||
         hasLabel(error, 'UnknownTransactionCommitResult');

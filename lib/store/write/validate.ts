@@ -58,8 +58,9 @@ export async function applySchemas(
   data: ResourceInput,
   shown: JsonObject | undefined,
   edit: Edit,
+  given = data.attributes,
 ): Promise<JsonObject> {
-  let { attributes } = data;
+  let attributes = given;
   for (const schema of resource.rules.validators[shown ? 'update' : 'create']) {
     const echoed = new Set<string>();
     const judged = Object.entries(attributes).filter(([name, value]) => {
