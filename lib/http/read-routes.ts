@@ -12,7 +12,6 @@ import type { Work } from '../store/work.js';
 import type { Exchange } from './exchange.js';
 import { documentReply, tagged, type Reply } from './reply.js';
 import { isPlainObject } from '../catalog/json.js';
-import type { Meta } from '../documents.js';
 
 export type Reading = (work: Work) => Promise<Reply>;
 
@@ -33,7 +32,7 @@ async function frameOf(
   const meta: unknown = await catalog.settings.meta?.({ req, type: resource.type, total: facts.total });
   if (meta !== undefined && !isPlainObject(meta))
     throw new TypeError('The meta option must give a plain object.');
-  return { here, ignored, meta: meta as Meta | undefined, paging: { resource, page: list.page, facts } };
+  return { here, ignored, meta, paging: { resource, page: list.page, facts } };
 }
 
 export function list(exchange: Exchange, resource: Resource): Reading {

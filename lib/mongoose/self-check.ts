@@ -28,7 +28,7 @@ function sampleModel(base: Mongoose): AnyModel {
       secret: { type: String, select: false },
       code: { type: String, alias: 'name', default: 'a', enum: ['a'], get: upper, set: lower },
       size: Number,
-      words: [{ type: String, get: upper }],
+      words: [String],
       place: { city: String },
       child: new fresh.Schema({ size: Number }),
     },

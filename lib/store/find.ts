@@ -142,7 +142,11 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
   if (loading === 'values') return found;
   return found.map((each) => {
     if (isDocument(each)) return each;
-    const document = hydrate(resource.model, each as Values, query.projection() ?? undefined);
+    const document = hydrate(
+      resource.model,
+      each as Values,
+      (query.projection() as Values | null) ?? undefined,
+    );
     document.$session(session);
     return document;
   });

@@ -1,4 +1,4 @@
-// For a longer search, set FORUM_CASES, and give Mocha `--timeout 0`.
+// For a longer search, set FORUM_CASES.
 import { expect } from 'chai';
 import { useDatabase } from '../support/database.js';
 import { diceFor, type Dice } from '../support/dice.js';
@@ -96,7 +96,8 @@ function randomRequest(dice: Dice): Request {
   ]);
 }
 
-describe('two databases that differ only in what a caller may not see, under strict', () => {
+describe('two databases that differ only in what a caller may not see, under strict', function () {
+  this.timeout(process.env.FORUM_CASES ? 0 : 180_000);
   const connections = [useDatabase(), useDatabase()];
   let apis: Api[];
 

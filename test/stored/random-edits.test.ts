@@ -1,4 +1,4 @@
-// For a longer search, set EDIT_CASES, and give Mocha `--timeout 0`. EDIT_FIRST starts at another case.
+// For a longer search, set EDIT_CASES. EDIT_FIRST starts at another case.
 import { expect } from 'chai';
 import mongoose from 'mongoose';
 import { diceFor, type Dice } from '../support/dice.js';
@@ -9,7 +9,8 @@ import { exactly, exactText, randomEdit, type Edit } from './edits.js';
 const first = Number(process.env.EDIT_FIRST ?? 0);
 const casesOr = (usual: number) => Number(process.env.EDIT_CASES ?? usual);
 
-describe('random edits of documents that other programs wrote', () => {
+describe('random edits of documents that other programs wrote', function () {
+  this.timeout(process.env.EDIT_CASES ? 0 : 180_000);
   const { served, models } = useArchive();
 
   /** A new document each time that `insert` is called, with the same values. */

@@ -24,13 +24,15 @@ export function reference(draft: Draft, types: Resource[], local: boolean): Part
   );
 }
 
+/** A required link reads as null while its target is out of scope, and an `echo` sends that back. */
 export function linkageInput(
   draft: Draft,
   { targets, many, schemaType }: Relationship,
   local: boolean,
+  echo = false,
 ): Part {
   const one = reference(draft, familiesOf(targets), local);
-  return many ? arrayOf(one) : isRequired(schemaType) ? one : nullable(one);
+  return many ? arrayOf(one) : isRequired(schemaType) && !echo ? one : nullable(one);
 }
 
 function requiredAttributes(draft: Draft, resource: Resource, write: Write): string[] {
@@ -64,7 +66,7 @@ export function resourceInput(draft: Draft, resource: Resource, write: Write, lo
   const relationships = Object.fromEntries(
     links.map((each) => [
       each.name,
-      object({ data: linkageInput(draft, each, local) }, creates ? ['data'] : []),
+      object({ data: linkageInput(draft, each, local, !creates) }, creates ? ['data'] : []),
     ]),
   );
   const required = {
