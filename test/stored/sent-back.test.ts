@@ -51,6 +51,20 @@ describe('values that are only sent back', () => {
         expect(data[1]).to.deep.equal(Object.fromEntries(years));
       });
 
+      it('are told from an empty object that takes their place', async () => {
+        const things = await serveThings({ log: [Mixed], data: Mixed, byDay: { type: Map, of: Mixed } });
+        const at = new Date('2020-02-01');
+        const id = await things.insert({ log: [{}, at], data: { at }, byDay: { a: at, b: 1 } });
+
+        await things.update(id, { log: [at, {}], data: { at: {} }, byDay: { a: {}, b: 2 } });
+
+        expect(await things.stored()).to.deep.include({
+          log: [at, {}],
+          data: { at: {} },
+          byDay: { a: {}, b: 2 },
+        });
+      });
+
       it('keep the repeats of a to-many, and the entries that are no link', async () => {
         const Tag = bench.model('Tag', {});
         const [a, b, c] = (await Tag.create([{}, {}, {}])).map(({ _id }) => _id);

@@ -33,6 +33,8 @@ export function useDatabase({
 
   before('open the database', async () => {
     await connect(connection, options);
+    // Mongoose 8.10 gives up on a model that has waited ten seconds for its connection, and remembers that.
+    for (const model of Object.values(connection.models)) await model.init().catch(() => delete model.$init);
     await modelsReady(connection);
   });
   beforeEach('prepare the database', async () => {

@@ -105,11 +105,13 @@ function reviseMap(
   const moved = matchEntries({ item: value, place, edit }, input, shown, (key) => stored.get(key));
   // Mongoose would save a change to a map in an array or map under the wrong path, and MongoDB takes
   // quadratic time over an update of many single keys. Such a map is changed in a copy, and set whole. So is
-  // one whose values move, or that has a key which no path can name.
+  // one whose values move, that has a key which no path can name, or that is given a `{}`, which Mongoose
+  // takes for no change to a Date.
   const isCopy =
     current.isItem ??
     (value.kind === 'map' ||
       moved.size > 0 ||
+      (value.kind !== 'object' && JSON.stringify(input).includes('{}')) ||
       [...stored.keys()].some(isOddMapKey) ||
       (value.kind !== 'object' && Object.keys(input).length + stored.size > 500));
   const live = (isCopy ? new Map(stored) : current.live) as Map<string, unknown>;
@@ -288,6 +290,8 @@ function reviseField(
   // Mongoose cannot cast a subdocument over a value of another type.
   if (shape.kind === 'union') document.set(path, undefined);
   document.set(path, next === null && field.unset ? undefined : next);
+  // To Mongoose, `{}` equals a Date and any other object that has no keys.
+  if (shape.kind !== 'scalar' && shape.kind !== 'object' && !field.computed) document.markModified(path);
   // The value may equal a default that was never stored.
   if (isDefault) {
     edit.baseline?.forget(document, path);
