@@ -29,6 +29,8 @@ import { guardsFor, type Guarded } from './guards.js';
 import * as reads from './read-routes.js';
 import { documentReply, emptyReply, tagged, type Reply } from './reply.js';
 import { isUnreadable } from '../store/write/unread.js';
+import { isWithheld } from '../store/read/compound.js';
+import { matchFieldRules } from '../store/read/visibility.js';
 
 async function documentOf({ req, catalog: { settings } }: Exchange): Promise<Json> {
   const body = (await readBody(req, settings.limits)) ?? null;
@@ -122,7 +124,10 @@ export async function changeLinks(
   };
   const answer = async (work: Work, outcomes: Outcome[]): Promise<Reply> => {
     const snapshot = await snapshotAfter(work, writtenBy(outcomes)[0] as Written);
-    if (await isUnreadable(work, snapshot)) return emptyReply();
+    await matchFieldRules(work, [snapshot]);
+    // The change may have put the relationship out of the caller's sight.
+    const own = snapshot.resource.relationships.get(relationship.name) ?? relationship;
+    if (isWithheld(work, snapshot, own) || (await isUnreadable(work, snapshot))) return emptyReply();
     return reads.linkageReply(work, exchange, await ownerOf(work, snapshot, relationship), plan);
   };
   const reading = (): reads.Reading => reads.linkage(exchange, resource, id, relationship);

@@ -79,6 +79,9 @@ async function conditionsOf(
 ): Promise<Filter[]> {
   const { resource, scope = [] } = source;
   const among = byId && where;
+  // A hook may set a collation too.
+  const uncollated =
+    isDirect(source) && !resource.traits.findOneHooks ? withoutDefaultCollation : withoutCollation;
   const conditions: Filter[] = [];
   for (const condition of source.conditions) {
     const isScope = scope.includes(condition);
@@ -87,7 +90,7 @@ async function conditionsOf(
         isScope ? await withoutCollation(work, resource, condition) : (exactFilter(condition) ?? condition),
       );
     else if (isScope && work.catalog.settings.strict)
-      conditions.push(await withoutDefaultCollation(work, resource, condition, among));
+      conditions.push(await uncollated(work, resource, condition, among));
     else conditions.push(condition);
   }
   return [...conditions, ...where];

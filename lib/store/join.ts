@@ -14,7 +14,8 @@ import type {
 import { totalOrder, withIds, type Sort } from './find.js';
 import type { Link } from './results.js';
 import { mapSteps, type Work } from './work.js';
-import { exactFilter } from '../bson/exact-filter.js';
+import { withKeys } from './driver.js';
+import { withoutCollation, withoutDefaultCollation } from './exact-scope.js';
 import { forSubtype } from './source.js';
 
 export type Holder = Pick<Snapshot, 'stored' | 'document'>;
@@ -115,23 +116,28 @@ export function matchConditions({ match, targets }: InverseRelationship, holder?
 }
 
 /** Being in an inverse tells a document's foreign field, so one that hides that field from the caller is in none. */
-function foreignFieldConditions(
-  { caller: { sees } }: Work,
+async function foreignFieldConditions(
+  work: Work,
   { foreignGuards, targets }: InverseRelationship,
-): Filter[] {
-  return foreignGuards.flatMap(({ resource, member }) => {
-    const limits = sees(member) ? (sees.where?.get(member) ?? []) : [{ _id: { $in: [] } }];
-    const exact = limits.map((filter) => exactFilter(filter) ?? filter);
-    return resource === targets[0] ? exact : forSubtype(resource, exact);
-  });
+): Promise<Filter[]> {
+  const { sees } = work.caller;
+  const conditions: Filter[] = [];
+  for (const { resource, member } of foreignGuards) {
+    const uncollated =
+      resource.collation || resource.traits.findHooks ? withoutCollation : withoutDefaultCollation;
+    const limits = sees(member) ? (sees.where?.get(member) ?? []) : [withKeys([])];
+    const exact = await mapSteps(work, limits, (filter) => uncollated(work, resource, filter));
+    conditions.push(...(resource === targets[0] ? exact : forSubtype(resource, exact)));
+  }
+  return conditions;
 }
 
 /** The conditions for being a member of an inverse relationship of any of the holders. */
-export function inverseConditions(
+export async function inverseConditions(
   work: Work,
   relationship: InverseRelationship,
   holders: Holder[],
-): Filter[] {
+): Promise<Filter[]> {
   const { foreign } = relationship;
   const values = new Map(
     holders.flatMap((holder) => localValues(relationship, holder)).map((value) => [keyText(value), value]),
@@ -139,7 +145,7 @@ export function inverseConditions(
   return [
     refersTo(relationship.targets[0], foreign, [...values.values()]),
     ...matchConditions(relationship, holders[0]),
-    ...foreignFieldConditions(work, relationship),
+    ...(await foreignFieldConditions(work, relationship)),
   ];
 }
 
@@ -250,7 +256,7 @@ async function joinInverse<T extends Snapshot>(
   if (waiting.size === 0) return;
 
   const sort = totalOrder(order);
-  const where = inverseConditions(
+  const where = await inverseConditions(
     work,
     relationship,
     edges.map(({ from }) => from),

@@ -92,7 +92,7 @@ export async function countMembers<T extends { from: Holder; relationship: Inver
       targets: [target],
       foreign,
     } = relationship;
-    const where = inverseConditions(
+    const where = await inverseConditions(
       work,
       relationship,
       group.map(({ from }) => from),

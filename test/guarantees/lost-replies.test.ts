@@ -120,6 +120,20 @@ describe('a write outside a transaction that is stored but not confirmed', funct
     if (response.status !== 200) expectError(response, 503, { code: 'outcome_unknown' });
   });
 
+  it('shows no more than was sent to a caller who may not read, under strict', async () => {
+    const Item = connection.model('Item', new Schema({ name: String, total: Number }));
+    const api = await serve(
+      jsonapi([Item], { strict: true, authorize: ({ action }) => action === 'update' }),
+    );
+    const id = String((await items().insertOne({ name: 'a', total: 7 })).insertedId);
+    loseReplyTo('update');
+
+    const response = await api.patch(`/items/${id}`, item({ name: 'b' }, id));
+
+    expect(response.body.data.attributes).to.deep.equal({ name: 'b' });
+    expect(await items().findOne()).to.include({ name: 'b', total: 7 });
+  });
+
   it('tells the host that the post-save hooks did not run', async () => {
     let runs = 0;
     const api = await serveItems(new Schema({ name: String }).post('save', () => void (runs += 1)));

@@ -143,6 +143,19 @@ describe('rules at their edges, without strict', () => {
     });
   });
 
+  it('confirms no guess at a write-only link that cannot be changed', async () => {
+    const people = await bench.model('Person', {}).create([{}, {}]);
+    const fields = { referrer: { writeOnly: true, immutable: true } };
+    const things = await bench.things({ referrer: { type: ObjectId, ref: 'Person' } }, { fields });
+    const id = await things.insert({ referrer: people[0]._id });
+
+    for (const guess of people)
+      expectError(
+        await things.patch(id, {}, { relationships: { referrer: { data: link('people', guess.id) } } }),
+        403,
+      );
+  });
+
   it('takes no sort values from a made-up cursor where the key is masked', async () => {
     const schema = new Schema({ pin: { type: Number, get: () => 0 } }, { toJSON: { getters: true } });
     const things = await bench.things(schema);

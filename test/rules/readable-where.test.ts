@@ -227,6 +227,50 @@ describe('readableWhere', () => {
     expect((await things.list()).map(({ attributes }) => attributes.note)).to.deep.equal(['red', undefined]);
   });
 
+  it('keeps an inverse exact under a collation, whatever the shape of its filter', async () => {
+    const person = new Schema({});
+    person.virtual('things', { ref: 'Thing', localField: '_id', foreignField: 'author' });
+    const { _id: author } = await bench.model('Person', person).create({});
+    const schema = new Schema(
+      { team: String, author: { type: ObjectId, ref: 'Person' } },
+      { collation: { locale: 'en', strength: 2 } },
+    );
+    const things = await bench.things(schema, {
+      fields: { author: { readableWhere: () => ({ $expr: { $eq: ['$team', 'red'] } }) } },
+    });
+    const [id] = [await things.insert({ team: 'red', author }), await things.insert({ team: 'RED', author })];
+
+    expect(dataOf(await things.api.get(`/people/${author}/relationships/things`))).to.deep.equal([
+      link('things', id),
+    ]);
+  });
+
+  it('answers 204 to a relationship write that hides its own relationship', async () => {
+    await bench.model('Person', {}).create([{ _id: me }, { _id: other }]);
+    const fields = { holder: { readableWhere: () => ({ holder: me }) } };
+    const things = await bench.things({ holder: { type: ObjectId, ref: 'Person' } }, { fields });
+    const id = await things.insert({ holder: me });
+
+    await things.api.patch(`/things/${id}/relationships/holder`, { data: link('people', other) }).expect(204);
+
+    expect((await things.stored()).holder).to.deep.equal(other);
+  });
+
+  it("holds deserialize to the rule of a document's subtype", async () => {
+    const User = bench.model('User', { email: String });
+    const Admin = User.discriminator('Admin', new Schema({}));
+    const router = jsonapi([User, resource(Admin, { fields: { email: { readableWhere: own } } })]);
+    const update = ({ id }) =>
+      router.deserialize(
+        'users',
+        { data: { ...link('users', id), attributes: { email: 'x' } } },
+        { req: {} as never },
+      );
+
+    expect(await update(await User.create({}))).to.deep.equal({ email: 'x' });
+    expect(await update(await Admin.create({})).catch(({ code }) => code)).to.equal('unknown_field');
+  });
+
   it('throws at start-up on a write-only field', () => {
     const fields = { pin: { writeOnly: true, readableWhere: own } };
     expect(() => jsonapi([resource(bench.model('Thing', { pin: String }), { fields })])).to.throw(

@@ -60,6 +60,38 @@ describe('what strict changes', () => {
     expect(await things.count()).to.equal(1);
   });
 
+  it('keeps a scope exact under the collation of a hook', async () => {
+    const schema = new Schema({ team: String }).pre('find', function () {
+      this.collation({ locale: 'en', strength: 2 });
+    });
+    const things = await bench.things(schema, { scope: () => ({ team: 'red' }) }, strict);
+    const foreign = await things.insert({ team: 'RED' });
+
+    expect(await things.list()).to.deep.equal([]);
+    expectError(await things.api.delete(`/things/${foreign}`), 404);
+    expect(await things.count()).to.equal(1);
+  });
+
+  it('holds serialize to removed, and deserialize to the null of a write-only field', async () => {
+    const Thing = bench.model('Thing', { gone: Boolean, pin: String });
+    const router = jsonapi(
+      [resource(Thing, { removed: { gone: true }, fields: { pin: { writeOnly: true } } })],
+      strict,
+    );
+    const [kept, gone] = await Thing.create([{}, { gone: true }]);
+    const req = {} as never;
+
+    const { data } = await router.serialize([kept, gone], { req });
+    const values = await router.deserialize(
+      'things',
+      { data: { ...link('things', kept.id), attributes: { pin: null } } },
+      { req },
+    );
+
+    expect(data.map(({ id }) => id)).to.deep.equal([kept.id]);
+    expect(values).to.deep.equal({});
+  });
+
   describe('find_by', () => {
     const find = (api) =>
       api.operations([
@@ -128,6 +160,29 @@ describe('what strict changes', () => {
         expect(await things.stored()).to.deep.include({ ...data.attributes, total: 7391 });
       });
     }
+
+    it('confirms no guess at a link', async () => {
+      const [ann, bob] = await bench.model('Person', {}).create([{}, {}]);
+      const authorize = ({ action, relationship }) => action === 'update' && !relationship;
+      const things = await bench.things({ owner: { type: ObjectId, ref: 'Person' } }, { authorize }, strict);
+      const id = await things.insert({ owner: ann._id });
+
+      for (const guess of [ann, bob])
+        expectError(
+          await things.patch(id, {}, { relationships: { owner: { data: link('people', guess.id) } } }),
+          403,
+        );
+    });
+
+    it('is refused as missing where read is off', async () => {
+      const things = await bench.things(
+        {},
+        { only: ['update'], authorize: ({ action }) => action !== 'update' },
+        strict,
+      );
+
+      expectError(await things.patch(await things.insert({}), {}), 404);
+    });
 
     it('does not tell which ids exist, if they may not write either', async () => {
       const things = await bench.things({}, { authorize: () => false }, strict);

@@ -162,7 +162,7 @@ export function operationOf(draft: Draft, endpoint: Endpoint): Operation {
       const parameters = [...selectingLinked(draft, resource, relationship), ...header(draft, 'If-Match')];
       return write(draft, parameters, documentBody(linkageInput(draft, relationship, false)), {
         200: answer('The linkage as it is now.', dataDocument(draft, linkage(draft, relationship)), 'ETag'),
-        ...(draft.catalog.settings.strict && {
+        ...((draft.catalog.settings.strict || relationship.whereRules.length > 0) && {
           204: { description: 'Changed, for a caller who may not read it.' },
         }),
       });

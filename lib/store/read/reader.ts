@@ -102,7 +102,7 @@ async function membersPage(
   const target = relationship.targets[0];
   const source = await openForReading(work, target, { action: 'list', authorizeAs: 'read' });
   if (relationship.kind === 'inverse') {
-    source.conditions.push(...inverseConditions(work, relationship, [snapshot]));
+    source.conditions.push(...(await inverseConditions(work, relationship, [snapshot])));
     return readPage({ work, source, plan, selection });
   }
   const storedOrder = storedLinks(relationship, snapshot).flatMap((link) => (link.target ? link.id : []));

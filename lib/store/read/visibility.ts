@@ -1,5 +1,6 @@
 /** Asks the database what the rules say of documents that are already loaded, with one query for them all. */
 import { isDeepStrictEqual } from 'node:util';
+import type { Document } from 'mongoose';
 import type { Snapshot } from '../../catalog/snapshot.js';
 import { keyText } from '../../catalog/scalars.js';
 import type { Filter, Resource } from '../../catalog/types.js';
@@ -96,9 +97,28 @@ export async function mayAlso(work: Work, action: 'list' | 'read', snapshot: Sna
   return isSameScope || (await withinScope(work, [snapshot], action)).length > 0;
 }
 
-/** Of the documents that the host's own code gives: under `strict`, only those in scope. A `single` one is a 404. */
-export async function shownOfHosts(work: Work, snapshots: Snapshot[], single: boolean): Promise<Snapshot[]> {
-  const shown = work.catalog.settings.strict ? await withinScope(work, snapshots) : snapshots;
+/**
+ * Of the documents that the host's own code gives: under `strict`, only those that are in scope and not `removed`,
+ * unless that is the `own` document of an action. A `single` one is a 404.
+ */
+export async function shownOfHosts(
+  work: Work,
+  snapshots: Snapshot[],
+  single: boolean,
+  own?: Document,
+): Promise<Snapshot[]> {
+  if (!work.catalog.settings.strict || work.caller.trusted) return snapshots;
+  const gone = new Set<Snapshot>();
+  for (const [resource, group] of byType(
+    snapshots.filter(({ resource, document }) => resource.removed.length && (!own || document !== own)),
+  )) {
+    for (const snapshot of await matching(work, resource, group, { $or: resource.removed }))
+      gone.add(snapshot);
+  }
+  const shown = await withinScope(
+    work,
+    snapshots.filter((each) => !gone.has(each)),
+  );
   // The caller did not name it, so neither does the error.
   if (single && shown.length < snapshots.length) throw refusal('not_found', 'There is no such resource.');
   return shown;

@@ -47,7 +47,7 @@ export async function runAction(
   const all = (isList(returned) ? returned : [returned]).map(asWritten);
   const snapshots = all.map((each) => snapshotOfDocument(each.resource, each.document));
   const shown = new Set(
-    (await shownOfHosts(work, snapshots, !isList(returned))).map((each) => each.document),
+    (await shownOfHosts(work, snapshots, !isList(returned), document)).map((each) => each.document),
   );
   return isList(returned) ? all.filter((each) => shown.has(each.document)) : all[0];
 }

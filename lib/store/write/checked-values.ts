@@ -1,7 +1,7 @@
 /** A resource object as the plain values that its model takes, for the host's own routes. */
-import { valuesAt } from '../../catalog/json.js';
-import { keyText, parseId } from '../../catalog/scalars.js';
-import type { Values } from '../../catalog/types.js';
+import { isPlainObject, valuesAt } from '../../catalog/json.js';
+import { keyText } from '../../catalog/scalars.js';
+import type { Resource, Values } from '../../catalog/types.js';
 import type { ResourceInput } from '../../request/operation.js';
 import { contextOf } from '../access.js';
 import { scopeOf } from '../scope.js';
@@ -13,16 +13,48 @@ import { leavesScope } from './scope-check.js';
 import { applySchemas, assertValuesFit } from './validate.js';
 import { fieldsWithin } from '../../catalog/shapes.js';
 import { isKnown, sightOf, type Sight } from '../../catalog/sight.js';
-import { snapshotOfValues } from '../../catalog/snapshot.js';
+import type { Snapshot } from '../../catalog/snapshot.js';
 import { unknownField } from '../../request/resource-object.js';
 import { matchFieldRules } from '../read/visibility.js';
+import { familyOf } from '../../catalog/family.js';
+import { findById, findStored, type Find } from '../find.js';
+import { unscoped } from '../source.js';
 
-/** What the caller reads of the resource that an update is about. Without its id, no field that has `readableWhere`. */
+/**
+ * What the caller reads of the resource that an update is about, by the rules of its stored type too. Without its
+ * id, no field that has `readableWhere`.
+ */
 async function sightOfStored(work: Work, { resource, id }: ResourceInput): Promise<Sight> {
-  const stored =
-    id === undefined ? [] : [snapshotOfValues(resource, { _id: parseId(resource.id, id) ?? id })];
-  await matchFieldRules(work, stored);
-  return sightOf(work.caller.sees, stored[0] ?? {});
+  const { sees } = work.caller;
+  const isLimited = familyOf(resource).some(({ whereGuarded }) =>
+    whereGuarded.some((member) => sees.where?.has(member)),
+  );
+  const find = (query: Find): Promise<Snapshot[]> =>
+    findStored(work, unscoped(resource), { ...query, paths: [] });
+  const stored = isLimited && id !== undefined ? await findById(resource, id, find) : undefined;
+  if (!stored) return sightOf(sees, {});
+  await matchFieldRules(work, [stored]);
+  const seesThere = sightOf(sees, stored);
+  const hidden = stored.resource.whereGuarded.filter(
+    (member) => sees.where?.has(member) && !seesThere(member),
+  );
+  return (member) => sees(member) && !hidden.some(({ path }) => path === member.path);
+}
+
+/** Takes out the nulls that an update ignores. */
+function withoutIgnoredNulls({ attributes, relationships }: Resource, values: Values): Values {
+  const members = [
+    ...[...attributes.values()].flatMap((field) => [...fieldsWithin(field)]),
+    ...relationships.values(),
+  ];
+  for (const { path } of members.filter(({ ignoresNull }) => ignoresNull)) {
+    const dot = path.lastIndexOf('.');
+    const key = path.slice(dot + 1);
+    for (const holder of dot < 0 ? [values] : valuesAt(values, path.slice(0, dot))) {
+      if (isPlainObject(holder) && holder[key] === null) Reflect.deleteProperty(holder, key);
+    }
+  }
+  return values;
 }
 
 /**
@@ -66,5 +98,8 @@ export async function checkedValues(
     if (given.length && ![wanted].flat().every((each) => given.includes(keyText(each))))
       throw leavesScope(data.pointer);
   }
-  return { ...key, ...withMixedReferences(resource, values) };
+  return {
+    ...key,
+    ...withMixedReferences(resource, action === 'update' ? withoutIgnoredNulls(resource, values) : values),
+  };
 }

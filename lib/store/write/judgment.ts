@@ -26,6 +26,7 @@ async function isDenied(work: Work, subject: Subject): Promise<boolean> {
   const { resource, named } = subject;
   const { strict } = work.catalog.settings;
   if (!named || (!strict && named.resource === resource)) return false;
+  if (strict && !resource.enabled.has('read')) return true;
   if (!(await isAuthorized(work, resource.rules, contextOf(work, resource, 'read')))) return true;
   return (await withinScope(work, [subject])).length === 0;
 }

@@ -69,6 +69,7 @@ export async function recover(work: Work, operation: Operation): Promise<Written
   const link =
     operation.kind === 'link' ? { relationship: operation.linkage.name, change: operation.change } : {};
   const context = contextOf(work, resource, document.isNew ? 'create' : 'update', { document, ...link });
-  const written = { resource, document, values: stored ?? undefined, created: document.isNew };
+  const sent = !document.isNew && 'data' in operation ? operation.data : undefined;
+  const written = { resource, document, sent, values: stored ?? undefined, created: document.isNew };
   return withHooks(work, resource, context, () => Promise.resolve(written));
 }

@@ -180,7 +180,7 @@ export async function reviseLinks(
   const isSame =
     wanted.length === current.length &&
     wanted.every((link, index) => isSameLink(link, current[index] ?? link));
-  if (mayBeEcho && isSame) return undefined;
+  if (mayBeEcho && isSame && relationship.readable) return undefined;
   const { pointer } = linkage;
   if (withheld || !isChangeable(relationship, subject.document, edit))
     refuseChange(relationship, { pointer, name: relationship.name });

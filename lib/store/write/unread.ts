@@ -9,8 +9,10 @@ import type { Selection } from '../../request/plan.js';
 import { mayAlso } from '../read/visibility.js';
 import type { Row } from '../results.js';
 import type { Work } from '../work.js';
-import { isOpen, placeOf, refuseChange, type Edit, type Place } from './edit.js';
-import { wantedBy } from './link-targets.js';
+import { placeOf, refuseChange, type Edit, type Place } from './edit.js';
+import { assertTargetsExist, wantedBy } from './link-targets.js';
+import { isChangeable } from './revised-values.js';
+import type { Subject } from './subject.js';
 
 export async function isUnreadable(work: Work, snapshot: Snapshot): Promise<boolean> {
   return work.catalog.settings.strict && !work.caller.trusted && !(await mayAlso(work, 'read', snapshot));
@@ -45,14 +47,17 @@ function filterFields(fields: Map<string, Field>, input: JsonObject, parent: Pla
   );
 }
 
-/** A field that cannot be changed may usually be sent back. Here, that would confirm a guess at its value. */
+/**
+ * What is only sent back is usually not checked. Here, that would confirm a guess at a stored value, so all of it
+ * counts as a change. Gives whether the caller is such a one.
+ */
 export async function refuseGuesses(
   work: Work,
-  subject: Snapshot,
+  subject: Subject,
   data: ResourceInput,
   edit: Edit,
-): Promise<void> {
-  if (!(await isUnreadable(work, subject)) || (await mayAlso(work, 'list', subject))) return;
+): Promise<boolean> {
+  if (!(await isUnreadable(work, subject)) || (await mayAlso(work, 'list', subject))) return false;
   const { attributes, relationships } = subject.resource;
   filterFields(
     attributes,
@@ -60,7 +65,7 @@ export async function refuseGuesses(
     { pointer: `${data.pointer}/attributes`, name: '' },
     (field, place) => {
       if (field.mode === 'managed' || !edit.sees(field)) return false;
-      return isOpen(field, false, edit) || refuseChange(field, place);
+      return isChangeable(field, subject.document, edit) || refuseChange(field, place);
     },
   );
   for (const linkage of data.relationships) {
@@ -68,9 +73,11 @@ export async function refuseGuesses(
     const isClosed =
       relationship?.kind === 'inverse'
         ? linkage.identifiers.length > 0
-        : relationship && !isOpen(relationship, false, edit);
+        : relationship && !isChangeable(relationship, subject.document, edit);
     if (relationship && isClosed) refuseChange(relationship, linkage);
+    await assertTargetsExist(work, wantedBy(work, linkage));
   }
+  return true;
 }
 
 /** The type, the id, and what the caller sent, without the write-only and managed fields. */

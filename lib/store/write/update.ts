@@ -122,7 +122,7 @@ export async function updateResource(
   const shown = encodeFields(fields, read, lean ?? stored, edit.sees);
   const adapted = adaptUpdate({ catalog: work.catalog, sees: edit.sees }, resource, data);
   const given = { ...adapted, attributes: attributesFor(work, subject, adapted, edit) };
-  await refuseGuesses(work, subject, given, edit);
+  const isGuessing = await refuseGuesses(work, subject, given, edit);
   const typesBefore = linkedTypes(subject);
 
   // What keeps a resource in its scope, or says what it links to, is not reset by being left out.
@@ -145,7 +145,7 @@ export async function updateResource(
       );
   }
   for (const [{ name }, revision] of work.catalog.settings.strict ? revisions : [])
-    if (revision) await judgment.authorizeAlso({ relationship: name, change: 'replace' });
+    if (revision ?? isGuessing) await judgment.authorizeAlso({ relationship: name, change: 'replace' });
   const written = new Map<StoredRelationship, Wanted[]>();
   for (const [relationship, revision] of revisions) {
     revision?.apply();
