@@ -25,6 +25,7 @@ function sampleModel(base: Mongoose): AnyModel {
   const fresh = new (base as unknown as { Mongoose: new () => Mongoose }).Mongoose();
   const schema = new fresh.Schema(
     {
+      // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- Mongoose takes plain options here
       secret: { type: String, select: false },
       code: { type: String, alias: 'name', default: 'a', enum: ['a'], get: upper, set: lower },
       size: Number,
