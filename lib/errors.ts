@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { closest, distance } from 'fastest-levenshtein';
-import type { ErrorObject, ErrorSource, Meta } from './documents.js';
+import type { ErrorObject, ErrorSource, Meta } from './spec.js';
 
 /** Each code the router answers with, and its status and title. Codes are part of the public contract. */
 export const errorCodes = {

@@ -9,4 +9,4 @@ export type {
   CollectionDocument,
   ErrorDocument,
   ResourceDocument,
-} from './documents.js';
+} from './spec.js';

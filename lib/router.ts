@@ -1,9 +1,9 @@
 /** `jsonapi()`: builds the catalog, mounts the routes, and adds the members that the host calls. */
 import express, { type RequestHandler, type Router } from 'express';
-import { buildCatalog } from './catalog/catalog.js';
+import { buildCatalog } from './catalog/build/catalog.js';
 import type { CustomActionsOf, Models } from './catalog/definition.js';
 import type { RouterOptions } from './catalog/options.js';
-import { fullSight } from './catalog/sight.js';
+import { fullSight } from './catalog/visibility.js';
 import { describeOpenApi, type OpenApiDocument } from './describe/openapi/document.js';
 import { commonSight, describePostman, type PostmanCollection } from './describe/postman/collection.js';
 import type {
@@ -14,7 +14,7 @@ import type {
   DataDocument,
   ResourceDocument,
   ResourceObject,
-} from './documents.js';
+} from './spec.js';
 import type { CallOptions } from './host/call.js';
 import { deserialize } from './host/deserialize.js';
 import { executeOperations, type ExecuteOptions } from './host/execute.js';

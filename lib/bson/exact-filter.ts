@@ -2,8 +2,8 @@
  * Filters that no collation loosens. A collation applies to a whole query, so without these, one that ignores
  * case would let the tenant "acme" see the tenant "ACME". Patterns are never collated.
  */
-import { isList, isPlainObject } from '../catalog/json.js';
-import { endOfText, literal } from '../catalog/pattern.js';
+import { isList, isPlainObject } from './json.js';
+import { endOfText, literal } from './pattern.js';
 import type { Filter, Values } from '../catalog/types.js';
 
 const logical = ['$and', '$or', '$nor'];

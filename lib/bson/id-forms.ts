@@ -3,8 +3,8 @@
  * MongoDB matches only values of one type, so each query by ids names them all.
  */
 import type { Mongoose } from 'mongoose';
-import { binaryOf, bsonType } from '../catalog/json.js';
-import { keyText, scalarFor } from '../catalog/scalars.js';
+import { binaryOf, bsonType } from './json.js';
+import { keyText, scalarFor } from './scalars.js';
 
 /** The values of any id type that read as this text. */
 function formsOfText(base: Mongoose, text: string): unknown[] {

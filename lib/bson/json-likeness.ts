@@ -1,5 +1,5 @@
 /** Compares JSON values, to tell which stored item a client's item stands for. */
-import { isJsonObject, own } from '../catalog/json.js';
+import { isJsonObject, own } from './json.js';
 import type { Json } from '../catalog/types.js';
 import { pairChanged, pairEqual } from './pairing.js';
 

@@ -12,7 +12,7 @@ import type {
   Rule,
   Switch,
 } from './options.js';
-import type { Settings } from './settings.js';
+import type { Settings } from './build/settings.js';
 
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 export type JsonObject = Record<string, Json>;

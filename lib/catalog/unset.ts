@@ -1,7 +1,7 @@
 /** The paths at which null or an empty array is stored as no key at all. */
 import type { Schema, SchemaType } from 'mongoose';
-import { constantDefault, typeInternals } from './internals.js';
-import { entriesOf, isList, isPlainObject, own } from './json.js';
+import { constantDefault, typeInternals } from '../mongoose/schema.js';
+import { entriesOf, isList, isPlainObject, own } from '../bson/json.js';
 import type { AnyModel, UnsetPaths, Values } from './types.js';
 
 /** What the indexes of a schema cannot take as null. */

@@ -1,7 +1,7 @@
 /** What a model's validators demand of a value, as far as that can be told without running them. */
 import type { SchemaType } from 'mongoose';
-import { typeChain, typeInternals } from '../catalog/internals.js';
-import { isConditional } from '../catalog/policy.js';
+import { typeChain, typeInternals } from '../mongoose/schema.js';
+import { isConditional } from '../catalog/build/policy.js';
 import type { Field, Member, Resource } from '../catalog/types.js';
 import { isSettable, type View } from './view.js';
 

@@ -1,9 +1,9 @@
 /** The names that `include`, `fields`, `filter` and `sort` take for a resource. */
-import { familyOf } from '../catalog/family.js';
-import { isMemberName } from '../catalog/naming.js';
+import { familyOf } from '../catalog/discriminators.js';
+import { isMemberName } from '../catalog/build/naming.js';
 import type { Field, Relationship, Resource, Scalar, Shape } from '../catalog/types.js';
 import { visibleRelationships, type View } from './view.js';
-import { isLimited } from '../catalog/sight.js';
+import { isLimited } from '../catalog/visibility.js';
 
 /** A dotted name that leads to a stored value, or to a relationship, which has no `scalar`. */
 export interface QueryField {

@@ -1,5 +1,5 @@
 /** What a description is made from, and what it may say of a member. */
-import { isKnown, type Sight } from '../catalog/sight.js';
+import { isKnown, type Sight } from '../catalog/visibility.js';
 import type { Catalog, Member, Relationship, Resource } from '../catalog/types.js';
 
 /** The catalog as one reader of a description sees it. */

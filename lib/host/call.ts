@@ -4,10 +4,10 @@ import type { Catalog, Resource } from '../catalog/types.js';
 import { quote, suggest } from '../errors.js';
 import { baseUrlOf } from '../http/base-url.js';
 import { mountPathOf } from '../http/mount-path.js';
-import type { View } from '../request/plan.js';
+import type { View } from '../plan/read.js';
 import type { Style } from '../response/resources.js';
-import { identifyCaller } from '../store/caller.js';
-import type { Caller } from '../store/work.js';
+import { identifyCaller } from '../store/access/caller.js';
+import type { Caller } from '../store/state.js';
 
 export interface CallOptions {
   /** The request that access rules are asked about, and that links are made for. */

@@ -1,12 +1,12 @@
 /** `api.execute`: atomic operations without HTTP. */
 import type { ClientSession } from 'mongoose';
-import type { AtomicResult } from '../documents.js';
-import { parseAtomic } from '../request/atomic.js';
+import type { AtomicResult } from '../spec.js';
+import { parseAtomic } from '../request/body/atomic.js';
 import { rewriteDocument } from '../request/dialects/nestjs-body.js';
-import { adoptJson } from '../request/json-body.js';
-import type { Operation } from '../request/operation.js';
-import { renderResults } from '../response/documents.js';
-import { startJob } from '../store/work.js';
+import { adoptJson } from '../request/body/json-body.js';
+import type { Operation } from '../plan/operation.js';
+import { renderResults } from '../response/top-level.js';
+import { startJob } from '../store/state.js';
 import { execute } from '../store/write/executor.js';
 import { resourceOf } from '../store/write/operations.js';
 import { openCall, type CallOptions, type Host } from './call.js';

@@ -6,7 +6,7 @@ import getRawBody from 'raw-body';
 import type { Limits } from '../catalog/options.js';
 import type { Json } from '../catalog/types.js';
 import { overLimit, quote, refusal, type JsonApiError } from '../errors.js';
-import { adoptJson, parseJson } from '../request/json-body.js';
+import { adoptJson, parseJson } from '../request/body/json-body.js';
 import { charsetOf, checkContentType } from '../request/negotiation.js';
 
 const decompressors = new Map<string, () => Transform>([

@@ -3,11 +3,11 @@
  * between its versions, and answers a malformed one with an HTML page.
  */
 import type { Request, RequestHandler } from 'express';
-import { assertEnabled } from '../catalog/family.js';
+import { assertEnabled } from '../catalog/discriminators.js';
 import type { Catalog } from '../catalog/types.js';
 import { refusal } from '../errors.js';
 import { isPath, resolveAddress, segmentsOf, type Address } from '../request/address.js';
-import { identifyCaller } from '../store/caller.js';
+import { identifyCaller } from '../store/access/caller.js';
 import { errorReply } from './error-reply.js';
 import { openExchange, splitUrl } from './exchange.js';
 import { emptyReply, sendReply, type Reply } from './reply.js';

@@ -5,13 +5,13 @@ import type { Request, RequestHandler } from 'express';
 import type { Catalog } from '../catalog/types.js';
 import { describeOpenApi } from '../describe/openapi/document.js';
 import { describePostman } from '../describe/postman/collection.js';
-import { identifyCaller } from '../store/caller.js';
+import { identifyCaller } from '../store/access/caller.js';
 import { baseUrlOf } from './base-url.js';
 import { middleware, otherMethod } from './dispatch.js';
 import { assetRoute, pageReply } from './docs-page.js';
 import { splitUrl } from './exchange.js';
 import { tagged, type Reply } from './reply.js';
-import { isLimited } from '../catalog/sight.js';
+import { isLimited } from '../catalog/visibility.js';
 
 interface Docs {
   catalog: Catalog;

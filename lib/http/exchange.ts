@@ -2,12 +2,12 @@
 import type { Request } from 'express';
 import type { Catalog } from '../catalog/types.js';
 import { checkContentType, negotiate } from '../request/negotiation.js';
-import type { View } from '../request/plan.js';
+import type { View } from '../plan/read.js';
 import { parseQueryString } from '../request/query-string.js';
 import type { Query } from '../request/query.js';
 import type { Here } from '../response/links.js';
 import type { Style } from '../response/resources.js';
-import type { Caller } from '../store/work.js';
+import type { Caller } from '../store/state.js';
 import { baseUrlOf, escapePath } from './base-url.js';
 
 export interface Exchange extends View, Style {

@@ -1,12 +1,12 @@
 /** The table of routes: which methods an address has, and what each needs switched on. */
 import type { Switch } from '../catalog/options.js';
-import { visibleNames } from '../catalog/sight.js';
+import { visibleNames } from '../catalog/visibility.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { quote, refusal, suggest } from '../errors.js';
 import type { Address } from '../request/address.js';
-import type { BulkKind } from '../request/documents.js';
-import { runRead } from '../store/retry.js';
-import { startJob } from '../store/work.js';
+import type { BulkKind } from '../request/body/resource-documents.js';
+import { runRead } from '../store/db/retry.js';
+import { startJob } from '../store/state.js';
 import type { Exchange } from './exchange.js';
 import * as reads from './read-routes.js';
 import type { Reply } from './reply.js';

@@ -2,7 +2,7 @@
 import type { LinkChange } from '../catalog/options.js';
 import type { Json, Relationship, Resource } from '../catalog/types.js';
 import { atomicExtension } from '../media-types.js';
-import { parseAtomic } from '../request/atomic.js';
+import { parseAtomic } from '../request/body/atomic.js';
 import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import {
   assertChangeFits,
@@ -11,26 +11,26 @@ import {
   parseLinkChange,
   parseResourceDocument,
   type BulkKind,
-} from '../request/documents.js';
-import type { Operation } from '../request/operation.js';
+} from '../request/body/resource-documents.js';
+import type { Operation } from '../plan/operation.js';
 import { planLinkage, planNothing, planResource, planOperations, type Plan } from '../request/query.js';
 import { everything } from '../request/selection.js';
-import { renderMany, renderOne, renderResults } from '../response/documents.js';
+import { renderMany, renderOne, renderResults } from '../response/top-level.js';
 import { resourceUrl } from '../response/links.js';
 import { ownerOf } from '../store/read/reader.js';
-import { startJob, type Work } from '../store/work.js';
+import { startJob, type Work } from '../store/state.js';
 import { execute, type Outcome, type Script } from '../store/write/executor.js';
 import { resourceOf } from '../store/write/operations.js';
-import type { Written } from '../store/write/save.js';
-import { show, snapshotAfter } from '../store/write/show.js';
+import type { Written } from '../store/write/document/save.js';
+import { show, snapshotAfter } from '../store/write/read-back.js';
 import { readBody } from './body.js';
 import type { Exchange } from './exchange.js';
-import { guardsFor, type Guarded } from './guards.js';
+import { guardsFor, type Guarded } from './preconditions.js';
 import * as reads from './read-routes.js';
 import { documentReply, emptyReply, tagged, type Reply } from './reply.js';
-import { isUnreadable } from '../store/write/unread.js';
-import { isWithheld } from '../store/read/compound.js';
-import { matchFieldRules } from '../store/read/visibility.js';
+import { isUnreadable } from '../store/write/operations/unreadable-update.js';
+import { isWithheld } from '../store/read/include.js';
+import { matchFieldRules } from '../store/access/loaded-records.js';
 
 async function documentOf({ req, catalog: { settings } }: Exchange): Promise<Json> {
   const body = (await readBody(req, settings.limits)) ?? null;

@@ -3,9 +3,9 @@
  * it cannot cast, and takes a string apart where it expects an object.
  */
 import type { Schema, SchemaType } from 'mongoose';
-import { isDocument, schemaInternals, typeInternals } from '../catalog/internals.js';
-import { bsonType, isList, isPlainObject, own } from '../catalog/json.js';
-import { keyText } from '../catalog/scalars.js';
+import { isDocument, schemaInternals, typeInternals } from './schema.js';
+import { bsonType, isList, isPlainObject, own } from '../bson/json.js';
+import { keyText } from '../bson/scalars.js';
 import type { Values } from '../catalog/types.js';
 
 /** The keys and positions from the top of a document down to one value. */

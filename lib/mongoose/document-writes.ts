@@ -3,7 +3,7 @@
  * and version key, and hands its insert or update to the router instead of the driver.
  */
 import type { Document, mongo } from 'mongoose';
-import { modelOf } from '../catalog/internals.js';
+import { modelOf } from './schema.js';
 import type { AnyModel, Filter, Values } from '../catalog/types.js';
 
 /** The operators of an update, each with its values by path. */

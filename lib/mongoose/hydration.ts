@@ -8,8 +8,8 @@ import {
   schemasWithin,
   typeInternals,
   type AnyQuery,
-} from '../catalog/internals.js';
-import { isList, isPlainObject, own } from '../catalog/json.js';
+} from './schema.js';
+import { isList, isPlainObject, own } from '../bson/json.js';
 import type { AnyModel, Values } from '../catalog/types.js';
 import { castableValues, type Keys } from './castable.js';
 

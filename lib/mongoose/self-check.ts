@@ -11,9 +11,9 @@ import {
   schemaInternals,
   storedValues,
   typeInternals,
-} from '../catalog/internals.js';
-import { valueAt } from '../catalog/json.js';
-import { setupError } from '../catalog/settings.js';
+} from './schema.js';
+import { valueAt } from '../bson/json.js';
+import { setupError } from '../catalog/build/settings.js';
 import type { AnyModel, Values } from '../catalog/types.js';
 import { saveTargetOf } from './document-writes.js';
 

@@ -1,11 +1,11 @@
 /** Resolves a dotted name, as `filter` and `sort` take it, to stored data that the caller may see. */
-import { familyOf } from '../catalog/family.js';
-import { objectsIn } from '../catalog/shapes.js';
-import { isLimited, visibleNames } from '../catalog/sight.js';
+import { familyOf } from '../catalog/discriminators.js';
+import { objectsIn } from '../catalog/build/shapes.js';
+import { isLimited, visibleNames } from '../catalog/visibility.js';
 import type { Field, Member, Relationship, Resource, Scalar, Shape } from '../catalog/types.js';
-import type { ErrorSource } from '../documents.js';
+import type { ErrorSource } from '../spec.js';
 import { overLimit, quote, refusal, suggest, type JsonApiError } from '../errors.js';
-import type { View } from './plan.js';
+import type { View } from '../plan/read.js';
 
 export interface ValuePath {
   /** The path in MongoDB. */

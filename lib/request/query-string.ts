@@ -1,7 +1,7 @@
 /** The raw query string as flat parameters, whatever parser the host has set. */
 import qs from 'qs';
 import { quote, refusal, suggest } from '../errors.js';
-import type { Parameters, View } from './plan.js';
+import type { Parameters, View } from '../plan/read.js';
 
 export type Family = 'include' | 'fields' | 'sort' | 'filter' | 'page';
 

@@ -1,9 +1,9 @@
 /** The URLs in a response. */
-import { encodeCursor } from '../catalog/cursor.js';
+import { encodeCursor } from '../plan/cursor.js';
 import type { Relationship, Resource } from '../catalog/types.js';
-import type { Links } from '../documents.js';
-import type { CursorPage, ListPlan, OffsetPage, Parameters } from '../request/plan.js';
-import type { PageFacts } from '../store/results.js';
+import type { Links } from '../spec.js';
+import type { CursorPage, ListPlan, OffsetPage, Parameters } from '../plan/read.js';
+import type { PageFacts } from '../plan/result.js';
 
 /** The request's own URL, in parts. */
 export interface Here {

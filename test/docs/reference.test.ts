@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { expect } from 'chai';
-import { resolveSettings } from '../../lib/catalog/settings.js';
+import { resolveSettings } from '../../lib/catalog/build/settings.js';
 import { errorCodes } from '../../lib/errors.js';
 import { operators } from '../../lib/request/filter-syntax.js';
 import { pages, proseOf, read, root, rowsOf } from './pages.js';

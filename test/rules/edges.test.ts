@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { Schema } from 'mongoose';
-import { encodeCursor } from '../../lib/catalog/cursor.js';
+import { encodeCursor } from '../../lib/plan/cursor.js';
 import { jsonapi, resource } from '../../lib/index.js';
 import { dataOf, link, newId, useWorkbench } from '../models/workbench.js';
 import { expectError } from '../support/expect-error.js';

@@ -1,5 +1,5 @@
 /** Each endpoint as an OpenAPI operation. */
-import { familyOf } from '../../catalog/family.js';
+import { familyOf } from '../../catalog/discriminators.js';
 import type { Json, Relationship, Resource } from '../../catalog/types.js';
 import { atomicExtension, jsonApi } from '../../media-types.js';
 import type { Endpoint } from '../endpoints.js';

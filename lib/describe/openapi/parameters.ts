@@ -1,5 +1,5 @@
 /** The query parameters and headers of the routes. */
-import { visibleNames } from '../../catalog/sight.js';
+import { visibleNames } from '../../catalog/visibility.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { pascalCase } from '../names.js';
 import { fieldNames, includePaths, relationshipsOf, sortKeys } from '../query-names.js';

@@ -1,5 +1,5 @@
 /** The schemas of what is answered: resource objects, linkage and the documents around them. */
-import { familyOf } from '../../catalog/family.js';
+import { familyOf } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { visibleRelationships } from '../view.js';
 import type { Draft, Part } from './components.js';

@@ -1,5 +1,5 @@
 /** The schemas of what is sent: resource objects to create, update and replace, and linkage. */
-import { familyOf } from '../../catalog/family.js';
+import { familyOf } from '../../catalog/discriminators.js';
 import type { Field, Relationship, Resource } from '../../catalog/types.js';
 import { isImplied, isRequired, needsValue } from '../constraints.js';
 import { pascalCase } from '../names.js';

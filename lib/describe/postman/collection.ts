@@ -1,5 +1,5 @@
 /** The catalog as a Postman collection, in format 2.1. */
-import type { Sight } from '../../catalog/sight.js';
+import type { Sight } from '../../catalog/visibility.js';
 import { isRequired } from '../constraints.js';
 import type { View } from '../view.js';
 import type { Item } from './items.js';

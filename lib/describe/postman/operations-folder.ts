@@ -1,7 +1,7 @@
 /**
  * The folder of atomic operations, which takes the best-connected resource from its creation to its removal.
  */
-import { isJsonObject } from '../../catalog/json.js';
+import { isJsonObject } from '../../bson/json.js';
 import type { JsonObject, Resource } from '../../catalog/types.js';
 import { atomicExtension, jsonApi } from '../../media-types.js';
 import { encodePath, singularOf } from '../endpoints.js';

@@ -1,5 +1,5 @@
 /** The folder of one resource. It creates what it needs and deletes it again, so it can be run by itself. */
-import { familyOf } from '../../catalog/family.js';
+import { familyOf } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { endpointsOf, idSegment, type Endpoint } from '../endpoints.js';
 import { fieldNames, includePaths, sortKeys } from '../query-names.js';

@@ -1,6 +1,6 @@
 /** `dialect: 'json-api-nestjs'`: rewrites that library's query parameters into standard ones, before parsing. */
 import type { Resource } from '../../catalog/types.js';
-import type { Parameters, View } from '../plan.js';
+import type { Parameters, View } from '../../plan/read.js';
 
 type Parameter = [name: string, values: string[]];
 

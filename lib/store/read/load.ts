@@ -1,12 +1,12 @@
 /** Loads the resources that a response returns: lean and projected where that gives the same result. */
-import { familyOf } from '../../catalog/family.js';
-import { snapshotOfDocument, type Snapshot } from '../../catalog/snapshot.js';
+import { familyOf } from '../../catalog/discriminators.js';
+import { snapshotOfDocument, type Snapshot } from '../../plan/loaded-record.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
-import type { Selection } from '../../request/plan.js';
-import { contextOf, hasHooks, runHooks } from '../access.js';
-import { findDocuments, findStored, type Find } from '../find.js';
-import type { ReadSource } from '../source.js';
-import type { Work } from '../work.js';
+import type { Selection } from '../../plan/read.js';
+import { contextOf, hasHooks, runHooks } from '../access/rules.js';
+import { findDocuments, findStored, type Find } from '../db/find.js';
+import type { ReadSource } from '../access/read-access.js';
+import type { Work } from '../state.js';
 
 /** The stored paths that following a relationship needs. */
 export function pathsToFollow(relationship: Relationship): string[] {

@@ -1,20 +1,20 @@
 /** The one reader: every route that reads comes through here. */
-import { assertEnabled } from '../../catalog/family.js';
-import type { Snapshot } from '../../catalog/snapshot.js';
+import { assertEnabled } from '../../catalog/discriminators.js';
+import type { Snapshot } from '../../plan/loaded-record.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
-import type { ErrorSource } from '../../documents.js';
+import type { ErrorSource } from '../../spec.js';
 import { overLimit, quote, refusal, type JsonApiError } from '../../errors.js';
-import type { ListPlan, Selection } from '../../request/plan.js';
-import { assemble, isWithheld } from './compound.js';
-import { findById, withIds } from '../find.js';
-import { inverseConditions, join, keysOf, storedLinks } from '../join.js';
-import { linkageOf } from '../linkage.js';
+import type { ListPlan, Selection } from '../../plan/read.js';
+import { assemble, isWithheld } from './include.js';
+import { findById, withIds } from '../db/find.js';
+import { inverseConditions, join, keysOf, storedLinks } from './join.js';
+import { linkageOf } from './linkage.js';
 import { announce, loadSnapshots } from './load.js';
-import { readPage, type Page } from './page.js';
-import type { Compound, LinkageResult, PageFacts } from '../results.js';
-import { openForReading, type ReadSource } from '../source.js';
-import type { Work } from '../work.js';
-import { matchFieldRules } from './visibility.js';
+import { readPage, type Page } from './page/page.js';
+import type { Compound, LinkageResult, PageFacts } from '../../plan/result.js';
+import { openForReading, type ReadSource } from '../access/read-access.js';
+import type { Work } from '../state.js';
+import { matchFieldRules } from '../access/loaded-records.js';
 
 /** A selection that loads no attributes, where only the ids are wanted. */
 function idsOnly(work: Work, selection: Selection): Selection {

@@ -3,30 +3,30 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClientSession, Connection } from 'mongoose';
 import type { Resource } from '../../catalog/types.js';
 import { report } from '../../report.js';
-import type { Operation } from '../../request/operation.js';
-import { assertRulesCanRun } from '../access.js';
-import type { Result } from '../results.js';
-import { persevere } from '../retry.js';
-import { startWork, type Job, type Work } from '../work.js';
-import type { Returned } from './action.js';
-import { BatchFailure } from './batch.js';
-import { pointInto } from './blame.js';
-import { failHostCommit, afterHostCommit } from './host-session.js';
-import { needOf } from './needs.js';
+import type { Operation } from '../../plan/operation.js';
+import { assertRulesCanRun } from '../access/rules.js';
+import type { Result } from '../../plan/result.js';
+import { persevere } from '../db/retry.js';
+import { startWork, type Job, type Work } from '../state.js';
+import type { Returned } from './operations/action.js';
+import { BatchFailure } from './batch/write-buffer.js';
+import { pointInto } from './error-pointer.js';
+import { failHostCommit, afterHostCommit } from '../db/host-session.js';
+import { needOf } from './transaction-mode.js';
 import { resourceOf } from './operations.js';
 import { perform } from './perform.js';
-import { openBatch, runsOf } from './runs.js';
-import { show } from './show.js';
+import { openBatch, runsOf } from './batch/batches.js';
+import { show } from './read-back.js';
 import {
   assertSameClient,
   assertTransactional,
   noTransactions,
   supportsTransactions,
   transact,
-} from './transaction.js';
-import { learnCollections, standsOutsideTransactions } from '../collection-info.js';
-import { isRefusedInTransaction } from '../failures.js';
-import { prepareLocks } from './locks.js';
+} from '../db/transaction.js';
+import { learnCollections, standsOutsideTransactions } from '../db/collection-info.js';
+import { isRefusedInTransaction } from '../../mongoose/errors.js';
+import { prepareLocks } from '../db/locks.js';
 
 /** What an operation did, and for an atomic one, its result as of just after it. */
 export interface Outcome {

@@ -1,6 +1,6 @@
 /** What an operation touches, whatever its kind. */
 import type { Resource } from '../../catalog/types.js';
-import type { LinkageInput, Operation } from '../../request/operation.js';
+import type { LinkageInput, Operation } from '../../plan/operation.js';
 
 export function resourceOf(operation: Operation): Resource {
   return 'data' in operation ? operation.data.resource : operation.target.resource;

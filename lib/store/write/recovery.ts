@@ -1,19 +1,19 @@
 /** Finds out what became of a plain write, outside a transaction, whose reply was lost. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
-import { typeOfDocument } from '../../catalog/family.js';
-import { savedValues } from '../../catalog/internals.js';
-import { toJson, valuesAt } from '../../catalog/json.js';
+import { typeOfDocument } from '../../catalog/discriminators.js';
+import { savedValues } from '../../mongoose/schema.js';
+import { toJson, valuesAt } from '../../bson/json.js';
 import type { Resource, Values } from '../../catalog/types.js';
 import { originalOf, storedIdOf } from '../../mongoose/hydration.js';
 import { report } from '../../report.js';
-import type { Operation } from '../../request/operation.js';
-import { contextOf, withHooks } from '../access.js';
-import { collectionOf, optionsFor, withKeys } from '../driver.js';
-import { outcomeUnknown, type Work } from '../work.js';
+import type { Operation } from '../../plan/operation.js';
+import { contextOf, withHooks } from '../access/rules.js';
+import { collectionOf, optionsFor, withKeys } from '../db/commands.js';
+import { outcomeUnknown, type Work } from '../state.js';
 import { trackingOf } from './document/tracking.js';
 import { resourceOf } from './operations.js';
-import type { Written } from './save.js';
+import type { Written } from './document/save.js';
 
 /** Whether the stored document agrees with `expected` on each path that the update sets. */
 function agrees(stored: Values, expected: Values, document: Document): boolean {

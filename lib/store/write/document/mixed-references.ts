@@ -9,10 +9,10 @@ import {
   storedValues,
   typeChain,
   typeInternals,
-} from '../../../catalog/internals.js';
-import { copyPlain, entriesOf, isList, own } from '../../../catalog/json.js';
-import { parseId, scalarFor } from '../../../catalog/scalars.js';
-import { isMixedReference } from '../../../catalog/traits.js';
+} from '../../../mongoose/schema.js';
+import { copyPlain, entriesOf, isList, own } from '../../../bson/json.js';
+import { parseId, scalarFor } from '../../../bson/scalars.js';
+import { isMixedReference } from '../../../catalog/build/features.js';
 import type { AnyModel, Resource, Values } from '../../../catalog/types.js';
 import { nodeAt, type ValueNode } from '../../../mongoose/value-tree.js';
 import { trackingOf } from './tracking.js';

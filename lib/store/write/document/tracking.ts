@@ -1,7 +1,7 @@
 /** Takes charge of the inserts and updates that the documents of a request send. */
 import type { Document } from 'mongoose';
-import { schemaInternals, withoutMaps } from '../../../catalog/internals.js';
-import { valueAt } from '../../../catalog/json.js';
+import { schemaInternals, withoutMaps } from '../../../mongoose/schema.js';
+import { valueAt } from '../../../bson/json.js';
 import type { Filter, Resource, Values } from '../../../catalog/types.js';
 import { dropUnset } from '../../../catalog/unset.js';
 import {
@@ -16,10 +16,10 @@ import {
 import { isRepaired, originalOf } from '../../../mongoose/hydration.js';
 import { storedBytesOf } from '../../../mongoose/stored-bytes.js';
 import { leafText } from '../../../mongoose/value-tree.js';
-import { Baseline } from './baseline.js';
+import { Baseline } from '../../../mongoose/baseline.js';
 import { exactUpdate } from './exact-update.js';
-import { stillStored, stillWhole, withConditions } from './unchanged.js';
-import { LostSave } from '../../failures.js';
+import { stillStored, stillWhole, withConditions } from './save-conditions.js';
+import { LostSave } from '../../../mongoose/errors.js';
 
 export interface Tracked {
   /** Undefined for a new document, and for one that a plugin answered from its cache. */

@@ -1,0 +1,231 @@
+/** Pairs the items and entries that a client sends with the stored ones that they stand for. */
+import { canonical, likenessOf, partsOf, sourcesOf } from '../bson/json-likeness.js';
+import { movedKeys, pairChanged, pairEqual, type Pairs } from '../bson/pairing.js';
+import { storedValue, typeInternals } from '../mongoose/schema.js';
+import { isJsonObject, isPlainObject, own, toJson } from '../bson/json.js';
+import { keyText } from '../bson/scalars.js';
+import { objectsIn } from '../catalog/build/shapes.js';
+import type { Json, JsonObject, ObjectShape, Shape } from '../catalog/types.js';
+import { isEcho } from './unchanged.js';
+import type { Edit, Place } from './edit.js';
+import { holdsProtected, refuseReplacing } from './protected-parts.js';
+
+/** A stored value: as the caller reads it (undefined if they cannot), and as the document holds it. */
+export interface Current {
+  shown: Json | undefined;
+  live: unknown;
+  /** It is an item of an array or a value of a map. */
+  isItem?: boolean;
+  /** The document holds a default in its place. */
+  isDefault?: boolean;
+}
+
+/** The container that is being changed, and the shape of what it holds. */
+export interface Container {
+  item: Shape;
+  place: Place;
+  edit: Edit;
+}
+
+export const idOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);
+
+/** An item's id in its usual spelling, since an ObjectId may be sent in capitals. */
+export function spelledId({ fields }: ObjectShape, item: Json): string {
+  const shape = fields.get('_id')?.shape;
+  return keyText((shape?.kind === 'scalar' ? shape.scalar.decode(idOf(item)) : undefined) ?? idOf(item));
+}
+
+/** What tells an item from the others whatever else changes in it: its `_id`, or an `id` that is a virtual or in Mixed. */
+function identityOf(shape: Shape, item: Json | undefined): string | undefined {
+  if (!isJsonObject(item)) return undefined;
+  const [object] = objectsIn(shape);
+  const id =
+    item._id ?? (shape.kind === 'mixed' || object?.fields.get('id')?.computed ? item.id : null) ?? null;
+  if (id === null) return undefined;
+  return object ? spelledId(object, { _id: id }) : shape.kind === 'mixed' ? canonical(id) : undefined;
+}
+
+const storedJson = (live: unknown): Json => toJson(storedValue(live));
+
+function refuseUnpaired({ place }: Container): never {
+  refuseReplacing(place, 'Its items need ids, so that they can be matched.');
+}
+
+function hides({ item, edit }: Container, { live, shown }: Current): boolean {
+  return holdsProtected(item, storedValue(live), shown, edit, true);
+}
+
+/** The stored item behind each that the caller reads. `unseen` are those that a transform leaves out. */
+function storedItems(
+  container: Container,
+  shown: Json[],
+  live: unknown[],
+): { seen: Current[]; unseen: unknown[] } {
+  const stored = live.map(storedJson);
+  const keyOf = (item: Json): string | undefined => identityOf(container.item, item);
+  const isPartial = shown.length !== live.length;
+  const byId = pairEqual(shown.map(keyOf), stored.map(keyOf));
+  const claimed = new Set(byId);
+  const left = [...stored.keys()].filter((index) => !claimed.has(index));
+  const open = [...shown.keys()].filter((index) => byId[index] === undefined);
+  const [made, from] = [
+    open.map((index) => shown[index] ?? null),
+    left.map((index) => stored[index] ?? null),
+  ];
+  const sources = isPartial ? pairEqual(made.map(canonical), from.map(canonical)) : sourcesOf(made, from);
+
+  for (const [at, index] of open.entries()) byId[index] = left[sources[at] ?? -1];
+  if (byId.includes(undefined)) refuseUnpaired(container);
+  const isSeen = new Set(byId);
+  return {
+    seen: shown.map((item, index) => ({ shown: item, live: live[byId[index] ?? -1] })),
+    unseen: live.filter((_item, index) => !isSeen.has(index)),
+  };
+}
+
+/** What a stored value holds, where a null and a missing key are alike. */
+function contentOf(live: unknown): string {
+  const stored = storedJson(live);
+  return canonical(
+    isJsonObject(stored)
+      ? Object.fromEntries(Object.entries(stored).filter(([, each]) => each !== null))
+      : stored,
+  );
+}
+
+/** Items that read alike and hold different things can be told apart only by staying where they are. */
+function assertTwinsStay(container: Container, seen: Current[], pairs: Pairs, sentBack: Set<unknown>): void {
+  const twins = new Map<string, number[]>();
+  for (const [index, { shown }] of seen.entries()) {
+    const text = canonical(shown);
+    twins
+      .set(text, twins.get(text) ?? [])
+      .get(text)
+      ?.push(index);
+  }
+  const places = new Map(pairs.map((index, place) => [index, place]));
+  const growth = pairs.length - seen.length;
+  for (const indexes of twins.values()) {
+    const shifts = indexes.map((index) => (places.get(index) ?? NaN) - index);
+    if (indexes.length < 2 || !indexes.some((index) => sentBack.has(index))) continue;
+    if (shifts.every((shift) => shift === 0 || shift === growth)) continue;
+    if (new Set(indexes.map((index) => contentOf(seen[index]?.live))).size > 1) refuseUnpaired(container);
+  }
+}
+
+/** Whether an item brings back a masked value that is not its own match's, so that the mask would be stored. */
+function straysFromMask(
+  item: Shape,
+  input: Json[],
+  matches: (Current | undefined)[],
+  seen: Current[],
+): boolean {
+  const partOf = (value: unknown, key: string): string =>
+    isPlainObject(value) ? canonical(toJson(own(value, key))) : 'null';
+  // A setter undoes what a getter does, as with cents and dollars.
+  const masked = objectsIn(item)
+    .flatMap(({ fields }) => [...fields.values()])
+    .filter(
+      ({ altered, schemaType }) => altered && schemaType && typeInternals(schemaType).setters.length === 0,
+    );
+  return masked.some(({ key }) => {
+    const masks = new Set(
+      seen
+        .filter(
+          ({ shown, live }) =>
+            identityOf(item, shown) === undefined && partOf(shown, key) !== partOf(storedValue(live), key),
+        )
+        .map(({ shown }) => partOf(shown, key)),
+    );
+    masks.delete('null');
+    return input.some(
+      (each, index) =>
+        masks.has(partOf(each, key)) && partOf(each, key) !== partOf(matches[index]?.shown, key),
+    );
+  });
+}
+
+/**
+ * The stored item that each given one stands for: the one that reads the same, has its id, or else is most like
+ * it. A guess of the last kind is refused if hidden parts depend on it.
+ */
+export function matchItems(
+  container: Container,
+  input: Json[],
+  shown: Json[],
+  live: unknown[],
+): { matches: (Current | undefined)[]; unseen: unknown[] } {
+  const { item, edit } = container;
+  const { seen, unseen } = storedItems(container, shown, live);
+  // A client may know the id of an item that it does not read.
+  const stored = [...seen, ...unseen.map((each) => ({ shown: undefined, live: each }))];
+  const ids = input.map((each) => identityOf(item, each));
+  const storedIds = stored.map((each) =>
+    identityOf(item, each.shown === undefined ? storedJson(each.live) : each.shown),
+  );
+  const certain = pairEqual(ids, storedIds, pairEqual(input.map(canonical), shown.map(canonical)));
+
+  const [parts, storedParts] = [input.map(partsOf), shown.map(partsOf)];
+  const pairs = pairChanged(certain, seen.length, (index, other) => {
+    const likeness = likenessOf(parts[index] ?? new Set(), storedParts[other] ?? new Set());
+    if (storedIds[other] !== undefined && (item.kind !== 'mixed' || hides(container, seen[other] as Current)))
+      return undefined;
+    // A subdocument passes on its timestamps, so one common member is too little to go by.
+    return item.kind === 'mixed' || item.kind === 'array' || likeness > 0.5 ? likeness : 0;
+  });
+  const matches = pairs.map((index) => stored[index ?? -1]);
+
+  const isSure = (index: number): boolean =>
+    certain[index] !== undefined ||
+    (matches[index] !== undefined &&
+      isEcho(item, input[index] ?? null, matches[index].shown ?? null, edit.sees));
+  const placed = new Set(pairs.filter((_other, index) => isSure(index)));
+  const isGuessed = input.some((_each, index) => !isSure(index));
+  const isAtStake = (each: Current, other: number): boolean =>
+    !placed.has(other) && storedIds[other] === undefined && hides(container, each);
+  if ((isGuessed && seen.some(isAtStake)) || straysFromMask(item, input, matches, seen))
+    refuseUnpaired(container);
+  assertTwinsStay(container, seen, pairs, placed);
+
+  const named = new Set(pairs);
+  return { matches, unseen: unseen.filter((_each, index) => !named.has(seen.length + index)) };
+}
+
+/**
+ * For the entries of a map or a Mixed object: the key that each given value is stored under now, where that is
+ * another. A key that stays with an id, or a value that is only changed, is its own match.
+ */
+export function matchEntries(
+  container: Container,
+  input: JsonObject,
+  shown: JsonObject,
+  liveAt: (key: string) => unknown,
+): Map<string, string> {
+  const textsOf = (object: JsonObject): Map<string, string> =>
+    new Map(
+      Object.entries(object).map(([key, value]) => {
+        const id = identityOf(container.item, value);
+        return [key, id === undefined ? canonical(value) : `id ${id}`];
+      }),
+    );
+  const [after, before] = [textsOf(input), textsOf(shown)];
+  const moved = movedKeys(after, before);
+  const isHiding = (key: string): boolean =>
+    before.has(key) && hides(container, { shown: own(shown, key), live: liveAt(key) });
+
+  const departed = new Map<string | undefined, string[]>();
+  for (const [key, text] of before)
+    if (after.get(key) !== text)
+      departed
+        .set(text, departed.get(text) ?? [])
+        .get(text)
+        ?.push(key);
+  for (const [key, from] of moved) {
+    const twins = departed.get(before.get(from)) ?? [];
+    // The value under a key that stays may as well have been changed to equal the other.
+    const mayBeEdit = before.has(key) && identityOf(container.item, own(input, key)) === undefined;
+    const isUnsure = mayBeEdit ? isHiding(key) || isHiding(from) : twins.length > 1 && twins.some(isHiding);
+    if (isUnsure) refuseReplacing(container.place, 'Change one of its entries at a time.');
+  }
+  return moved;
+}

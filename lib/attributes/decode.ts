@@ -1,0 +1,197 @@
+/** A client's JSON as the values that a model takes, checked before Mongoose's loose casts can guess. */
+import { isDeepStrictEqual } from 'node:util';
+import { absentValue, variantOf } from './encode.js';
+import { typeInternals } from '../mongoose/schema.js';
+import { isJsonObject, own } from '../bson/json.js';
+import { isExactNumber, keyText } from '../bson/scalars.js';
+import type { Field, Json, JsonObject, ObjectShape, Shape, Values } from '../catalog/types.js';
+import { hasDefault } from '../catalog/unset.js';
+import { idOf, spelledId } from './array-items.js';
+import { isEcho } from './unchanged.js';
+import {
+  fieldNamed,
+  isOpen,
+  membersOf,
+  placeOf,
+  refuseChange,
+  reject,
+  type Edit,
+  type Place,
+} from './edit.js';
+
+export const sameAsAlias = 'the same as the other name for this field, or left out';
+
+// Mongoose drops the first three without a word, and it or the driver takes an object with one of the others
+// for its own.
+const reservedKey = /^(__proto__|constructor|prototype|_bsontype|toBSON|\$__.*|\$?isMongoose.*)$|\0/s;
+
+export function checkKey(key: string, inMap: boolean, place: Place, edit: Edit): boolean {
+  const fits = !reservedKey.test(key) && key.isWellFormed() && !(inMap && /^\$|\.|^$/.test(key));
+  if (!fits)
+    reject(
+      edit,
+      place,
+      `under another key: this one ${inMap ? 'is empty, has a dot, starts with $ or ' : ''}is reserved`,
+    );
+  return fits;
+}
+
+/**
+ * Free-form JSON is stored as data, `$` keys included, unless something in it could not be stored exactly.
+ */
+function checkJson(input: Json, place: Place, edit: Edit): void {
+  if (typeof input === 'number' && !isExactNumber(input))
+    reject(edit, place, 'a number that JSON carries exactly; send a longer one as a string');
+  if (typeof input === 'string' && !input.isWellFormed()) reject(edit, place, 'a string of valid Unicode');
+  if (typeof input !== 'object' || input === null) return;
+  for (const [key, item] of Object.entries(input)) {
+    const isPlain = typeof item === 'boolean' || item === null || Number.isSafeInteger(item);
+    if (!Array.isArray(input)) checkKey(key, false, placeOf(place, key), edit);
+    if (!isPlain) checkJson(item, placeOf(place, key), edit);
+  }
+}
+
+export function formOf(shape: Shape): string {
+  if (shape.kind === 'scalar') return shape.scalar.accepts;
+  if (shape.kind === 'union') return shape.options.map(formOf).join(', or ');
+  return shape.kind === 'array' ? 'an array' : 'an object';
+}
+
+/**
+ * The option of a union for a value: the one that gives it back as it was sent, or else the first that takes
+ * it.
+ */
+export function optionForInput(options: Shape[], input: Json): Shape | undefined {
+  const kinds = Array.isArray(input) ? ['array'] : isJsonObject(input) ? ['object', 'map'] : [];
+  const scalars = options.flatMap((option) =>
+    option.kind === 'scalar' && option.scalar.decode(input) !== undefined ? option : [],
+  );
+  return (
+    scalars.find(({ scalar }) => scalar.encode(scalar.decode(input)) === input) ??
+    options.find(({ kind }) => kinds.includes(kind) || kind === 'mixed') ??
+    scalars[0]
+  );
+}
+
+function newObject(shape: ObjectShape, input: JsonObject, place: Place, edit: Edit): Values | undefined {
+  const kind = shape.variants && (own(input, shape.variants.key) ?? null);
+  if (shape.variants && kind !== null && !shape.variants.shapes.has(keyText(kind))) {
+    reject(
+      edit,
+      placeOf(place, shape.variants.key),
+      `one of ${[...shape.variants.shapes.keys()].join(', ')}`,
+    );
+    return undefined;
+  }
+  if (shape.subdocument) edit.spend(1, place);
+  const values = newFields(variantOf(shape, input).fields, input, place, edit);
+  if (shape.variants && kind === null) Reflect.deleteProperty(values, shape.variants.key);
+  return values;
+}
+
+/** Gives `undefined`, and notes the problem, for a value that does not fit. */
+export function newValue(shape: Shape, input: Json, place: Place, edit: Edit): unknown {
+  if (input === null) return null;
+  switch (shape.kind) {
+    case 'scalar': {
+      const value = shape.scalar.decode(input);
+      if (value !== undefined) return value;
+      break;
+    }
+    case 'mixed': {
+      const known = edit.problems.length;
+      checkJson(input, place, edit);
+      // A copy, since Mongoose and hooks change it in place and a retry starts from the request again.
+      return edit.problems.length === known ? structuredClone(input) : undefined;
+    }
+    case 'array':
+      if (!Array.isArray(input)) break;
+      if (shape.item.kind === 'object') checkItemIds(shape.item, input, place, edit);
+      return input.map((item, index) => newValue(shape.item, item, placeOf(place, index), edit));
+    case 'map': {
+      if (!isJsonObject(input)) break;
+      edit.spend(Object.keys(input).length, place);
+      const entries = Object.entries(input).filter(([key]) => checkKey(key, true, placeOf(place, key), edit));
+      return Object.fromEntries(
+        entries.map(([key, item]) => [key, newValue(shape.value, item, placeOf(place, key), edit)]),
+      );
+    }
+    case 'union': {
+      const option = optionForInput(shape.options, input);
+      if (option) return newValue(option, input, place, edit);
+      break;
+    }
+    case 'object':
+      if (isJsonObject(input)) return newObject(shape, input, place, edit);
+  }
+  reject(edit, place, formOf(shape));
+  return undefined;
+}
+
+/** Items are matched by `_id`, so two with one id could not be told apart later. `stored` repeats may stay. */
+export function checkItemIds(
+  shape: ObjectShape,
+  items: Json[],
+  place: Place,
+  edit: Edit,
+  stored: Json[] = [],
+): void {
+  const idsOf = (list: Json[]): (string | null)[] =>
+    list.map((item) => (idOf(item) === null ? null : spelledId(shape, item)));
+  const room = new Map<string | null, number>();
+  for (const id of idsOf(stored)) room.set(id, (room.get(id) ?? 0) + 1);
+  for (const [index, id] of idsOf(items).entries()) {
+    const left = room.get(id) ?? 1;
+    if (id !== null && left <= 0)
+      reject(edit, placeOf(placeOf(place, index), '_id'), 'different from the ids of the other items');
+    room.set(id, left - 1);
+  }
+}
+
+/**
+ * Whether null on a new document is left out. A missing value reads as null, and the model's own setters and
+ * validators, which never see a missing value, may not expect that.
+ */
+function isNullAbsent({ unset, schemaType }: Field): boolean {
+  if (unset ?? false) return true;
+  if (!schemaType || hasDefault(schemaType) || schemaType.instance === 'Array') return false;
+  const { options, validators } = typeInternals(schemaType);
+  return options.set !== undefined || validators.some(({ type }) => type === 'user defined');
+}
+
+/**
+ * The values of a new document or subdocument. `placeFor` is for members that stand elsewhere in the request.
+ */
+export function newFields(
+  fields: Map<string, Field>,
+  input: JsonObject,
+  parent: Place,
+  edit: Edit,
+  placeFor = (name: string): Place => placeOf(parent, name),
+): Values {
+  const values: Values = {};
+  for (const [name, given] of membersOf(input, fields)) {
+    const field = fieldNamed(fields, name, parent, edit);
+    const { key, shape } = field;
+    if (field.mode === 'managed') continue;
+    if (!isOpen(field, true, edit)) {
+      const harmless =
+        given === null || (field.readable && isEcho(shape, given, absentValue(field, edit.sees), edit.sees));
+      if (!harmless) refuseChange(field, placeFor(name));
+      continue;
+    }
+    // None of these can be null; for an alias, the path's other name may have the value.
+    const cannotBeNull =
+      key === '_id' ||
+      key in values ||
+      field.computed !== undefined ||
+      isNullAbsent(field) ||
+      (shape.kind === 'object' && !shape.subdocument);
+    const value = given === null && cannotBeNull ? undefined : newValue(shape, given, placeFor(name), edit);
+    if (value === undefined) continue;
+    if ((values[key] ?? null) !== null && !isDeepStrictEqual(values[key], value))
+      reject(edit, placeFor(name), sameAsAlias);
+    values[key] = value;
+  }
+  return values;
+}

@@ -1,0 +1,159 @@
+/** Stored values to JSON. Only the fields in the catalog come out, whatever else a document holds. */
+import { typeInternals } from '../mongoose/schema.js';
+import { entriesOf, isHollow, isList, isPlainObject, own, toJson } from '../bson/json.js';
+import { keyText } from '../bson/scalars.js';
+import type { Sight } from '../catalog/visibility.js';
+import type { Field, Json, JsonObject, ObjectShape, Shape, Values } from '../catalog/types.js';
+
+const nothing: Values = Object.freeze({});
+
+/** The embedded discriminator that a value belongs to, or the shape itself. */
+export function variantOf(shape: ObjectShape, values: Values): ObjectShape {
+  return shape.variants?.shapes.get(keyText(values[shape.variants.key])) ?? shape;
+}
+
+function encodeScalar(
+  shape: Extract<Shape, { kind: 'scalar' }>,
+  shown: unknown,
+  stored: unknown,
+): Json | undefined {
+  const encoded = shape.scalar.encode(shown);
+  if (encoded !== undefined) return encoded;
+  // A populated reference stays an id: the document behind it has rules of its own.
+  const { ref, refPath } = typeInternals(shape.schemaType).options;
+  if ((ref ?? refPath) && isPlainObject(shown)) return stored === undefined ? undefined : keyText(stored);
+  if (!Object.is(shown, stored)) return toJson(shown);
+  try {
+    // A stored value of another type reads as hydration would cast it.
+    return shape.scalar.encode(typeInternals(shape.schemaType).cast(stored, undefined, true));
+  } catch {
+    return undefined;
+  }
+}
+
+function encodeItems(item: Shape, shown: unknown[], stored: unknown, sees: Sight): Json[] {
+  const originals = isList(stored) ? stored : [];
+  // A transform may drop or reorder items.
+  const originalOf = (value: unknown, index: number): unknown => {
+    if (shown === stored || !isPlainObject(value)) return originals[index];
+    const id = value._id ?? value.id;
+    const isIt = (other: unknown): boolean => isPlainObject(other) && keyText(other._id) === keyText(id);
+    return id === undefined || isIt(originals[index])
+      ? originals[index]
+      : (originals.find(isIt) ?? originals[index]);
+  };
+  return Array.from(
+    shown,
+    (value, index) => encodeValue(item, value, originalOf(value, index), sees) ?? null,
+  );
+}
+
+/** The option of a union that a stored value, or a JSON array or object, belongs to. */
+export function optionFor(options: Shape[], value: unknown): Shape | undefined {
+  const kinds = isList(value)
+    ? ['array', 'mixed']
+    : entriesOf(value)
+      ? ['object', 'map', 'mixed']
+      : ['mixed'];
+  return (
+    options.find((option) => option.kind === 'scalar' && option.scalar.encode(value) !== undefined) ??
+    options.find((option) => kinds.includes(option.kind))
+  );
+}
+
+/** Gives `undefined` for a stored value that cannot be read as its type. */
+function encodeValue(shape: Shape, shown: unknown, stored: unknown, sees: Sight): Json | undefined {
+  if (shown === null || shown === undefined) return null;
+  if (shape.kind === 'scalar') return encodeScalar(shape, shown, stored);
+  // A getter or transform may have turned a whole value into, say, a string.
+  if (!Object.is(shown, stored) && typeof shown !== 'object') return toJson(shown);
+
+  switch (shape.kind) {
+    case 'mixed':
+      return toJson(shown);
+    case 'array':
+      if (isList(shown)) return encodeItems(shape.item, shown, stored, sees);
+      return encodeValue(shape.item, shown, stored, sees) === undefined
+        ? undefined
+        : encodeItems(shape.item, [shown], [stored], sees);
+    case 'map': {
+      // Mongoose runs a getter of the values on the path `$*` too, which leaves that key behind.
+      const originals = new Map(entriesOf(stored));
+      const entries = entriesOf(shown)
+        ?.filter(([key]) => key !== '$*')
+        .map(([key, value]): [string, Json] => [
+          key,
+          encodeValue(shape.value, value, originals.get(key), sees) ?? null,
+        ]);
+      return entries && Object.fromEntries(entries);
+    }
+    case 'union': {
+      const option = optionFor(shape.options, shown);
+      if (option) return encodeValue(option, shown, stored, sees);
+      if (isList(shown) || isPlainObject(shown)) return undefined;
+      const readings = shape.options.map((each) =>
+        each.kind === 'scalar' ? encodeScalar(each, shown, stored) : undefined,
+      );
+      return readings.find((reading) => reading !== undefined);
+    }
+    case 'object': {
+      if (!isPlainObject(shown)) return undefined;
+      const original = isPlainObject(stored) ? stored : nothing;
+      return encodeFields(
+        variantOf(shape, shape.variants && original === nothing ? shown : original).fields.values(),
+        shown,
+        original,
+        sees,
+      );
+    }
+  }
+}
+
+/** What a path with no stored value reads as. It is never a value that could differ between two reads. */
+export function absentValue({ shape, fallback }: Field, sees: Sight): Json {
+  if (shape.kind === 'object' && !shape.subdocument)
+    return encodeFields(shape.fields.values(), nothing, nothing, sees);
+  const constant = fallback === undefined ? undefined : encodeValue(shape, fallback, fallback, sees);
+  if (constant !== undefined) return constant;
+  return shape.kind === 'array' ? [] : null;
+}
+
+/** Gives `undefined` for a field that `toJSON` removed from this document. */
+function encodeField(field: Field, shownIn: Values, storedIn: Values, sees: Sight): Json | undefined {
+  const { key, shape } = field;
+  // Most fields of most documents are lean scalars of the right type, which nothing inherited is.
+  const plain =
+    shownIn === storedIn && shape.kind === 'scalar' ? shape.scalar.encode(storedIn[key]) : undefined;
+  if (plain !== undefined) return plain;
+  const stored = own(storedIn, key);
+  // A transform that renames `_id` to `id` has not hidden it.
+  const shown =
+    shownIn === storedIn ? stored : key === '_id' ? (shownIn._id ?? shownIn.id) : own(shownIn, key);
+
+  if (shown === undefined) {
+    const removed = field.conditional || (!isHollow(stored) && !field.computed);
+    return removed && shownIn !== storedIn ? undefined : absentValue(field, sees);
+  }
+  // Hydration makes up an id for an old subdocument that has none.
+  if (field.computed) return key === 'id' && storedIn._id === undefined ? null : toJson(shown);
+  const nested = shape.kind === 'object' && !shape.subdocument;
+  // Hydration fills in function defaults, which are not stored.
+  if (stored === undefined && !nested && !(field.altered && field.fallback !== undefined))
+    return absentValue(field, sees);
+  const value = encodeValue(shape, shown, stored, sees);
+  return value === undefined || (value === null && nested) ? absentValue(field, sees) : value;
+}
+
+export function encodeFields(
+  fields: Iterable<Field>,
+  shown: Values,
+  stored: Values,
+  sees: Sight,
+): JsonObject {
+  const result: JsonObject = {};
+  for (const field of fields) {
+    const value = sees(field) ? encodeField(field, shown, stored, sees) : undefined;
+    if (value !== undefined) result[field.name] = value;
+  }
+  return result;
+}

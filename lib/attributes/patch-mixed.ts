@@ -1,0 +1,43 @@
+/** Free-form data is replaced whole, but a part that is sent back stays the value that it is, such as a Date. */
+import { bsonType, isJsonObject, isList, isPlainObject, own } from '../bson/json.js';
+import { itemsOf } from '../mongoose/schema.js';
+import type { Json, JsonObject, Values } from '../catalog/types.js';
+import { matchEntries, matchItems, type Container, type Current } from './array-items.js';
+import { isEcho } from './unchanged.js';
+import { placeOf } from './edit.js';
+import { checkKey, newValue } from './decode.js';
+
+const nothing: Current = { shown: undefined, live: undefined };
+
+function mergeObject(container: Container, input: JsonObject, shown: JsonObject, live: Values): Values {
+  const { place, edit } = container;
+  const moved = matchEntries(container, input, shown, (key) => own(live, key));
+  const taken = new Set(moved.values());
+  const unseen = Object.entries(live).filter(([key]) => !Object.hasOwn(shown, key));
+  const given = Object.entries(input)
+    .filter(([key]) => Object.hasOwn(shown, key) || checkKey(key, false, placeOf(place, key), edit))
+    .map(([key, item]): [string, unknown] => {
+      const from = moved.get(key) ?? key;
+      const current =
+        from === key && taken.has(key) ? nothing : { shown: own(shown, from), live: own(live, from) };
+      return [key, mergeMixed({ ...container, place: placeOf(place, key) }, item, current)];
+    });
+  return Object.fromEntries([...unseen, ...given]);
+}
+
+export function mergeMixed(container: Container, input: Json, { shown, live }: Current): unknown {
+  const { item: shape, place, edit } = container;
+  if (shown !== undefined && isEcho(shape, input, shown, edit.sees)) return live;
+  if (Array.isArray(input) && Array.isArray(shown) && isList(live)) {
+    const { matches, unseen } = matchItems(container, input, shown, itemsOf(live));
+    const items = input.map((item, index) =>
+      mergeMixed({ ...container, place: placeOf(place, index) }, item, matches[index] ?? nothing),
+    );
+    return [...items, ...unseen];
+  }
+  // The driver makes a DBRef of any object that has `$ref` and `$id`.
+  const members = bsonType(live) === 'DBRef' ? (live as { toJSON(): Values }).toJSON() : live;
+  return isJsonObject(input) && isJsonObject(shown) && isPlainObject(members)
+    ? mergeObject(container, input, shown, members)
+    : newValue(shape, input, place, edit);
+}

@@ -1,0 +1,363 @@
+/**
+ * Changes a stored document to a client's values. It sets only what differs from what the client reads, and
+ * sets it in place, so that masked values, hidden parts and keys that the schema lacks stay as they are.
+ */
+import { isDeepStrictEqual } from 'node:util';
+import type { Document } from 'mongoose';
+import { absentValue, optionFor, variantOf } from './encode.js';
+import {
+  defaultOf,
+  isDocument,
+  itemsOf,
+  reindex,
+  restoreItem,
+  storedValue,
+  typeChain,
+  typeInternals,
+} from '../mongoose/schema.js';
+import { entriesOf, isJsonObject, isList, own } from '../bson/json.js';
+import type { Field, Json, JsonObject, ObjectShape, Shape } from '../catalog/types.js';
+import { isOddMapKey } from '../mongoose/castable.js';
+import { matchEntries, matchItems, type Current } from './array-items.js';
+import { isEcho } from './unchanged.js';
+import {
+  fieldNamed,
+  isOpen,
+  membersOf,
+  placeOf,
+  refuseChange,
+  reject,
+  type Edit,
+  type Place,
+} from './edit.js';
+import { mergeMixed } from './patch-mixed.js';
+import { checkItemIds, checkKey, formOf, newValue, optionForInput, sameAsAlias } from './decode.js';
+import { holdsProtected, refuseReplacing } from './protected-parts.js';
+
+/** The document or subdocument that fields are set on, and the nested path within it. */
+export interface Holder {
+  document: Document;
+  prefix: string;
+}
+
+/** The value needs no setting: it is the same, or was changed in place. */
+const kept = Symbol('kept');
+
+/** For an array or a map that is set anew: the stored values that stay as they are, by their new places. */
+const keptItems = new WeakMap<object, Map<number | string, unknown>>();
+
+/** Puts back what `keptItems` has for a value that has been set, over what the setters of its items made of it. */
+function restoreKept(given: unknown, live: unknown): void {
+  const staying = typeof given === 'object' && given !== null ? keptItems.get(given) : undefined;
+  if (!staying) return;
+  for (const [key, value] of staying) restoreItem(live, key, value);
+  const items = new Map<unknown, unknown>(isList(live) ? itemsOf(live).entries() : entriesOf(live));
+  for (const [key, item] of isList(given) ? given.entries() : (entriesOf(given) ?? []))
+    restoreKept(item, items.get(key));
+}
+
+function reviseSubdocument(
+  shape: ObjectShape,
+  input: Json,
+  { shown, live }: Current,
+  place: Place,
+  edit: Edit,
+): unknown {
+  if (!isDocument(live) || shown === null || (input !== null && !isJsonObject(input)))
+    return newValue(shape, input, place, edit);
+  const stored = storedValue(live) as JsonObject;
+  const variant = variantOf(shape, stored);
+  const changesKind =
+    input !== null &&
+    shape.variants !== undefined &&
+    shape.variants.key in input &&
+    variantOf(shape, input) !== variant;
+  if (input === null || changesKind) {
+    if (!holdsProtected(shape, stored, shown, edit)) return newValue(shape, input, place, edit);
+    if (changesKind) refuseReplacing(place, 'Its kind has to stay.');
+  }
+  const identity = ['_id', shape.variants?.key];
+  const holder = { document: live, prefix: '' };
+  reviseFields(
+    variant.fields,
+    input ?? {},
+    isJsonObject(shown) ? shown : {},
+    holder,
+    place,
+    edit,
+    ({ key }) => !identity.includes(key),
+  );
+  return kept;
+}
+
+function reviseMap(
+  shape: Extract<Shape, { kind: 'map' }>,
+  input: Json,
+  current: Current,
+  place: Place,
+  edit: Edit,
+): unknown {
+  const { value } = shape;
+  const { shown } = current;
+  if (!(current.live instanceof Map) || !isJsonObject(input) || !isJsonObject(shown))
+    return newValue(shape, input, place, edit);
+  const stored = new Map(entriesOf(current.live));
+  const moved = matchEntries({ item: value, place, edit }, input, shown, (key) => stored.get(key));
+  // Mongoose would save a change to a map in an array or map under the wrong path, and MongoDB takes
+  // quadratic time over an update of many single keys. Such a map is changed in a copy, and set whole. So is
+  // one whose values move, that has a key which no path can name, or that is given a `{}`, which Mongoose
+  // takes for no change to a Date.
+  const isCopy =
+    current.isItem ??
+    (value.kind === 'map' ||
+      moved.size > 0 ||
+      (value.kind !== 'object' && JSON.stringify(input).includes('{}')) ||
+      [...stored.keys()].some(isOddMapKey) ||
+      (value.kind !== 'object' && Object.keys(input).length + stored.size > 500));
+  const live = (isCopy ? new Map(stored) : current.live) as Map<string, unknown>;
+  const staying = new Map(stored);
+  for (const key of Object.keys(shown).filter((each) => !Object.hasOwn(input, each))) {
+    live.delete(key);
+    staying.delete(key);
+    edit.changed = true;
+  }
+  const taken = new Set(moved.values());
+  for (const [key, item] of Object.entries(input)) {
+    const at = placeOf(place, key);
+    const from = moved.get(key) ?? (stored.has(key) && !taken.has(key) ? key : undefined);
+    const next =
+      from === undefined
+        ? newValue(value, item, at, edit)
+        : revise(value, item, { shown: own(shown, from), live: stored.get(from), isItem: true }, at, edit);
+    if ((next === kept && from === key) || !checkKey(key, true, at, edit)) continue;
+    edit.spend(1, at);
+    live.set(key, next === kept ? stored.get(from ?? key) : next);
+    if (next === kept) staying.set(key, live.get(key));
+    else staying.delete(key);
+    edit.changed = true;
+  }
+  if (!isCopy) return kept;
+  const whole = Object.fromEntries([...live].filter(([key]) => !isOddMapKey(key)));
+  keptItems.set(whole, staying);
+  return whole;
+}
+
+function reviseArray(
+  shape: Extract<Shape, { kind: 'array' }>,
+  input: Json,
+  current: Current,
+  place: Place,
+  edit: Edit,
+): unknown {
+  const { item } = shape;
+  const { shown } = current;
+  if (!isList(current.live) || (input !== null && !Array.isArray(input)))
+    return newValue(shape, input, place, edit);
+  const live = itemsOf(current.live);
+  if (!Array.isArray(shown)) {
+    if (holdsProtected(shape, storedValue(live), shown, edit))
+      refuseReplacing(place, 'Its items need ids, so that they can be matched.');
+    return newValue(shape, input, place, edit);
+  }
+  // The array is a default that reads do not show.
+  if (shown.length === 0 && current.isDefault) return newValue(shape, input, place, edit);
+
+  const given = input ?? [];
+  if (item.kind === 'object') checkItemIds(item, given, place, edit, shown);
+  const { matches, unseen } = matchItems({ item, place, edit }, given, shown, live);
+  const staying = new Map<number, unknown>();
+  const next = given.map((each, index) => {
+    const match = matches[index];
+    const at = placeOf(place, index);
+    const value = match
+      ? revise(item, each, { ...match, isItem: true }, at, edit)
+      : newValue(item, each, at, edit);
+    if (value === kept) staying.set(index, match?.live);
+    return value === kept ? match?.live : value;
+  });
+  for (const each of unseen) staying.set(next.push(each) - 1, each);
+  if (input === null && next.length === 0) return null;
+  if (next.length === live.length && next.every((each, index) => each === live[index] && staying.has(index)))
+    return kept;
+  reindex(next);
+  keptItems.set(next, staying);
+  return next;
+}
+
+function revise(shape: Shape, input: Json, current: Current, place: Place, edit: Edit): unknown {
+  const { shown, live } = current;
+  if (shown !== undefined && isEcho(shape, input, shown, edit.sees)) return kept;
+  switch (shape.kind) {
+    case 'scalar':
+      return newValue(shape, input, place, edit);
+    case 'mixed':
+      return mergeMixed({ item: shape, place, edit }, input, current);
+    case 'object':
+      return reviseSubdocument(shape, input, current, place, edit);
+    case 'array':
+      return reviseArray(shape, input, current, place, edit);
+    case 'map':
+      return reviseMap(shape, input, current, place, edit);
+    case 'union': {
+      const stored = storedValue(live);
+      const option = optionFor(shape.options, stored);
+      if (option && option === optionForInput(shape.options, input))
+        return revise(option, input, current, place, edit);
+      if (holdsProtected(shape, stored, shown, edit)) refuseReplacing(place, 'Its kind has to stay.');
+      return newValue(shape, input, place, edit);
+    }
+  }
+}
+
+/** Whether a field can be set on a stored document. `immutable` may be a function of the document. */
+export function isChangeable(
+  field: Pick<Field, 'schemaType'> & Parameters<typeof isOpen>[0],
+  document: Document,
+  edit: Edit,
+): boolean {
+  const immutable = field.schemaType && typeInternals(field.schemaType).options.immutable;
+  return (
+    isOpen(field, false, edit) && !(typeof immutable === 'function' && immutable.call(document, document))
+  );
+}
+
+/** Removes the key of a nested object whose members have been reset, unless it holds one that has to stay. */
+function removeNested(
+  { fields }: ObjectShape,
+  shown: JsonObject,
+  document: Document,
+  path: string,
+  edit: Edit,
+): void {
+  const keys = [...fields.values()].flatMap((field) => {
+    const { shape, key, computed } = field;
+    const member = own(shown, field.name);
+    if (member === undefined || computed || !isChangeable(field, document, edit)) return [];
+    if (shape.kind === 'object' && !shape.subdocument) {
+      removeNested(shape, isJsonObject(member) ? member : {}, document, `${path}.${key}`, edit);
+      return [];
+    }
+    const stored = storedValue(document.get(`${path}.${key}`, null, { getters: false }));
+    return holdsProtected(shape, stored, undefined, edit) ? [] : key;
+  });
+  if (!edit.baseline?.clear(document, path, keys)) return;
+  document.markModified(path);
+  edit.changed = true;
+}
+
+function reviseField(
+  field: Field,
+  input: Json,
+  shown: Json | undefined,
+  { document, prefix }: Holder,
+  place: Place,
+  edit: Edit,
+): void {
+  const { shape, key } = field;
+  // A client sends null for a field that this document does not show it.
+  const isBlank =
+    input === null &&
+    (key === '_id' || field.ignoresNull === true || (shown === undefined && field.readable));
+  if (field.mode === 'managed' || isBlank || (shown !== undefined && isEcho(shape, input, shown, edit.sees)))
+    return;
+  if (!isChangeable(field, document, edit))
+    refuseChange(field.mode === 'editable' && !edit.closed.has(field) ? { mode: 'immutable' } : field, place);
+
+  const path = prefix + key;
+  if (shape.kind === 'object' && !shape.subdocument) {
+    const holder = { document, prefix: `${path}.` };
+    const members = isJsonObject(shown) ? shown : {};
+    if (input !== null && !isJsonObject(input)) reject(edit, place, formOf(shape));
+    else reviseFields(shape.fields, input ?? {}, members, holder, place, edit, () => true);
+    if (input === null) removeNested(shape, members, document, path, edit);
+    return;
+  }
+  const live: unknown =
+    field.computed || !field.readable ? undefined : document.get(path, null, { getters: false });
+  const inner = { ...edit, changed: false };
+  const isDefault = document.$isDefault(path);
+  const revised = revise(shape, input, { shown, live, isDefault }, place, inner);
+  // An array stays one for the model's hooks, and loses its key when it is saved.
+  const next = revised === null && field.unset && shape.kind === 'array' ? [] : revised;
+  edit.changed ||= inner.changed;
+  // Mongoose skips the setters and validators of a value whose parts were changed in place.
+  const types = field.schemaType ? typeChain(field.schemaType) : [];
+  if (next === kept && inner.changed && types[0] && typeInternals(types[0]).setters.length)
+    document.set(path, live);
+  if (next === kept && inner.changed && types.some(({ validators }) => validators.length > 0))
+    document.markModified(path);
+  if (next === kept || next === undefined) return;
+  // Mongoose cannot cast a subdocument over a value of another type.
+  if (shape.kind === 'union') document.set(path, undefined);
+  document.set(path, next === null && field.unset ? undefined : next);
+  // To Mongoose, `{}` equals a Date and any other object that has no keys.
+  if (shape.kind !== 'scalar' && shape.kind !== 'object' && !field.computed) document.markModified(path);
+  // The value may equal a default that was never stored.
+  if (isDefault) {
+    edit.baseline?.forget(document, path);
+    document.markModified(path);
+  }
+  // A setter of the whole array may have moved the items.
+  if (types[0] && typeInternals(types[0]).setters.length === 0)
+    restoreKept(next, document.get(path, null, { getters: false }));
+  edit.changed = true;
+}
+
+/** Returns a field that was left out of a whole value to its default. */
+function resetField(field: Field, shown: Json, holder: Holder, place: Place, edit: Edit): void {
+  const { document, prefix } = holder;
+  const { shape, key, schemaType } = field;
+  if (
+    field.computed ||
+    edit.pinned?.includes(field.path) ||
+    !isChangeable(field, document, edit) ||
+    isEcho(shape, absentValue(field, edit.sees), shown, edit.sees)
+  )
+    return;
+  const stored = storedValue(document.get(prefix + key, null, { getters: false }));
+  if (!schemaType || holdsProtected(shape, stored, shown, edit)) {
+    reviseField(
+      field,
+      shape.kind === 'array' ? [] : shape.kind === 'map' ? {} : null,
+      shown,
+      holder,
+      place,
+      edit,
+    );
+    return;
+  }
+  document.set(prefix + key, defaultOf(schemaType, document));
+  edit.changed = true;
+}
+
+/** `resets` says which of the fields that `input` leaves out return to their defaults. */
+export function reviseFields(
+  fields: Map<string, Field>,
+  input: JsonObject,
+  shown: JsonObject,
+  holder: Holder,
+  place: Place,
+  edit: Edit,
+  resets: (field: Field) => boolean,
+): void {
+  const given = new Set<string>();
+  const changes = new Map<string, Json>();
+  for (const [name, value] of membersOf(input, fields)) {
+    const field = fieldNamed(fields, name, place, edit);
+    given.add(field.key);
+    // A path and its alias may both be sent, as long as they are not changed to different values.
+    const earlier = changes.get(field.key);
+    const isChange = !isDeepStrictEqual(value, own(shown, name));
+    if (isChange && earlier !== undefined && !isDeepStrictEqual(value, earlier))
+      reject(edit, placeOf(place, name), sameAsAlias);
+    if (isChange) changes.set(field.key, value);
+    reviseField(field, value, own(shown, name), holder, placeOf(place, name), edit);
+  }
+  for (const field of fields.values()) {
+    const current = own(shown, field.name);
+    // The place of a member that is not in the request is its parent's.
+    const at = { pointer: place.pointer, name: placeOf(place, field.name).name };
+    if (current !== undefined && !given.has(field.key) && resets(field))
+      resetField(field, current, holder, at, edit);
+  }
+}

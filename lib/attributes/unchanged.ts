@@ -1,0 +1,39 @@
+/** Tells a value that a client only sends back from one that it changes. */
+import { isDeepStrictEqual } from 'node:util';
+import { absentValue, variantOf } from './encode.js';
+import { isJsonObject, own } from '../bson/json.js';
+import type { Sight } from '../catalog/visibility.js';
+import type { Json, JsonObject, ObjectShape, Shape } from '../catalog/types.js';
+
+function isSameObject(shape: ObjectShape, input: JsonObject, shown: JsonObject, sees: Sight): boolean {
+  const { fields } = variantOf(shape, shown);
+  return [...new Set([...Object.keys(input), ...Object.keys(shown)])].every((name) => {
+    const field = fields.get(name);
+    const [given, current] = [own(input, name), own(shown, name)];
+    if (!field) return name.startsWith('@');
+    if (!sees(field)) return false;
+    if (field.mode === 'managed') return true;
+    if (current === undefined) return given === null;
+    if (given !== undefined) return isEcho(field.shape, given, current, sees);
+    return field.mode !== 'editable' || isDeepStrictEqual(current, absentValue(field, sees));
+  });
+}
+
+/** Whether `input` is what the caller reads as `shown`, in any spelling that its type accepts. */
+export function isEcho(shape: Shape, input: Json, shown: Json, sees: Sight): boolean {
+  if (input === shown) return true;
+  if (input === null || shown === null) return false;
+  if (shape.kind === 'scalar' && typeof input !== 'object') {
+    const value = shape.scalar.decode(input);
+    return value !== undefined && shape.scalar.encode(value) === shown;
+  }
+  if (shape.kind === 'array' && Array.isArray(input) && Array.isArray(shown)) {
+    return (
+      input.length === shown.length &&
+      input.every((item, index) => isEcho(shape.item, item, shown[index] ?? null, sees))
+    );
+  }
+  if (shape.kind === 'object' && isJsonObject(input) && isJsonObject(shown))
+    return isSameObject(shape, input, shown, sees);
+  return isDeepStrictEqual(input, shown);
+}

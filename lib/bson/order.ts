@@ -1,0 +1,174 @@
+/** MongoDB's order of values: https://www.mongodb.com/docs/manual/reference/bson-type-comparison-order/ */
+import type { mongo } from 'mongoose';
+import { binaryOf, bsonType, isList, isPlainObject, own } from './json.js';
+import { keyText } from './scalars.js';
+import type { Filter } from '../catalog/types.js';
+
+/** The `$type` names of each bracket, from the least. A comparison operator only matches within one. */
+const brackets = [
+  'null',
+  'number',
+  'string',
+  'object',
+  'array',
+  'binData',
+  'objectId',
+  'bool',
+  'date',
+  'timestamp',
+] as const;
+/** The `$type` names of all values but null. */
+export const valueTypes = [...brackets.slice(1), 'regex'];
+
+type Bracket = (typeof brackets)[number];
+
+function bracketOf(value: unknown): Bracket {
+  if (value === null || value === undefined) return 'null';
+  if (typeof value === 'string') return 'string';
+  if (typeof value === 'boolean') return 'bool';
+  if (value instanceof Date) return 'date';
+  if (isList(value)) return 'array';
+  const type = bsonType(value) ?? '';
+  if (typeof value !== 'object' || ['Decimal128', 'Long', 'Double', 'Int32'].includes(type)) return 'number';
+  if (type === 'ObjectId') return 'objectId';
+  if (type === 'Timestamp') return 'timestamp';
+  return binaryOf(value) ? 'binData' : 'object';
+}
+
+const rankOf = (value: unknown): number => brackets.indexOf(bracketOf(value));
+
+export type Comparator = (one: unknown, other: unknown) => number;
+
+const sign = <T>(one: T, other: T): number => (one < other ? -1 : one > other ? 1 : 0);
+
+/** A decimal numeral as an integer and a power of ten, for numbers that one double stands for. */
+function scaled(value: unknown): [bigint, number] | undefined {
+  const [, whole, fraction = '', exponent = '0'] =
+    /^(-?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i.exec(keyText(value)) ?? [];
+  return whole === undefined ? undefined : [BigInt(whole + fraction), Number(exponent) - fraction.length];
+}
+
+function compareNumbers(one: unknown, other: unknown): number {
+  const [a = NaN, b = NaN] = [one, other].map((value) =>
+    typeof value === 'number' ? value : Number(String(value)),
+  );
+  if (Number.isNaN(a) || Number.isNaN(b)) return sign(!Number.isNaN(a), !Number.isNaN(b));
+  if (a !== b || (typeof one === 'number' && typeof other === 'number')) return sign(a, b);
+  const [x, y] = [scaled(one), scaled(other)];
+  if (!x || !y) return 0;
+  const least = Math.min(x[1], y[1]);
+  return sign(x[0] * 10n ** BigInt(x[1] - least), y[0] * 10n ** BigInt(y[1] - least));
+}
+
+/** By code point, as UTF-8 bytes compare. JavaScript compares UTF-16 units, which puts emoji too early. */
+function compareCodePoints(one: string, other: string): number {
+  const length = Math.min(one.length, other.length);
+  for (let index = 0; index < length; index += 1) {
+    if (one[index] !== other[index]) return sign(one.codePointAt(index), other.codePointAt(index));
+  }
+  return sign(one.length, other.length);
+}
+
+/** The variants of a locale that Intl knows under another name than MongoDB does. */
+const shortVariants = new Map<string | undefined, string>([
+  ['phonebook', 'phonebk'],
+  ['traditional', 'trad'],
+  ['dictionary', 'dict'],
+  ['gb2312han', 'gb2312'],
+]);
+
+function textComparator(
+  collation: mongo.CollationOptions | undefined,
+): (one: string, other: string) => number {
+  if (!collation || collation.locale === 'simple') return compareCodePoints;
+  const { locale, strength = 3, caseLevel, numericOrdering, caseFirst, alternate } = collation;
+  const [language = '', variant] = locale.split('@collation=');
+  const collator = new Intl.Collator(language.replaceAll('_', '-').replace(/-POSIX$/, ''), {
+    sensitivity:
+      strength === 1 ? (caseLevel ? 'case' : 'base') : strength === 2 && !caseLevel ? 'accent' : 'variant',
+    numeric: numericOrdering,
+    caseFirst: caseFirst === 'upper' || caseFirst === 'lower' ? caseFirst : undefined,
+    ignorePunctuation: alternate === 'shifted',
+    usage: variant === 'search' ? 'search' : 'sort',
+    collation: (shortVariants.get(variant) ?? variant) as Intl.CollatorOptions['collation'],
+  });
+  return (one, other) => collator.compare(one, other);
+}
+
+export function bsonComparator(collation: mongo.CollationOptions | undefined): Comparator {
+  const compareText = textComparator(collation);
+  const compareMembers = (one: [string, unknown][], other: [string, unknown][]): number => {
+    for (const [index, [key, value]] of one.slice(0, other.length).entries()) {
+      const [otherKey = '', otherValue] = other[index] ?? [];
+      const order =
+        sign(rankOf(value), rankOf(otherValue)) ||
+        compareCodePoints(key, otherKey) ||
+        compare(value, otherValue);
+      if (order) return order;
+    }
+    return sign(one.length, other.length);
+  };
+  const compare: Comparator = (one, other) => {
+    const bracket = bracketOf(one);
+    if (bracket !== bracketOf(other)) return sign(rankOf(one), rankOf(other));
+    if (bracket === 'null') return 0;
+    if (bracket === 'number') return compareNumbers(one, other);
+    if (bracket === 'string') return compareText(one as string, other as string);
+    if (bracket === 'bool' || bracket === 'date') return sign(Number(one), Number(other));
+    const [a, b] = [binaryOf(one), binaryOf(other)];
+    if (a && b)
+      return (
+        sign(a.bytes.length, b.bytes.length) || sign(a.subtype, b.subtype) || Buffer.compare(a.bytes, b.bytes)
+      );
+    if (bracket === 'object' || bracket === 'array')
+      return compareMembers(Object.entries(one as object), Object.entries(other as object));
+    return compareCodePoints(keyText(one), keyText(other));
+  };
+  // As a sort value, an empty array comes even before null.
+  const isEmpty = (value: unknown): boolean => isList(value) && value.length === 0;
+  return (one, other) => sign(isEmpty(other), isEmpty(one)) || compare(one, other);
+}
+
+/**
+ * The values that MongoDB sorts a document by: null for an item that lacks the path, and `[]` for an empty
+ * array.
+ */
+export function sortValuesAt(value: unknown, path: string): unknown[] {
+  const follow = (holder: unknown, [key, ...rest]: string[]): unknown[] => {
+    if (key === undefined) return isList(holder) && holder.length ? holder : [holder ?? null];
+    if (isList(holder))
+      return holder.flatMap((item) => (isList(item) ? [null] : follow(item, [key, ...rest])));
+    return follow(isPlainObject(holder) ? own(holder, key) : undefined, rest);
+  };
+  return follow(value, path.split('.'));
+}
+
+/** The least of several values, or for a descending sort the greatest, as MongoDB sorts arrays. */
+export function extreme(values: unknown[], descending: boolean, compare: Comparator): unknown {
+  const isBetter = (value: unknown, best: unknown): boolean =>
+    compare(value, best) * (descending ? -1 : 1) < 0;
+  return values.length ? values.reduce((best, value) => (isBetter(value, best) ? value : best)) : null;
+}
+
+/** Whether all that lies between two values has their type, and so can be found by comparison operators. */
+export function spanOneType(one: unknown, other: unknown): boolean {
+  return rankOf(one) > 0 && rankOf(one) === rankOf(other) && !Number.isNaN(one) && !Number.isNaN(other);
+}
+
+/** The conditions, any of which puts the value at `path` after `value`, whatever type it is stored as. */
+export function beyond(path: string, value: unknown, descending: boolean, orEqual = false): Filter[] {
+  const rank = rankOf(value);
+  const others = brackets.filter(
+    (name, index) => name !== 'null' && name !== 'array' && (descending ? index < rank : index > rank),
+  );
+  const operator = (descending ? '$lt' : '$gt') + (orEqual ? 'e' : '');
+  // NaN sorts before every number, and compares with none.
+  const isNaN = Number.isNaN(value);
+  return [
+    ...(rank > 0 || orEqual ? [{ [path]: { [operator]: value ?? null } }] : []),
+    ...(isNaN && !descending ? [{ [path]: { $gte: -Infinity } }] : []),
+    ...(rank === 1 && descending && !isNaN ? [{ [path]: { $eq: NaN } }] : []),
+    ...(others.length ? [{ [path]: { $type: others } }] : []),
+    ...(descending ? [{ [path]: { $in: rank > 0 ? [null, []] : [[]] } }] : []),
+  ];
+}

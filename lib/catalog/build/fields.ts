@@ -1,0 +1,193 @@
+/** Gives a resource its attributes and relationships, under their public names. */
+import { quote, suggest } from '../../errors.js';
+import { typeInternals } from '../../mongoose/schema.js';
+import { fieldName, isMemberName } from './naming.js';
+import type { OnDelete } from '../options.js';
+import { optionsAt, type Blueprint } from './policy.js';
+import { inversesOf, nestedReferences, referenceAt } from './relationships.js';
+import { setupError } from './settings.js';
+import { fieldsWithin, objectsIn, topLevelFields } from './shapes.js';
+import type { Catalog, Field, InverseRelationship, Member, Relationship, Resource } from '../types.js';
+import { familyOf } from '../discriminators.js';
+
+/** Names a member and adds it, refusing a name that JSON:API forbids or that is taken. */
+function add(resource: Resource, member: Field | Relationship, blueprint: Blueprint, catalog: Catalog): void {
+  const { modelName } = resource.model;
+  const path = member.name;
+  // A subtype keeps the names of the paths it inherits, such as `vehicleType`.
+  const declarer = blueprint.layers.find(({ model }) => model.schema.pathType(path) !== 'adhocOrUndefined');
+  const name =
+    optionsAt(blueprint, path).findLast((options) => options.name)?.name ??
+    fieldName(path, declarer?.model.modelName ?? modelName, catalog.settings.naming.fields);
+  const fix = `Set fields: { '${path}': { name: '…' } }, or hidden: true.`;
+  if (!isMemberName(name) || name === 'id' || name === 'type') {
+    throw setupError(`${modelName}.${path} would be named ${quote(name)}, which JSON:API forbids. ${fix}`);
+  }
+  const rival = resource.attributes.get(name) ?? resource.relationships.get(name);
+  if (rival)
+    throw setupError(
+      `${modelName}.${rival.path} and ${modelName}.${path} are both named ${quote(name)}. ${fix}`,
+    );
+
+  member.name = name;
+  if ('kind' in member) resource.relationships.set(name, member);
+  else resource.attributes.set(name, member);
+  for (const each of 'kind' in member ? [member] : fieldsWithin(member)) {
+    if (each.readRules.length + each.whereRules.length) catalog.readGuarded.push({ resource, member: each });
+    if (each.whereRules.length) resource.whereGuarded.push(each);
+    if (each.writeRules.length) resource.writeGuarded.push(each);
+  }
+}
+
+function onDeleteAt(blueprint: Blueprint, path: string, catalog: Catalog): OnDelete {
+  const choices = [
+    catalog.settings.defaults,
+    ...blueprint.layers.map(({ options }) => options),
+    ...optionsAt(blueprint, path),
+  ];
+  return choices.findLast(({ onDelete }) => onDelete)?.onDelete ?? 'ignore';
+}
+
+/** Adds the attributes and the stored relationships. */
+export function addStoredMembers(resource: Resource, blueprint: Blueprint, catalog: Catalog): void {
+  const { model } = resource;
+  const fields = topLevelFields(blueprint);
+  const referring = new Set<string>();
+
+  for (const [path, schemaType] of Object.entries(model.schema.paths)) {
+    const reference = referenceAt(model, path, catalog.resources);
+    if (!reference) continue;
+    referring.add(path);
+    const onDelete = onDeleteAt(blueprint, path, catalog);
+    if (onDelete === 'unlink' && typeInternals(schemaType).options.immutable === true) {
+      throw setupError(
+        `${model.modelName}.${path} is immutable, so it cannot be unlinked. Give it another onDelete.`,
+      );
+    }
+    if (reference.refPath) resource.joinPaths.add(reference.refPath);
+    const field = fields.find(({ key }) => key === path);
+    const hidden: Member = {
+      name: path,
+      path,
+      readable: false,
+      mode: 'readOnly',
+      conditional: false,
+      readRules: [],
+      whereRules: [],
+      writeRules: [],
+    };
+    const relationship = { ...(field ?? hidden), ...reference, onDelete };
+    if (field) add(resource, relationship, blueprint, catalog);
+    for (const target of onDelete === 'ignore' ? [] : reference.targets)
+      target.referrers.push({ resource, relationship });
+  }
+  for (const field of fields) if (!referring.has(field.key)) add(resource, field, blueprint, catalog);
+
+  for (const [path, options] of Object.entries(blueprint.layers.at(-1)?.options.fields ?? {})) {
+    const where = `fields.${path} of ${model.modelName}`;
+    if (options?.name && path.includes('.'))
+      throw setupError(`${where} has a name, but keys inside a value are never renamed.`);
+    const isSpared =
+      options?.onDelete === 'ignore' && nestedReferences(model, catalog.resources).includes(path);
+    if (
+      options?.onDelete &&
+      model.schema.pathType(path) !== 'adhocOrUndefined' &&
+      !referring.has(path) &&
+      !isSpared
+    ) {
+      throw setupError(`${where} has onDelete, but is not a top-level reference to a served model.`);
+    }
+    if (
+      options?.writeOnly &&
+      (options.readOnly || options.hidden || options.readable || options.readableWhere)
+    ) {
+      throw setupError(`${where} cannot be writeOnly and also readOnly, hidden or readable. Keep one.`);
+    }
+  }
+}
+
+/** The members from the top of a resource down to a schema path, or `undefined` if one is hidden. */
+function membersAlong(resource: Resource, path: string): Member[] | undefined {
+  if (path === '_id') return [];
+  const [top, ...rest] = path.split('.');
+  const relationship = [...resource.relationships.values()].find((each) => each.path === path);
+  if (relationship) return [relationship];
+  let field = [...resource.attributes.values()].find(({ key }) => key === top);
+  const members = [field];
+  for (const key of rest) {
+    if (field?.shape.kind === 'mixed' || field?.shape.kind === 'map') break;
+    field = field && objectsIn(field.shape).flatMap((shape) => shape.fields.get(key) ?? [])[0];
+    members.push(field);
+  }
+  return members.every((member) => member !== undefined) ? members : undefined;
+}
+
+function countField(relationship: InverseRelationship): Field {
+  const { name, path, readable, readRules, whereRules } = relationship;
+  const member: Member = {
+    name,
+    path,
+    readable,
+    readRules,
+    whereRules,
+    writeRules: [],
+    mode: 'managed',
+    conditional: false,
+  };
+  return {
+    ...member,
+    key: path,
+    shape: { kind: 'mixed', custom: false },
+    altered: true,
+    count: relationship,
+  };
+}
+
+/** Adds the inverse relationships and their counts, once every resource has its stored members. */
+export function addInverseMembers(resource: Resource, blueprint: Blueprint, catalog: Catalog): void {
+  for (const { relationship, count, named } of inversesOf(blueprint, catalog.resources)) {
+    const [target] = relationship.targets;
+    // An inverse tells the values that it is joined on, so it is as visible as they are unless it is named.
+    const local = membersAlong(resource, relationship.local.path);
+    const foreign = membersAlong(target, relationship.foreign.path);
+    if (!named) {
+      if (!local || !foreign) continue;
+      const joined = [...local, ...foreign];
+      if (joined.some((member) => !member.readable || member.conditional)) continue;
+      relationship.readRules.push(...joined.flatMap((member) => member.readRules));
+    }
+    relationship.whereRules.push(...(local ?? []).flatMap((member) => member.whereRules));
+    relationship.foreignGuards = familyOf(target).flatMap((type) =>
+      (membersAlong(type, relationship.foreign.path) ?? [])
+        .filter(({ whereRules }) => whereRules.length)
+        .map((member) => ({ resource: type, member })),
+    );
+    resource.joinPaths.add(relationship.local.path);
+    target.joinPaths.add(relationship.foreign.path);
+    add(resource, count ? countField(relationship) : relationship, blueprint, catalog);
+  }
+}
+
+/** Refuses an option that names no path: a misspelt `hidden` would leave a field open. */
+export function checkNamedPaths(blueprint: Blueprint, family: Blueprint[]): void {
+  const { fields = {}, expose = [] } = blueprint.layers.at(-1)?.options ?? {};
+  const visited = family.flatMap((member) => [...member.visited]);
+  for (const path of [...Object.keys(fields), ...expose]) {
+    const declared = family.some(({ model }) => ['real', 'nested'].includes(model.schema.pathType(path)));
+    const isId = path === '_id' && expose.includes(path) && !(path in fields);
+    if (visited.includes(path) || isId || (declared && isUnderHidden(path, family))) continue;
+    throw setupError(
+      `the options of ${blueprint.model.modelName} name ${quote(path)}, which is not a path that can be configured: ` +
+        `a path of the schema, or a top-level virtual.${suggest(path, visited)}`,
+    );
+  }
+}
+
+/** The walk stops at a hidden path, so the paths inside one are never visited. */
+function isUnderHidden(path: string, family: Blueprint[]): boolean {
+  const parent = path.slice(0, Math.max(0, path.lastIndexOf('.')));
+  return (
+    parent !== '' &&
+    family.every(({ model }) => !['Mixed', 'Map'].includes(model.schema.paths[parent]?.instance ?? ''))
+  );
+}

@@ -1,0 +1,37 @@
+/** A base resource and its subtypes (discriminators), and the switches that apply to them. */
+import type { Document } from 'mongoose';
+import type { ErrorSource } from '../spec.js';
+import { refusal } from '../errors.js';
+import { modelOf } from '../mongoose/schema.js';
+import type { Switch } from './options.js';
+import { keyText } from '../bson/scalars.js';
+import type { Catalog, Resource, Values } from './types.js';
+
+/** The types that a resource's collection holds: its own, then its subtypes. */
+export function familyOf(resource: Resource): Resource[] {
+  return resource.subtypes.size ? [resource, ...resource.subtypes.values()] : [resource];
+}
+
+export function rootOf(resource: Resource): Resource {
+  return resource.base ?? resource;
+}
+
+export function isKindOf(resource: Resource, kind: Resource): boolean {
+  return resource === kind || resource.base === kind;
+}
+
+/** The type of a document that was read through `resource`. */
+export function typeOfValues(resource: Resource, values: Values): Resource {
+  if (!resource.subtypes.size || !resource.discriminator) return resource;
+  return resource.subtypes.get(keyText(values[resource.discriminator.key])) ?? resource;
+}
+
+export function typeOfDocument({ resources }: Catalog, document: Document): Resource | undefined {
+  return resources.find(({ model }) => model === modelOf(document));
+}
+
+/** Refuses what `only` or `except` has switched off. */
+export function assertEnabled(resource: Resource, action: Switch, source?: ErrorSource): void {
+  if (resource.enabled.has(action)) return;
+  throw refusal('action_not_allowed', `The type "${resource.type}" does not allow ${action}.`, source);
+}

@@ -1,0 +1,124 @@
+/** A document as it was loaded for a write: each value that hydration made, beside the BSON that it was made from. */
+import type { Document } from 'mongoose';
+import { exactDocument, isExactDocument, type ExactDocument } from '../bson/exact.js';
+import { sourcesOf } from '../bson/json-likeness.js';
+import { modelOf } from './schema.js';
+import { isList, toJson } from '../bson/json.js';
+import type { StoredBytes } from './stored-bytes.js';
+import { childOf, jsonOf, nodeAt, textOf, treeOf, type Members, type ValueNode } from './value-tree.js';
+
+interface Pairing {
+  stored: ExactDocument;
+  /** A node that is not here is a default, or something that an `init` hook made. */
+  storedAs: Map<ValueNode, unknown>;
+}
+
+const changed: ValueNode = { kind: 'leaf', value: undefined, text: 'changed' };
+
+export class Baseline {
+  readonly loaded: Members;
+  /** The nested objects that a client has set to null, each with the texts of the members that this reset. */
+  readonly cleared = new Map<ValueNode, Map<string, string>>();
+  readonly #subdocuments = new Map<Document, Members>();
+  /** The nodes that have a cleared object in them. */
+  readonly #aroundCleared = new Set<ValueNode>();
+  readonly #parents = new Map<ValueNode, ValueNode>();
+  #pairing: Pairing | undefined;
+
+  /** With `initHooks`, a loaded array may be in another order than the stored one. */
+  constructor(
+    readonly document: Document,
+    readonly source: StoredBytes,
+    readonly initHooks: boolean,
+  ) {
+    this.loaded = treeOf(document);
+    this.#index(this.loaded);
+    // What an `init` hook has set is meant to be saved.
+    for (const path of initHooks ? document.directModifiedPaths() : []) this.forget(document, path);
+  }
+
+  /** Makes the value at a path count as changed, although it may equal what was loaded. */
+  forget(holder: Document, path: string): void {
+    const keys = path.split('.');
+    const parent = nodeAt(this.loadedAs(holder), keys.slice(0, -1));
+    const key = keys.at(-1) ?? '';
+    if (parent && 'members' in parent && parent.members.has(key)) parent.members.set(key, { ...changed });
+  }
+
+  #index(node: ValueNode): void {
+    if (node.kind === 'leaf') return;
+    if (node.kind !== 'list' && node.document) this.#subdocuments.set(node.document, node);
+    for (const child of node.kind === 'list' ? node.items : node.members.values()) {
+      if (child.kind !== 'leaf') this.#parents.set(child, node);
+      this.#index(child);
+    }
+  }
+
+  #pair(node: ValueNode, stored: unknown, storedAs: Pairing['storedAs']): void {
+    if (stored === undefined) return;
+    storedAs.set(node, stored);
+    if (node.kind === 'list') {
+      // A single value reads as an array of one.
+      const items = isList(stored) ? stored : [stored];
+      const sources = this.initHooks ? sourcesOf(node.items.map(jsonOf), items.map(toJson)) : undefined;
+      for (const [index, item] of node.items.entries())
+        this.#pair(item, items[sources ? (sources[index] ?? -1) : index], storedAs);
+    } else if (node.kind !== 'leaf' && isExactDocument(stored)) {
+      for (const [key, member] of node.members) this.#pair(member, stored.get(key), storedAs);
+    }
+  }
+
+  /** The BSON is read when it is first needed. An update of single values never needs it. */
+  #paired(): Pairing {
+    if (!this.#pairing) {
+      const stored = exactDocument(this.source.bytes, modelOf(this.document).base.mongo.BSON);
+      this.#pairing = { stored, storedAs: new Map() };
+      this.#pair(this.loaded, stored, this.#pairing.storedAs);
+    }
+    return this.#pairing;
+  }
+
+  get stored(): ExactDocument {
+    return this.#paired().stored;
+  }
+
+  /** The stored value that a loaded node stands for. */
+  storedAs(node: ValueNode | undefined): unknown {
+    return node && this.#paired().storedAs.get(node);
+  }
+
+  /** Whether something is stored at a path that was loaded with a value, if only with a default. */
+  holds(path: string): boolean {
+    return this.storedAs(nodeAt(this.loaded, path.split('.'))) !== undefined;
+  }
+
+  /** What a subdocument held when it was loaded, wherever it has moved since. */
+  loadedAs(document: Document | undefined): Members | undefined {
+    return document && this.#subdocuments.get(document);
+  }
+
+  isUnchanged(loaded: ValueNode, current: ValueNode): boolean {
+    return !this.#aroundCleared.has(loaded) && textOf(loaded) === textOf(current);
+  }
+
+  /**
+   * Notes that a client has set a nested object to null, so that the members named by `keys` are not stored
+   * unless a hook sets them again. Gives whether that removes anything.
+   */
+  clear(holder: Document, path: string, keys: string[]): boolean {
+    const loaded = nodeAt(this.loadedAs(holder), path.split('.'));
+    const current = nodeAt(treeOf(holder), path.split('.'));
+    const stored = this.storedAs(loaded);
+    if (!loaded) return false;
+    const textAt = (key: string): string => {
+      const member = childOf(current, key);
+      return member ? textOf(member) : '';
+    };
+    this.cleared.set(loaded, new Map(keys.map((key) => [key, textAt(key)])));
+    for (let node: ValueNode | undefined = loaded; node; node = this.#parents.get(node))
+      this.#aroundCleared.add(node);
+    return isExactDocument(stored)
+      ? stored.size === 0 || keys.some((key) => stored.has(key))
+      : stored !== undefined;
+  }
+}

@@ -1,0 +1,229 @@
+/**
+ * What an error from the driver or from Mongoose means. Names and codes are used, which hold across versions.
+ */
+import { isPlainObject } from '../bson/json.js';
+
+interface Failure {
+  name?: string;
+  message?: string;
+  stack?: string;
+  code?: unknown;
+  cause?: unknown;
+  reason?: unknown;
+  errorResponse?: unknown;
+  errors?: unknown;
+  keyPattern?: unknown;
+  hasErrorLabel?(label: string): boolean;
+}
+
+const failureOf = (error: unknown): Failure => (typeof error === 'object' && error !== null ? error : {});
+
+/**
+ * An error and those it wraps: a bulk write wraps a network error, and Mongoose an async validator's or a
+ * duplicate key.
+ */
+function chainOf(error: unknown, depth = 0): Failure[] {
+  const failure = failureOf(error);
+  if (failure.name === undefined || depth > 4) return [];
+  const inner = [
+    failure.cause,
+    failure.reason,
+    failure.errorResponse,
+    ...(isPlainObject(failure.errors) ? Object.values(failure.errors) : []),
+  ];
+  return [failure, ...inner.flatMap((each) => chainOf(each, depth + 1))];
+}
+
+function hasCode({ name, code }: Failure, codes: number[]): boolean {
+  return name?.startsWith('Mongo') === true && typeof code === 'number' && codes.includes(code);
+}
+
+export function hasLabel(error: unknown, label: string): boolean {
+  return chainOf(error).some((failure) => failure.hasErrorLabel?.(label));
+}
+
+const networkErrors =
+  /^(MongoNetwork(Timeout)?Error|Mongo(ose)?ServerSelectionError|Mongo(PoolCleared|PoolClosed|ServerClosed|WaitQueueTimeout)Error|PoolCleared\w+)$/;
+// Host unreachable, shutting down, not primary, interrupted by an election, and the like.
+const failoverCodes = [6, 7, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
+
+/** When the server closes a socket just before a write, the driver lets Node's own error out. */
+function isBrokenSocket({ code, stack = '' }: Failure): boolean {
+  return (code === 'EPIPE' || code === 'ECONNRESET') && stack.includes('writeCommand');
+}
+
+/** The driver's commit trips over such an error, which has no labels, and throws this instead. */
+export function isBrokenCommit(error: unknown): boolean {
+  return error instanceof TypeError && error.message.includes('hasErrorLabel');
+}
+
+/** The connection or the primary was lost. The driver leaves some of these without a label. */
+export function isConnectionLoss(error: unknown): boolean {
+  return chainOf(error).some(
+    (failure) =>
+      networkErrors.test(failure.name ?? '') ||
+      hasCode(failure, failoverCodes) ||
+      isBrokenSocket(failure) ||
+      (failure.name === 'MongooseError' &&
+        /buffering timed out|timed out after|before initial connection/.test(failure.message ?? '')),
+  );
+}
+
+/** The host has closed the connection, so waiting is of no use. */
+export function isClosed(error: unknown): boolean {
+  return chainOf(error).some(({ name }) =>
+    /^Mongo(NotConnected|TopologyClosed|ClientClosed)Error$/.test(name ?? ''),
+  );
+}
+
+/** A `save()` that matched nothing. `loaded` is the BSON that its document was read from. */
+export class LostSave extends Error {
+  constructor(
+    cause: unknown,
+    readonly loaded: Buffer | undefined,
+  ) {
+    super('A save matched no document.', { cause });
+  }
+}
+
+export function isLostSave(error: unknown): boolean {
+  const { name } = failureOf(error);
+  return error instanceof LostSave || name === 'VersionError' || name === 'DocumentNotFoundError';
+}
+
+/** A write that was not applied because another one came first. */
+export function isLostRace(error: unknown): boolean {
+  return (
+    isLostSave(error) || (hasLabel(error, 'TransientTransactionError') && !isRefusedInTransaction(error))
+  );
+}
+
+/** The driver's `timeoutMS` has run out. The server may yet apply the command. */
+export function isClientTimeout(error: unknown): boolean {
+  return chainOf(error).some(({ name }) => name === 'MongoOperationTimeoutError');
+}
+
+export function isOutOfTime(error: unknown): boolean {
+  return chainOf(error).some((failure) => hasCode(failure, [50])) || isClientTimeout(error);
+}
+
+/** The write was applied on the primary, but its write concern was not met. */
+export function isUnreplicated(error: unknown): boolean {
+  return failureOf(error).name === 'MongoWriteConcernError';
+}
+
+/** A new primary does not know the transaction, but without the label its word on that is not final. */
+export function isUnconfirmedRefusal(error: unknown): boolean {
+  return hasCode(failureOf(error), [251]) && !hasLabel(error, 'TransientTransactionError');
+}
+
+const geoCodes = [13026, 13027, 13067, 13068, 16755, 16756, 16804];
+
+export function isBadLocation(error: unknown): boolean {
+  return hasCode(failureOf(error), geoCodes);
+}
+
+export function isBadPattern(error: unknown): boolean {
+  const failure = failureOf(error);
+  return (
+    hasCode(failure, [51091]) || (hasCode(failure, [2]) && /regular expression/i.test(failure.message ?? ''))
+  );
+}
+
+export function isSortOnArrays(error: unknown): boolean {
+  const failure = failureOf(error);
+  return hasCode(failure, [2]) && (failure.message ?? '').includes('parallel arrays');
+}
+
+/** Past 17 MiB the driver's own buffer overflows before the server can refuse. */
+export function isTooLarge(error: unknown): boolean {
+  return chainOf(error).some(
+    (failure) =>
+      hasCode(failure, [10334, 17419, 17420, 15]) ||
+      failure.code === 'ERR_BUFFER_OUT_OF_BOUNDS' ||
+      (failure.code === 'ERR_OUT_OF_RANGE' && /"offset".* 17825\d{3}/.test(failure.message ?? '')) ||
+      (/^(Mongo|BSON)/.test(failure.name ?? '') &&
+        /too large|larger than|exceeds maximum/i.test(failure.message ?? '')),
+  );
+}
+
+/**
+ * The collection's validator refused the document, or an index cannot take it: a bad point, language or
+ * array.
+ */
+export function isRejectedByCollection(error: unknown): boolean {
+  return hasCode(failureOf(error), [121, 171, 201, 16766, 17261, 17262, ...geoCodes]);
+}
+
+/** The paths of the unique index that a write ran into, and whether it is in the given collection. */
+export function duplicateKeyOf(
+  error: unknown,
+): { paths: string[]; isIn(collection: string): boolean } | undefined {
+  const failure = chainOf(error).find((each) => hasCode(each, [11000]));
+  if (!failure) return undefined;
+  return {
+    paths: isPlainObject(failure.keyPattern) ? Object.keys(failure.keyPattern) : [],
+    isIn: (collection) => failure.message?.includes(`.${collection} index:`) ?? false,
+  };
+}
+
+export interface PathError {
+  name?: string;
+  kind?: string;
+  message?: string;
+  value?: unknown;
+  reason?: unknown;
+}
+
+/** The errors of a Mongoose ValidationError by path, without those that only repeat a subdocument's. */
+export function pathErrorsOf(error: unknown): [string, PathError][] | undefined {
+  const { name, errors } = failureOf(error);
+  if (name !== 'ValidationError' || !isPlainObject(errors)) return undefined;
+  const entries = Object.entries(errors as Record<string, PathError>);
+  const leaves = entries.filter(([, each]) => each.name !== 'ValidationError');
+  return leaves.length ? leaves : entries;
+}
+
+/** A validator that failed because its own query did has not judged the value. */
+export function isDatabaseFailure(error: unknown): boolean {
+  return chainOf(error).some(({ name }) => /^Mongo[A-Z]/.test(name ?? '')) || isConnectionLoss(error);
+}
+
+const says = ({ message = '' }: Failure, words: RegExp): boolean => words.test(message);
+
+/** OperationNotSupportedInTransaction, or SnapshotUnavailable for good, although that is labelled transient. */
+export function isRefusedInTransaction(error: unknown): boolean {
+  return chainOf(error).some(
+    (failure) => hasCode(failure, [263]) || (hasCode(failure, [246]) && says(failure, /capped/i)),
+  );
+}
+
+/** What MongoDB cannot do with this kind of collection, if that is the cause. Its own message names the database. */
+export function collectionLimitOf(error: unknown): string | undefined {
+  if (isRefusedInTransaction(error))
+    return 'This request runs in a transaction, and uses a collection or a command that MongoDB allows in none.';
+  const chain = chainOf(error);
+  if (chain.some((failure) => hasCode(failure, [166])))
+    return 'The resource is stored in a view, which cannot be written.';
+  const refused = (words: RegExp): boolean =>
+    chain.some((failure) => hasCode(failure, [2, 20, 72, 10003]) && says(failure, words));
+  if (refused(/time-?series/i))
+    return 'The resource is stored in a time-series collection, where this MongoDB server cannot change or delete it.';
+  return refused(/capped/i)
+    ? 'The resource is stored in a capped collection, which does not allow this write or a document of this size.'
+    : undefined;
+}
+
+export function isUnauthorized(error: unknown): boolean {
+  return hasCode(failureOf(error), [13]);
+}
+
+/** IndexOptionsConflict: an index on the same keys exists under another name or with other options. */
+export function isIndexConflict(error: unknown): boolean {
+  return hasCode(failureOf(error), [85]);
+}
+
+export function isBadHint(error: unknown): boolean {
+  const failure = failureOf(error);
+  return hasCode(failure, [2]) && says(failure, /hint/i);
+}

@@ -1,0 +1,72 @@
+/**
+ * The text of a page cursor: base64url of a 4-byte checksum and a BSON document
+ * `{ v: 1, i: <_id>, k?: [<sort values>] }`. The checksum also covers the sort, so a cursor that is damaged,
+ * or used with another sort, is refused. It is no signature: a forged cursor only moves within the list.
+ */
+import { createHash } from 'node:crypto';
+import { bsonType, isList, isPlainObject } from '../bson/json.js';
+import type { Resource } from '../catalog/types.js';
+
+export interface Cursor {
+  key: unknown;
+  /**
+   * For a to-many in its stored order, the ids before and after. Left out when they are masked or too long
+   * for a URL. They are then read from the resource.
+   */
+  values?: unknown[];
+}
+
+const version = 1;
+const checksumBytes = 4;
+const mostBytes = 768;
+
+function checksum(payload: Uint8Array, sort: string): Buffer {
+  return createHash('sha256').update(`${sort}\n`).update(payload).digest().subarray(0, checksumBytes);
+}
+
+export function encodeCursor(resource: Resource, sort: string, { key, values }: Cursor): string {
+  const { BSON } = resource.model.base.mongo;
+  let payload = BSON.serialize({ v: version, i: key, ...(values && { k: values }) });
+  if (payload.length > mostBytes) payload = BSON.serialize({ v: version, i: key });
+  return Buffer.concat([checksum(payload, sort), payload]).toString('base64url');
+}
+
+/** Whether a value can stand in a comparison. A pattern or code there would be an error, or be run. */
+function isComparable(value: unknown): boolean {
+  if (isList(value)) return value.every(isComparable);
+  if (isPlainObject(value)) return Object.values(value).every(isComparable);
+  return (
+    value !== undefined &&
+    !(value instanceof RegExp) &&
+    !['Code', 'BSONRegExp'].includes(bsonType(value) ?? '')
+  );
+}
+
+/** Gives `undefined` for text that is not a cursor of this sort. */
+export function decodeCursor(
+  resource: Resource,
+  sort: string,
+  keys: number,
+  text: string,
+): Cursor | undefined {
+  const bytes = Buffer.from(text, 'base64url');
+  const payload = bytes.subarray(checksumBytes);
+  if (
+    bytes.toString('base64url') !== text ||
+    !checksum(payload, sort).equals(bytes.subarray(0, checksumBytes))
+  ) {
+    return undefined;
+  }
+  try {
+    const {
+      v,
+      i: key,
+      k: values,
+    } = resource.model.base.mongo.BSON.deserialize(payload) as Record<string, unknown>;
+    if (v !== version || !isComparable(key)) return undefined;
+    if (values === undefined) return { key };
+    return isList(values) && values.length === keys && isComparable(values) ? { key, values } : undefined;
+  } catch {
+    return undefined;
+  }
+}

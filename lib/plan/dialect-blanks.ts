@@ -1,0 +1,90 @@
+/** What the dialects make of a null or an empty array in a resource object, where clients send them unasked. */
+import { isJsonObject } from '../bson/json.js';
+import type { Sight } from '../catalog/visibility.js';
+import type { Json, JsonObject, Member, Resource } from '../catalog/types.js';
+import type { ResourceInput } from './operation.js';
+import type { View } from './read.js';
+
+export interface Members {
+  attributes: JsonObject;
+  relationships: JsonObject;
+}
+
+const isBlank = (value: Json | undefined): boolean =>
+  value === null || (Array.isArray(value) && value.length === 0);
+
+const only = (members: JsonObject, keeps: (name: string, value: Json) => boolean): JsonObject =>
+  Object.fromEntries(Object.entries(members).filter(([name, value]) => keeps(name, value)));
+
+const reads = (members: Map<string, Member>, name: string, sees: Sight): boolean => {
+  const member = members.get(name);
+  return member !== undefined && sees(member);
+};
+
+export function adaptMembers(
+  { catalog, sees }: View,
+  resource: Resource,
+  { attributes, relationships }: Members,
+): Members {
+  switch (catalog.settings.dialect) {
+    // Ember sends every field of its model, with null for those that it never received. An unknown name is treated
+    // like a hidden one, since the two must not be told apart.
+    case 'ember':
+      return {
+        attributes: only(
+          attributes,
+          (name, value) => value !== null || reads(resource.attributes, name, sees),
+        ),
+        relationships: only(
+          relationships,
+          (name, value) =>
+            !(isJsonObject(value) && isBlank(value.data)) || reads(resource.relationships, name, sees),
+        ),
+      };
+    // That library's SDK knows a relationship by its members, and so takes an empty one for an attribute.
+    case 'json-api-nestjs': {
+      const empty = only(
+        attributes,
+        (name, value) => isBlank(value) && reads(resource.relationships, name, sees),
+      );
+      const linkage = Object.fromEntries(Object.entries(empty).map(([name, data]) => [name, { data }]));
+      return {
+        attributes: only(attributes, (name) => !Object.hasOwn(empty, name)),
+        relationships: { ...linkage, ...relationships },
+      };
+    }
+    case undefined:
+      return { attributes, relationships };
+  }
+}
+
+/** For Ember, null in a create is a value that was never set, so the default applies. */
+export function adaptCreate({ settings }: View['catalog'], data: ResourceInput): ResourceInput {
+  if (settings.dialect !== 'ember') return data;
+  const attributes = only(data.attributes, (_name, value) => value !== null);
+  return {
+    ...data,
+    attributes,
+    relationships: data.relationships.filter(({ identifiers }) => identifiers.length > 0),
+  };
+}
+
+/**
+ * For Ember, an update leaves out the blanks for what this document does not show, and each inverse, of which Ember
+ * sends the part that it happens to know.
+ */
+export function adaptUpdate({ catalog, sees }: View, resource: Resource, data: ResourceInput): ResourceInput {
+  if (catalog.settings.dialect !== 'ember') return data;
+  return {
+    ...data,
+    attributes: only(
+      data.attributes,
+      (name, value) => value !== null || reads(resource.attributes, name, sees),
+    ),
+    relationships: data.relationships.filter(
+      ({ name, identifiers }) =>
+        resource.relationships.get(name)?.kind !== 'inverse' &&
+        (identifiers.length > 0 || reads(resource.relationships, name, sees)),
+    ),
+  };
+}

@@ -1,0 +1,112 @@
+/** A document as plain data: what is stored, and what the model's `toJSON` shows of it. */
+import type { Document } from 'mongoose';
+import { storedIdOf } from '../mongoose/hydration.js';
+import { typeOfValues } from '../catalog/discriminators.js';
+import { storedValues } from '../mongoose/schema.js';
+import { keyText } from '../bson/scalars.js';
+import { fieldsWithin } from '../catalog/build/shapes.js';
+import type { Field, Filter, Resource, Values } from '../catalog/types.js';
+
+export interface Snapshot {
+  /** The document's own type, which may be a subtype of the one it was read through. */
+  resource: Resource;
+  id: string;
+  stored: Values;
+  /** The same object as `stored` when `toJSON` would only copy it. */
+  shown: Values;
+  document?: Document;
+  /** The filters of `readableWhere` that the stored document matches, once `matchFieldRules` has asked. */
+  matches?: Set<Filter>;
+}
+
+/**
+ * Its id is spelled when it is first read: a filter may hold a quarter of a million of these for their keys
+ * alone.
+ */
+class LeanSnapshot implements Snapshot {
+  #id: string | undefined;
+
+  constructor(
+    readonly resource: Resource,
+    readonly stored: Values,
+  ) {}
+
+  get id(): string {
+    return (this.#id ??= keyText(this.stored._id));
+  }
+
+  get shown(): Values {
+    return this.stored;
+  }
+}
+
+export function snapshotOfValues(through: Resource, stored: Values): Snapshot {
+  return new LeanSnapshot(typeOfValues(through, stored), stored);
+}
+
+/** A getter written for whole documents may throw on an old one that lacks a value. */
+function getSafely(document: Document, { key }: Field): unknown {
+  try {
+    return document.get(key) ?? null;
+  } catch {
+    return null;
+  }
+}
+
+function tryToJson(document: Document, options: Values): Values | undefined {
+  try {
+    return document.toJSON({ minimize: false, ...options }) as Values;
+  } catch {
+    return undefined;
+  }
+}
+
+const isAltered = (field: Field): boolean => [...fieldsWithin(field)].some(({ altered }) => altered);
+
+/**
+ * One old document that `toJSON` throws on must not take its whole list down, nor show more than it should.
+ */
+function toJsonOf(document: Document, resource: Resource): Values {
+  const whole = tryToJson(document, {});
+  if (whole) return whole;
+  // Without getters, a transform still removes what it should. If the transform is what throws, nothing is
+  // shown.
+  const shown = tryToJson(document, { getters: false, virtuals: false });
+  if (!shown) return {};
+  // The getters run one by one. A value that holds further getters is left out, since it would come out
+  // unmasked.
+  for (const field of resource.attributes.values()) {
+    if (!isAltered(field) || (!field.computed && shown[field.key] === undefined)) continue;
+    const isWhole = field.computed ? !field.conditional : field.shape.kind === 'scalar';
+    shown[field.key] = isWhole ? getSafely(document, field) : undefined;
+  }
+  return shown;
+}
+
+/** `shown` is worked out when it is first read, since many snapshots are only joined on. */
+export function snapshotOfDocument(through: Resource, document: Document): Snapshot {
+  const stored = storedValues(document);
+  stored._id = storedIdOf(document);
+  const { resource, id } = snapshotOfValues(through, stored);
+  let shown: Values | undefined;
+  const show = (): Values => {
+    const getters = [...resource.attributes.values()].filter(
+      (field) => field.computed === 'getter' && field.readable,
+    );
+    const values = resource.traits.transforms ? toJsonOf(document, resource) : stored;
+    if (!getters.length) return values;
+    return {
+      ...values,
+      ...Object.fromEntries(getters.map((field) => [field.key, getSafely(document, field)])),
+    };
+  };
+  return {
+    resource,
+    id,
+    stored,
+    document,
+    get shown() {
+      return (shown ??= show());
+    },
+  };
+}

@@ -1,0 +1,83 @@
+/** A write, parsed and checked. Each route that writes makes these, and one executor runs them. */
+import type { LinkChange } from '../catalog/options.js';
+import type {
+  Field,
+  Json,
+  JsonObject,
+  Relationship,
+  Resource,
+  StoredRelationship,
+} from '../catalog/types.js';
+import type { Selection } from './read.js';
+
+/** A resource that a request names. One of `id` and `lid` is set. */
+export interface Identifier {
+  resource: Resource;
+  id?: string;
+  lid?: string;
+  /** Undefined when the URL names it. */
+  pointer?: string;
+}
+
+export interface LinkageInput {
+  name: string;
+  /** A to-one has one or none. */
+  identifiers: Identifier[];
+  pointer: string;
+}
+
+/**
+ * A resource object. Its field names are known to exist; its values are checked against the document they
+ * change.
+ */
+export interface ResourceInput {
+  resource: Resource;
+  id?: string;
+  lid?: string;
+  attributes: JsonObject;
+  relationships: LinkageInput[];
+  pointer: string;
+  /** The members that the object has, so that an error points at one that exists. */
+  has: { attributes: boolean; relationships: boolean };
+  /** Where the id stands, if that is not the member `id`. */
+  idPointer?: string;
+  /** The attributes that stand in `find_by` instead. */
+  borrowed?: { names: string[]; pointer: string };
+}
+
+export type KeyPart =
+  | { field: Field; value: Json; pointer: string }
+  | { relationship: StoredRelationship; linkage: LinkageInput };
+
+export type UpsertKey =
+  { by: 'id'; id: string; pointer: string } | { by: 'fields'; parts: KeyPart[]; pointer: string };
+
+interface Common {
+  /** What its result shows. */
+  selection: Selection;
+  /** Where it stands among atomic operations or bulk items. */
+  pointer?: string;
+  /** It is an item of a bulk route. */
+  bulk?: true;
+}
+
+export type Operation = Common &
+  (
+    | { kind: 'create'; data: ResourceInput }
+    | { kind: 'update'; target: Identifier; data: ResourceInput }
+    /** `PUT`: replaces the attributes, or creates. With `If-None-Match: *`, it `createsOnly`. */
+    | { kind: 'replace'; target: Identifier; data: ResourceInput; createsOnly: boolean }
+    /** `fresh` is what is created when nothing matches; `data` is patched onto a match if `update` is set. */
+    | { kind: 'upsert'; key: UpsertKey; data: ResourceInput; fresh: ResourceInput; update: boolean }
+    | { kind: 'delete'; target: Identifier }
+    | {
+        kind: 'link';
+        target: Identifier;
+        relationship: Relationship;
+        change: LinkChange;
+        linkage: LinkageInput;
+      }
+    | { kind: 'action'; target: Identifier; name: string; body: unknown }
+  );
+
+export type OperationOf<Kind extends Operation['kind']> = Extract<Operation, { kind: Kind }>;

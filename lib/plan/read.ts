@@ -1,0 +1,89 @@
+/** A read, parsed and checked: plain data for the store to run and the response to follow. */
+import type { Cursor } from './cursor.js';
+import type { Sight } from '../catalog/visibility.js';
+import type { Catalog, Relationship, Resource } from '../catalog/types.js';
+import type { ErrorObject, ErrorSource } from '../spec.js';
+
+/** What a request is parsed against: the catalog, as this caller sees it. */
+export interface View {
+  catalog: Catalog;
+  sees: Sight;
+}
+
+export interface IncludeNode {
+  name: string;
+  /** One for each type at this level that has a relationship of that name. */
+  relationships: Set<Relationship>;
+  children: IncludeNode[];
+}
+
+/** What a response shows of its resources: `include` and `fields`. */
+export interface Selection {
+  /** Undefined when nothing was asked for, and empty for `include=`. */
+  include: IncludeNode[] | undefined;
+  fields: Map<Resource, Set<string>>;
+  /** Each relationship in `include`, at any level. */
+  followed: Set<Relationship>;
+  /** Where `include` stands in the request. */
+  source: ErrorSource;
+  /** Of an operation's `params`: what the allow-lists dropped. */
+  ignored?: string[];
+}
+
+export type Comparison = 'in' | 'nin' | 'gt' | 'gte' | 'lt' | 'lte' | 'all';
+
+export type Condition =
+  | { kind: 'and' | 'or'; of: Condition[] }
+  | { kind: 'not'; of: Condition }
+  | {
+      kind: 'compare';
+      path: string;
+      comparison: Comparison;
+      values: unknown[];
+      parameter: string;
+      /** The values skip the schema's setters. */ verbatim?: boolean;
+    }
+  /** The id is one of these, which do not fit the schema's type. Each has the error for when nothing has it. */
+  | { kind: 'foreignIds'; ids: Map<string, ErrorObject> }
+  | { kind: 'pattern'; path: string; pattern: RegExp; parameter: string }
+  | { kind: 'exists'; path: string }
+  /** The relationship holds one of the ids, or with no `ids`, anything. */
+  | { kind: 'linked'; relationship: Relationship; ids?: string[]; parameter: string }
+  | { kind: 'related'; relationship: Relationship; target: Resource; where: Condition; parameter: string };
+
+export interface SortKey {
+  /** The relationships that lead to the resource which has `path`. */
+  through: { relationship: Relationship; target: Resource }[];
+  path: string;
+  descending: boolean;
+  /** It may hold several values. */
+  many: boolean;
+  /** Its stored value is not the one shown, so a cursor must not carry it. */
+  masked: boolean;
+}
+
+export interface OffsetPage {
+  style: 'number' | 'offset';
+  size: number;
+  offset: number;
+}
+
+export interface CursorPage {
+  style: 'cursor';
+  size: number;
+  after?: Cursor;
+  before?: Cursor;
+  /** The page ends at `before`, or with none, at the end of the list. */
+  backward: boolean;
+  /** The sort that its cursors belong to. */
+  signature: string;
+}
+
+export interface ListPlan {
+  filter: Condition | undefined;
+  sort: SortKey[];
+  page: OffsetPage | CursorPage;
+}
+
+/** The parameters of a query string, each with its values in order. */
+export type Parameters = Map<string, string[]>;

@@ -1,0 +1,60 @@
+/** What the store hands back: plain data for the response to render. */
+import type { Cursor } from './cursor.js';
+import type { Snapshot } from './loaded-record.js';
+import type { Field, JsonObject, Relationship, Resource } from '../catalog/types.js';
+
+/** A resource that exists for the caller, under its own type. */
+export interface Link {
+  resource: Resource;
+  id: string;
+}
+
+/** The fields of a type that a response shows. */
+export interface Shown {
+  attributes: Field[];
+  relationships: Relationship[];
+}
+
+/** A resource with all that is needed to render it. */
+export interface Row extends Link {
+  snapshot: Snapshot;
+  shown: Shown;
+  /** Of each relationship that has linkage in this response. */
+  linkage: Map<Relationship, Link[]> | undefined;
+  counts?: Map<Field, number>;
+  /** The attributes that a caller sent who may not read the resource. They stand in for the stored ones. */
+  sent?: JsonObject;
+}
+
+export interface Compound {
+  rows: Row[];
+  /** Undefined when no `include` was asked for. */
+  included: Row[] | undefined;
+}
+
+export interface PageFacts {
+  total?: number;
+  /** The total is from the collection's counter. */
+  estimated?: boolean;
+  hasPrev: boolean;
+  hasNext: boolean;
+  /** For a cursor page, one for each resource. */
+  cursors?: Cursor[];
+  /** A range between two cursors did not fit in the page. */
+  rangeTruncated?: boolean;
+}
+
+export interface LinkageResult {
+  links: Link[];
+  included: Row[] | undefined;
+  page?: PageFacts;
+}
+
+/** The result of one operation. */
+export interface Result {
+  compound?: Compound;
+  /** Whether an upsert or a `PUT` created its resource. */
+  created?: boolean;
+  /** What the allow-lists dropped from its `params`. */
+  ignored?: string[];
+}

@@ -1,0 +1,223 @@
+/** An Atomic Operations document as operations: https://jsonapi.org/ext/atomic */
+import type { LinkChange } from '../../catalog/options.js';
+import { isKnown, visibleNames } from '../../catalog/visibility.js';
+import type { Json, Resource } from '../../catalog/types.js';
+import { overLimit, pointerTo, quote, refusal, suggest } from '../../errors.js';
+import { queryView } from '../allow-list.js';
+import { assertChangeFits } from './resource-documents.js';
+import { envelopes, malformed, open, type RawOperation } from './envelope.js';
+import { parseFindBy } from './find-by.js';
+import { resolveHref } from './href.js';
+import {
+  declareLid,
+  documentView,
+  identify,
+  isDeclared,
+  parseLinkage,
+  typeNamed,
+  type DocumentView,
+} from './identifiers.js';
+import type { Identifier, Operation, ResourceInput } from '../../plan/operation.js';
+import type { Selection, View } from '../../plan/read.js';
+import { assertSameResource, parseResource } from './resource-object.js';
+import { everything, parseSelection, splitNames } from '../selection.js';
+
+/** One operation while it is parsed, with what its `ref` or `href` names. */
+interface Draft {
+  view: DocumentView;
+  raw: RawOperation;
+  pointer: string;
+  resource?: Resource;
+  target?: Identifier;
+  relationship?: { name: string; pointer: string };
+}
+
+const linkChanges: Record<string, LinkChange> = { add: 'add', update: 'replace', remove: 'remove' };
+const upserts: Record<string, { update: boolean }> = {
+  find_or_create: { update: false },
+  create_or_update: { update: true },
+  update_or_create: { update: true },
+};
+
+function locate(view: DocumentView, raw: RawOperation, pointer: string, bases: string[]): Draft {
+  const { ref, href } = raw;
+  if (ref && href) throw malformed('An operation has ref or href, not both.', pointer);
+  if (href) {
+    const at = `${pointer}/href`;
+    const address = resolveHref(view.catalog, href, bases, at);
+    const { resource } = address;
+    const target = address.kind === 'collection' ? undefined : { resource, id: address.id, pointer: at };
+    const relationship = address.kind === 'relationship' ? { name: address.name, pointer: at } : undefined;
+    return { view, raw, pointer, resource, target, relationship };
+  }
+  if (!ref) return { view, raw, pointer };
+
+  const at = `${pointer}/ref`;
+  const resource = typeNamed(view, ref.type, `${at}/type`);
+  if (typeof ref.id === 'string' && typeof ref.lid === 'string')
+    throw malformed('A ref has an id or a lid, not both.', at);
+  const relationship = ref.relationship
+    ? { name: ref.relationship, pointer: `${at}/relationship` }
+    : undefined;
+  return { view, raw, pointer, resource, target: identify(view, resource, ref, at), relationship };
+}
+
+function selectionOf({ view, raw, pointer }: Draft, resource: Resource | undefined): Selection {
+  if (raw.params === undefined || raw.params === null) return everything;
+  const at = `${pointer}/params`;
+  if (!resource) throw malformed('This operation returns no resource, so params means nothing on it.', at);
+  const { include, fields } = open(envelopes.params, raw.params, at);
+  const noting = queryView(view);
+  const selection = parseSelection(noting, [resource], {
+    include:
+      include === undefined || include === null
+        ? undefined
+        : { paths: splitNames(include), source: { pointer: `${at}/include` } },
+    fields: Object.entries(fields ?? {})
+      .filter(([type]) => !type.startsWith('@'))
+      .map(([type, names]) => ({
+        type,
+        // Joi does not look at a `__proto__` key, which is no type and so is refused before its names are
+        // read.
+        names: view.catalog.byType.has(type) ? splitNames(names) : [],
+        source: { pointer: pointerTo(`${at}/fields`, type) },
+      })),
+  });
+  return { ...selection, ignored: noting.ignored };
+}
+
+function dataOf({ view, raw, pointer, resource }: Draft): ResourceInput {
+  if (raw.data === undefined) throw malformed(`The operation ${raw.op} needs data.`, pointer);
+  return parseResource(view, raw.data, `${pointer}/data`, resource);
+}
+
+function parseLink(
+  draft: Draft,
+  target: Identifier,
+  { name, pointer: at }: { name: string; pointer: string },
+): Operation {
+  const { view, raw, pointer } = draft;
+  const change = linkChanges[raw.op];
+  if (!change) throw malformed(`${raw.op} works on resources, not on relationships.`, at);
+  const { relationships, type } = target.resource;
+  const relationship = relationships.get(name);
+  if (!relationship || !isKnown(relationship, view.sees)) {
+    const hint = suggest(name, visibleNames(relationships.values(), view.sees));
+    throw refusal('unknown_field', `The type "${type}" has no relationship ${quote(name)}.${hint}`, {
+      pointer: at,
+    });
+  }
+  assertChangeFits(view, relationship, change, `${pointer}/op`);
+  if (raw.data === undefined)
+    throw malformed('An operation on a relationship needs its linkage in data.', pointer);
+  const linkage = parseLinkage(view, relationship, raw.data, pointer);
+  return {
+    kind: 'link',
+    target,
+    relationship,
+    change,
+    linkage,
+    selection: selectionOf(draft, undefined),
+    pointer,
+  };
+}
+
+/** `add` and the upserts. Their target, if any, is the collection; some clients name the new resource. */
+function parseCreation(draft: Draft): Operation {
+  const { view, raw, pointer, target } = draft;
+  const data = dataOf(draft);
+  if (target && (target.id === undefined || target.id !== data.id)) {
+    throw malformed(
+      `${raw.op} needs no ref; its href, if any, is the collection.`,
+      target.pointer ?? pointer,
+    );
+  }
+  const upsert = upserts[raw.op];
+  const found = upsert && parseFindBy(view, raw.find_by ?? undefined, data, pointer);
+  const selection = selectionOf(draft, data.resource);
+  declareLid(view, data);
+  return found
+    ? { kind: 'upsert', ...found, ...upsert, data, selection, pointer }
+    : { kind: 'create', data, selection, pointer };
+}
+
+function parseUpdate(draft: Draft): Operation {
+  const { view, pointer } = draft;
+  const data = dataOf(draft);
+  const target = draft.target ?? identify(view, data.resource, data, data.pointer);
+  // A resource that was added with both an id and a lid goes by either.
+  const idOf = ({ resource, id, lid }: Identifier): string | undefined =>
+    id ?? view.lids.get(resource)?.get(lid ?? '');
+  const isKnownAlias = idOf(data) !== undefined && idOf(data) === idOf(target);
+  if (draft.target && (data.id ?? data.lid) !== undefined && !isKnownAlias) assertSameResource(target, data);
+  // Beside an id, a lid that is new becomes a second name for the resource.
+  const binds = data.lid !== undefined && !isDeclared(view, data.resource, data.lid);
+  if (binds) declareLid(view, data);
+  const selection = selectionOf(draft, data.resource);
+  return { kind: 'update', target, data: binds ? data : { ...data, lid: undefined }, selection, pointer };
+}
+
+function checkMembers(view: View, raw: RawOperation, pointer: string): void {
+  const { proposals } = view.catalog.settings.operations;
+  const published = Object.keys(linkChanges);
+  const codes = proposals ? [...published, ...Object.keys(upserts)] : published;
+  if (!codes.includes(raw.op)) {
+    throw malformed(
+      `op must be one of ${codes.join(', ')}, not ${quote(raw.op)}.${suggest(raw.op, codes)}`,
+      `${pointer}/op`,
+    );
+  }
+  const has = (member: keyof RawOperation): boolean => raw[member] !== undefined && raw[member] !== null;
+  const refuse = (members: (keyof RawOperation)[], reason: string): void => {
+    const member = members.find(has);
+    if (member) throw malformed(`The member "${member}" ${reason}.`, `${pointer}/${member}`);
+  };
+  if (!proposals)
+    refuse(
+      ['params', 'find_by', 'include', 'fields'],
+      'goes beyond the published extension; params and find_by are switched off',
+    );
+  refuse(['include', 'fields'], 'belongs in params');
+  if (published.includes(raw.op)) refuse(['find_by'], 'is for find_or_create and create_or_update');
+}
+
+function parseOperation(view: DocumentView, value: Json, pointer: string, bases: string[]): Operation {
+  const raw = open(envelopes.operation, value, pointer);
+  checkMembers(view, raw, pointer);
+  const draft = locate(view, raw, pointer, bases);
+  const { target, relationship } = draft;
+  if (target && relationship) return parseLink(draft, target, relationship);
+  if (raw.op === 'update') return parseUpdate(draft);
+  if (raw.op !== 'remove') return parseCreation(draft);
+
+  if (!target) throw malformed('remove needs a ref or an href that names a resource.', pointer);
+  // Linkage here means that `relationship` was forgotten, and the owner is not what should go.
+  if (Array.isArray(raw.data))
+    throw malformed('To remove members of a relationship, name it in ref.relationship.', `${pointer}/data`);
+  if (raw.data !== undefined && raw.data !== null) assertSameResource(target, dataOf(draft));
+  return { kind: 'delete', target, selection: selectionOf(draft, undefined), pointer };
+}
+
+/** `bases` are the URLs or paths that an `href` may start with. */
+export function parseAtomic(view: View, body: Json, bases: string[]): Operation[] {
+  const document = open(envelopes.atomicDocument, body, '');
+  const foreign = ['data', 'included', 'errors', 'atomic:results'].find(
+    (member) => (document[member] ?? null) !== null,
+  );
+  if (foreign) throw malformed(`A document with atomic:operations cannot have ${foreign}.`, `/${foreign}`);
+
+  const list = document['atomic:operations'];
+  const at = '/atomic:operations';
+  const { operations: most } = view.catalog.settings.limits;
+  if (list.length > most) {
+    throw overLimit(
+      `There are ${list.length} operations`,
+      'operations',
+      most,
+      { pointer: at },
+      'too_many_operations',
+    );
+  }
+  const shared = documentView(view);
+  return list.map((value, index) => parseOperation(shared, value, `${at}/${index}`, bases));
+}

@@ -1,0 +1,121 @@
+/**
+ * The members that JSON:API defines, checked with Joi. Members it does not define are ignored, as it demands.
+ */
+import Joi from 'joi';
+import type { Json, JsonObject } from '../../catalog/types.js';
+import { pointerTo, refusal, type JsonApiError } from '../../errors.js';
+
+type Optional<T> = T | null | undefined;
+
+export interface RawResource {
+  type: string;
+  id: Optional<string>;
+  lid: Optional<string>;
+  attributes: Optional<JsonObject>;
+  relationships: Optional<JsonObject>;
+}
+
+export interface RawRef {
+  type: string;
+  id: Optional<string>;
+  lid: Optional<string>;
+  relationship: Optional<string>;
+}
+
+type Names = string | string[];
+
+export interface RawParams {
+  include: Optional<Names>;
+  fields: Optional<Record<string, Names>>;
+}
+
+export interface RawOperation {
+  op: string;
+  ref: Optional<RawRef>;
+  href: Optional<string>;
+  data?: Json;
+  find_by?: Json;
+  params?: Json;
+  include?: Json;
+  fields?: Json;
+}
+
+/** A Joi schema, and the type of the values that pass it. */
+export interface Envelope<T> {
+  schema: Joi.Schema<T>;
+  name: string;
+}
+
+const text = Joi.string().allow(null);
+const object = Joi.object().allow(null);
+const id = text.allow('');
+const names = Joi.alternatives(Joi.string().allow(''), Joi.array().items(Joi.string()));
+
+function envelope<T>(name: string, schema: Joi.Schema): Envelope<T> {
+  return { name, schema: schema.prefs({ convert: false, errors: { label: false } }) as Joi.Schema<T> };
+}
+
+/**
+ * An object that may have other members too. The optional ones are given as patterns, because Joi works
+ * through each declared key, even one that is absent.
+ */
+function members(required: Joi.SchemaMap, optional: Record<string, Joi.Schema>): Joi.ObjectSchema {
+  return Object.entries(optional).reduce(
+    (schema, [name, member]) => schema.pattern(new RegExp(`^${name}$`), member),
+    Joi.object(required).unknown(),
+  );
+}
+
+const common = { meta: object, links: object, jsonapi: object };
+const type = Joi.string().required();
+
+export const envelopes = {
+  document: envelope<{ data: Json; included?: Json }>(
+    'The document',
+    members({ data: Joi.any().required() }, { ...common, included: Joi.array().allow(null) }),
+  ),
+  atomicDocument: envelope<{ 'atomic:operations': Json[] } & JsonObject>(
+    'The document',
+    members({ 'atomic:operations': Joi.array().min(1).required() }, common),
+  ),
+  resource: envelope<RawResource>(
+    'A resource object',
+    members(
+      { type },
+      { id, lid: text, attributes: object, relationships: object, links: object, meta: object },
+    ),
+  ),
+  operation: envelope<RawOperation>(
+    'An operation',
+    members(
+      { op: Joi.string().required() },
+      { ref: members({ type }, { id, lid: text, relationship: text }).allow(null), href: text, meta: object },
+    ),
+  ),
+  params: envelope<RawParams>(
+    'params',
+    Joi.object({
+      include: names.allow(null),
+      fields: Joi.object().pattern(/^@/, Joi.any()).pattern(Joi.string(), names).allow(null),
+    })
+      .pattern(/^@/, Joi.any())
+      .messages({
+        'object.unknown': 'is not allowed: params has include and fields',
+      }),
+  ),
+};
+
+export function malformed(detail: string, pointer: string): JsonApiError {
+  return refusal('invalid_document', detail, { pointer });
+}
+
+/** Gives the value itself, not Joi's copy of it, which would turn a `__proto__` key into a prototype. */
+export function open<T>({ schema, name }: Envelope<T>, value: Json | undefined, pointer: string): T {
+  const detail = schema.validate(value ?? null).error?.details[0];
+  if (!detail) return value as T;
+  const member = detail.path.at(-1);
+  // A pointer must lead to something that is in the request.
+  const path = detail.type === 'any.required' ? detail.path.slice(0, -1) : detail.path;
+  const subject = member === undefined ? name : `The member "${member}"`;
+  throw malformed(`${subject} ${detail.message}.`, path.reduce<string>(pointerTo, pointer));
+}

@@ -1,0 +1,152 @@
+/** The `find_by` member of `find_or_create` and `create_or_update`. */
+import { familyOf } from '../../catalog/discriminators.js';
+import { isJsonObject, own } from '../../bson/json.js';
+import type { Json, JsonObject, Resource } from '../../catalog/types.js';
+import { pointerTo, quote, refusal, type JsonApiError } from '../../errors.js';
+import { unknownMember } from '../field-path.js';
+import type { DocumentView } from './identifiers.js';
+import type { KeyPart, ResourceInput, UpsertKey } from '../../plan/operation.js';
+import { parseAttributes, parseRelationships } from './resource-object.js';
+import { isLimited } from '../../catalog/visibility.js';
+import { needsListing } from '../allow-list.js';
+
+const forms = 'a list of field names, "id", "lid", or an object with attributes and relationships';
+
+function invalid(detail: string, pointer: string): JsonApiError {
+  return refusal('invalid_find_by', detail, { pointer });
+}
+
+function assertListed({ type, findBy }: Resource, names: string[], pointer: string): void {
+  const isKey = (key: readonly string[]): boolean =>
+    key.length === names.length && key.every((name) => names.includes(name));
+  if (!findBy || findBy.some(isKey)) return;
+  throw invalid(
+    `The type "${type}" cannot be found by ${JSON.stringify(names)}: findBy does not list that key.`,
+    pointer,
+  );
+}
+
+/** `values` is where the key's values are: the operation's data, or `find_by` itself. */
+function keyPart(view: DocumentView, values: ResourceInput, name: string, pointer: string): KeyPart {
+  const { resource } = values;
+  const lookUp = ({ attributes, relationships }: Resource) => attributes.get(name) ?? relationships.get(name);
+  const member = lookUp(resource);
+  const twins = familyOf(resource).map(lookUp);
+  if (!member || !twins.every((twin) => twin && view.sees(twin)))
+    throw unknownMember(view, resource, name, { pointer });
+  const usable =
+    'kind' in member
+      ? member.kind === 'stored' && !member.many && !member.dynamicRef
+      : member.shape.kind === 'scalar';
+  if (!usable || twins.some((twin) => twin && (twin.conditional || isLimited(twin, view.sees)))) {
+    throw invalid(
+      `${quote(name)} cannot be part of a key: that takes stored single values and to-one relationships.`,
+      pointer,
+    );
+  }
+  const masked = twins.some((twin) => twin && !('kind' in twin) && twin.altered);
+  if (!resource.findBy && needsListing(view, { masked }))
+    throw invalid(
+      `${quote(name)} is not shown as it is stored, so it is a key only where findBy lists it.`,
+      pointer,
+    );
+
+  const missing = (): JsonApiError => invalid(`The key field ${quote(name)} has no value.`, pointer);
+  if (!('kind' in member)) {
+    const value = own(values.attributes, name) ?? null;
+    if (value === null) throw missing();
+    return { field: member, value, pointer: pointerTo(`${values.pointer}/attributes`, name) };
+  }
+  const linkage = values.relationships.find((each) => each.name === name);
+  if (!linkage || member.kind !== 'stored') throw missing();
+  return { relationship: member, linkage };
+}
+
+function ownValues(
+  view: DocumentView,
+  data: ResourceInput,
+  given: JsonObject,
+  pointer: string,
+): ResourceInput {
+  const members = (name: string): JsonObject => {
+    const value = given[name] ?? {};
+    if (isJsonObject(value)) return value;
+    throw invalid(`The member "${name}" must be an object.`, `${pointer}/${name}`);
+  };
+  // A key that is only partly understood would match more than was meant.
+  const stray = Object.keys(given).find(
+    (name) => name !== 'attributes' && name !== 'relationships' && !name.startsWith('@'),
+  );
+  if (stray !== undefined)
+    throw invalid(
+      `find_by has attributes and relationships, not ${quote(stray)}.`,
+      pointerTo(pointer, stray),
+    );
+  return {
+    ...data,
+    attributes: parseAttributes(view, data.resource, members('attributes'), `${pointer}/attributes`),
+    relationships: parseRelationships(
+      view,
+      data.resource,
+      members('relationships'),
+      `${pointer}/relationships`,
+    ),
+    pointer,
+  };
+}
+
+/** Gives the key, and the resource to create when nothing matches it. `at` is the operation's pointer. */
+export function parseFindBy(
+  view: DocumentView,
+  given: Json | undefined,
+  data: ResourceInput,
+  at: string,
+): { key: UpsertKey; fresh: ResourceInput } {
+  if (given === undefined) throw invalid(`This operation needs find_by: ${forms}.`, at);
+  const pointer = `${at}/find_by`;
+  const word = Array.isArray(given) && given.length === 1 && given[0] === 'id' ? 'id' : given;
+
+  if (word === 'id' || word === 'lid') {
+    const id = data[word];
+    if (id === undefined) throw invalid(`find_by is "${word}", but data has no ${word}.`, pointer);
+    if (data.id !== undefined && data.id !== id) {
+      throw refusal('id_mismatch', 'With find_by "lid", the lid is the id, so the two must agree.', {
+        pointer: `${data.pointer}/id`,
+      });
+    }
+    assertListed(data.resource, ['id'], pointer);
+    return { key: { by: 'id', id, pointer: `${data.pointer}/${word}` }, fresh: data };
+  }
+
+  let parts: KeyPart[];
+  let fresh = data;
+  if (isJsonObject(given)) {
+    const values = ownValues(view, data, given, pointer);
+    parts = (['attributes', 'relationships'] as const).flatMap((place) =>
+      Object.keys(given[place] ?? {})
+        .filter((name) => !name.startsWith('@'))
+        .map((name) => keyPart(view, values, name, pointerTo(`${pointer}/${place}`, name))),
+    );
+    const filled = values.relationships.filter(
+      ({ name }) => !data.relationships.some((other) => other.name === name),
+    );
+    const borrowed = Object.keys(values.attributes).filter((name) => !Object.hasOwn(data.attributes, name));
+    fresh = {
+      ...data,
+      attributes: { ...values.attributes, ...data.attributes },
+      relationships: [...data.relationships, ...filled],
+      borrowed: { names: borrowed, pointer: `${pointer}/attributes` },
+    };
+  } else if (Array.isArray(given) && given.every((name) => typeof name === 'string')) {
+    parts = [...new Set(given)].map((name) => keyPart(view, data, name, `${pointer}/${given.indexOf(name)}`));
+  } else {
+    throw invalid(`find_by must be ${forms}.`, pointer);
+  }
+  if (parts.length === 0) throw invalid('find_by names no field.', pointer);
+  assertListed(
+    data.resource,
+    parts.map((part) => ('field' in part ? part.field : part.relationship).name),
+    pointer,
+  );
+  return { key: { by: 'fields', parts, pointer }, fresh };
+}

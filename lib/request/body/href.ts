@@ -1,0 +1,27 @@
+/** The `href` of an operation, resolved against the router's own paths. It is never fetched. */
+import type { Catalog } from '../../catalog/types.js';
+import { quote, refusal } from '../../errors.js';
+import { resolveAddress, segmentsOf, type Address } from '../address.js';
+
+export type HrefAddress = Extract<Address, { kind: 'collection' | 'resource' | 'relationship' }>;
+
+/**
+ * `bases` are the starts that an href may have before the router's own paths: its links, and its mount path.
+ */
+export function resolveHref(catalog: Catalog, href: string, bases: string[], pointer: string): HrefAddress {
+  if (/[?#]/.test(href)) {
+    throw refusal('invalid_href', 'An href has no query string. Put include and fields in params.', {
+      pointer,
+    });
+  }
+  const prefixes = [...bases, ...bases.map((base) => base.replace(/^https?:\/\/[^/]*/i, '')), ''];
+  const absolute = /^[a-z][a-z\d+.-]*:\/\/|^\/\//i.test(href);
+  const path = absolute || href.startsWith('/') ? href : `/${href}`;
+  for (const prefix of prefixes) {
+    if (!path.startsWith(`${prefix}/`) || (absolute && !prefix.includes('//'))) continue;
+    const address = resolveAddress(catalog, segmentsOf(path.slice(prefix.length)));
+    if (address && address.kind !== 'bulk' && address.kind !== 'member') return address;
+  }
+  const detail = `${quote(href)} is not the URL of a collection, a resource or a relationship of this API.`;
+  throw refusal('invalid_href', detail, { pointer });
+}

@@ -1,0 +1,139 @@
+/** The request documents of the resource, relationship and bulk routes, as operations. */
+import { assertEnabled, rootOf } from '../../catalog/discriminators.js';
+import type { LinkChange } from '../../catalog/options.js';
+import { keyText, parseId } from '../../bson/scalars.js';
+import type { Json, Relationship, Resource } from '../../catalog/types.js';
+import { overLimit, quote, refusal } from '../../errors.js';
+import { envelopes, malformed, open } from './envelope.js';
+import { declareLid, documentView, identify, parseLinkage, type DocumentView } from './identifiers.js';
+import type { Identifier, Operation, ResourceInput } from '../../plan/operation.js';
+import type { Selection, View } from '../../plan/read.js';
+import { assertSameResource, parseResource, typeWithin } from './resource-object.js';
+import { everything } from '../selection.js';
+
+export type BulkKind = 'create' | 'update' | 'upsert' | 'delete';
+
+function dataOf(body: Json): Json {
+  const { data, included } = open(envelopes.document, body, '');
+  // A record that is sent back whole may bring what was included with it; a new resource there would be lost.
+  const unsaved = Array.isArray(included)
+    ? included.findIndex((item) => typeof (item as { id?: Json } | null)?.id !== 'string')
+    : -1;
+  if (unsaved < 0) return data;
+  throw malformed(
+    'Resources in included are not created. Send them as atomic operations.',
+    `/included/${unsaved}`,
+  );
+}
+
+export function parseResourceDocument(view: View, resource: Resource, body: Json): ResourceInput {
+  return parseResource(documentView(view), dataOf(body), '/data', resource);
+}
+
+export function parseChange(view: View, target: Identifier, body: Json): ResourceInput {
+  const data = parseResourceDocument(view, target.resource, body);
+  if (data.id === undefined) throw malformed('The resource object needs an id.', '/data');
+  assertSameResource(target, data);
+  return data;
+}
+
+/** Refuses adding to or removing from a to-one, which can only be replaced. */
+export function assertChangeFits(
+  { catalog }: View,
+  relationship: Relationship,
+  change: LinkChange,
+  pointer?: string,
+): void {
+  // The SDK of json-api-nestjs clears a to-one by removing its member.
+  const clears = change === 'remove' && catalog.settings.dialect === 'json-api-nestjs';
+  if (relationship.many || change === 'replace' || clears) return;
+  const detail = `"${relationship.name}" is to-one: it is set or cleared whole, with PATCH or the update operation.`;
+  throw refusal('action_not_allowed', detail, pointer === undefined ? undefined : { pointer });
+}
+
+export function parseLinkChange(
+  view: View,
+  target: Identifier,
+  relationship: Relationship,
+  change: LinkChange,
+  body: Json,
+): Operation {
+  const linkage = parseLinkage(documentView(view), relationship, dataOf(body), '');
+  return { kind: 'link', target, relationship, change, linkage, selection: everything };
+}
+
+function bulkItem(
+  view: DocumentView,
+  resource: Resource,
+  kind: BulkKind,
+  item: Json,
+  pointer: string,
+  selection: Selection,
+): Operation {
+  if (kind === 'delete') {
+    const { type, id } = open(envelopes.resource, item, pointer);
+    const target = identify(view, typeWithin(view, resource, type, pointer), { id }, pointer);
+    return { kind, target, selection, pointer };
+  }
+  const data = parseResource(view, item, pointer, resource);
+  assertEnabled(data.resource, 'bulk', { pointer });
+  declareLid(view, data);
+  if (kind === 'update')
+    return {
+      kind,
+      target: identify(view, data.resource, { id: data.id }, pointer),
+      data,
+      selection,
+      pointer,
+    };
+  if (kind === 'create' || data.id === undefined) return { kind: 'create', data, selection, pointer };
+  return {
+    kind,
+    key: { by: 'id', id: data.id, pointer: `${pointer}/id` },
+    data,
+    fresh: data,
+    update: true,
+    selection,
+    pointer,
+  };
+}
+
+/** A response has one object for a resource, so a request that is answered with them names each once. */
+function assertDistinct(operations: Operation[]): void {
+  const seen = new Set<string>();
+  for (const operation of operations) {
+    if (operation.kind !== 'update' && operation.kind !== 'upsert') continue;
+    const { resource, id = '', pointer } = operation.data;
+    const key = keyText(parseId(rootOf(resource).id, id) ?? id);
+    if (seen.has(key)) throw malformed(`The id ${quote(id)} is given more than once.`, `${pointer}/id`);
+    seen.add(key);
+  }
+}
+
+export function parseBulk(
+  view: View,
+  resource: Resource,
+  kind: BulkKind,
+  body: Json,
+  selection: Selection,
+): Operation[] {
+  const items = dataOf(body);
+  const { operations: most } = view.catalog.settings.limits;
+  if (!Array.isArray(items)) throw malformed('On a bulk route, data is an array.', '/data');
+  if (items.length > most) {
+    throw overLimit(
+      `There are ${items.length} items`,
+      'operations',
+      most,
+      { pointer: '/data' },
+      'too_many_operations',
+    );
+  }
+  const shared = documentView(view);
+  const operations = items.map((item, index): Operation => ({
+    ...bulkItem(shared, resource, kind, item, `/data/${index}`, selection),
+    bulk: true,
+  }));
+  assertDistinct(operations);
+  return operations;
+}

@@ -1,0 +1,129 @@
+/** A resource object of a request, with its field names checked. */
+import { isKindOf } from '../../catalog/discriminators.js';
+import { isJsonObject } from '../../bson/json.js';
+import { parseId } from '../../bson/scalars.js';
+import { isKnown, visibleNames } from '../../catalog/visibility.js';
+import type { Json, JsonObject, Member, Resource } from '../../catalog/types.js';
+import { pointerTo, quote, refusal, suggest, type JsonApiError } from '../../errors.js';
+import { envelopes, malformed, open } from './envelope.js';
+import { parseLinkage, typeNamed, type DocumentView } from './identifiers.js';
+import type { Identifier, LinkageInput, ResourceInput } from '../../plan/operation.js';
+import type { View } from '../../plan/read.js';
+import { adaptMembers } from '../../plan/dialect-blanks.js';
+
+function known<T extends Member>(view: View, members: Map<string, T>, name: string): T | undefined {
+  const member = members.get(name);
+  return member && isKnown(member, view.sees) ? member : undefined;
+}
+
+export function unknownField(
+  view: View,
+  resource: Resource,
+  place: 'attributes' | 'relationships',
+  name: string,
+  pointer: string,
+): JsonApiError {
+  const other = place === 'attributes' ? 'relationships' : 'attributes';
+  const hint = known<Member>(view, resource[other], name)
+    ? ` It belongs in ${other}.`
+    : suggest(name, visibleNames(resource[place].values(), view.sees));
+  const detail = `The type "${resource.type}" has no ${place.slice(0, -1)} ${quote(name)}.${hint}`;
+  return refusal('unknown_field', detail, { pointer });
+}
+
+/** A relationship that a client sends back as it came, with links and no linkage. */
+function isLinksOnly(value: Json): boolean {
+  return isJsonObject(value) && isJsonObject(value.links) && value.data === undefined;
+}
+
+export function parseAttributes(
+  view: View,
+  resource: Resource,
+  given: JsonObject,
+  pointer: string,
+): JsonObject {
+  const attributes: JsonObject = {};
+  for (const [name, value] of Object.entries(given)) {
+    if (known(view, resource.attributes, name)) attributes[name] = value;
+    else if (!name.startsWith('@') && !(known(view, resource.relationships, name) && isLinksOnly(value))) {
+      throw unknownField(view, resource, 'attributes', name, pointerTo(pointer, name));
+    }
+  }
+  return attributes;
+}
+
+export function parseRelationships(
+  view: DocumentView,
+  resource: Resource,
+  given: JsonObject,
+  pointer: string,
+): LinkageInput[] {
+  return Object.entries(given).flatMap(([name, value]) => {
+    if (name.startsWith('@')) return [];
+    const at = pointerTo(pointer, name);
+    const relationship = known(view, resource.relationships, name);
+    if (!relationship) throw unknownField(view, resource, 'relationships', name, at);
+    if (isLinksOnly(value)) return [];
+    if (!isJsonObject(value) || value.data === undefined) {
+      throw malformed(
+        `A relationship is an object with its linkage in data: { "data": ${relationship.many ? '[…]' : '…'} }.`,
+        at,
+      );
+    }
+    return parseLinkage(view, relationship, value.data, at);
+  });
+}
+
+/** The type of a resource object that is sent to a collection or resource of the type `expected`. */
+export function typeWithin(view: View, expected: Resource, type: string, pointer: string): Resource {
+  const resource = view.catalog.byType.get(type);
+  if (resource && isKindOf(resource, expected)) return resource;
+  throw refusal('type_mismatch', `The type here is "${expected.type}", not ${quote(type)}.`, {
+    pointer: `${pointer}/type`,
+  });
+}
+
+/** `expected` is the type that the URL, `href` or `ref` names, if there is one. */
+export function parseResource(
+  view: DocumentView,
+  value: Json | undefined,
+  pointer: string,
+  expected?: Resource,
+): ResourceInput {
+  const { type, id, lid, attributes, relationships } = open(envelopes.resource, value, pointer);
+  const resource = expected
+    ? typeWithin(view, expected, type, pointer)
+    : typeNamed(view, type, `${pointer}/type`);
+  const members = adaptMembers(view, resource, {
+    attributes: attributes ?? {},
+    relationships: relationships ?? {},
+  });
+  return {
+    resource,
+    id: id ?? undefined,
+    lid: lid ?? undefined,
+    attributes: parseAttributes(view, resource, members.attributes, `${pointer}/attributes`),
+    relationships: parseRelationships(view, resource, members.relationships, `${pointer}/relationships`),
+    pointer,
+    has: { attributes: Boolean(attributes), relationships: Boolean(relationships) },
+  };
+}
+
+function isSameId({ id: scalar }: Resource, one: string, other: string): boolean {
+  const spelled = (id: string): Json => scalar.encode(parseId(scalar, id)) ?? id;
+  return one === other || spelled(one) === spelled(other);
+}
+
+/** Refuses a resource object that names another resource than the URL, `href` or `ref` does. */
+export function assertSameResource(target: Identifier, data: ResourceInput): void {
+  if (data.id === undefined && data.lid === undefined)
+    throw malformed('The resource object needs an id.', data.pointer);
+  const member = data.id === undefined ? 'lid' : 'id';
+  const same =
+    target.id === undefined
+      ? data.id === undefined && data.lid === target.lid
+      : data.id !== undefined && isSameId(target.resource, target.id, data.id);
+  if (same) return;
+  const detail = `The resource object must name the resource that is being changed, ${quote(target.id ?? target.lid ?? '')}.`;
+  throw refusal('id_mismatch', detail, { pointer: `${data.pointer}/${member}` });
+}

@@ -1,0 +1,111 @@
+/** A resource as one caller may read it. Each query on a resource starts from one of these. */
+import { castFilter, type AnyQuery } from '../../mongoose/schema.js';
+import type { ActionName } from '../../catalog/options.js';
+import type { Filter, Resource, Rules, Values } from '../../catalog/types.js';
+import type { ErrorSource } from '../../spec.js';
+import { authorizeReading, contextOf, hasHooks, isAuthorized, runHooks } from './rules.js';
+import { scopeOf } from './scope.js';
+import type { Work } from '../state.js';
+
+export interface Source {
+  resource: Resource;
+  /** What scopes, hooks and membership of a relationship demand of each document. */
+  conditions: Filter[];
+  /** Those of the `conditions` that come from scopes. */
+  scope?: Filter[];
+  /** The query options and the projection that `before` hooks set. */
+  hooked?: { options: Values; projection: Values | null };
+}
+
+/** A source that resources are returned from, with the action that its hooks see. */
+export interface ReadSource extends Source {
+  action: 'list' | 'read';
+}
+
+/** Every document that the model's own `find` gives. */
+export function unscoped(resource: Resource): Source {
+  return { resource, conditions: [] };
+}
+
+/** Conditions that only the documents of one subtype have to meet; with `undefined`, none of them can. */
+export function forSubtype({ discriminator }: Resource, conditions: Filter[] | undefined): Filter[] {
+  if (!discriminator || conditions?.length === 0) return [];
+  const others = { [discriminator.key]: { $ne: discriminator.value } };
+  return [conditions ? { $or: [others, { $and: conditions }] } : others];
+}
+
+export function notRemoved(removed: Filter[]): Filter[] {
+  return removed.length ? [{ $nor: removed }] : [];
+}
+
+/** What exists for the caller: the resource's scope, and those of the subtypes in its collection. */
+export async function scoped(work: Work, resource: Resource, action: ActionName): Promise<Source> {
+  const conditions = [
+    ...notRemoved(resource.removed),
+    ...((await scopeOf(work, resource, action))?.conditions ?? []),
+  ];
+  for (const subtype of resource.subtypes.values()) {
+    const scope = await scopeOf(work, subtype, action, subtype.ownRules);
+    const removed = subtype.removed.slice(resource.removed.length);
+    conditions.push(...forSubtype(subtype, [...notRemoved(removed), ...(scope?.conditions ?? [])]));
+  }
+  return { resource, conditions, scope: [...conditions] };
+}
+
+/** Runs the `before` hooks on a query that is never executed, and gives the conditions they put on it. */
+async function narrow(work: Work, source: ReadSource, resource: Resource, rules: Rules): Promise<Filter[]> {
+  if (!hasHooks(rules, 'before', source.action)) return [];
+  const query = (resource.model.base.Model.find as () => AnyQuery).call(resource.model);
+  // A hook such as `({ query }) => query.where(…)` returns the query, and awaiting that would run it.
+  Object.defineProperty(query, 'then', { value: undefined });
+  await runHooks(rules, 'before', contextOf(work, resource, source.action, { query }));
+
+  const { sort: _sort, skip: _skip, limit: _limit, ...options } = query.getOptions() as Values;
+  const projection = query.projection() as Values | null | undefined;
+  if (Object.keys(options).length || projection) {
+    source.hooked = {
+      options: { ...source.hooked?.options, ...options },
+      projection: projection
+        ? { ...source.hooked?.projection, ...projection }
+        : (source.hooked?.projection ?? null),
+    };
+  }
+  const filter = query.getFilter() as Values;
+  // A discriminator's model puts its own key on each query.
+  if (resource.discriminator && filter[resource.discriminator.key] === resource.discriminator.value) {
+    Reflect.deleteProperty(filter, resource.discriminator.key);
+  }
+  return Object.keys(filter).length ? [castFilter(resource.model, filter)] : [];
+}
+
+export interface Purpose {
+  /** What scopes and hooks are told. */
+  action: 'list' | 'read';
+  /** What `authorize` is asked, if it differs. */
+  authorizeAs?: 'list' | 'read';
+  source?: ErrorSource;
+}
+
+/** Authorizes a read, and narrows it by scope and by the `before` hooks. */
+export async function openForReading(work: Work, resource: Resource, purpose: Purpose): Promise<ReadSource> {
+  const { action, authorizeAs = action } = purpose;
+  await authorizeReading(work, resource, authorizeAs, purpose.source);
+  const source: ReadSource = { ...(await scoped(work, resource, action)), action };
+  source.conditions.push(...(await narrow(work, source, resource, resource.rules)));
+
+  for (const subtype of resource.subtypes.values()) {
+    // A subtype that the caller may not read is left out, so that the rest of its collection stays usable.
+    const enabled = authorizeAs !== 'list' || subtype.enabled.has('list');
+    const readable =
+      enabled && (await isAuthorized(work, subtype.rules, contextOf(work, subtype, authorizeAs)));
+    source.conditions.push(
+      ...forSubtype(subtype, readable ? await narrow(work, source, subtype, subtype.ownRules) : undefined),
+    );
+  }
+  return source;
+}
+
+/** Whether a stored id of this resource can be shown as linkage without asking the database. */
+export function isOpen({ rules, traits, subtypes, removed }: Resource): boolean {
+  return removed.length === 0 && rules.scopes.length === 0 && !traits.findHooks && subtypes.size === 0;
+}

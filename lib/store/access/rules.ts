@@ -1,0 +1,131 @@
+/**
+ * Calls the host's access rules and hooks. A rule that fails, or gives a doubtful answer, fails the request.
+ */
+import type { Request } from 'express';
+import type { ActionName, Context, Rule } from '../../catalog/options.js';
+import type { Catalog, Member, Resource, Rules, Stage } from '../../catalog/types.js';
+import type { ErrorSource } from '../../spec.js';
+import { refusal, type JsonApiError } from '../../errors.js';
+import type { Caller, Work } from '../state.js';
+
+export type Extra = Partial<Omit<Context, 'req' | 'action' | 'type' | 'atomic' | 'session'>>;
+
+export function contextOf(
+  { caller, transaction }: Work,
+  resource: Resource,
+  action: ActionName,
+  extra?: Extra,
+): Context {
+  const { req, atomic } = caller;
+  return {
+    req: req as Request,
+    action,
+    type: resource.type,
+    atomic,
+    ...(transaction && { session: transaction.session }),
+    ...extra,
+  };
+}
+
+/** Whether rules are to be asked. They cannot be without a request, and skipping them has to be said. */
+export function rulesApply({ req, trusted }: Pick<Caller, 'req' | 'trusted'>, type: string): boolean {
+  if (trusted || req) return !trusted;
+  throw new TypeError(
+    `The type "${type}" has access rules. Pass { req } to apply them, or { trusted: true } to skip them.`,
+  );
+}
+
+/** Throws for a caller without a request, if the resource has any access rule at all. */
+export function assertRulesCanRun(catalog: Catalog, caller: Caller, resource: Resource): void {
+  if (caller.req ?? caller.trusted) return;
+  const { rules, writeGuarded, type } = resource;
+  const guarded = catalog.readGuarded.some((entry) => entry.resource === resource) || writeGuarded.length > 0;
+  if (guarded || rules.scopes.length || rules.authorizers.length) rulesApply(caller, type);
+}
+
+export async function allAgree(rules: Rule[], context: Context): Promise<boolean> {
+  for (const rule of rules) {
+    const answer: unknown = await rule(context);
+    if (answer !== true) return false;
+  }
+  return true;
+}
+
+/** The members of a resource that a `writable` rule closes to this write. */
+export async function unwritable(work: Work, resource: Resource, context: Context): Promise<Set<Member>> {
+  const closed = new Set<Member>();
+  if (resource.writeGuarded.length === 0 || !rulesApply(work.caller, resource.type)) return closed;
+  for (const member of resource.writeGuarded) {
+    if (!(await allAgree(member.writeRules, context))) closed.add(member);
+  }
+  return closed;
+}
+
+export async function isAuthorized(work: Work, { authorizers }: Rules, context: Context): Promise<boolean> {
+  return authorizers.length === 0 || !rulesApply(work.caller, context.type) || allAgree(authorizers, context);
+}
+
+export function forbidden(
+  { action, type }: Pick<Context, 'action' | 'type'>,
+  source?: ErrorSource,
+): JsonApiError {
+  return refusal('forbidden', `The action "${action}" on the type "${type}" is not permitted.`, source);
+}
+
+export async function authorize(
+  work: Work,
+  rules: Rules,
+  context: Context,
+  source?: ErrorSource,
+): Promise<void> {
+  if (await isAuthorized(work, rules, context)) return;
+  throw forbidden(context, source);
+}
+
+/**
+ * Authorizes reading a type, once for each operation. `rules` may be a subtype's own, when its base has been
+ * asked.
+ */
+export async function authorizeReading(
+  work: Work,
+  resource: Resource,
+  action: 'list' | 'read',
+  source?: ErrorSource,
+  rules = resource.rules,
+): Promise<void> {
+  const key = `${action} ${resource.type}`;
+  if (rules.authorizers.length === 0 || work.authorized.has(key)) return;
+  await authorize(work, rules, contextOf(work, resource, action), source);
+  work.authorized.add(key);
+}
+
+export function hasHooks({ hooks }: Rules, stage: Stage, action: ActionName): boolean {
+  return hooks[stage].some((hook) => hook.applies(action));
+}
+
+export async function runHooks({ hooks }: Rules, stage: Stage, context: Context): Promise<void> {
+  for (const hook of hooks[stage]) {
+    if (hook.applies(context.action)) await hook.run(context);
+  }
+}
+
+/** Runs a write between its `before` and `after` hooks, and queues its `afterCommit` hooks. */
+export async function withHooks<T>(
+  work: Work,
+  { rules }: Resource,
+  context: Context,
+  write: () => Promise<T>,
+): Promise<T> {
+  await runHooks(rules, 'before', context);
+  const result = await write();
+  await runHooks(rules, 'after', context);
+  for (const hook of rules.hooks.afterCommit) {
+    // By then the session has ended, and the document must not use it.
+    const run = (): unknown => {
+      context.document?.$session(null);
+      return hook.run({ ...context, session: undefined });
+    };
+    if (hook.applies(context.action)) work.afterCommit.push(run);
+  }
+  return result;
+}

@@ -1,0 +1,46 @@
+/** Keeps a write from putting a document outside its caller's scope. */
+import type { Document } from 'mongoose';
+import type { ActionName } from '../../catalog/options.js';
+import type { Filter, Resource } from '../../catalog/types.js';
+import { refusal } from '../../errors.js';
+import { storedIdOf } from '../../mongoose/hydration.js';
+import { allOf, collectionOf, optionsFor, withKeys } from '../db/commands.js';
+import { scopeOf } from './scope.js';
+import { type Work } from '../state.js';
+import { withoutDefaultCollation } from '../db/collation.js';
+
+export function leavesScope(pointer: string | undefined): Error {
+  return refusal(
+    'out_of_scope',
+    'This write would put the resource outside what you have access to.',
+    pointer === undefined ? undefined : { pointer },
+  );
+}
+
+/**
+ * The database is asked, since only it can say what a filter matches. The transaction then undoes the write.
+ */
+export async function assertInScope(
+  work: Work,
+  resource: Resource,
+  document: Document,
+  action: ActionName,
+  pointer?: string,
+): Promise<void> {
+  const scope = await scopeOf(work, resource, action);
+  if (!scope) return;
+  const byId = withKeys([storedIdOf(document)]);
+  const given = allOf(scope.conditions);
+  const inside = work.catalog.settings.strict
+    ? await withoutDefaultCollation(work, resource, given, [byId])
+    : given;
+  const outside: Filter = { ...byId, $nor: [inside] };
+  if (
+    !(await collectionOf(resource).findOne(outside, {
+      ...(await optionsFor(work, resource)),
+      projection: { _id: 1 },
+    }))
+  )
+    return;
+  throw leavesScope(pointer);
+}

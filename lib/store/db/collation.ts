@@ -1,0 +1,58 @@
+/** Keeps a collation from widening what a rule's filter lets through. */
+import type { Schema } from 'mongoose';
+import { comparesText, exactFilter } from '../../bson/exact-filter.js';
+import { schemaInternals } from '../../mongoose/schema.js';
+import type { Filter, Resource } from '../../catalog/types.js';
+import { overLimit } from '../../errors.js';
+import { collectionInfo } from './collection-info.js';
+import { allOf, collectionOf, optionsFor, readAll } from './commands.js';
+import type { Work } from '../state.js';
+
+/** Whether a query that names no collation still has one, from the schema or the collection. */
+async function hasDefaultCollation(resource: Resource): Promise<boolean> {
+  if (schemaInternals(resource.model.schema as Schema).options.collation) return true;
+  const info = await collectionInfo(resource);
+  return !info || info.collation !== undefined;
+}
+
+/**
+ * A filter that matches, under any collation, what this one matches under none. Where no such filter can be
+ * written, it is the ids of the matches that are `among` these conditions.
+ */
+export async function withoutCollation(
+  work: Work,
+  resource: Resource,
+  filter: Filter,
+  among: Filter[] = [],
+): Promise<Filter> {
+  const exact = exactFilter(filter);
+  if (exact) return exact;
+  const max = work.catalog.settings.limits.relatedIds;
+  const options = {
+    ...(await optionsFor(work, resource)),
+    collation: { locale: 'simple' },
+    projection: { _id: 1 },
+    limit: max + 1,
+  };
+  const found = await readAll(collectionOf(resource).find(allOf([filter, ...among]), options));
+  if (found.length > max)
+    throw overLimit(
+      'Too many resources are in a scope that is checked apart from its collation',
+      'relatedIds',
+      max,
+    );
+  const byIds = { _id: { $in: found.map(({ _id }) => _id) } };
+  return exactFilter(byIds) ?? byIds;
+}
+
+/** The same, where only the schema or the collection may have a collation. */
+export async function withoutDefaultCollation(
+  work: Work,
+  resource: Resource,
+  filter: Filter,
+  among?: Filter[],
+): Promise<Filter> {
+  return comparesText(filter) && (await hasDefaultCollation(resource))
+    ? withoutCollation(work, resource, filter, among)
+    : filter;
+}

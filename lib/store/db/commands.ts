@@ -1,0 +1,51 @@
+/** What each query to the driver is made of: its collection, its options, and plain conditions. */
+import type { mongo, Schema } from 'mongoose';
+import { schemaInternals } from '../../mongoose/schema.js';
+import { isPlainObject } from '../../bson/json.js';
+import type { Filter, Resource, Values } from '../../catalog/types.js';
+import { sessionFor, timeLeft, type Work } from '../state.js';
+
+export function allOf(conditions: Filter[]): Filter {
+  return conditions.length > 1 ? { $and: conditions } : (conditions[0] ?? {});
+}
+
+export function withKeys(keys: unknown[]): Filter {
+  // A bare `_id` lets MongoDB skip its planner. An object there could be read as operators.
+  return { _id: keys.length === 1 && !isPlainObject(keys[0]) ? keys[0] : { $in: keys } };
+}
+
+export function collationOf(resource: Resource): mongo.CollationOptions | undefined {
+  return resource.collation ?? schemaInternals(resource.model.schema as Schema).options.collation;
+}
+
+/** The options of each query: the session, the time left, and what Mongoose would take from the schema. */
+export async function optionsFor(
+  work: Work,
+  resource: Resource,
+  collate = false,
+): Promise<mongo.FindOptions & mongo.AggregateOptions> {
+  await work.batch?.flush();
+  const { read, readConcern, collation: own } = schemaInternals(resource.model.schema as Schema).options;
+  const session = sessionFor(work, resource);
+  const collation = collate ? collationOf(resource) : own;
+  return {
+    maxTimeMS: timeLeft(work.job),
+    ...(collation ? { collation } : {}),
+    ...(session ? { session } : {}),
+    // A write must not be checked against, or answered from, a secondary that lags.
+    ...(work.job.writes ? { readPreference: 'primary' } : read ? { readPreference: read } : {}),
+    ...(!session && readConcern ? { readConcern } : {}),
+  } as mongo.FindOptions & mongo.AggregateOptions;
+}
+
+/** The driver's collection, which no hook reaches. */
+export function collectionOf({ model }: Resource): mongo.Collection<Values> {
+  return model.collection;
+}
+
+/** Mongoose gives a promise of the cursor while it buffers commands, as it does until it has connected. */
+export async function readAll<T>(
+  cursor: { toArray(): Promise<T[]> } | Promise<{ toArray(): Promise<T[]> }>,
+): Promise<T[]> {
+  return (await cursor).toArray();
+}

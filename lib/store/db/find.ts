@@ -1,0 +1,215 @@
+/**
+ * Sends a source's queries: through Mongoose when the model takes part in them, and else straight to the
+ * driver.
+ */
+import type { Document } from 'mongoose';
+import { idForms, otherIdForms } from '../../bson/id-forms.js';
+import { isDocument, pinQuery, selectHidden, type AnyQuery } from '../../mongoose/schema.js';
+import { isList } from '../../bson/json.js';
+import { parseId } from '../../bson/scalars.js';
+import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../../plan/loaded-record.js';
+import type { Filter, Resource, Values } from '../../catalog/types.js';
+import { hydrate, keepOriginals } from '../../mongoose/hydration.js';
+import { keepStoredBytes } from '../../mongoose/stored-bytes.js';
+import { hiddenPaths, inclusion, projectionOf } from './projection.js';
+import type { Source } from '../access/read-access.js';
+import type { Work } from '../state.js';
+import { exactFilter } from '../../bson/exact-filter.js';
+import { allOf, collectionOf, optionsFor, readAll, withKeys } from './commands.js';
+import { withoutCollation, withoutDefaultCollation } from './collation.js';
+
+export type Sort = Record<string, 1 | -1>;
+
+export interface Find {
+  where?: Filter[];
+  /** The paths to load. Without it, all but the `select: false` ones. */
+  paths?: string[];
+  sort?: Sort;
+  skip?: number;
+  limit?: number;
+  /** It looks up the one resource that a request is about. */
+  byId?: true;
+  /** The client's conditions or order are in it, so the resource's collation applies. */
+  collate?: boolean;
+  /** Told the filter that ran, which has what the model's find hooks added. */
+  onFilter?: (filter: Filter) => void;
+}
+
+// The default first batch of 101 costs a page of includes a second round trip, and the driver holds a
+// kilobyte for each document of a batch.
+const batchSize = 10_001;
+
+/** The documents that have one of these ids, in whatever form they store it. */
+export function withIds({ model }: Resource, keys: unknown[]): Filter {
+  return withKeys(idForms(model.base, keys));
+}
+
+/**
+ * Finds the one document that an id from a client names. The id in its schema's type is tried first and alone,
+ * which is MongoDB's fastest query.
+ */
+export async function findById<T>(
+  resource: Resource,
+  id: string,
+  find: (query: Find) => Promise<T[]>,
+): Promise<T | undefined> {
+  const key = parseId(resource.id, id);
+  const query = (keys: unknown[]): Find => ({ where: [withKeys(keys)], limit: 1, byId: true });
+  const [found] = key === undefined ? [] : await find(query([key]));
+  if (found) return found;
+  const others = otherIdForms(resource.model.base, id, key);
+  return others.length ? (await find(query(others)))[0] : undefined;
+}
+
+/** A sort in which the id breaks ties, in the last key's direction. */
+export function totalOrder(keys: { path: string; descending: boolean }[]): Sort {
+  const sort: Sort = Object.fromEntries(keys.map(({ path, descending }) => [path, descending ? -1 : 1]));
+  return '_id' in sort ? sort : { ...sort, _id: keys.at(-1)?.descending ? -1 : 1 };
+}
+
+/** Whether nothing but the router has a say in a source's queries. */
+export function isDirect({ resource, hooked }: Source): boolean {
+  return !resource.traits.findHooks && !hooked;
+}
+
+async function conditionsOf(
+  work: Work,
+  source: Source,
+  { where = [], collate, byId }: Find,
+): Promise<Filter[]> {
+  const { resource, scope = [] } = source;
+  const among = byId && where;
+  // A hook may set a collation too.
+  const uncollated =
+    isDirect(source) && !resource.traits.findOneHooks ? withoutDefaultCollation : withoutCollation;
+  const conditions: Filter[] = [];
+  for (const condition of source.conditions) {
+    const isScope = scope.includes(condition);
+    if (collate && resource.collation)
+      conditions.push(
+        isScope ? await withoutCollation(work, resource, condition) : (exactFilter(condition) ?? condition),
+      );
+    else if (isScope && work.catalog.settings.strict)
+      conditions.push(await uncollated(work, resource, condition, among));
+    else conditions.push(condition);
+  }
+  return [...conditions, ...where];
+}
+
+/** The condition that Mongoose adds for a discriminator's model. */
+export function subtypeConditions({ discriminator }: Resource): Filter[] {
+  return discriminator?.value === undefined ? [] : [{ [discriminator.key]: discriminator.value }];
+}
+
+/** The whole filter of a query on a direct source. */
+export async function directFilter(work: Work, source: Source, find: Find): Promise<Filter> {
+  return allOf([...subtypeConditions(source.resource), ...(await conditionsOf(work, source, find))]);
+}
+
+type Loading = 'values' | 'documents' | 'for writing';
+
+async function throughMongoose(work: Work, source: Source, find: Find, loading: Loading): Promise<unknown[]> {
+  const { resource, hooked } = source;
+  const { paths, sort, skip, limit } = find;
+  const { session = null, ...options } = await optionsFor(work, resource, find.collate);
+  const single = find.byId && resource.traits.findOneHooks;
+  const query = (single ? resource.model.findOne() : resource.model.find()) as unknown as AnyQuery;
+  // An explicit `null` keeps an async-local session away from a model on another client.
+  query.setOptions({ ...hooked?.options, ...(options as Values), session, batchSize, strictQuery: false });
+
+  const { keepOut, needed, joined } = hiddenPaths(resource);
+  if (hooked?.projection) query.select(hooked.projection as Record<string, number>);
+  else if (loading === 'values' && paths) query.select(inclusion(resource, paths) as Record<string, number>);
+  else if (loading === 'for writing' ? needed.length : joined.length) {
+    const wanted = loading === 'for writing' ? needed : joined;
+    selectHidden(
+      query,
+      wanted,
+      Object.keys(projectionOf([...keepOut, ...needed.filter((path) => !wanted.includes(path))], 0)),
+    );
+  }
+  if (loading === 'values') query.lean();
+  else keepOriginals(query, resource.model);
+  if (loading === 'for writing') keepStoredBytes(query, resource.model);
+  pinQuery(query, {
+    conditions: await conditionsOf(work, source, find),
+    options: { ...(sort && { sort }), ...(skip && { skip }), ...(limit && { limit }) },
+    // What a hook populates is only of use to a virtual or a transform that reads it.
+    populate: loading === 'documents' && [...resource.attributes.values()].some(({ computed }) => computed),
+    // A post hook gets what it was written for, even if that is lean results.
+    lean: loading === 'values' || (resource.traits.resultHooks || single ? undefined : false),
+  });
+  const answer = await query.exec();
+  const found = isList(answer) ? answer : answer ? [answer] : [];
+  find.onFilter?.(query.getFilter());
+  if (loading === 'values') return found;
+  return found.map((each) => {
+    if (isDocument(each)) return each;
+    const document = hydrate(
+      resource.model,
+      each as Values,
+      (query.projection() as Values | null) ?? undefined,
+    );
+    document.$session(session);
+    return document;
+  });
+}
+
+export async function findDocuments(
+  work: Work,
+  source: Source,
+  find: Find,
+  loading: Loading = 'documents',
+): Promise<Document[]> {
+  return (await throughMongoose(work, source, find, loading)) as Document[];
+}
+
+/** Finds stored values, without hydrating them unless a hook of the model needs documents. */
+export async function findStored(work: Work, source: Source, find: Find): Promise<Snapshot[]> {
+  const { resource } = source;
+  if (resource.traits.resultHooks) {
+    return (await findDocuments(work, source, find)).map((document) =>
+      snapshotOfDocument(resource, document),
+    );
+  }
+  const found = isDirect(source)
+    ? await throughDriver(work, source, find)
+    : await throughMongoose(work, source, find, 'values');
+  return (found as Values[]).map((values) => snapshotOfValues(resource, values));
+}
+
+async function throughDriver(work: Work, source: Source, find: Find): Promise<Values[]> {
+  const { resource } = source;
+  const { paths, sort, skip, limit } = find;
+  const filter = await directFilter(work, source, find);
+  const options = await optionsFor(work, resource, find.collate);
+  const { keepOut } = hiddenPaths(resource);
+  if (paths ?? keepOut.length)
+    options.projection = paths ? inclusion(resource, paths) : projectionOf(keepOut, 0);
+  if (sort) options.sort = sort;
+  if (skip) options.skip = skip;
+  find.onFilter?.(filter);
+  if (limit === 1) {
+    const found = await collectionOf(resource).findOne(filter, options);
+    return found ? [found] : [];
+  }
+  if (limit) options.limit = limit;
+  options.batchSize = batchSize;
+  return readAll(collectionOf(resource).find(filter, options));
+}
+
+/**
+ * The filter that a query on a source comes to. The model's find hooks only say what they add when a find
+ * runs.
+ */
+export async function effectiveFilter(work: Work, source: Source, find: Find): Promise<Filter> {
+  if (isDirect(source)) return directFilter(work, source, find);
+  let effective: Filter = {};
+  await findStored(work, source, {
+    ...find,
+    paths: [],
+    limit: 1,
+    onFilter: (filter) => (effective = filter),
+  });
+  return effective;
+}

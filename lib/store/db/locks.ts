@@ -1,0 +1,69 @@
+/**
+ * Makes racing transactions conflict where the documents they write would not. A lock is inserted and
+ * deleted in the same transaction, so it stores nothing; a rival that touches the same `_id` is retried.
+ */
+import { createHash } from 'node:crypto';
+import type { Json, Resource } from '../../catalog/types.js';
+import { timeLeft, type Work } from '../state.js';
+import type { Operation } from '../../plan/operation.js';
+import { isConnectionLoss } from '../../mongoose/errors.js';
+
+const collectionName = 'jsonapi_locks';
+
+function lockName({ model }: Resource, ...parts: Json[]): string {
+  return createHash('sha256')
+    .update(JSON.stringify([model.collection.name, ...parts]))
+    .digest('base64url');
+}
+
+/**
+ * Transactions that each create the collection of the locks conflict only when they commit. By then a validator or
+ * a hook of the loser may have seen the winner's document, and refused its own as a duplicate.
+ */
+export async function prepareLocks(operations: Operation[]): Promise<void> {
+  const databases = operations.flatMap((operation) => {
+    if (operation.kind !== 'upsert' || operation.key.by !== 'fields') return [];
+    const { traits, rules, model } = operation.data.resource;
+    return traits.customValidators || traits.writeHooks || rules.hooks.before.length ? model.db : [];
+  });
+  for (const connection of new Set(databases)) {
+    const database = connection.getClient().db(connection.name);
+    try {
+      const found = await database
+        .listCollections({ name: collectionName }, { nameOnly: true, authorizedCollections: true })
+        .toArray();
+      if (found.length === 0) await database.createCollection(collectionName);
+    } catch (error) {
+      // A rival has just created it, or the transaction has to.
+      if (isConnectionLoss(error)) throw error;
+    }
+  }
+}
+
+/** Locks are kept in the database of the resource, where every router that serves it meets the others. */
+export async function takeLocks(
+  { transaction, job }: Work,
+  { model }: Resource,
+  names: string[],
+): Promise<void> {
+  if (!transaction) return;
+  transaction.started = true;
+  const options = { session: transaction.session, maxTimeMS: timeLeft(job) };
+  const locks = model.db.getClient().db(model.db.name).collection<{ _id: string }>(collectionName);
+  await locks.insertMany(
+    names.map((_id) => ({ _id })),
+    options,
+  );
+  await locks.deleteMany({ _id: { $in: names } }, options);
+}
+
+/** Each lock is named by its parts. */
+export async function lockAll(work: Work, resource: Resource, locks: Json[][]): Promise<void> {
+  const names = locks.map((parts) => lockName(resource, ...parts));
+  if (work.batch) for (const name of names) work.batch.lock(resource, name);
+  else await takeLocks(work, resource, names);
+}
+
+export function lock(work: Work, resource: Resource, ...parts: Json[]): Promise<void> {
+  return lockAll(work, resource, [parts]);
+}

@@ -1,0 +1,46 @@
+/** Which paths a query loads. */
+import { familyOf } from '../../catalog/discriminators.js';
+import type { Resource, Values } from '../../catalog/types.js';
+
+const isUnder = (path: string, parent: string): boolean => path.startsWith(`${parent}.`);
+
+/** MongoDB refuses a projection that has both a path and a part of it. */
+export function projectionOf(paths: string[], value: 0 | 1): Values {
+  return Object.fromEntries(
+    paths.filter((path) => !paths.some((other) => isUnder(path, other))).map((path) => [path, value]),
+  );
+}
+
+export function inclusion({ discriminator }: Resource, paths: string[]): Values {
+  return projectionOf(['_id', ...(discriminator ? [discriminator.key] : []), ...paths], 1);
+}
+
+const unloaded = new WeakMap<Resource, { keepOut: string[]; needed: string[]; joined: string[] }>();
+
+/**
+ * Which `select: false` paths stay unloaded, as in the application's own queries. Those inside subdocuments
+ * are `needed` by a write, which would lose them when it rewrites an array; `joined` ones by every read.
+ */
+export function hiddenPaths(resource: Resource): { keepOut: string[]; needed: string[]; joined: string[] } {
+  let paths = unloaded.get(resource);
+  if (!paths) {
+    const family = familyOf(resource);
+    const all = [...new Set(family.flatMap(({ deselected }) => deselected))].filter(
+      (path) => !path.includes('$*'),
+    );
+    const joined = all.filter((path) => family.some(({ joinPaths }) => joinPaths.has(path)));
+    const keepOut = all.filter((path) => {
+      const holders = family.filter(({ model }) => path in model.schema.paths);
+      return (
+        holders.length > 0 &&
+        holders.every(({ deselected }) => deselected.includes(path)) &&
+        !joined.includes(path)
+      );
+    });
+    unloaded.set(
+      resource,
+      (paths = { keepOut, joined, needed: all.filter((path) => !keepOut.includes(path)) }),
+    );
+  }
+  return paths;
+}

@@ -1,0 +1,141 @@
+/**
+ * One attempt at a transaction. Retrying is left to the caller: the driver's own retry misses lost
+ * connections.
+ */
+import type { ClientSession, Connection, mongo } from 'mongoose';
+import type { Resource } from '../../catalog/types.js';
+import { refusal, type JsonApiError } from '../../errors.js';
+import {
+  hasLabel,
+  isBrokenCommit,
+  isClientTimeout,
+  isConnectionLoss,
+  isUnconfirmedRefusal,
+  isUnreplicated,
+} from '../../mongoose/errors.js';
+import { backOff } from './retry.js';
+import { startWork, timeLeft, type Job, type Work } from '../state.js';
+import { inTransaction } from '../../mongoose/connection.js';
+import { standsOutsideTransactions } from './collection-info.js';
+
+const options = {
+  readConcern: { level: 'snapshot' },
+  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- the driver takes plain settings here
+  writeConcern: { w: 'majority' },
+  readPreference: 'primary',
+} as mongo.TransactionOptions;
+
+const support = new WeakMap<object, boolean>();
+
+export async function supportsTransactions(connection: Connection): Promise<boolean> {
+  const client = connection.getClient();
+  let supported = support.get(client);
+  if (supported === undefined) {
+    const hello = await client.db('admin').command({ hello: 1 });
+    supported = hello.setName !== undefined || hello.msg === 'isdbgrid';
+    // A server that has none may be restarted as a replica set, so only a yes is kept for good.
+    support.set(client, supported);
+    if (!supported) setTimeout(() => support.delete(client), 10_000).unref();
+  }
+  return supported;
+}
+
+export function noTransactions(): JsonApiError {
+  return refusal(
+    'transactions_unavailable',
+    'This request needs a transaction, and the MongoDB server is a standalone one. A one-node replica set is enough: ' +
+      'start mongod with --replSet rs0, and run rs.initiate() in mongosh once.',
+  );
+}
+
+export function assertTransactional(resource: Resource): void {
+  if (!standsOutsideTransactions(resource)) return;
+  const detail = `This request needs a transaction, and MongoDB writes the capped or time-series collection of "${resource.type}" in none. Send one plain write, to a type with no scope or after hook.`;
+  throw refusal('transactions_unavailable', detail);
+}
+
+export function assertSameClient(connection: Connection, resource: Resource, pointer?: string): void {
+  if (connection.getClient() === resource.model.db.getClient()) return;
+  const detail = `The type "${resource.type}" is stored through another MongoDB client, and one transaction cannot span two. Send its writes in a request of their own.`;
+  throw refusal('several_clients', detail, pointer === undefined ? undefined : { pointer });
+}
+
+/** A commit that got no answer is asked again. Running the transaction again could apply it twice. */
+async function commit(job: Job, session: ClientSession): Promise<void> {
+  if (!session.inTransaction())
+    throw new Error('A hook ended the transaction of its request. Throw an error to roll back.');
+  timeLeft(job);
+  job.sent = true;
+  for (let count = 0; ; count += 1) {
+    try {
+      await session.commitTransaction();
+      return;
+    } catch (error) {
+      const unanswered =
+        isConnectionLoss(error) ||
+        isUnreplicated(error) ||
+        isClientTimeout(error) ||
+        isUnconfirmedRefusal(error) ||
+        isBrokenCommit(error) ||
+        hasLabel(error, 'UnknownTransactionCommitResult');
+      if (!unanswered) {
+        job.sent = false;
+        throw error;
+      }
+    }
+    await backOff(job, count);
+  }
+}
+
+/**
+ * At the deadline the transaction is aborted on the server, which frees its locks even if a hook is stuck
+ * behind one. The session stays open until the work has stopped: Mongoose forgets an ended session, and would
+ * send the rest of a save that is under way without one.
+ */
+async function abortingAtDeadline<T>(
+  job: Job,
+  session: ClientSession,
+  connection: Connection,
+  work: Promise<T>,
+): Promise<T> {
+  const abort = (): void => {
+    connection
+      .getClient()
+      .db('admin')
+      .command({ abortTransaction: 1 }, { session })
+      .catch(() => undefined);
+  };
+  const timer = setTimeout(abort, Math.max(0, job.deadline - performance.now()));
+  try {
+    return await work;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Gives the result and the work, whose `afterCommit` hooks are now due. */
+export async function transact<T>(
+  job: Job,
+  connection: Connection,
+  body: (work: Work) => Promise<T>,
+): Promise<[T, Work]> {
+  let failure: { error: unknown } | undefined;
+  // `connection.transaction` is the only way into Mongoose's async-local session.
+  const attempt = async (session: ClientSession): Promise<[T, Work]> => {
+    try {
+      const work = startWork(job, { session, connection, started: false });
+      const result = await abortingAtDeadline(job, session, connection, body(work));
+      await commit(job, session);
+      return [result, work];
+    } catch (error) {
+      failure = { error };
+      // eslint-disable-next-line preserve-caught-error -- the driver must not see the error's labels, or it retries by itself
+      throw new Error('The attempt failed.');
+    }
+  };
+  try {
+    return await inTransaction(connection, attempt, options);
+  } catch (error) {
+    throw failure ? failure.error : error;
+  }
+}

@@ -1,0 +1,40 @@
+/** A list that is about to be paged: what the two ways of ordering it have in common. */
+import type { Cursor } from '../../../plan/cursor.js';
+import type { Snapshot } from '../../../plan/loaded-record.js';
+import type { Filter } from '../../../catalog/types.js';
+import type { ListPlan, Selection } from '../../../plan/read.js';
+import type { PageFacts } from '../../../plan/result.js';
+import type { ReadSource } from '../../access/read-access.js';
+import type { Work } from '../../state.js';
+
+export interface Listing {
+  work: Work;
+  source: ReadSource;
+  /** The client's filter. */
+  where: Filter[];
+  plan: ListPlan;
+  selection: Selection;
+  /** The ids of a stored to-many, whose order stands when there is no sort. */
+  storedOrder?: string[];
+}
+
+/** A cursor with its sort values. */
+export type Position = Required<Cursor>;
+
+/** The part of the ordered list to read. `backward` reads it from its end, and gives it in that order. */
+export interface Window {
+  skip: number;
+  limit: number;
+  after?: Position;
+  before?: Position;
+  backward: boolean;
+  /** Whether each item's position is wanted. */
+  positions: boolean;
+}
+
+export interface Slice {
+  snapshots: Snapshot[];
+  positions: Position[];
+  /** Undefined unless counting is on and the page is not a cursor page. */
+  count?: Pick<PageFacts, 'total' | 'estimated'>;
+}

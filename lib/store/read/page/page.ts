@@ -1,0 +1,159 @@
+/** One page of a list, in any of the three styles. */
+import type { Cursor } from '../../../plan/cursor.js';
+import { isList } from '../../../bson/json.js';
+import { keyText } from '../../../bson/scalars.js';
+import type { Snapshot } from '../../../plan/loaded-record.js';
+import { refusal } from '../../../errors.js';
+import type { CursorPage, OffsetPage } from '../../../plan/read.js';
+import { bsonComparator, extreme, sortValuesAt } from '../../../bson/order.js';
+import { blamePattern, compileCondition, relatedParameter } from '../filter.js';
+import { isBadPattern, isSortOnArrays, isTooLarge } from '../../../mongoose/errors.js';
+import { collationOf, withKeys } from '../../db/commands.js';
+import { findStored } from '../../db/find.js';
+import type { Listing, Position, Slice, Window } from './listing.js';
+import { announce } from '../load.js';
+import type { PageFacts } from '../../../plan/result.js';
+import { sliceInDatabase } from './sort-in-database.js';
+import { sliceInMemory } from './sort-in-memory.js';
+
+export interface Page {
+  snapshots: Snapshot[];
+  facts: PageFacts;
+}
+
+function canSortInDatabase({
+  plan: { sort, page, filter },
+  source: { resource },
+  storedOrder,
+}: Listing): boolean {
+  const byCursor = page.style === 'cursor';
+  // A query's sort is an object, in which a key made of digits would jump to the front.
+  if (sort.length ? sort.some(({ through, path }) => through.length > 0 || /^\d+$/.test(path)) : storedOrder)
+    return false;
+  // Under a collation that the id index lacks, two ids can be equal, and "after this id" would skip the
+  // other.
+  if (byCursor && resource.collation && resource.id.name === 'String' && (filter ?? sort.length))
+    return false;
+  // MongoDB sorts on one array at most, and no condition says "after" for the least item of one.
+  return sort.filter(({ many }) => many).length <= (byCursor ? 0 : 1);
+}
+
+async function slice(listing: Listing, window: Window): Promise<Slice> {
+  const isAtArray = [window.after, window.before].some((position) => position?.values.some(isList));
+  if (isAtArray || !canSortInDatabase(listing)) return sliceInMemory(listing, window);
+  // Old data may hold an array where the schema has one value.
+  try {
+    const found = await sliceInDatabase(listing, window);
+    if (!found.positions.some(({ values }) => values.some(isList))) return found;
+  } catch (error) {
+    if (!isSortOnArrays(error)) throw error;
+  }
+  return sliceInMemory(listing, window);
+}
+
+async function offsetPage(listing: Listing, { size, offset }: OffsetPage): Promise<Page> {
+  // One more than the page holds tells whether there is a next one, without resting on a count.
+  const { snapshots, count } = await slice(listing, {
+    skip: offset,
+    limit: size + 1,
+    backward: false,
+    positions: false,
+  });
+  return {
+    snapshots: snapshots.slice(0, size),
+    facts: { ...count, hasPrev: offset > 0, hasNext: snapshots.length > size },
+  };
+}
+
+/** Members of a to-many move when others are removed, so its cursors hold neighbours instead of positions. */
+function placeIn(order: string[], { key, values: [previous, next] = [] }: Cursor): number | undefined {
+  const anchors: [unknown, number][] = [
+    [key, 0],
+    [next, -0.5],
+    [previous, 0.5],
+  ];
+  for (const [anchor, offset] of anchors) {
+    const index = anchor === null || anchor === undefined ? -1 : order.indexOf(keyText(anchor));
+    if (index >= 0) return index + offset;
+  }
+  return previous === null ? -1 : undefined;
+}
+
+async function positionOf(
+  listing: Listing,
+  page: CursorPage,
+  member: 'after' | 'before',
+): Promise<Position | undefined> {
+  const { work, source, plan, storedOrder } = listing;
+  const cursor = page[member];
+  if (!cursor) return undefined;
+  const { key, values } = cursor;
+  const gone = (): Error => {
+    const detail =
+      'With this order a cursor lasts as long as its resource, which is gone. Start from the first page.';
+    return refusal('invalid_cursor', detail, { parameter: `page[${member}]` });
+  };
+  if (storedOrder && plan.sort.length === 0) {
+    const place = placeIn(storedOrder, cursor);
+    if (place === undefined) throw gone();
+    return { key, values: [place] };
+  }
+  // A cursor that the router made has no masked values, and a made-up one could probe them.
+  if (values && !plan.sort.some(({ masked }) => masked)) return { key, values };
+
+  const [found] = await findStored(work, source, {
+    where: [withKeys([key])],
+    paths: plan.sort.map(({ path }) => path),
+    limit: 1,
+  });
+  if (!found) throw gone();
+  const compare = bsonComparator(collationOf(source.resource));
+  return {
+    key,
+    values: plan.sort.map(({ path, descending }) =>
+      extreme(sortValuesAt(found.stored, path), descending, compare),
+    ),
+  };
+}
+
+async function cursorPage(listing: Listing, page: CursorPage): Promise<Page> {
+  const { size, backward } = page;
+  const after = await positionOf(listing, page, 'after');
+  const before = await positionOf(listing, page, 'before');
+  const found = await slice(listing, { skip: 0, limit: size + 1, after, before, backward, positions: true });
+
+  const inOrder = <T>(items: T[]): T[] => (backward ? items.slice(0, size).reverse() : items.slice(0, size));
+  const masked = listing.plan.sort.some((key) => key.masked);
+  const more = found.snapshots.length > size;
+  const facts = {
+    cursors: inOrder(found.positions).map(({ key, values }): Cursor => (masked ? { key } : { key, values })),
+    hasPrev: after !== undefined || (backward && more),
+    hasNext: before !== undefined || (!backward && more),
+    rangeTruncated: after !== undefined && before !== undefined && more,
+  };
+  return { snapshots: inOrder(found.snapshots), facts };
+}
+
+export async function readPage(listing: Omit<Listing, 'where'>): Promise<Page> {
+  const { work, source, plan } = listing;
+  try {
+    const filter = plan.filter ? [await compileCondition(work, source.resource, plan.filter)] : [];
+    work.relatedIds = 0;
+    const filtered = { ...listing, where: filter };
+    const { snapshots, facts } = await (plan.page.style === 'cursor'
+      ? cursorPage(filtered, plan.page)
+      : offsetPage(filtered, plan.page));
+    return { snapshots: await announce(work, source, snapshots), facts };
+  } catch (error) {
+    if (isBadPattern(error)) await blamePattern(work, source.resource, plan.filter);
+    if (!isTooLarge(error) || !plan.filter) throw error;
+    const detail =
+      'The ids that match behind a relationship do not fit in one query (limits.relatedIds). Narrow the filter.';
+    throw refusal(
+      'limit_exceeded',
+      detail,
+      { parameter: relatedParameter(plan.filter) },
+      { limit: 'relatedIds' },
+    );
+  }
+}

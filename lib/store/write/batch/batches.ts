@@ -1,0 +1,198 @@
+/** Finds the runs of operations that can be batched, and fetches ahead what they will look up. */
+import type { Schema } from 'mongoose';
+import { schemaInternals, storedValues } from '../../../mongoose/schema.js';
+import { keyText, parseId } from '../../../bson/scalars.js';
+import type { Filter, Resource } from '../../../catalog/types.js';
+import { JsonApiError } from '../../../errors.js';
+import { storedIdOf } from '../../../mongoose/hydration.js';
+import type { Operation, OperationOf } from '../../../plan/operation.js';
+import type { Selection } from '../../../plan/read.js';
+import { collationOf, withKeys } from '../../db/commands.js';
+import { findDocuments, findStored, withIds } from '../../db/find.js';
+import { isOpen, unscoped } from '../../access/read-access.js';
+import type { Work } from '../../state.js';
+import { Batch, keySignature, remember, type Matches } from './write-buffer.js';
+import { hasTextId } from '../operations/create.js';
+import { linkagesOf, resourceOf } from '../operations.js';
+import { keyFilter, keyForms, keyValues } from '../operations/upsert.js';
+
+/** Whether reading it runs no code of the host's. */
+function readsQuietly(resource: Resource): boolean {
+  return isOpen(resource) && resource.rules.authorizers.length === 0;
+}
+
+const quiet = new WeakMap<Resource, boolean>();
+
+/**
+ * Whether nothing could tell a held-back write from a `save()`: no hook, validator or rule that might query.
+ */
+function writesQuietly(resource: Resource): boolean {
+  let answer = quiet.get(resource);
+  if (answer === undefined) {
+    const { traits, rules, model, relationships, attributes } = resource;
+    const callbacks = [
+      ...Object.values(rules.hooks),
+      ...Object.values(rules.validators),
+      resource.writeGuarded,
+    ].flat();
+    answer =
+      readsQuietly(resource) &&
+      callbacks.length === 0 &&
+      !(
+        traits.writeHooks ||
+        traits.initHooks ||
+        traits.findOneHooks ||
+        traits.customValidators ||
+        resource.sharesCollection ||
+        resource.base
+      ) &&
+      !schemaInternals(model.schema as Schema).options.shardKey &&
+      [...relationships.values()].every(
+        ({ kind, targets }) => kind === 'inverse' || targets.every(readsQuietly),
+      ) &&
+      [...attributes.values()].every(({ count }) => !count || readsQuietly(count.targets[0]));
+    quiet.set(resource, answer);
+  }
+  return answer;
+}
+
+function includesQuietly({ followed }: Selection): boolean {
+  const isPlain = (type: Resource): boolean =>
+    readsQuietly(type) && !type.hydrated && Object.values(type.rules.hooks).flat().length === 0;
+  return [...followed].every(({ targets }) => targets.every(isPlain));
+}
+
+/** Whether an operation could be run again without any code of the host's noticing. */
+function isQuiet(operation: Operation): boolean {
+  const resource = resourceOf(operation);
+  const reachesOthers =
+    operation.kind === 'delete' && (resource.remove !== undefined || resource.referrers.length > 0);
+  return (
+    writesQuietly(resource) &&
+    !reachesOthers &&
+    includesQuietly(operation.selection) &&
+    linkagesOf(operation).every(({ name }) => resource.relationships.get(name)?.kind === 'stored')
+  );
+}
+
+/**
+ * Splits operations into runs, in order; a run of more than one is batched. When a batch fails, the request
+ * is run again one by one, so batching ends for good at the first operation whose hooks would then run twice.
+ */
+export function runsOf(work: Work, operations: Operation[]): Operation[][] {
+  const runs: Operation[][] = [];
+  let open: Operation[] | undefined;
+  let quietSoFar = true;
+  for (const operation of operations) {
+    quietSoFar &&= isQuiet(operation);
+    // A bulk route loads its includes after the last operation.
+    const includes = work.caller.atomic && Boolean(operation.selection.include?.length);
+    if (!quietSoFar || includes || operation.kind === 'delete') {
+      runs.push([operation]);
+      open = undefined;
+    } else if (open) open.push(operation);
+    else runs.push((open = [operation]));
+  }
+  return runs;
+}
+
+function keysByType(identifiers: { resource: Resource; id?: string }[]): [Resource, unknown[]][] {
+  const ids = new Map<Resource, Set<string>>();
+  for (const { resource, id } of identifiers) {
+    if (id !== undefined) ids.set(resource, (ids.get(resource) ?? new Set<string>()).add(id));
+  }
+  return [...ids].map(([resource, set]) => [
+    resource,
+    [...set].map((id) => parseId(resource.id, id)).filter((key) => key !== undefined),
+  ]);
+}
+
+/** The key of an upsert, if it is known ahead and equal values are spelled alike in it. */
+function plainKey(work: Work, { data: { resource }, key }: OperationOf<'upsert'>): Filter | undefined {
+  const parts = key.by === 'fields' ? key.parts : [];
+  const isPlain = parts.every((part) =>
+    'field' in part
+      ? part.field.shape.kind === 'scalar' && !['Decimal128', 'Buffer'].includes(part.field.shape.scalar.name)
+      : !part.relationship.refPath && part.linkage.identifiers.every(({ id }) => id !== undefined),
+  );
+  try {
+    return isPlain && !collationOf(resource) ? keyValues(work, resource, key) : undefined;
+  } catch (error) {
+    // The operation raises it again, in its turn.
+    if (error instanceof JsonApiError) return undefined;
+    throw error;
+  }
+}
+
+async function fetchMatches(work: Work, resource: Resource, keys: Filter[]): Promise<Matches | undefined> {
+  const paths = Object.keys(keys[0] ?? {});
+  const [only = ''] = paths;
+  const where =
+    paths.length === 1
+      ? { [only]: { $in: keys.flatMap((key) => keyForms(resource, only, key[only])) } }
+      : { $or: keys.map((key) => keyFilter(resource, key)) };
+  const limit = 2 * keys.length;
+  const documents = await findDocuments(work, unscoped(resource), { where: [where], limit }, 'for writing');
+  const found = new Map(keys.map((key) => [keySignature(paths, key), [] as typeof documents]));
+  for (const document of documents) {
+    const group = found.get(keySignature(paths, storedValues(document)));
+    // The database matched in a way that is not known here, so each key is left to it.
+    if (!group) return undefined;
+    group.push(document);
+  }
+  if (documents.length === limit) return undefined;
+  const matches: Matches = { paths, byKey: new Map(), keyOf: new Map() };
+  for (const [signature, group] of found) remember(matches, signature, group);
+  return matches;
+}
+
+export async function openBatch(work: Work, run: Operation[]): Promise<Batch> {
+  const batch = new Batch(work);
+  for (const [resource, keys] of keysByType(
+    run.flatMap(linkagesOf).flatMap(({ identifiers }) => identifiers),
+  )) {
+    const found = await findStored(work, unscoped(resource), {
+      where: [withIds(resource, keys)],
+      paths: [],
+      limit: keys.length + 1,
+    });
+    for (const { id } of found) batch.known(resource).ids.add(id);
+  }
+  for (const [resource, keys] of keysByType(
+    run.flatMap((operation) => ('target' in operation ? operation.target : [])),
+  )) {
+    for (const document of await findDocuments(
+      work,
+      unscoped(resource),
+      { where: [withKeys(keys)], limit: keys.length + 1 },
+      'for writing',
+    )) {
+      batch.known(resource).documents.set(keyText(storedIdOf(document)), document);
+    }
+  }
+  const created = run.flatMap((operation) =>
+    operation.kind === 'create' || (operation.kind === 'upsert' && operation.key.by !== 'id')
+      ? operation.data
+      : [],
+  );
+  for (const [resource, keys] of keysByType(
+    created.filter(({ resource }) => resource.id.name === 'ObjectId'),
+  )) {
+    if (!(await hasTextId(work, resource, keys))) batch.known(resource).freeIds = new Set(keys.map(keyText));
+  }
+
+  const groups = new Map<string, { resource: Resource; paths: string; keys: Filter[] }>();
+  for (const operation of run) {
+    const key = operation.kind === 'upsert' ? plainKey(work, operation) : undefined;
+    if (!key) continue;
+    const [resource, paths] = [resourceOf(operation), Object.keys(key).join()];
+    const group = groups.get(`${resource.type} ${paths}`) ?? { resource, paths, keys: [] };
+    groups.set(`${resource.type} ${paths}`, group);
+    group.keys.push(key);
+  }
+  for (const { resource, paths, keys } of groups.values()) {
+    const matches = await fetchMatches(work, resource, keys);
+    if (matches) batch.known(resource).matches.set(paths, matches);
+  }
+  return batch;
+}

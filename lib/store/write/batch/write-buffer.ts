@@ -1,0 +1,143 @@
+/**
+ * Speeds up a run of operations that nothing but the router takes part in. The operations still run one by
+ * one, through the same code: what they will look up is fetched ahead, and the writes of their `save()`
+ * calls are held back and sent together. Any other query sends those writes first, so it sees what it would have seen anyway.
+ */
+import type { Document, mongo } from 'mongoose';
+import { savedValues } from '../../../mongoose/schema.js';
+import { toJson } from '../../../bson/json.js';
+import { keyText } from '../../../bson/scalars.js';
+import type { Filter, Resource, Values } from '../../../catalog/types.js';
+import type { SaveTarget } from '../../../mongoose/document-writes.js';
+import { storedIdOf } from '../../../mongoose/hydration.js';
+import { isConnectionLoss, isLostRace, isOutOfTime } from '../../../mongoose/errors.js';
+import { collectionOf } from '../../db/commands.js';
+import { sessionFor, timeLeft, type Shortcuts, type Work } from '../../state.js';
+import { takeLocks } from '../../db/locks.js';
+
+/** Held-back writes failed. Which operation fails first is then found by running them one by one. */
+export class BatchFailure extends Error {}
+
+/** The documents that match each key, for the keys that are made of the same paths. */
+export interface Matches {
+  paths: string[];
+  byKey: Map<string, Document[]>;
+  /** The key under which each of those documents stands. */
+  keyOf: Map<string, string>;
+}
+
+/** What is known of one resource's collection. Each entry is true until a write of the run drops it. */
+export interface Known {
+  ids: Set<string>;
+  /** The ids of new resources that no document has as text. */
+  freeIds: Set<string>;
+  documents: Map<string, Document>;
+  matches: Map<string, Matches>;
+}
+
+export function keySignature(paths: string[], values: Values): string {
+  return JSON.stringify(paths.map((path) => toJson(values[path])));
+}
+
+export function remember(matches: Matches, signature: string, documents: Document[]): void {
+  matches.byKey.set(signature, documents);
+  for (const document of documents) matches.keyOf.set(keyText(storedIdOf(document)), signature);
+}
+
+export class Batch implements Shortcuts {
+  readonly #work: Work;
+  readonly #known = new Map<Resource, Known>();
+  #writes = new Map<Resource, mongo.AnyBulkWriteOperation<Values>[]>();
+  #locks = new Map<Resource, Set<string>>();
+
+  constructor(work: Work) {
+    this.#work = work;
+  }
+
+  known(resource: Resource): Known {
+    let known = this.#known.get(resource);
+    if (!known)
+      this.#known.set(
+        resource,
+        (known = { ids: new Set(), freeIds: new Set(), documents: new Map(), matches: new Map() }),
+      );
+    return known;
+  }
+
+  exists(resource: Resource, id: string): boolean {
+    return this.known(resource).ids.has(id);
+  }
+
+  document(resource: Resource, id: string): Document | undefined {
+    return this.known(resource).documents.get(id);
+  }
+
+  async matches(resource: Resource, key: Filter, query: () => Promise<Document[]>): Promise<Document[]> {
+    const matches = this.known(resource).matches.get(Object.keys(key).join());
+    const signature = keySignature(Object.keys(key), key);
+    const found = matches?.byKey.get(signature) ?? (await query());
+    if (matches && !matches.byKey.has(signature)) remember(matches, signature, found);
+    return found;
+  }
+
+  lock(resource: Resource, name: string): void {
+    this.#locks.set(resource, (this.#locks.get(resource) ?? new Set<string>()).add(name));
+  }
+
+  lacksTextId(resource: Resource, id: string): boolean {
+    const { freeIds, matches } = this.known(resource);
+    return freeIds.has(id) || matches.get('_id')?.byKey.get(keySignature(['_id'], { _id: id }))?.length === 0;
+  }
+
+  bufferFor(resource: Resource, document: Document): SaveTarget {
+    const hold = (
+      write: mongo.AnyBulkWriteOperation<Values>,
+      values: Values,
+    ): Promise<{ matchedCount: number }> => {
+      this.#forget(resource, values);
+      const writes = this.#writes.get(resource) ?? [];
+      this.#writes.set(resource, writes);
+      writes.push(write);
+      return Promise.resolve({ matchedCount: 1 });
+    };
+    return {
+      insertOne: (values) => hold({ insertOne: { document: values } }, values),
+      updateOne: (filter, update) =>
+        hold({ updateOne: { filter, update } }, { ...savedValues(document), _id: storedIdOf(document) }),
+    };
+  }
+
+  /**
+   * Drops what a write makes untrue: the document as it was loaded, and the answers for its old and new keys.
+   */
+  #forget(resource: Resource, values: Values): void {
+    const { ids, documents, matches } = this.known(resource);
+    const id = keyText(values._id);
+    ids.add(id);
+    documents.delete(id);
+    for (const { paths, byKey, keyOf } of matches.values()) {
+      byKey.delete(keySignature(paths, values));
+      byKey.delete(keyOf.get(id) ?? '');
+    }
+  }
+
+  async flush(): Promise<void> {
+    if (this.#writes.size === 0 && this.#locks.size === 0) return;
+    const [writes, locks] = [this.#writes, this.#locks];
+    this.#writes = new Map();
+    this.#locks = new Map();
+    const work = this.#work;
+    for (const [resource, names] of locks) await takeLocks(work, resource, [...names]);
+    for (const [resource, operations] of writes) {
+      const options = { session: sessionFor(work, resource), maxTimeMS: timeLeft(work.job) };
+      try {
+        const { insertedCount, matchedCount } = await collectionOf(resource).bulkWrite(operations, options);
+        if (insertedCount + matchedCount < operations.length) throw new Error('An update matched nothing.');
+      } catch (error) {
+        throw isLostRace(error) || isConnectionLoss(error) || isOutOfTime(error)
+          ? error
+          : new BatchFailure('A batch of writes failed.');
+      }
+    }
+  }
+}

@@ -1,0 +1,61 @@
+/** The conditions under which a plain write is saved: that what it was worked out from is still stored. */
+import { isExactDocument, wrappedSize } from '../../../bson/exact.js';
+import { modelOf } from '../../../mongoose/schema.js';
+import type { Filter } from '../../../catalog/types.js';
+import type { Update } from '../../../mongoose/document-writes.js';
+import type { Baseline } from '../../../mongoose/baseline.js';
+
+// The filter and the update together have to stay within MongoDB's 16 MiB.
+const mostBytes = 15 * 1024 * 1024;
+
+/** A path and its stored value. It ends early at a value that is no object. */
+function storedAt({ stored }: Baseline, path: string): [string, unknown] {
+  const keys = path.split('.');
+  let value: unknown = stored;
+  let length = 0;
+  while (length < keys.length && isExactDocument(value)) value = value.get(keys[length++] ?? '');
+  return [value === undefined ? path : keys.slice(0, length).join('.'), value];
+}
+
+export function stillStored(baseline: Baseline, paths: Iterable<string>, update: Update): Filter[] {
+  const { document, source } = baseline;
+  const { BSON } = modelOf(document).base.mongo;
+  const known = [...paths].filter((path) => source.has(path.split('.')[0] ?? ''));
+  let room = known.length ? mostBytes - BSON.calculateObjectSize(update) : 0;
+  const fits = (condition: Filter): boolean => {
+    try {
+      const size = BSON.calculateObjectSize(condition);
+      if (size <= room) room -= size;
+      else return false;
+      return true;
+    } catch {
+      // It holds a value that the driver cannot write.
+      return false;
+    }
+  };
+  return [...new Map(known.map((path) => storedAt(baseline, path)))].map(([path, value]) => {
+    if (value === undefined) return { [path]: { $exists: false } };
+    // Outside `$expr`, a value also equals each array that has it as an item.
+    const isSame = { $expr: { $eq: [`$${path}`, { $literal: value }] } };
+    const [key = ''] = path.split('.');
+    return fits(isSame)
+      ? isSame
+      : { $expr: { $eq: [{ $bsonSize: { v: `$${key}` } }, wrappedSize(source.bytes, key)] } };
+  });
+}
+
+/** The conditions that the whole document is still as it was loaded. */
+export function stillWhole(baseline: Baseline, update: Update): Filter[] {
+  const declared = Object.keys(baseline.document.schema.paths).map((path) => path.split('.')[0] ?? '');
+  // No path can name a key that has a dot or starts with a dollar sign.
+  const keys = [...baseline.stored.keys(), ...declared].filter(
+    (key) => key !== '_id' && /^[^$.][^.]*$/.test(key),
+  );
+  return stillStored(baseline, keys, update);
+}
+
+export function withConditions(filter: Filter, conditions: Filter[]): Filter {
+  return conditions.length
+    ? { ...filter, $and: [...((filter.$and as Filter[] | undefined) ?? []), ...conditions] }
+    : filter;
+}

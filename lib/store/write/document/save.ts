@@ -1,0 +1,182 @@
+/** Writes documents: the steps that every kind of write shares. */
+import type { Document, SchemaType } from 'mongoose';
+import {
+  pendingUpdate,
+  savedValues,
+  schemaInternals,
+  isFlatUpdate,
+  typeInternals,
+} from '../../../mongoose/schema.js';
+import { toJson } from '../../../bson/json.js';
+import type { Context } from '../../../catalog/options.js';
+import type { Resource, Values } from '../../../catalog/types.js';
+import { isRepaired } from '../../../mongoose/hydration.js';
+import type { ResourceInput } from '../../../plan/operation.js';
+import { hasHooks, withHooks } from '../../access/rules.js';
+import {
+  isClientTimeout,
+  isConnectionLoss,
+  isLostSave,
+  isUnreplicated,
+  LostSave,
+} from '../../../mongoose/errors.js';
+import { collectionOf, optionsFor, withKeys } from '../../db/commands.js';
+import { sessionFor, timeLeft, type Work } from '../../state.js';
+import { track, type Tracked } from './tracking.js';
+import { explainFailure } from './save-errors.js';
+import { assertInScope } from '../../access/scope-after-write.js';
+import type { Subject } from './load.js';
+import { assertSameClient, assertTransactional } from '../../db/transaction.js';
+import { sightOf, type Sight } from '../../../catalog/visibility.js';
+import { warnOfHiddenRequired, warnOfUnboundHooks } from './warnings.js';
+
+/** What an operation leaves behind. */
+export interface Written {
+  resource: Resource;
+  document: Document;
+  /** As saved; undefined if there was nothing to save. */
+  values?: Values;
+  created?: boolean;
+  /** The database may hold something other than `values`, as when a hook has run since the save. */
+  stale?: boolean;
+  /** The resource object of an update. */
+  sent?: ResourceInput;
+}
+
+/**
+ * `save()` writes the default of each path that an old document lacks, over whatever a racing request has
+ * just stored there. A constant one reads the same unwritten, so it is left out; any other is written only if
+ * still missing.
+ */
+function guardDefaults(document: Document, { baseline, compared }: Tracked): void {
+  for (const [path, type] of Object.entries(document.schema.paths as Record<string, SchemaType>)) {
+    if (!document.$isDefault(path) || path === '_id') continue;
+    // `save()` would look for the version that the default made up, and never find it.
+    const isVersion = path === schemaInternals(document.schema).options.versionKey;
+    if (isVersion) document.set(path, undefined);
+    const isMade = !isVersion && typeof typeInternals(type).options.default === 'function';
+    if (!isMade || baseline?.holds(path)) document.$ignore(path);
+    else {
+      baseline?.forget(document, path);
+      compared.add(path);
+    }
+  }
+}
+
+/** Sends one write, and keeps track of whether it may have been applied. */
+export async function send(
+  work: Work,
+  resource: Resource,
+  document: Document,
+  write: () => unknown,
+): Promise<void> {
+  const { job, transaction } = work;
+  await work.batch?.flush();
+  timeLeft(job);
+  if (transaction) {
+    assertSameClient(transaction.connection, resource);
+    assertTransactional(resource);
+    warnOfUnboundHooks(resource);
+    transaction.wrote = true;
+    // Mongoose runs async validators together, and only the first query of a transaction cannot have company.
+    if (!transaction.started && resource.traits.customValidators)
+      await collectionOf(resource).findOne(withKeys([]), await optionsFor(work, resource));
+    await write();
+    return;
+  }
+  const wasSent = job.sent;
+  job.sent = true;
+  try {
+    await write();
+  } catch (error) {
+    if (isConnectionLoss(error)) job.unconfirmed = document;
+    else if (!isUnreplicated(error) && !isClientTimeout(error)) job.sent = wasSent;
+    throw error;
+  }
+}
+
+export interface Saving {
+  /** The resource object that the changes come from, which errors point into. */
+  data?: ResourceInput;
+  validateModifiedOnly?: true;
+  /** What errors may name. By default, no field that `readableWhere` limits. */
+  sees?: Sight;
+}
+
+const mostComparedSaves = 5;
+
+export async function saveDocument(
+  work: Work,
+  resource: Resource,
+  document: Document,
+  { data, sees = sightOf(work.caller.sees, {}), ...options }: Saving,
+): Promise<Values> {
+  const { isNew } = document;
+  const tracked = track(resource, document);
+  const save = (): Promise<unknown> =>
+    document.save({ ...options, session: sessionFor(work, resource) ?? null });
+  try {
+    if (!isNew) guardDefaults(document, tracked);
+    // A model's hooks may themselves write to the document, and would then make each attempt miss.
+    if (resource.traits.writeHooks && work.job.lostSaves >= mostComparedSaves) tracked.compared.clear();
+    tracked.buffer = work.batch?.bufferFor(resource, document);
+    await (tracked.buffer ? save() : send(work, resource, document, save));
+    return (isNew ? tracked.inserted : undefined) ?? savedValues(document);
+  } catch (error) {
+    // After a miss, the model's error middleware may have put an error of its own in the place of Mongoose's.
+    if (isNew) warnOfHiddenRequired(resource, error);
+    if (!tracked.missed && !isLostSave(error)) throw explainFailure(error, resource, data, sees);
+    throw new LostSave(error, tracked.baseline?.source.bytes);
+  } finally {
+    tracked.buffer = undefined;
+  }
+}
+
+/** Not `isModified()`: a plugin that decrypts on load leaves every document modified. */
+const changesOf = (document: Document): string => JSON.stringify(toJson(pendingUpdate(document)));
+
+export interface Change extends Saving {
+  /** Whether the client's values differ from the stored ones. */
+  changed: boolean;
+  /** Runs after the `before` hooks and before the save. */
+  run?: () => Promise<void>;
+}
+
+/**
+ * Saves the changes to a stored document between its hooks. If nobody changed anything, nothing is written.
+ */
+export async function saveChanges(
+  work: Work,
+  { resource, document }: Subject,
+  context: Context,
+  change: Change,
+): Promise<Written> {
+  const { changed, run, ...saving } = change;
+  const { action } = context;
+  const baseline =
+    !changed && (run ?? hasHooks(resource.rules, 'before', action)) ? changesOf(document) : undefined;
+  let stale =
+    isRepaired(document) ||
+    run !== undefined ||
+    resource.traits.writeHooks ||
+    hasHooks(resource.rules, 'after', action);
+  const values = await withHooks(work, resource, context, async () => {
+    await run?.();
+    const isChanged =
+      changed ||
+      (baseline !== undefined &&
+        !document.$isDeleted() &&
+        document.isModified() &&
+        changesOf(document) !== baseline);
+    stale ||= isChanged && !isFlatUpdate(document);
+    const saved = isChanged ? await saveDocument(work, resource, document, saving) : undefined;
+    if (isChanged || run) await assertInScope(work, resource, document, action, saving.data?.pointer);
+    return saved;
+  });
+  return {
+    resource,
+    document,
+    values,
+    stale,
+  };
+}

@@ -1,0 +1,132 @@
+/**
+ * The checks of a write that come before Mongoose's own: the `validate` option, and the values that did not
+ * fit.
+ */
+import type Joi from 'joi';
+import type { Document } from 'mongoose';
+import { isPlainObject, own, toJson } from '../../../bson/json.js';
+import type { JsonObject, Resource } from '../../../catalog/types.js';
+import { pointerTo, problem, refusalOf } from '../../../errors.js';
+import type { ResourceInput } from '../../../plan/operation.js';
+import { hasHooks } from '../../access/rules.js';
+import type { Work } from '../../state.js';
+import { isEcho } from '../../../attributes/unchanged.js';
+import { isOpen, type Edit } from '../../../attributes/edit.js';
+import { validationProblems } from './save-errors.js';
+
+function isJoiError(error: unknown): error is Joi.ValidationError {
+  return error instanceof Error && 'isJoi' in error && 'details' in error;
+}
+
+function noteJoiError(
+  { details }: Joi.ValidationError,
+  resource: Resource,
+  data: ResourceInput,
+  edit: Edit,
+): void {
+  for (const { path, message, type } of details) {
+    const [top] = path;
+    const base = data.borrowed?.names.includes(String(top))
+      ? data.borrowed.pointer
+      : data.has.attributes
+        ? `${data.pointer}/attributes`
+        : data.pointer;
+    let pointer = base;
+    let value: unknown = data.attributes;
+    for (const key of path) {
+      value = typeof value === 'object' && value !== null ? own(value as JsonObject, String(key)) : undefined;
+      if (value !== undefined) pointer = pointerTo(pointer, key);
+    }
+    // Some of Joi's messages repeat the value, which for a write-only field is not to come back.
+    const secret =
+      resource.attributes.get(String(top))?.readable === false &&
+      typeof value === 'string' &&
+      message.includes(value);
+    const detail = secret ? `"${path.join('.')}" breaks the rule ${type}.` : message;
+    edit.problems.push(
+      problem('invalid_value', detail, { pointer }, path.length ? { field: path.join('.') } : undefined),
+    );
+  }
+}
+
+/**
+ * Runs the Joi schemas on the attributes, and gives them as the schemas converted them. `shown` is what
+ * the caller reads of a stored resource: a value that is only sent back is neither judged nor converted.
+ */
+export async function applySchemas(
+  resource: Resource,
+  data: ResourceInput,
+  shown: JsonObject | undefined,
+  edit: Edit,
+  given = data.attributes,
+): Promise<JsonObject> {
+  let attributes = given;
+  for (const schema of resource.rules.validators[shown ? 'update' : 'create']) {
+    const echoed = new Set<string>();
+    const judged = Object.entries(attributes).filter(([name, value]) => {
+      const field = resource.attributes.get(name);
+      const current = shown && own(shown, name);
+      if (field && current !== undefined && isEcho(field.shape, value, current, edit.sees)) echoed.add(name);
+      return field && isOpen(field, !shown, edit);
+    });
+    const run = (entries: typeof judged): Promise<unknown> =>
+      schema.validateAsync(Object.fromEntries(entries), { abortEarly: false });
+    let converted: unknown;
+    try {
+      converted = await run(judged).catch((error: unknown) => {
+        if (!isJoiError(error)) throw error;
+        // An old or masked value may not pass today's schema, and is not being written.
+        const isOld = ({ path }: Joi.ValidationErrorItem): boolean => echoed.has(String(path[0]));
+        const old = new Set(error.details.filter(isOld).map(({ path }) => String(path[0])));
+        if (old.size === 0) throw error;
+        return run(judged.filter(([name]) => !old.has(name))).catch((again: unknown) => {
+          if (!isJoiError(again)) throw again;
+          again.details = again.details.filter((detail) => !isOld(detail));
+          if (again.details.length) throw again;
+        });
+      });
+    } catch (error) {
+      if (!isJoiError(error)) throw error;
+      noteJoiError(error, resource, data, edit);
+    }
+    if (!isPlainObject(converted)) continue;
+    const result = toJson(converted) as JsonObject;
+    const unjudged = Object.entries(attributes).filter(
+      ([name]) => echoed.has(name) || !judged.some(([other]) => other === name),
+    );
+    // `toJson` would turn a number that is marked as inexact into null.
+    const intact = judged.filter(([name, value]) => JSON.stringify(value) === JSON.stringify(result[name]));
+    attributes = { ...result, ...Object.fromEntries([...intact, ...unjudged]) };
+  }
+  return attributes;
+}
+
+const overlaps = (one: unknown, other: unknown): boolean =>
+  `${String(one)}.`.startsWith(`${String(other)}.`) || `${String(other)}.`.startsWith(`${String(one)}.`);
+
+/** Refuses a write that has values which do not fit, together with what the model says of the others. */
+export async function assertValuesFit(
+  work: Work,
+  resource: Resource,
+  document: Document | undefined,
+  data: ResourceInput,
+  edit: Edit,
+): Promise<void> {
+  if (edit.problems.length === 0) return;
+  const problems = edit.problems.filter(
+    ({ meta }, index) =>
+      !meta || edit.problems.findIndex((other) => other.meta?.field === meta.field) === index,
+  );
+  try {
+    await document?.validate();
+  } catch (error) {
+    // A `before` hook has not had its turn, and may be what fills in a missing value.
+    const mayBeFilled = hasHooks(resource.rules, 'before', document?.isNew ? 'create' : 'update');
+    for (const found of validationProblems(error, resource, data, edit.sees) ?? []) {
+      const field = found.problem.meta?.field;
+      const isKnown = field === undefined || edit.problems.some(({ meta }) => overlaps(meta?.field, field));
+      if (!isKnown && (found.given || !mayBeFilled)) problems.push(found.problem);
+    }
+  }
+  throw refusalOf(problems);
+}

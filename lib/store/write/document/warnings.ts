@@ -1,0 +1,44 @@
+/** Tells the developer, once, of what only shows when a model is written. */
+import type { Resource } from '../../../catalog/types.js';
+import { pathErrorsOf } from '../../../mongoose/errors.js';
+import { fieldsWithin } from '../../../catalog/build/shapes.js';
+
+const given = new WeakMap<Resource['model'], Set<string>>();
+
+function warnOnce({ model }: Resource, code: string, message: string): void {
+  const messages = given.get(model) ?? new Set();
+  if (!messages.has(message)) process.emitWarning(message, { code });
+  given.set(model, messages.add(message));
+}
+
+export function warnOfUnboundHooks(resource: Resource): void {
+  const { model, traits } = resource;
+  if (!(traits.writeHooks || traits.queryingValidators) || model.base.get('transactionAsyncLocalStorage'))
+    return;
+  warnOnce(
+    resource,
+    'JSONAPI_HOOKS_IN_TRANSACTION',
+    `The model ${model.modelName} has ${traits.writeHooks ? 'write hooks' : 'validators that may query'} and is written in a transaction. They run once per attempt, before the ` +
+      "commit, and their queries join the transaction only if they pass this.$session(), or after mongoose.set('transactionAsyncLocalStorage', true).",
+  );
+}
+
+/** The client's error names no hidden path, which leaves the developer without a clue. */
+export function warnOfHiddenRequired(resource: Resource, error: unknown): void {
+  for (const [failed, { kind }] of pathErrorsOf(error) ?? []) {
+    const path = failed.replace(/\.\d+(?=\.|$)/g, '');
+    if (kind !== 'required' || !resource.hiddenRequired.includes(path) || isWriteOnly(resource, path))
+      continue;
+    warnOnce(
+      resource,
+      'JSONAPI_HIDDEN_REQUIRED',
+      `A create of "${resource.type}" failed because ${resource.model.modelName}.${path} is required and hidden from clients. ` +
+        `Open it to writes with fields: { '${path}': { writeOnly: true } }, or fill it in by a default, a hook or a scope.`,
+    );
+  }
+}
+
+function isWriteOnly({ attributes, relationships }: Resource, path: string): boolean {
+  const fields = [...attributes.values()].flatMap((field) => [...fieldsWithin(field)]);
+  return [...fields, ...relationships.values()].some((member) => member.path === path);
+}

@@ -1,0 +1,34 @@
+/** Says which operation an error belongs to. */
+import type { ErrorObject } from '../../spec.js';
+import { JsonApiError, refusalOf } from '../../errors.js';
+import type { Operation } from '../../plan/operation.js';
+
+const culprits = new WeakMap<object, string>();
+
+/**
+ * The operation in which an unexpected error was thrown. The error itself is left as it is, for the host to
+ * see.
+ */
+export function culpritOf(error: unknown): string | undefined {
+  return typeof error === 'object' && error !== null ? culprits.get(error) : undefined;
+}
+
+/**
+ * Points an error into its operation. A callback points at `/data/…`, as if its operation were the whole
+ * request.
+ */
+export function pointInto({ pointer, bulk }: Operation, error: unknown): unknown {
+  if (pointer !== undefined && typeof error === 'object' && error !== null) culprits.set(error, pointer);
+  if (pointer === undefined || !(error instanceof JsonApiError) || error.status >= 500) return error;
+  const move = (each: ErrorObject): ErrorObject => {
+    const given = each.source?.pointer;
+    if (!each.source) return { ...each, source: { pointer } };
+    if (given === undefined || !/^\/data(\/(?!\d)|$)/.test(given)) return each;
+    return {
+      ...each,
+      source: { ...each.source, pointer: pointer + (bulk ? given.slice('/data'.length) : given) },
+    };
+  };
+  const moved = error.errors.map(move);
+  return moved.every((each, index) => each === error.errors[index]) ? error : refusalOf(moved, error);
+}

@@ -1,0 +1,53 @@
+/** Runs a custom action on a stored resource. */
+import type { Document } from 'mongoose';
+import { typeOfDocument } from '../../../catalog/discriminators.js';
+import { isDocument } from '../../../mongoose/schema.js';
+import { isList } from '../../../bson/json.js';
+import type { OperationOf } from '../../../plan/operation.js';
+import type { Work } from '../../state.js';
+import { explainFailure } from '../document/save-errors.js';
+import { saveChanges, type Written } from '../document/save.js';
+import { excuseOldData, loadSubject } from '../document/load.js';
+import { snapshotOfDocument } from '../../../plan/loaded-record.js';
+import { shownOfHosts } from '../../access/loaded-records.js';
+import { judge } from '../document/authorize.js';
+
+/** What an action returned: one resource, a list of them, or nothing. */
+export type Returned = Written | Written[] | undefined;
+
+export async function runAction(
+  work: Work,
+  { target, name, body }: OperationOf<'action'>,
+): Promise<Returned> {
+  const subject = await loadSubject(work, target, name);
+  const { resource, document } = subject;
+  const judgment = await judge(work, subject, name, { body: structuredClone(body) });
+  const context = { ...judgment.context, document };
+  excuseOldData(subject);
+
+  let returned: unknown;
+  const run = async (): Promise<void> => {
+    try {
+      returned = await resource.actions.get(name)?.(context);
+    } catch (error) {
+      throw explainFailure(error, resource, undefined, judgment.sees);
+    }
+  };
+  await saveChanges(work, subject, context, { changed: false, run });
+
+  const asWritten = (value: unknown): Written => {
+    const type = isDocument(value) ? typeOfDocument(work.catalog, value) : undefined;
+    if (type) return { resource: type, document: value as Document, stale: true };
+    throw new TypeError(
+      `The action "${name}" must return a document of a served model, an array of them, or nothing.`,
+    );
+  };
+  // A short arrow function returns whatever it assigned, which is not meant as an answer.
+  if (typeof returned !== 'object' || returned === null || returned instanceof Date) return undefined;
+  const all = (isList(returned) ? returned : [returned]).map(asWritten);
+  const snapshots = all.map((each) => snapshotOfDocument(each.resource, each.document));
+  const shown = new Set(
+    (await shownOfHosts(work, snapshots, !isList(returned), document)).map((each) => each.document),
+  );
+  return isList(returned) ? all.filter((each) => shown.has(each.document)) : all[0];
+}

@@ -1,0 +1,205 @@
+/** Creates a resource. */
+import type { Document, SchemaType } from 'mongoose';
+import { assertEnabled } from '../../../catalog/discriminators.js';
+import { copyPlain, valuesAt } from '../../../bson/json.js';
+import { keyText, parseId } from '../../../bson/scalars.js';
+import type { InverseRelationship, Resource, StoredRelationship, Values } from '../../../catalog/types.js';
+import { problem, refusal } from '../../../errors.js';
+import type { LinkageInput, ResourceInput } from '../../../plan/operation.js';
+import { authorize, contextOf, hasHooks, withHooks } from '../../access/rules.js';
+import { collectionOf, optionsFor, withKeys } from '../../db/commands.js';
+import { scopeOf } from '../../access/scope.js';
+import { type Work } from '../../state.js';
+import { castMixedReferences } from '../document/mixed-references.js';
+import { track } from '../document/tracking.js';
+import {
+  beginEdit,
+  isOpen,
+  placeOf,
+  refuseChange,
+  reject,
+  type Edit,
+  type Place,
+} from '../../../attributes/edit.js';
+import { duplicate } from '../document/save-errors.js';
+import { reviseInverse } from '../refs/inverse.js';
+import { assertTargetsExist, wantedBy, type Wanted } from '../refs/targets.js';
+import { newFields } from '../../../attributes/decode.js';
+import { assertLinksKeepTypes } from '../refs/polymorphic.js';
+import { saveDocument, type Written } from '../document/save.js';
+import { assertInScope } from '../../access/scope-after-write.js';
+import { subjectOf } from '../document/load.js';
+import { linkValues, storedFormOf } from '../refs/stored.js';
+import { applySchemas, assertValuesFit } from '../document/validate.js';
+import { hasDefault } from '../../../catalog/unset.js';
+import { lockForLinking } from '../refs/locks.js';
+import { adaptCreate } from '../../../plan/dialect-blanks.js';
+
+/** The `_id` that the client gives, as the resource's `clientIds` has it. */
+export function clientKey(data: ResourceInput, edit: Edit): Values {
+  const { resource, id, pointer, idPointer = `${pointer}/id` } = data;
+  const { clientIds, type } = resource;
+  if (id === undefined && clientIds === 'require') {
+    edit.problems.push(
+      problem(
+        'invalid_value',
+        `The type "${type}" needs an id from the client.`,
+        { pointer },
+        { field: 'id' },
+      ),
+    );
+  }
+  if (id === undefined || clientIds === 'ignore') return {};
+  if (clientIds === 'forbid') {
+    throw refusal(
+      'client_id_forbidden',
+      `The server assigns the ids of the type "${type}". Leave the id out.`,
+      { pointer: idPointer },
+    );
+  }
+  const _id = parseId(resource.id, id);
+  if (_id === undefined)
+    reject(
+      edit,
+      { pointer: idPointer, name: 'id' },
+      id === '' ? 'more than an empty string' : resource.id.accepts,
+    );
+  return _id === undefined ? {} : { _id };
+}
+
+/** Whether a document has one of these ObjectIds as text, which the unique index on `_id` takes for another id. */
+export async function hasTextId(work: Work, resource: Resource, keys: unknown[]): Promise<boolean> {
+  const texts = keys.map(keyText).filter((id) => !work.batch?.lacksTextId(resource, id));
+  if (texts.length === 0) return false;
+  const options = { ...(await optionsFor(work, resource)), projection: { _id: 1 } };
+  return (await collectionOf(resource).findOne(withKeys(texts), options)) !== null;
+}
+
+export interface Draft {
+  values: Values;
+  links: Map<StoredRelationship, Wanted[]>;
+  inverses: { relationship: InverseRelationship; linkage: LinkageInput }[];
+}
+
+/**
+ * The values that a model takes for a resource object, with its links checked. Values that do not fit are
+ * noted in `edit`.
+ */
+export async function draftOf(
+  work: Work,
+  data: ResourceInput,
+  attributes: ResourceInput['attributes'],
+  edit: Edit,
+): Promise<Draft> {
+  const { resource, borrowed } = data;
+  const parent = { pointer: `${data.pointer}/attributes`, name: '' };
+  const placeFor = (name: string): Place =>
+    placeOf(borrowed?.names.includes(name) ? { ...parent, pointer: borrowed.pointer } : parent, name);
+  const draft: Draft = {
+    values: newFields(resource.attributes, attributes, parent, edit, placeFor),
+    links: new Map(),
+    inverses: [],
+  };
+
+  const given: [StoredRelationship, LinkageInput][] = [];
+  for (const linkage of data.relationships) {
+    const relationship = resource.relationships.get(linkage.name);
+    const isEmpty = linkage.identifiers.length === 0;
+    if (!relationship || (isEmpty && (relationship.kind === 'inverse' || !isOpen(relationship, true, edit))))
+      continue;
+    if (!isOpen(relationship, true, edit)) refuseChange(relationship, linkage);
+    if (relationship.kind === 'inverse') draft.inverses.push({ relationship, linkage });
+    else {
+      draft.links.set(relationship, wantedBy(work, linkage));
+      given.push([relationship, linkage]);
+    }
+  }
+  await assertTargetsExist(work, [...draft.links.values()].flat());
+  for (const [relationship, { pointer }] of given) {
+    await lockForLinking(work, relationship, draft.links.get(relationship) ?? []);
+    const links = (draft.links.get(relationship) ?? []).map((link) => storedFormOf(relationship, link));
+    // A type that the client names in an attribute stands, and is then checked against the links.
+    for (const [path, value] of Object.entries(linkValues(resource, relationship, links, pointer)))
+      draft.values[path] ??= value;
+  }
+  return draft;
+}
+
+/** Whether a scope fills in a path. A value that only repeats a read-only field's default is sent, and not in `values`. */
+function isLeftToScope(
+  work: Work,
+  { resource, attributes }: ResourceInput,
+  values: Values,
+  path: string,
+): boolean {
+  const sent = Object.entries(attributes).flatMap(([name, value]) => {
+    const field = resource.attributes.get(name);
+    return field && field.mode !== 'managed' ? valuesAt({ [field.key]: value }, path) : [];
+  });
+  if ([...sent, ...valuesAt(values, path)].some((each) => each !== null)) return false;
+  return !(
+    work.catalog.settings.strict && hasDefault(resource.model.schema.path(path) as SchemaType | undefined)
+  );
+}
+
+export async function createResource(work: Work, data: ResourceInput): Promise<Written> {
+  // Errors still point into `data`, as it was sent.
+  const adapted = adaptCreate(work.catalog, data);
+  const { resource } = data;
+  assertEnabled(resource, 'create');
+  const asked = contextOf(work, resource, 'create');
+  await authorize(work, resource.rules, asked);
+  for (const { name, identifiers } of work.catalog.settings.strict ? data.relationships : [])
+    if (identifiers.length)
+      await authorize(work, resource.rules, { ...asked, relationship: name, change: 'replace' });
+  const scope = await scopeOf(work, resource, 'create');
+  const edit = await beginEdit(work, resource, asked);
+  const key = clientKey(data, edit);
+  const { values, links, inverses } = await draftOf(
+    work,
+    adapted,
+    await applySchemas(resource, data, undefined, edit, adapted.attributes),
+    edit,
+  );
+
+  Object.assign(values, key);
+  for (const [path, value] of Object.entries(scope?.equalities ?? {})) {
+    if (isLeftToScope(work, data, values, path)) values[path] = copyPlain(value);
+  }
+  // A retry outside a transaction keeps its id, so that it cannot store a second document.
+  if (work.job.unconfirmed) values._id ??= work.job.unconfirmed.get('_id', null, { getters: false });
+
+  // The document is built in each attempt: on a retry, one built before believes that it is saved already.
+  const document: Document = new resource.model(values);
+  if (work.transaction && !work.batch) document.$session(work.transaction.session);
+  await assertValuesFit(work, resource, document, data, edit);
+  assertLinksKeepTypes({ resource, document }, new Map(), links, data.pointer);
+  castMixedReferences(resource, document);
+  track(resource, document);
+  if (
+    resource.id.name === 'ObjectId' &&
+    key._id !== undefined &&
+    (await hasTextId(work, resource, [key._id]))
+  )
+    throw duplicate(['_id'], resource, data, edit.sees);
+
+  const saved = await withHooks(work, resource, { ...asked, document }, async () => {
+    const stored = await saveDocument(work, resource, document, { data, sees: edit.sees });
+    await assertInScope(work, resource, document, 'create', data.pointer);
+    for (const inverse of inverses)
+      await reviseInverse(
+        work,
+        subjectOf(resource, document),
+        { ...inverse, change: 'add', isNew: true },
+        edit,
+      );
+    return stored;
+  });
+  return {
+    resource,
+    document,
+    values: saved,
+    created: true,
+    stale: resource.traits.writeHooks || hasHooks(resource.rules, 'after', 'create'),
+  };
+}

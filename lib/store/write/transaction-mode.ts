@@ -1,0 +1,77 @@
+/** Decides whether a write runs in a transaction. */
+import { familyOf } from '../../catalog/discriminators.js';
+import type { Operation } from '../../plan/operation.js';
+import { hasHooks } from '../access/rules.js';
+import { mostSingly, takesArrayOperators } from './refs/stored.js';
+import { referrersOf } from './operations/remove.js';
+import { linkagesOf, resourceOf } from './operations.js';
+
+/** `preferred` goes without one on a standalone server. */
+export type Need = 'required' | 'preferred' | 'none';
+
+function actionsOf({ kind }: Operation): string[] {
+  if (kind === 'create' || kind === 'delete') return [kind];
+  return kind === 'replace' || kind === 'upsert' ? ['create', 'update'] : ['update'];
+}
+
+function writesOthers(operation: Operation): boolean {
+  if (operation.kind === 'link') return operation.relationship.kind === 'inverse';
+  if (operation.kind === 'delete') {
+    return familyOf(operation.target.resource)
+      .flatMap(referrersOf)
+      .some(({ relationship }) => relationship.onDelete !== 'restrict');
+  }
+  if (operation.kind === 'action') return true;
+  const { resource, relationships } = operation.data;
+  return (
+    operation.kind !== 'update' &&
+    relationships.some(
+      ({ name, identifiers }) =>
+        identifiers.length > 0 && resource.relationships.get(name)?.kind === 'inverse',
+    )
+  );
+}
+
+/** Racing changes to an array that is read and then set whole would undo each other. */
+function rewritesArray(operation: Operation): boolean {
+  if (operation.kind !== 'link' || operation.relationship.kind !== 'stored') return false;
+  return (
+    operation.change !== 'replace' &&
+    (!takesArrayOperators(operation.relationship) || operation.linkage.identifiers.length > mostSingly)
+  );
+}
+
+/** Whether it may make a link that `onDelete` looks after, or delete the target of one. */
+function mayDangle(operation: Operation): boolean {
+  const family = familyOf(resourceOf(operation));
+  if (operation.kind === 'delete') return family.flatMap(referrersOf).length > 0;
+  if (operation.kind === 'link' && operation.change === 'remove') return false;
+  return linkagesOf(operation).some(
+    ({ name, identifiers }) =>
+      identifiers.length > 0 &&
+      family.some(({ relationships }) => {
+        const relationship = relationships.get(name);
+        return relationship?.kind === 'stored' && relationship.onDelete !== 'ignore';
+      }),
+  );
+}
+
+export function needOf(operations: Operation[], strict: boolean): Need {
+  const [operation, second] = operations;
+  if (!operation) return 'none';
+  const family = familyOf(resourceOf(operation));
+  const hooked = (stage: 'before' | 'after'): boolean =>
+    family.some(({ rules }) => actionsOf(operation).some((action) => hasHooks(rules, stage, action)));
+  if (
+    second ??
+    (writesOthers(operation) || hooked('after') || family.some(({ rules }) => rules.scopes.length))
+  )
+    return 'required';
+  if (hooked('before') || rewritesArray(operation) || (strict && mayDangle(operation))) return 'preferred';
+
+  // A model's own hooks were written for a plain `save()`, and get one wherever that is enough. Otherwise a
+  // transaction undoes a write whose includes are refused, and tells a retry whose document a given id is.
+  const chosenId = operation.kind !== 'update' && 'data' in operation && operation.data.id !== undefined;
+  const gains = chosenId || Boolean(operation.selection.include?.length);
+  return gains && !family.some(({ traits }) => traits.writeHooks) ? 'preferred' : 'none';
+}
