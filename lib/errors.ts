@@ -158,3 +158,8 @@ export function alreadyThere(): JsonApiError {
     header: 'If-None-Match',
   });
 }
+
+/** A mistake in the set-up, thrown by `jsonapi()`. */
+export function setupError(message: string): TypeError {
+  return new TypeError(`jsonapi(): ${message}`);
+}

@@ -3,9 +3,17 @@ import express, { type RequestHandler, type Router } from 'express';
 import { buildCatalog } from './catalog/build/catalog.js';
 import type { CustomActionsOf, Models } from './catalog/definition.js';
 import type { RouterOptions } from './catalog/options.js';
+import type { AuditFinding } from './catalog/types.js';
 import { fullSight } from './catalog/visibility.js';
 import { describeOpenApi, type OpenApiDocument } from './describe/openapi/document.js';
 import { commonSight, describePostman, type PostmanCollection } from './describe/postman/collection.js';
+import type { CallOptions } from './host/call.js';
+import { deserialize } from './host/deserialize.js';
+import { executeOperations, type ExecuteOptions } from './host/execute.js';
+import { serialize, type SerializeOptions } from './host/serialize.js';
+import { answerOperations, dispatcher, middleware } from './http/dispatch.js';
+import { docsRoutes } from './http/docs-routes.js';
+import { mountPathOf } from './http/mount-path.js';
 import type {
   AtomicOperation,
   AtomicRequest,
@@ -15,14 +23,6 @@ import type {
   ResourceDocument,
   ResourceObject,
 } from './spec.js';
-import type { CallOptions } from './host/call.js';
-import { deserialize } from './host/deserialize.js';
-import { executeOperations, type ExecuteOptions } from './host/execute.js';
-import { serialize, type SerializeOptions } from './host/serialize.js';
-import { mountPathOf } from './http/mount-path.js';
-import { answerOperations, dispatcher, middleware } from './http/dispatch.js';
-import { docsRoutes } from './http/docs-routes.js';
-import type { AuditFinding } from './catalog/types.js';
 
 interface Members {
   /**

@@ -1,4 +1,4 @@
-/** The JSON:API documents that the router reads and writes, as types. */
+/** What JSON:API defines: its documents as types, its media type, and the URIs of its extension and profile. */
 
 export type Meta = Record<string, unknown>;
 export type Links = Record<string, string | null>;
@@ -94,4 +94,13 @@ export interface AtomicResult {
 export interface AtomicResponse {
   jsonapi?: { version: string };
   'atomic:results': AtomicResult[];
+}
+
+export const jsonApi = 'application/vnd.api+json';
+export const atomicExtension = 'https://jsonapi.org/ext/atomic';
+export const cursorProfile = 'https://jsonapi.org/profiles/ethanresnick/cursor-pagination';
+
+/** https://jsonapi.org/format/1.1/#document-member-names */
+export function isMemberName(name: string): boolean {
+  return /^[a-zA-Z\d\u0080-\uffff]([\w\u0080-\uffff -]*[a-zA-Z\d\u0080-\uffff])?$/.test(name);
 }

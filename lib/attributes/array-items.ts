@@ -1,14 +1,16 @@
 /** Pairs the items and entries that a client sends with the stored ones that they stand for. */
 import { canonical, likenessOf, partsOf, sourcesOf } from '../bson/json-likeness.js';
-import { movedKeys, pairChanged, pairEqual, type Pairs } from '../bson/pairing.js';
-import { storedValue, typeInternals } from '../mongoose/schema.js';
 import { isJsonObject, isPlainObject, own, toJson } from '../bson/json.js';
+import { movedKeys, pairChanged, pairEqual, type Pairs } from '../bson/pairing.js';
 import { keyText } from '../bson/scalars.js';
-import { objectsIn } from '../catalog/build/shapes.js';
-import type { Json, JsonObject, ObjectShape, Shape } from '../catalog/types.js';
-import { isEcho } from './unchanged.js';
+import type { Json, JsonObject } from '../bson/types.js';
+import { objectsIn } from '../catalog/paths.js';
+import type { ObjectShape, Shape } from '../catalog/types.js';
+import { storedValue } from '../mongoose/document.js';
+import { typeInternals } from '../mongoose/schema.js';
 import type { Edit, Place } from './edit.js';
 import { holdsProtected, refuseReplacing } from './protected-parts.js';
+import { isEcho } from './unchanged.js';
 
 /** A stored value: as the caller reads it (undefined if they cannot), and as the document holds it. */
 export interface Current {

@@ -1,13 +1,12 @@
 /** A client's JSON as the values that a model takes, checked before Mongoose's loose casts can guess. */
 import { isDeepStrictEqual } from 'node:util';
-import { absentValue, variantOf } from './encode.js';
-import { typeInternals } from '../mongoose/schema.js';
 import { isJsonObject, own } from '../bson/json.js';
 import { isExactNumber, keyText } from '../bson/scalars.js';
-import type { Field, Json, JsonObject, ObjectShape, Shape, Values } from '../catalog/types.js';
-import { hasDefault } from '../catalog/unset.js';
+import type { Json, JsonObject, Values } from '../bson/types.js';
+import { variantOf } from '../catalog/paths.js';
+import type { Field, ObjectShape, Shape } from '../catalog/types.js';
+import { hasDefault, typeInternals } from '../mongoose/schema.js';
 import { idOf, spelledId } from './array-items.js';
-import { isEcho } from './unchanged.js';
 import {
   fieldNamed,
   isOpen,
@@ -18,6 +17,8 @@ import {
   type Edit,
   type Place,
 } from './edit.js';
+import { absentValue } from './encode.js';
+import { isEcho } from './unchanged.js';
 
 export const sameAsAlias = 'the same as the other name for this field, or left out';
 

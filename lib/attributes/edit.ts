@@ -1,12 +1,10 @@
 /** The state of applying one resource object to a document, and the checks that each field goes through. */
-import type { Context } from '../catalog/options.js';
+import type { Json, JsonObject } from '../bson/types.js';
+import type { Field, Member } from '../catalog/types.js';
 import { isKnown, visibleNames, type Sight } from '../catalog/visibility.js';
-import type { Field, Json, JsonObject, Member, Resource } from '../catalog/types.js';
-import type { ErrorObject } from '../spec.js';
-import { overLimit, pointerTo, problem, quote, refusal, suggest } from '../errors.js';
-import { unwritable } from '../store/access/rules.js';
-import type { Work } from '../store/state.js';
+import { pointerTo, problem, quote, refusal, suggest } from '../errors.js';
 import type { Baseline } from '../mongoose/baseline.js';
+import type { ErrorObject } from '../spec.js';
 
 export interface Edit {
   sees: Sight;
@@ -21,23 +19,6 @@ export interface Edit {
   pinned?: string[];
   /** Counts subdocuments or map entries that are about to be made against `limits.subdocuments`. */
   spend(count: number, place: Place): void;
-}
-
-export function emptyEdit(work: Work): Edit {
-  const max = work.catalog.settings.limits.subdocuments;
-  const spend = (count: number, { pointer }: Place): void => {
-    work.subdocuments += count;
-    if (work.subdocuments > max)
-      throw overLimit('The request makes too many subdocuments and map entries', 'subdocuments', max, {
-        pointer,
-      });
-  };
-  return { sees: work.caller.sees, closed: new Set(), problems: [], changed: false, spend };
-}
-
-/** Asks the `writable` rules of a resource, for one write to it. */
-export async function beginEdit(work: Work, resource: Resource, context: Context): Promise<Edit> {
-  return { ...emptyEdit(work), closed: await unwritable(work, resource, context) };
 }
 
 /** A value's place in the request, and its dotted name for messages. */

@@ -1,16 +1,13 @@
 /** Stored values to JSON. Only the fields in the catalog come out, whatever else a document holds. */
-import { typeInternals } from '../mongoose/schema.js';
 import { entriesOf, isHollow, isList, isPlainObject, own, toJson } from '../bson/json.js';
 import { keyText } from '../bson/scalars.js';
+import type { Json, JsonObject, Values } from '../bson/types.js';
+import { variantOf } from '../catalog/paths.js';
+import type { Field, Shape } from '../catalog/types.js';
 import type { Sight } from '../catalog/visibility.js';
-import type { Field, Json, JsonObject, ObjectShape, Shape, Values } from '../catalog/types.js';
+import { typeInternals } from '../mongoose/schema.js';
 
 const nothing: Values = Object.freeze({});
-
-/** The embedded discriminator that a value belongs to, or the shape itself. */
-export function variantOf(shape: ObjectShape, values: Values): ObjectShape {
-  return shape.variants?.shapes.get(keyText(values[shape.variants.key])) ?? shape;
-}
 
 function encodeScalar(
   shape: Extract<Shape, { kind: 'scalar' }>,

@@ -1,11 +1,11 @@
 /** Free-form data is replaced whole, but a part that is sent back stays the value that it is, such as a Date. */
 import { bsonType, isJsonObject, isList, isPlainObject, own } from '../bson/json.js';
-import { itemsOf } from '../mongoose/schema.js';
-import type { Json, JsonObject, Values } from '../catalog/types.js';
+import type { Json, JsonObject, Values } from '../bson/types.js';
+import { itemsOf } from '../mongoose/document.js';
 import { matchEntries, matchItems, type Container, type Current } from './array-items.js';
-import { isEcho } from './unchanged.js';
-import { placeOf } from './edit.js';
 import { checkKey, newValue } from './decode.js';
+import { placeOf } from './edit.js';
+import { isEcho } from './unchanged.js';
 
 const nothing: Current = { shown: undefined, live: undefined };
 

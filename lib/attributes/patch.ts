@@ -4,22 +4,15 @@
  */
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
-import { absentValue, optionFor, variantOf } from './encode.js';
-import {
-  defaultOf,
-  isDocument,
-  itemsOf,
-  reindex,
-  restoreItem,
-  storedValue,
-  typeChain,
-  typeInternals,
-} from '../mongoose/schema.js';
 import { entriesOf, isJsonObject, isList, own } from '../bson/json.js';
-import type { Field, Json, JsonObject, ObjectShape, Shape } from '../catalog/types.js';
+import type { Json, JsonObject } from '../bson/types.js';
+import { variantOf } from '../catalog/paths.js';
+import type { Field, ObjectShape, Shape } from '../catalog/types.js';
 import { isOddMapKey } from '../mongoose/castable.js';
+import { isDocument, itemsOf, reindex, restoreItem, storedValue } from '../mongoose/document.js';
+import { defaultOf, typeChain, typeInternals } from '../mongoose/schema.js';
 import { matchEntries, matchItems, type Current } from './array-items.js';
-import { isEcho } from './unchanged.js';
+import { checkItemIds, checkKey, formOf, newValue, optionForInput, sameAsAlias } from './decode.js';
 import {
   fieldNamed,
   isOpen,
@@ -30,9 +23,10 @@ import {
   type Edit,
   type Place,
 } from './edit.js';
+import { absentValue, optionFor } from './encode.js';
 import { mergeMixed } from './patch-mixed.js';
-import { checkItemIds, checkKey, formOf, newValue, optionForInput, sameAsAlias } from './decode.js';
 import { holdsProtected, refuseReplacing } from './protected-parts.js';
+import { isEcho } from './unchanged.js';
 
 /** The document or subdocument that fields are set on, and the nested path within it. */
 export interface Holder {

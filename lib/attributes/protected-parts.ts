@@ -1,9 +1,11 @@
 /** The parts of a stored value that a caller cannot see or write, which no change of theirs may lose. */
-import { optionFor, variantOf } from './encode.js';
 import { entriesOf, isJsonObject, isList, isPlainObject, own, toJson } from '../bson/json.js';
-import type { Json, JsonObject, Shape } from '../catalog/types.js';
+import type { Json, JsonObject } from '../bson/types.js';
+import { variantOf } from '../catalog/paths.js';
+import type { Shape } from '../catalog/types.js';
 import { quote, refusal } from '../errors.js';
 import { isOpen, type Edit, type Place } from './edit.js';
+import { optionFor } from './encode.js';
 
 /** Whether a transform leaves out or masks something in a Mixed value. */
 function hidesParts(stored: Json, shown: Json | undefined): boolean {

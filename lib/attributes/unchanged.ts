@@ -1,9 +1,11 @@
 /** Tells a value that a client only sends back from one that it changes. */
 import { isDeepStrictEqual } from 'node:util';
-import { absentValue, variantOf } from './encode.js';
 import { isJsonObject, own } from '../bson/json.js';
+import type { Json, JsonObject } from '../bson/types.js';
+import { variantOf } from '../catalog/paths.js';
+import type { ObjectShape, Shape } from '../catalog/types.js';
 import type { Sight } from '../catalog/visibility.js';
-import type { Json, JsonObject, ObjectShape, Shape } from '../catalog/types.js';
+import { absentValue } from './encode.js';
 
 function isSameObject(shape: ObjectShape, input: JsonObject, shown: JsonObject, sees: Sight): boolean {
   const { fields } = variantOf(shape, shown);

@@ -4,7 +4,7 @@
  */
 import { isList, isPlainObject } from './json.js';
 import { endOfText, literal } from './pattern.js';
-import type { Filter, Values } from '../catalog/types.js';
+import type { Filter, Values } from './types.js';
 
 const logical = ['$and', '$or', '$nor'];
 /** The operators whose strings are not compared with stored ones. */

@@ -1,7 +1,7 @@
 /** Compares JSON values, to tell which stored item a client's item stands for. */
 import { isJsonObject, own } from './json.js';
-import type { Json } from '../catalog/types.js';
 import { pairChanged, pairEqual } from './pairing.js';
+import type { Json } from './types.js';
 
 /** The same text for equal values, in whatever order their keys are. */
 export function canonical(value: Json | undefined): string {

@@ -1,5 +1,5 @@
 /** Plain data: telling it apart, walking it, and turning BSON values into JSON. */
-import type { Json, JsonObject, Values } from '../catalog/types.js';
+import type { Json, JsonObject, Values } from './types.js';
 
 export function isPlainObject(value: unknown): value is Values {
   if (typeof value !== 'object' || value === null) return false;

@@ -2,7 +2,7 @@
 import type { mongo } from 'mongoose';
 import { binaryOf, bsonType, isList, isPlainObject, own } from './json.js';
 import { keyText } from './scalars.js';
-import type { Filter } from '../catalog/types.js';
+import type { Filter } from './types.js';
 
 /** The `$type` names of each bracket, from the least. A comparison operator only matches within one. */
 const brackets = [
@@ -171,4 +171,12 @@ export function beyond(path: string, value: unknown, descending: boolean, orEqua
     ...(others.length ? [{ [path]: { $type: others } }] : []),
     ...(descending ? [{ [path]: { $in: rank > 0 ? [null, []] : [[]] } }] : []),
   ];
+}
+
+export type Sort = Record<string, 1 | -1>;
+
+/** A sort in which the id breaks ties, in the last key's direction. */
+export function totalOrder(keys: { path: string; descending: boolean }[]): Sort {
+  const sort: Sort = Object.fromEntries(keys.map(({ path, descending }) => [path, descending ? -1 : 1]));
+  return '_id' in sort ? sort : { ...sort, _id: keys.at(-1)?.descending ? -1 : 1 };
 }

@@ -1,7 +1,7 @@
 /** The codec of each scalar schema type. Decoding is strict, because Mongoose's own casts guess. */
 import type { Mongoose } from 'mongoose';
 import { binaryOf, bsonType, isList, isPlainObject, toJson, uuidText } from './json.js';
-import type { Json, Scalar, ScalarName } from '../catalog/types.js';
+import type { Json, Scalar, ScalarName } from './types.js';
 
 const decimal = /^([+-]?)(\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i;
 const isoDate =

@@ -1,11 +1,12 @@
 /** A base resource and its subtypes (discriminators), and the switches that apply to them. */
 import type { Document } from 'mongoose';
-import type { ErrorSource } from '../spec.js';
-import { refusal } from '../errors.js';
-import { modelOf } from '../mongoose/schema.js';
-import type { Switch } from './options.js';
 import { keyText } from '../bson/scalars.js';
-import type { Catalog, Resource, Values } from './types.js';
+import type { Values } from '../bson/types.js';
+import { refusal } from '../errors.js';
+import { modelOf } from '../mongoose/document.js';
+import type { ErrorSource } from '../spec.js';
+import type { Switch } from './options.js';
+import type { Catalog, Resource } from './types.js';
 
 /** The types that a resource's collection holds: its own, then its subtypes. */
 export function familyOf(resource: Resource): Resource[] {

@@ -1,5 +1,7 @@
 /** What the catalog knows about the served models. Built once, at start-up, and only read afterwards. */
-import type { Document, Model, mongo, SchemaType } from 'mongoose';
+import type { Document, mongo, SchemaType } from 'mongoose';
+import type { Filter, Scalar, Values } from '../bson/types.js';
+import type { AnyModel } from '../mongoose/schema.js';
 import type {
   ActionName,
   AttributeSchema,
@@ -10,41 +12,9 @@ import type {
   QueryOptions,
   ResourceOptions,
   Rule,
+  Settings,
   Switch,
 } from './options.js';
-import type { Settings } from './build/settings.js';
-
-export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
-export type JsonObject = Record<string, Json>;
-/** A stored document, or a part of one, as plain data. */
-export type Values = Record<string, unknown>;
-/** A MongoDB filter whose values are already cast. */
-export type Filter = Record<string, unknown>;
-export type AnyModel = Model<Values, object, object, object, Document>;
-
-export type ScalarName =
-  | 'String'
-  | 'Number'
-  | 'Double'
-  | 'Int32'
-  | 'BigInt'
-  | 'Decimal128'
-  | 'Boolean'
-  | 'Date'
-  | 'ObjectId'
-  | 'UUID'
-  | 'Buffer';
-
-/**
- * Converts one schema type between JSON and BSON. Each way gives `undefined` for a value that does not fit.
- */
-export interface Scalar {
-  name: ScalarName;
-  /** The accepted form, worded to follow "must be". */
-  accepts: string;
-  decode(input: Json): unknown;
-  encode(value: unknown): Json | undefined;
-}
 
 export interface ObjectShape {
   kind: 'object';

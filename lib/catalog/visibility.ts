@@ -1,5 +1,6 @@
 /** What one caller can see of the catalog's members. */
-import type { Filter, Member, Relationship } from './types.js';
+import type { Filter } from '../bson/types.js';
+import type { Catalog, Member, Relationship } from './types.js';
 
 /** Whether the caller may read a member, on some documents at least. */
 export interface Sight {
@@ -34,4 +35,10 @@ export function sightOf(sees: Sight, { matches }: { matches?: Set<Filter> }): Si
   const { where } = sees;
   if (!where) return sees;
   return (member) => sees(member) && (where.get(member)?.every((filter) => matches?.has(filter)) ?? true);
+}
+
+/** What a request is parsed against: the catalog, as this caller sees it. */
+export interface View {
+  catalog: Catalog;
+  sees: Sight;
 }

@@ -1,9 +1,9 @@
 /** What a model's validators demand of a value, as far as that can be told without running them. */
 import type { SchemaType } from 'mongoose';
-import { typeChain, typeInternals } from '../mongoose/schema.js';
-import { isConditional } from '../catalog/build/policy.js';
 import type { Field, Member, Resource } from '../catalog/types.js';
-import { isSettable, type View } from './view.js';
+import type { View } from '../catalog/visibility.js';
+import { isConditional, typeChain, typeInternals } from '../mongoose/schema.js';
+import { isSettable } from './view.js';
 
 export interface Constraints {
   choices: unknown[] | undefined;

@@ -2,7 +2,8 @@
 import pluralize from 'pluralize';
 import type { Switch } from '../catalog/options.js';
 import type { Relationship, Resource } from '../catalog/types.js';
-import { isDeletable, isLinkable, visibleRelationships, type View } from './view.js';
+import type { View } from '../catalog/visibility.js';
+import { isDeletable, isLinkable, visibleRelationships } from './view.js';
 
 type ResourceKind = 'list' | 'create' | 'read' | 'update' | 'replace' | 'delete' | 'action';
 type BulkKind = 'bulkCreate' | 'bulkUpdate' | 'bulkUpsert' | 'bulkDelete';

@@ -1,18 +1,12 @@
 /**
  * Example resource objects that the models accept. What might be refused is left out, unless it is required.
  */
-import type {
-  Field,
-  Json,
-  JsonObject,
-  ObjectShape,
-  Resource,
-  Shape,
-  StoredRelationship,
-} from '../catalog/types.js';
+import type { Json, JsonObject } from '../bson/types.js';
+import type { Field, ObjectShape, Resource, Shape, StoredRelationship } from '../catalog/types.js';
+import type { View } from '../catalog/visibility.js';
 import { hasCustomValidator, isImplied, needsValue } from './constraints.js';
 import { isCustomary, scalarExample } from './scalar-examples.js';
-import { isSettable, type View, type Write } from './view.js';
+import { isSettable, type Write } from './view.js';
 
 interface Place {
   view: View;

@@ -1,9 +1,10 @@
 /** The names that `include`, `fields`, `filter` and `sort` take for a resource. */
+import type { Scalar } from '../bson/types.js';
 import { familyOf } from '../catalog/discriminators.js';
-import { isMemberName } from '../catalog/build/naming.js';
-import type { Field, Relationship, Resource, Scalar, Shape } from '../catalog/types.js';
-import { visibleRelationships, type View } from './view.js';
-import { isLimited } from '../catalog/visibility.js';
+import type { Field, Relationship, Resource, Shape } from '../catalog/types.js';
+import { isLimited, type View } from '../catalog/visibility.js';
+import { isMemberName } from '../spec.js';
+import { visibleRelationships } from './view.js';
 
 /** A dotted name that leads to a stored value, or to a relationship, which has no `scalar`. */
 export interface QueryField {

@@ -3,7 +3,7 @@
  * there is one.
  */
 import type { SchemaType } from 'mongoose';
-import type { Json, Scalar, ScalarName } from '../catalog/types.js';
+import type { Json, Scalar, ScalarName } from '../bson/types.js';
 import { constraintsOf, type Constraints } from './constraints.js';
 import { patternExample } from './pattern-example.js';
 

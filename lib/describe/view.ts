@@ -1,12 +1,6 @@
 /** What a description is made from, and what it may say of a member. */
-import { isKnown, type Sight } from '../catalog/visibility.js';
-import type { Catalog, Member, Relationship, Resource } from '../catalog/types.js';
-
-/** The catalog as one reader of a description sees it. */
-export interface View {
-  catalog: Catalog;
-  sees: Sight;
-}
+import type { Member, Relationship, Resource } from '../catalog/types.js';
+import { isKnown, type View } from '../catalog/visibility.js';
 
 export type Write = 'create' | 'update' | 'replace';
 

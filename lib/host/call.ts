@@ -1,10 +1,10 @@
 /** What the members that the host calls from its own code have in common. */
 import type { Request } from 'express';
 import type { Catalog, Resource } from '../catalog/types.js';
+import type { View } from '../catalog/visibility.js';
 import { quote, suggest } from '../errors.js';
 import { baseUrlOf } from '../http/base-url.js';
 import { mountPathOf } from '../http/mount-path.js';
-import type { View } from '../plan/read.js';
 import type { Style } from '../response/resources.js';
 import { identifyCaller } from '../store/access/caller.js';
 import type { Caller } from '../store/state.js';

@@ -1,14 +1,14 @@
 /** `api.deserialize`: a request document as the values that a model takes. */
-import type { Values } from '../catalog/types.js';
-import { rewriteDocument } from '../request/dialects/nestjs-body.js';
-import { parseResourceDocument } from '../request/body/resource-documents.js';
+import type { Values } from '../bson/types.js';
+import { adaptCreate, adaptUpdate } from '../plan/dialect-blanks.js';
 import { adoptJson, parseJson } from '../request/body/json-body.js';
+import { parseResourceDocument } from '../request/body/resource-documents.js';
+import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import { assertRulesCanRun } from '../store/access/rules.js';
 import { runRead } from '../store/db/retry.js';
 import { startJob } from '../store/state.js';
 import { checkedValues } from '../store/write/operations/deserialize.js';
 import { openCall, servedType, type CallOptions, type Host } from './call.js';
-import { adaptCreate, adaptUpdate } from '../plan/dialect-blanks.js';
 
 export async function deserialize(
   host: Host,

@@ -1,14 +1,13 @@
 /** `api.execute`: atomic operations without HTTP. */
 import type { ClientSession } from 'mongoose';
-import type { AtomicResult } from '../spec.js';
+import { resourceOf, type Operation } from '../plan/operation.js';
 import { parseAtomic } from '../request/body/atomic.js';
-import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import { adoptJson } from '../request/body/json-body.js';
-import type { Operation } from '../plan/operation.js';
+import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import { renderResults } from '../response/top-level.js';
+import type { AtomicResult } from '../spec.js';
 import { startJob } from '../store/state.js';
 import { execute } from '../store/write/executor.js';
-import { resourceOf } from '../store/write/operations.js';
 import { openCall, type CallOptions, type Host } from './call.js';
 
 export interface ExecuteOptions extends CallOptions {

@@ -1,21 +1,21 @@
 /** `api.serialize`: the host's own documents as a JSON:API document. */
-import { typeOfDocument } from '../catalog/discriminators.js';
-import { isDocument, modelOf } from '../mongoose/schema.js';
 import { isList, isPlainObject } from '../bson/json.js';
-import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../plan/loaded-record.js';
+import { typeOfDocument } from '../catalog/discriminators.js';
 import type { Catalog, Resource } from '../catalog/types.js';
-import type { DataDocument, Meta, ResourceObject } from '../spec.js';
+import { isDocument, modelOf } from '../mongoose/document.js';
 import { hydrate } from '../mongoose/hydration.js';
+import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../plan/loaded-record.js';
+import type { Compound, Row } from '../plan/result.js';
 import { queryView } from '../request/allow-list.js';
 import { parseSelection, splitNames } from '../request/selection.js';
 import { renderMany, renderOne } from '../response/top-level.js';
+import type { DataDocument, Meta, ResourceObject } from '../spec.js';
+import { shownOfHosts } from '../store/access/loaded-records.js';
 import { assertRulesCanRun } from '../store/access/rules.js';
-import { assemble } from '../store/read/include.js';
-import type { Compound, Row } from '../plan/result.js';
 import { runRead } from '../store/db/retry.js';
+import { assemble } from '../store/read/include.js';
 import { startJob, startWork, type Work } from '../store/state.js';
 import { openCall, servedType, type CallOptions, type Host } from './call.js';
-import { shownOfHosts } from '../store/access/loaded-records.js';
 
 export interface SerializeOptions extends CallOptions {
   /** Needed for plain objects, which do not know their model. */

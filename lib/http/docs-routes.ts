@@ -3,6 +3,7 @@
  */
 import type { Request, RequestHandler } from 'express';
 import type { Catalog } from '../catalog/types.js';
+import { isLimited } from '../catalog/visibility.js';
 import { describeOpenApi } from '../describe/openapi/document.js';
 import { describePostman } from '../describe/postman/collection.js';
 import { identifyCaller } from '../store/access/caller.js';
@@ -11,7 +12,6 @@ import { middleware, otherMethod } from './dispatch.js';
 import { assetRoute, pageReply } from './docs-page.js';
 import { splitUrl } from './exchange.js';
 import { tagged, type Reply } from './reply.js';
-import { isLimited } from '../catalog/visibility.js';
 
 interface Docs {
   catalog: Catalog;

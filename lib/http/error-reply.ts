@@ -1,13 +1,13 @@
 /** Any error as a JSON:API error document, for the router's routes and for the host's. */
 import type { ErrorRequestHandler, Request } from 'express';
-import type { ErrorDocument } from '../spec.js';
+import type { Settings } from '../catalog/options.js';
 import { JsonApiError, problem, quote, refusal, refusalOf } from '../errors.js';
-import { jsonapiObject } from '../response/top-level.js';
 import { duplicateKeyOf, isConnectionLoss, isDatabaseFailure, pathErrorsOf } from '../mongoose/errors.js';
 import { report } from '../report.js';
+import { jsonapiObject } from '../response/top-level.js';
+import type { ErrorDocument } from '../spec.js';
 import { culpritOf } from '../store/write/error-pointer.js';
 import { documentReply, sendReply, type Reply } from './reply.js';
-import type { Settings } from '../catalog/build/settings.js';
 
 export interface ErrorHandlerOptions {
   /** Adds an unexpected error's message and stack to its `meta`. */

@@ -1,8 +1,8 @@
 /** One request, with what every route needs to know of it. */
 import type { Request } from 'express';
 import type { Catalog } from '../catalog/types.js';
+import type { View } from '../catalog/visibility.js';
 import { checkContentType, negotiate } from '../request/negotiation.js';
-import type { View } from '../plan/read.js';
 import { parseQueryString } from '../request/query-string.js';
 import type { Query } from '../request/query.js';
 import type { Here } from '../response/links.js';

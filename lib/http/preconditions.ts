@@ -2,13 +2,14 @@
  * The headers that put a condition on a write: `If-Match` and `Idempotency-Key`, which hold inside its
  * transaction, and `If-None-Match`, which needs none.
  */
-import type { Json, Resource } from '../catalog/types.js';
+import type { Json } from '../bson/types.js';
+import type { Resource } from '../catalog/types.js';
 import { alreadyThere, JsonApiError, refusal } from '../errors.js';
 import type { Operation } from '../plan/operation.js';
-import type { Work } from '../store/state.js';
-import type { Script } from '../store/write/executor.js';
 import { onlyOnce, prepareIdempotency, type Idempotency } from '../store/db/idempotency.js';
 import { lock } from '../store/db/locks.js';
+import type { Work } from '../store/state.js';
+import type { Script } from '../store/write/executor.js';
 import type { Exchange } from './exchange.js';
 import type { Reading } from './read-routes.js';
 import { namesTag, type Reply } from './reply.js';

@@ -1,17 +1,17 @@
 /** The routes that read. Each checks its request, and gives the reading to run, which `If-Match` runs too. */
+import { isPlainObject } from '../bson/json.js';
 import type { Relationship, Resource } from '../catalog/types.js';
-import { cursorProfile } from '../media-types.js';
 import type { ListPlan } from '../plan/read.js';
+import type { PageFacts } from '../plan/result.js';
 import { planLinkage, planList, planResource, type Plan } from '../request/query.js';
 import { requireFields } from '../request/selection.js';
-import { renderMany, renderOne, renderRelationship, type Frame } from '../response/top-level.js';
 import { relationshipLinks, resourceUrl } from '../response/links.js';
+import { renderMany, renderOne, renderRelationship, type Frame } from '../response/top-level.js';
+import { cursorProfile } from '../spec.js';
 import { readLinkage, readList, readOne, readOwner, readRelated, type Owner } from '../store/read/reader.js';
-import type { PageFacts } from '../plan/result.js';
 import type { Work } from '../store/state.js';
 import type { Exchange } from './exchange.js';
 import { documentReply, tagged, type Reply } from './reply.js';
-import { isPlainObject } from '../bson/json.js';
 
 export type Reading = (work: Work) => Promise<Reply>;
 

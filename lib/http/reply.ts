@@ -2,7 +2,7 @@
 import { finished } from 'node:stream';
 import etag from 'etag';
 import type { Request, Response } from 'express';
-import { jsonApi } from '../media-types.js';
+import { jsonApi } from '../spec.js';
 
 export interface Reply {
   status: number;

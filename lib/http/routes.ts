@@ -1,7 +1,7 @@
 /** The table of routes: which methods an address has, and what each needs switched on. */
 import type { Switch } from '../catalog/options.js';
-import { visibleNames } from '../catalog/visibility.js';
 import type { Relationship, Resource } from '../catalog/types.js';
+import { visibleNames } from '../catalog/visibility.js';
 import { quote, refusal, suggest } from '../errors.js';
 import type { Address } from '../request/address.js';
 import type { BulkKind } from '../request/body/resource-documents.js';

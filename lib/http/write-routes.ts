@@ -1,9 +1,10 @@
 /** The routes that write. Each turns its request into operations, and says how their outcome is answered. */
+import type { Json } from '../bson/types.js';
 import type { LinkChange } from '../catalog/options.js';
-import type { Json, Relationship, Resource } from '../catalog/types.js';
-import { atomicExtension } from '../media-types.js';
+import type { Relationship, Resource } from '../catalog/types.js';
+import { isWithheld } from '../plan/loaded-record.js';
+import { resourceOf, type Operation } from '../plan/operation.js';
 import { parseAtomic } from '../request/body/atomic.js';
-import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import {
   assertChangeFits,
   parseBulk,
@@ -12,25 +13,24 @@ import {
   parseResourceDocument,
   type BulkKind,
 } from '../request/body/resource-documents.js';
-import type { Operation } from '../plan/operation.js';
-import { planLinkage, planNothing, planResource, planOperations, type Plan } from '../request/query.js';
+import { rewriteDocument } from '../request/dialects/nestjs-body.js';
+import { planLinkage, planNothing, planOperations, planResource, type Plan } from '../request/query.js';
 import { everything } from '../request/selection.js';
-import { renderMany, renderOne, renderResults } from '../response/top-level.js';
 import { resourceUrl } from '../response/links.js';
+import { renderMany, renderOne, renderResults } from '../response/top-level.js';
+import { atomicExtension } from '../spec.js';
+import { matchFieldRules } from '../store/access/loaded-records.js';
 import { ownerOf } from '../store/read/reader.js';
 import { startJob, type Work } from '../store/state.js';
-import { execute, type Outcome, type Script } from '../store/write/executor.js';
-import { resourceOf } from '../store/write/operations.js';
 import type { Written } from '../store/write/document/save.js';
+import { execute, type Outcome, type Script } from '../store/write/executor.js';
+import { isUnreadable } from '../store/write/operations/unreadable-update.js';
 import { show, snapshotAfter } from '../store/write/read-back.js';
 import { readBody } from './body.js';
 import type { Exchange } from './exchange.js';
 import { guardsFor, type Guarded } from './preconditions.js';
 import * as reads from './read-routes.js';
 import { documentReply, emptyReply, tagged, type Reply } from './reply.js';
-import { isUnreadable } from '../store/write/operations/unreadable-update.js';
-import { isWithheld } from '../store/read/include.js';
-import { matchFieldRules } from '../store/access/loaded-records.js';
 
 async function documentOf({ req, catalog: { settings } }: Exchange): Promise<Json> {
   const body = (await readBody(req, settings.limits)) ?? null;

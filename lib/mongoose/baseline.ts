@@ -2,8 +2,8 @@
 import type { Document } from 'mongoose';
 import { exactDocument, isExactDocument, type ExactDocument } from '../bson/exact.js';
 import { sourcesOf } from '../bson/json-likeness.js';
-import { modelOf } from './schema.js';
 import { isList, toJson } from '../bson/json.js';
+import { modelOf } from './document.js';
 import type { StoredBytes } from './stored-bytes.js';
 import { childOf, jsonOf, nodeAt, textOf, treeOf, type Members, type ValueNode } from './value-tree.js';
 

@@ -3,10 +3,11 @@
  * it cannot cast, and takes a string apart where it expects an object.
  */
 import type { Schema, SchemaType } from 'mongoose';
-import { isDocument, schemaInternals, typeInternals } from './schema.js';
 import { bsonType, isList, isPlainObject, own } from '../bson/json.js';
 import { keyText } from '../bson/scalars.js';
-import type { Values } from '../catalog/types.js';
+import type { Values } from '../bson/types.js';
+import { isDocument } from './document.js';
+import { schemaInternals, typeInternals } from './schema.js';
 
 /** The keys and positions from the top of a document down to one value. */
 export type Keys = (string | number)[];

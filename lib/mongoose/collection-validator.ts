@@ -3,7 +3,7 @@
  * https://www.mongodb.com/docs/manual/core/schema-validation/handle-invalid-documents/
  */
 import { isList, isPlainObject } from '../bson/json.js';
-import type { Values } from '../catalog/types.js';
+import type { Values } from '../bson/types.js';
 
 export interface BrokenRule {
   path: string;

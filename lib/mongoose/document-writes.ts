@@ -3,8 +3,9 @@
  * and version key, and hands its insert or update to the router instead of the driver.
  */
 import type { Document, mongo } from 'mongoose';
-import { modelOf } from './schema.js';
-import type { AnyModel, Filter, Values } from '../catalog/types.js';
+import type { Filter, Values } from '../bson/types.js';
+import { modelOf } from './document.js';
+import type { AnyModel } from './schema.js';
 
 /** The operators of an update, each with its values by path. */
 export type Update = Record<string, Values>;

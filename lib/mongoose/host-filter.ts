@@ -1,8 +1,9 @@
 /** A MongoDB filter that the host wrote, checked and cast. One that could match more than was meant is an error. */
 import type { Schema } from 'mongoose';
-import { canStore, castFilter } from './schema.js';
 import { copyPlain, isList, isPlainObject } from '../bson/json.js';
-import type { AnyModel, Filter, Values } from '../catalog/types.js';
+import type { Filter, Values } from '../bson/types.js';
+import { castFilter } from './query.js';
+import { canStore, type AnyModel } from './schema.js';
 
 const logical = ['$and', '$or', '$nor'];
 

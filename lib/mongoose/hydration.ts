@@ -1,17 +1,11 @@
 /** Remembers what each document was hydrated from, and hydrates old data as a lean read shows it. */
 import type { Document, Schema } from 'mongoose';
-import {
-  isDocument,
-  itemsOf,
-  modelOf,
-  schemaInternals,
-  schemasWithin,
-  typeInternals,
-  type AnyQuery,
-} from './schema.js';
 import { isList, isPlainObject, own } from '../bson/json.js';
-import type { AnyModel, Values } from '../catalog/types.js';
+import type { Values } from '../bson/types.js';
 import { castableValues, type Keys } from './castable.js';
+import { isDocument, itemsOf, modelOf } from './document.js';
+import type { AnyQuery } from './query.js';
+import { schemaInternals, schemasWithin, typeInternals, type AnyModel } from './schema.js';
 
 type Done = (error: unknown, document?: Document | null) => void;
 

@@ -3,19 +3,12 @@
  * renamed, for one, `select: false` values would be served without a sound.
  */
 import type { Document, Mongoose, Schema, SchemaType } from 'mongoose';
-import {
-  isDocument,
-  itemsOf,
-  pendingUpdate,
-  probeDocument,
-  schemaInternals,
-  storedValues,
-  typeInternals,
-} from './schema.js';
 import { valueAt } from '../bson/json.js';
-import { setupError } from '../catalog/build/settings.js';
-import type { AnyModel, Values } from '../catalog/types.js';
+import type { Values } from '../bson/types.js';
+import { setupError } from '../errors.js';
 import { saveTargetOf } from './document-writes.js';
+import { isDocument, itemsOf, pendingUpdate, probeDocument, storedValues } from './document.js';
+import { schemaInternals, typeInternals, type AnyModel } from './schema.js';
 
 const hook = (): void => undefined;
 const upper = (text: string): string => text.toUpperCase();

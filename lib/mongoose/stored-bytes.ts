@@ -1,9 +1,10 @@
 /** Keeps the BSON that a query's documents were read from, for a write that has to leave parts of it as they are. */
 import type { Document, mongo } from 'mongoose';
-import type { AnyQuery } from './schema.js';
 import { isList, isPlainObject } from '../bson/json.js';
-import type { AnyModel, Filter, Values } from '../catalog/types.js';
+import type { Filter, Values } from '../bson/types.js';
 import { originalOf } from './hydration.js';
+import type { AnyQuery } from './query.js';
+import type { AnyModel } from './schema.js';
 
 export interface StoredBytes {
   bytes: Buffer;

@@ -1,8 +1,8 @@
 /** A document's values at one moment, as a tree that later changes to the document do not reach. */
 import type { Document } from 'mongoose';
-import { isDocument, itemsOf } from './schema.js';
 import { binaryOf, bsonType, isList, isPlainObject, own, toJson } from '../bson/json.js';
-import type { Json, Values } from '../catalog/types.js';
+import type { Json, Values } from '../bson/types.js';
+import { isDocument, itemsOf } from './document.js';
 
 export interface Leaf {
   kind: 'leaf';

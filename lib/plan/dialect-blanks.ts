@@ -1,9 +1,9 @@
 /** What the dialects make of a null or an empty array in a resource object, where clients send them unasked. */
 import { isJsonObject } from '../bson/json.js';
-import type { Sight } from '../catalog/visibility.js';
-import type { Json, JsonObject, Member, Resource } from '../catalog/types.js';
+import type { Json, JsonObject } from '../bson/types.js';
+import type { Member, Resource } from '../catalog/types.js';
+import type { Sight, View } from '../catalog/visibility.js';
 import type { ResourceInput } from './operation.js';
-import type { View } from './read.js';
 
 export interface Members {
   attributes: JsonObject;

@@ -1,11 +1,14 @@
 /** A document as plain data: what is stored, and what the model's `toJSON` shows of it. */
 import type { Document } from 'mongoose';
-import { storedIdOf } from '../mongoose/hydration.js';
-import { typeOfValues } from '../catalog/discriminators.js';
-import { storedValues } from '../mongoose/schema.js';
 import { keyText } from '../bson/scalars.js';
-import { fieldsWithin } from '../catalog/build/shapes.js';
-import type { Field, Filter, Resource, Values } from '../catalog/types.js';
+import type { Filter, Values } from '../bson/types.js';
+import { typeOfValues } from '../catalog/discriminators.js';
+import { fieldsWithin } from '../catalog/paths.js';
+import type { Field, Relationship, Resource } from '../catalog/types.js';
+import { sightOf } from '../catalog/visibility.js';
+import { storedValues } from '../mongoose/document.js';
+import { storedIdOf } from '../mongoose/hydration.js';
+import type { Work } from '../store/state.js';
 
 export interface Snapshot {
   /** The document's own type, which may be a subtype of the one it was read through. */
@@ -109,4 +112,13 @@ export function snapshotOfDocument(through: Resource, document: Document): Snaps
       return (shown ??= show());
     },
   };
+}
+
+/** Whether `readableWhere` or the model's `toJSON` leaves a relationship out of this one document. */
+export function isWithheld({ caller }: Work, snapshot: Snapshot, relationship: Relationship): boolean {
+  if (caller.sees.where && !sightOf(caller.sees, snapshot)(relationship)) return true;
+  const { shown, stored } = snapshot;
+  if (relationship.kind === 'inverse' || shown === stored || shown[relationship.path] !== undefined)
+    return false;
+  return relationship.conditional || stored[relationship.path] !== undefined;
 }

@@ -1,13 +1,7 @@
 /** A write, parsed and checked. Each route that writes makes these, and one executor runs them. */
+import type { Json, JsonObject } from '../bson/types.js';
 import type { LinkChange } from '../catalog/options.js';
-import type {
-  Field,
-  Json,
-  JsonObject,
-  Relationship,
-  Resource,
-  StoredRelationship,
-} from '../catalog/types.js';
+import type { Field, Relationship, Resource, StoredRelationship } from '../catalog/types.js';
 import type { Selection } from './read.js';
 
 /** A resource that a request names. One of `id` and `lid` is set. */
@@ -81,3 +75,17 @@ export type Operation = Common &
   );
 
 export type OperationOf<Kind extends Operation['kind']> = Extract<Operation, { kind: Kind }>;
+
+export function resourceOf(operation: Operation): Resource {
+  return 'data' in operation ? operation.data.resource : operation.target.resource;
+}
+
+export function linkagesOf(operation: Operation): LinkageInput[] {
+  if (operation.kind === 'link') return [operation.linkage];
+  if (operation.kind !== 'upsert') return 'data' in operation ? operation.data.relationships : [];
+  const parts = operation.key.by === 'fields' ? operation.key.parts : [];
+  return [
+    ...operation.fresh.relationships,
+    ...parts.flatMap((part) => ('linkage' in part ? part.linkage : [])),
+  ];
+}

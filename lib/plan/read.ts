@@ -1,14 +1,7 @@
 /** A read, parsed and checked: plain data for the store to run and the response to follow. */
-import type { Cursor } from './cursor.js';
-import type { Sight } from '../catalog/visibility.js';
-import type { Catalog, Relationship, Resource } from '../catalog/types.js';
+import type { Relationship, Resource } from '../catalog/types.js';
 import type { ErrorObject, ErrorSource } from '../spec.js';
-
-/** What a request is parsed against: the catalog, as this caller sees it. */
-export interface View {
-  catalog: Catalog;
-  sees: Sight;
-}
+import type { Cursor } from './cursor.js';
 
 export interface IncludeNode {
   name: string;

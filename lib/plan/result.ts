@@ -1,7 +1,9 @@
 /** What the store hands back: plain data for the response to render. */
+import type { JsonObject } from '../bson/types.js';
+import { isKindOf } from '../catalog/discriminators.js';
+import type { Field, Relationship, Resource } from '../catalog/types.js';
 import type { Cursor } from './cursor.js';
 import type { Snapshot } from './loaded-record.js';
-import type { Field, JsonObject, Relationship, Resource } from '../catalog/types.js';
 
 /** A resource that exists for the caller, under its own type. */
 export interface Link {
@@ -57,4 +59,11 @@ export interface Result {
   created?: boolean;
   /** What the allow-lists dropped from its `params`. */
   ignored?: string[];
+}
+
+export function isSameLink(link: Link, other: Link): boolean {
+  return (
+    link.id === other.id &&
+    (isKindOf(link.resource, other.resource) || isKindOf(other.resource, link.resource))
+  );
 }

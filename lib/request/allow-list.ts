@@ -1,8 +1,8 @@
 /** The `query` allow-lists of a resource. */
 import type { Resource } from '../catalog/types.js';
-import type { ErrorSource } from '../spec.js';
+import type { View } from '../catalog/visibility.js';
 import { quote, refusal } from '../errors.js';
-import type { View } from '../plan/read.js';
+import type { ErrorSource } from '../spec.js';
 
 /** A view that also collects what `onDisallowed: 'ignore'` let pass, for the response to tell. */
 export interface QueryView extends View {

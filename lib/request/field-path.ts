@@ -1,11 +1,11 @@
 /** Resolves a dotted name, as `filter` and `sort` take it, to stored data that the caller may see. */
+import type { Scalar } from '../bson/types.js';
 import { familyOf } from '../catalog/discriminators.js';
-import { objectsIn } from '../catalog/build/shapes.js';
-import { isLimited, visibleNames } from '../catalog/visibility.js';
-import type { Field, Member, Relationship, Resource, Scalar, Shape } from '../catalog/types.js';
-import type { ErrorSource } from '../spec.js';
+import { objectsIn } from '../catalog/paths.js';
+import type { Field, Member, Relationship, Resource, Shape } from '../catalog/types.js';
+import { isLimited, visibleNames, type View } from '../catalog/visibility.js';
 import { overLimit, quote, refusal, suggest, type JsonApiError } from '../errors.js';
-import type { View } from '../plan/read.js';
+import type { ErrorSource } from '../spec.js';
 
 export interface ValuePath {
   /** The path in MongoDB. */

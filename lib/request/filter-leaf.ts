@@ -1,15 +1,16 @@
 /** One filter parameter as a condition, with its values in the field's own type. */
 import type { Mongoose } from 'mongoose';
 import { toJson } from '../bson/json.js';
-import type { Limits } from '../catalog/options.js';
 import { endOfText, literal, portable } from '../bson/pattern.js';
 import { isExactNumeral, parseId, scalarFor } from '../bson/scalars.js';
-import type { Relationship, Resource, Scalar } from '../catalog/types.js';
-import type { ErrorObject } from '../spec.js';
+import type { Scalar } from '../bson/types.js';
+import type { Limits } from '../catalog/options.js';
+import type { Relationship, Resource } from '../catalog/types.js';
 import { overLimit, problem, quote, refusal, refusalOf, type JsonApiError } from '../errors.js';
+import type { Comparison, Condition } from '../plan/read.js';
+import type { ErrorObject } from '../spec.js';
 import type { ValuePath } from './field-path.js';
 import type { Leaf, Operator } from './filter-syntax.js';
-import type { Comparison, Condition } from '../plan/read.js';
 
 const listOperators: Partial<Record<Operator, Comparison>> = {
   eq: 'in',

@@ -1,11 +1,11 @@
 /** The `filter` parameters as a condition on a resource. */
 import type { Relationship, Resource } from '../catalog/types.js';
 import { overLimit } from '../errors.js';
+import type { Condition } from '../plan/read.js';
 import { disallow, needsListing, type QueryView } from './allow-list.js';
 import { assertResolves, forEachTarget, isListed, resolveName } from './field-path.js';
 import { linkCondition, valueCondition } from './filter-leaf.js';
 import { parseFilterSyntax, type Group, type Leaf } from './filter-syntax.js';
-import type { Condition } from '../plan/read.js';
 import type { Parameter } from './query-string.js';
 
 function combine(kind: 'and' | 'or', conditions: (Condition | undefined)[]): Condition | undefined {

@@ -1,6 +1,6 @@
 /** Content negotiation: https://jsonapi.org/format/1.1/#content-negotiation */
 import { quote, refusal } from '../errors.js';
-import { atomicExtension, cursorProfile, jsonApi } from '../media-types.js';
+import { atomicExtension, cursorProfile, jsonApi } from '../spec.js';
 
 interface MediaType {
   type: string;

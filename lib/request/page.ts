@@ -1,11 +1,10 @@
 /** The `page` parameters, in their three styles. */
-import { decodeCursor, type Cursor } from '../plan/cursor.js';
 import type { PageStyle, Pagination } from '../catalog/options.js';
 import type { Resource } from '../catalog/types.js';
-import type { ErrorObject } from '../spec.js';
 import { problem, quote, refusal, refusalOf, suggest, type JsonApiError } from '../errors.js';
-import { cursorProfile } from '../media-types.js';
+import { decodeCursor, type Cursor } from '../plan/cursor.js';
 import type { CursorPage, ListPlan, SortKey } from '../plan/read.js';
+import { cursorProfile, type ErrorObject } from '../spec.js';
 import type { Parameter } from './query-string.js';
 import { sortPath } from './sort.js';
 

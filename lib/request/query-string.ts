@@ -1,7 +1,8 @@
 /** The raw query string as flat parameters, whatever parser the host has set. */
 import qs from 'qs';
+import type { View } from '../catalog/visibility.js';
 import { quote, refusal, suggest } from '../errors.js';
-import type { Parameters, View } from '../plan/read.js';
+import type { Parameters } from '../plan/read.js';
 
 export type Family = 'include' | 'fields' | 'sort' | 'filter' | 'page';
 

@@ -1,16 +1,16 @@
 /** A route's query string as a plan. */
 import { familyOf } from '../catalog/discriminators.js';
 import type { Relationship, Resource } from '../catalog/types.js';
+import { isLimited, type View } from '../catalog/visibility.js';
 import { quote, refusal } from '../errors.js';
+import type { ListPlan, Parameters, Selection, SortKey } from '../plan/read.js';
 import { queryView, type QueryView } from './allow-list.js';
 import { rewriteParameters } from './dialects/nestjs-query.js';
 import { parseFilter } from './filter.js';
 import { parsePage } from './page.js';
-import type { ListPlan, Parameters, Selection, SortKey, View } from '../plan/read.js';
 import { familiesOf, isHostParameter, type Families, type Family } from './query-string.js';
 import { parseSelection, selectionInQuery } from './selection.js';
 import { parseSort } from './sort.js';
-import { isLimited } from '../catalog/visibility.js';
 
 export interface Query {
   parameters: Parameters;

@@ -1,12 +1,12 @@
 /** `include` and `fields`, from a query string or an operation's `params`. */
 import { familyOf } from '../catalog/discriminators.js';
-import { visibleNames } from '../catalog/visibility.js';
 import type { Relationship, Resource } from '../catalog/types.js';
-import type { ErrorSource } from '../spec.js';
+import { visibleNames } from '../catalog/visibility.js';
 import { overLimit, quote, refusal, suggest } from '../errors.js';
+import type { IncludeNode, Selection } from '../plan/read.js';
+import type { ErrorSource } from '../spec.js';
 import { disallow, type QueryView } from './allow-list.js';
 import { unknownMember } from './field-path.js';
-import type { IncludeNode, Selection } from '../plan/read.js';
 import { namesIn, type Families } from './query-string.js';
 
 export interface SelectionInput {

@@ -1,9 +1,9 @@
 /** The `sort` parameter. */
 import type { Resource } from '../catalog/types.js';
 import { overLimit, quote, refusal } from '../errors.js';
+import type { SortKey } from '../plan/read.js';
 import { disallow, needsListing, type QueryView } from './allow-list.js';
 import { isListed, resolveName } from './field-path.js';
-import type { SortKey } from '../plan/read.js';
 import { namesIn, type Parameter } from './query-string.js';
 
 const source = { parameter: 'sort' };

@@ -1,9 +1,9 @@
 /** The URLs in a response. */
-import { encodeCursor } from '../plan/cursor.js';
 import type { Relationship, Resource } from '../catalog/types.js';
-import type { Links } from '../spec.js';
+import { encodeCursor } from '../plan/cursor.js';
 import type { CursorPage, ListPlan, OffsetPage, Parameters } from '../plan/read.js';
 import type { PageFacts } from '../plan/result.js';
+import type { Links } from '../spec.js';
 
 /** The request's own URL, in parts. */
 export interface Here {

@@ -1,9 +1,9 @@
 /** Rows as resource objects. */
 import { encodeFields } from '../attributes/encode.js';
-import { sightOf, type Sight } from '../catalog/visibility.js';
 import type { Catalog, Relationship } from '../catalog/types.js';
-import type { Linkage, RelationshipObject, ResourceObject } from '../spec.js';
+import { sightOf, type Sight } from '../catalog/visibility.js';
 import type { Link, Row } from '../plan/result.js';
+import type { Linkage, RelationshipObject, ResourceObject } from '../spec.js';
 import { relationshipLinks, resourceUrl } from './links.js';
 
 /** What rendering depends on besides the data. */

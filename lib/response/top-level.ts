@@ -1,6 +1,8 @@
 /** Results as JSON:API documents. */
-import { encodeCursor } from '../plan/cursor.js';
 import type { Relationship, Resource } from '../catalog/types.js';
+import { encodeCursor } from '../plan/cursor.js';
+import type { ListPlan } from '../plan/read.js';
+import type { Compound, LinkageResult, PageFacts, Result, Row } from '../plan/result.js';
 import type {
   AtomicResponse,
   AtomicResult,
@@ -10,8 +12,6 @@ import type {
   Meta,
   ResourceObject,
 } from '../spec.js';
-import type { ListPlan } from '../plan/read.js';
-import type { Compound, LinkageResult, PageFacts, Result, Row } from '../plan/result.js';
 import { pageLinks, selfUrl, type Here } from './links.js';
 import { renderLinkage, renderResource, type Style } from './resources.js';
 

@@ -1,8 +1,9 @@
 /** The state of one request's database work. */
 import type { Request } from 'express';
 import type { ClientSession, Connection, Document } from 'mongoose';
+import type { Filter, Values } from '../bson/types.js';
+import type { Catalog, Resource } from '../catalog/types.js';
 import type { Sight } from '../catalog/visibility.js';
-import type { Catalog, Filter, Resource, Values } from '../catalog/types.js';
 import { refusal, type JsonApiError } from '../errors.js';
 import type { SaveTarget } from '../mongoose/document-writes.js';
 import type { Operation } from '../plan/operation.js';

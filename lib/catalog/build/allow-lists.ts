@@ -1,10 +1,9 @@
 /**
  * Checks the names in a resource's allow-lists, where a misspelt one would only show as a refused request.
  */
-import { quote, suggest } from '../../errors.js';
+import { quote, setupError, suggest } from '../../errors.js';
 import { familyOf } from '../discriminators.js';
 import type { ResourceOptions } from '../options.js';
-import { setupError } from './settings.js';
 import type { Resource } from '../types.js';
 
 /** Follows a dotted name through relationships, as far as an attribute, and says which part names nothing. */

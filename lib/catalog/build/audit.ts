@@ -1,12 +1,12 @@
 /** Finds what in a set-up is probably a mistake. A mistake that `strict` corrects is none under it. */
 import type { Schema } from 'mongoose';
+import { setupError } from '../../errors.js';
 import { schemaInternals, schemasWithin, typeChain, typesOf } from '../../mongoose/schema.js';
-import { optionsAt, withoutMaps, type Blueprint } from './policy.js';
+import { objectsIn } from '../paths.js';
+import type { AuditFinding, Catalog, Field, Resource } from '../types.js';
+import { optionsAt, withoutMapKeys, type Blueprint } from './policy.js';
 import { nestedReferences, referenceAt } from './relationships.js';
 import { isSecretName } from './secret-names.js';
-import { setupError } from './settings.js';
-import { objectsIn } from './shapes.js';
-import type { AuditFinding, Catalog, Field, Resource } from '../types.js';
 
 type Check = (
   resource: Resource,
@@ -35,11 +35,11 @@ const noRules: Check = ({ rules, model }) =>
 
 const secretServed: Check = ({ attributes, model }, blueprint) =>
   readableFields(attributes.values()).flatMap(({ name, key, path, shape }) => {
-    const field = withoutMaps(path);
+    const field = withoutMapKeys(path);
     const isFlagOrDate = shape.kind === 'scalar' && ['Boolean', 'Date'].includes(shape.scalar.name);
     const isNamed =
       optionsAt(blueprint, path).length > 0 ||
-      blueprint.layers.some(({ options }) => options.expose?.map(withoutMaps).includes(field));
+      blueprint.layers.some(({ options }) => options.expose?.map(withoutMapKeys).includes(field));
     if (isFlagOrDate || isNamed || ![name, key].some(isSecretName)) return [];
     const message = `${model.modelName}.${field} looks like a secret, and is served. Set fields: { '${field}': { hidden: true } }, or writeOnly: true, or {} if it is meant to be read.`;
     return { field, message };
@@ -65,7 +65,7 @@ const maskedQueryable: Check = ({ attributes, model, query, findBy }, _blueprint
       !query.sort && 'query.sort',
       isKey && !findBy && 'findBy',
     ].filter(Boolean);
-    const field = withoutMaps(path);
+    const field = withoutMapKeys(path);
     const message = `${model.modelName}.${field} is not shown as it is stored, and filters and sorts reveal the stored value. Leave it out of ${open.join(' and ')}, or set strict: true.`;
     return open.length ? { field, message } : [];
   });

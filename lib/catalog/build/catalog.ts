@@ -1,22 +1,22 @@
 /** Builds the catalog from the models and the options, and refuses a set-up that cannot be served. */
-import { quote } from '../../errors.js';
-import { checkAllowLists } from './allow-lists.js';
+import { isPlainObject } from '../../bson/json.js';
+import { keyText } from '../../bson/scalars.js';
+import { quote, setupError } from '../../errors.js';
+import { isModel, type AnyModel } from '../../mongoose/schema.js';
+import { checkMongoose } from '../../mongoose/self-check.js';
 import type { Models } from '../definition.js';
 import { familyOf } from '../discriminators.js';
-import { isModel } from '../../mongoose/schema.js';
-import { isPlainObject } from '../../bson/json.js';
-import { addInverseMembers, addStoredMembers, checkNamedPaths } from './fields.js';
-import { isRoutePath } from './naming.js';
-import type { ResourceOptions, RouterOptions } from '../options.js';
-import type { Blueprint } from './policy.js';
-import { probeToJson } from './to-json-probe.js';
-import { checkHookActions, describeResource } from './resources.js';
-import { keyText } from '../../bson/scalars.js';
-import { actions, checkResourceOptions, resolveSettings, setupError, type Settings } from './settings.js';
-import type { AnyModel, Catalog, Resource } from '../types.js';
-import { blankLocations, indexedPathsOf } from '../unset.js';
+import { actions, type ResourceOptions, type RouterOptions, type Settings } from '../options.js';
+import type { Catalog, Resource } from '../types.js';
+import { checkAllowLists } from './allow-lists.js';
 import { audit, raiseFindings } from './audit.js';
-import { checkMongoose } from '../../mongoose/self-check.js';
+import { addInverseMembers, addStoredMembers, checkNamedPaths } from './fields.js';
+import { blankLocations, indexedPathsOf } from './indexed-paths.js';
+import { isRoutePath } from './naming.js';
+import type { Blueprint } from './policy.js';
+import { checkHookActions, describeResource } from './resources.js';
+import { checkResourceOptions, resolveSettings } from './settings.js';
+import { probeToJson } from './to-json-probe.js';
 
 /** The paths of the `docs` option. */
 const docsPaths = ['openapi.json', 'postman.json', 'docs'];

@@ -1,16 +1,17 @@
 /** Finds out what a model does beyond storing values. */
 import type { Mongoose, Schema, SchemaType } from 'mongoose';
+import type { Values } from '../../bson/types.js';
+import { ownHooks } from '../../mongoose/middleware.js';
 import {
-  ownHooks,
+  builtInValidators,
+  isMixedReference,
   schemaInternals,
   schemasWithin,
-  typeChain,
   typeInternals,
   typesOf,
+  type AnyModel,
 } from '../../mongoose/schema.js';
-import type { AnyModel, Traits, Values } from '../types.js';
-
-const builtInValidators = new Set(['required', 'enum', 'min', 'max', 'minlength', 'maxlength', 'regexp']);
+import type { Traits } from '../types.js';
 
 /** The options that a schema's `toJSON()` runs with. */
 export function toJsonOptions(base: Mongoose, schema: Schema): Values {
@@ -23,14 +24,6 @@ export function toJsonOptions(base: Mongoose, schema: Schema): Values {
 export function hasGetter(type: SchemaType): boolean {
   // Mongoose 8 gives each UUID a getter, which only spells the value.
   return type.instance !== 'UUID' && typeInternals(type).getters.length > 0;
-}
-
-export function isMixedReference(type: SchemaType): boolean {
-  const chain = typeChain(type);
-  return (
-    chain.at(-1)?.instance === 'Mixed' &&
-    chain.some((link) => typeInternals(link).options.ref ?? typeInternals(link).options.refPath)
-  );
 }
 
 function mayQuery({ type = '', validator }: { type?: string; validator?: unknown }): boolean {

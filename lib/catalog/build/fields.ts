@@ -1,14 +1,15 @@
 /** Gives a resource its attributes and relationships, under their public names. */
-import { quote, suggest } from '../../errors.js';
+import { quote, setupError, suggest } from '../../errors.js';
 import { typeInternals } from '../../mongoose/schema.js';
-import { fieldName, isMemberName } from './naming.js';
+import { isMemberName } from '../../spec.js';
+import { familyOf } from '../discriminators.js';
 import type { OnDelete } from '../options.js';
+import { fieldsWithin, objectsIn } from '../paths.js';
+import type { Catalog, Field, InverseRelationship, Member, Relationship, Resource } from '../types.js';
+import { fieldName } from './naming.js';
 import { optionsAt, type Blueprint } from './policy.js';
 import { inversesOf, nestedReferences, referenceAt } from './relationships.js';
-import { setupError } from './settings.js';
-import { fieldsWithin, objectsIn, topLevelFields } from './shapes.js';
-import type { Catalog, Field, InverseRelationship, Member, Relationship, Resource } from '../types.js';
-import { familyOf } from '../discriminators.js';
+import { topLevelFields } from './shapes.js';
 
 /** Names a member and adds it, refusing a name that JSON:API forbids or that is taken. */
 function add(resource: Resource, member: Field | Relationship, blueprint: Blueprint, catalog: Catalog): void {

@@ -40,11 +40,6 @@ export function fieldName(path: string, modelName: string, style: NamingStyle): 
   return typeof style === 'function' ? usable(style(path)) : restyle(usable(path), style);
 }
 
-/** https://jsonapi.org/format/1.1/#document-member-names */
-export function isMemberName(name: string): boolean {
-  return /^[a-zA-Z\d\u0080-\uffff]([\w\u0080-\uffff -]*[a-zA-Z\d\u0080-\uffff])?$/.test(name);
-}
-
 /** A path is one or more segments that need no escaping, but for letters beyond ASCII. */
 export function isRoutePath(path: string): boolean {
   return path

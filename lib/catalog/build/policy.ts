@@ -1,10 +1,17 @@
 /** Decides, path by path, what clients may see and write: from the schema, its `toJSON` and the options. */
 import type { Schema, SchemaType } from 'mongoose';
-import { schemaInternals, typeChain, typeInternals } from '../../mongoose/schema.js';
+import {
+  hasDefault,
+  isConditional,
+  schemaInternals,
+  typeChain,
+  typeInternals,
+  type AnyModel,
+} from '../../mongoose/schema.js';
 import type { FieldOptions, ResourceOptions, Rule } from '../options.js';
+import type { Member, WriteMode } from '../types.js';
+import { isIndexedWithoutNull, type IndexedPaths } from './indexed-paths.js';
 import type { Findings } from './to-json-probe.js';
-import type { AnyModel, Member, WriteMode } from '../types.js';
-import { hasDefault, isIndexedWithoutNull, type IndexedPaths } from '../unset.js';
 
 /** All that is known of one model while its resource is described. */
 export interface Blueprint {
@@ -36,16 +43,16 @@ export function optionsAt({ layers, model }: Blueprint, path: string): FieldOpti
   );
   return layers.flatMap(({ options: { fields = {} } }) => [
     ...aliases.flatMap(([alias]) => (fields[alias] ? { ...fields[alias], name: undefined } : [])),
-    ...[fields[path] ?? fields[withoutMaps(path)] ?? []].flat(),
+    ...[fields[path] ?? fields[withoutMapKeys(path)] ?? []].flat(),
   ]);
 }
 
-export function withoutMaps(path: string): string {
+export function withoutMapKeys(path: string): string {
   return path.replaceAll('.$*', '');
 }
 
 function isExposed({ layers }: Blueprint, path: string): boolean {
-  const plain = withoutMaps(path);
+  const plain = withoutMapKeys(path);
   const top = path.split('.')[0] ?? path;
   const lists = layers.filter(({ options }) => options.expose);
   // A subtype's list speaks for the paths that only it has.
@@ -53,7 +60,7 @@ function isExposed({ layers }: Blueprint, path: string): boolean {
     ({ model }, index) => index === lists.length - 1 || model.schema.pathType(top) !== 'adhocOrUndefined',
   );
   return deciding.every(({ options }) =>
-    options.expose?.map(withoutMaps).some((listed) => isWithin(plain, listed) || isWithin(listed, plain)),
+    options.expose?.map(withoutMapKeys).some((listed) => isWithin(plain, listed) || isWithin(listed, plain)),
   );
 }
 
@@ -90,7 +97,7 @@ export function memberAt(blueprint: Blueprint, path: string, facts: PathFacts = 
   const { schemaType, managed = false, structural = false } = facts;
   const options = optionsAt(blueprint, path);
   const name = path.slice(path.lastIndexOf('.') + 1);
-  blueprint.visited.add(path).add(withoutMaps(path));
+  blueprint.visited.add(path).add(withoutMapKeys(path));
 
   const unset = unsetsAt(blueprint, path, schemaType);
   if (unset) blueprint.unset.add(path);
@@ -123,9 +130,4 @@ export function memberAt(blueprint: Blueprint, path: string, facts: PathFacts = 
     ignoresNull: blueprint.strict && writeOnly && !options.findLast((each) => 'unset' in each)?.unset,
     schemaType,
   };
-}
-
-/** Whether `required` is a function of the document. */
-export function isConditional(type: SchemaType): boolean {
-  return [typeInternals(type).options.required].flat().some((rule) => typeof rule === 'function');
 }

@@ -1,19 +1,12 @@
 /** Finds a model's relationships: its references to served models, and its populate virtuals. */
 import type { Document, Schema, SchemaType } from 'mongoose';
-import { isModel, schemaInternals, typeChain, typeInternals } from '../../mongoose/schema.js';
 import { isPlainObject } from '../../bson/json.js';
-import { memberAt, optionsAt, type Blueprint } from './policy.js';
 import { scalarFor } from '../../bson/scalars.js';
-import { setupError } from './settings.js';
-import type {
-  AnyModel,
-  InverseRelationship,
-  Member,
-  Resource,
-  Scalar,
-  StoredRelationship,
-  Values,
-} from '../types.js';
+import type { Scalar, Values } from '../../bson/types.js';
+import { setupError } from '../../errors.js';
+import { isModel, schemaInternals, typeChain, typeInternals, type AnyModel } from '../../mongoose/schema.js';
+import type { InverseRelationship, Member, Resource, StoredRelationship } from '../types.js';
+import { memberAt, optionsAt, type Blueprint } from './policy.js';
 
 type Getter = (this: unknown, document: unknown, path?: string) => unknown;
 export type Reference = Omit<StoredRelationship, keyof Member | 'onDelete'>;

@@ -1,14 +1,23 @@
 /** Describes one resource, apart from its fields: its names, its id, its switches and its rules. */
 import type { Schema, SchemaType } from 'mongoose';
-import { quote, suggest } from '../../errors.js';
-import { checkedFilter } from '../../mongoose/host-filter.js';
-import { schemaInternals, typeInternals } from '../../mongoose/schema.js';
-import { collectionName, isMemberName, isRoutePath } from './naming.js';
-import type { Hooks, ResourceDefaults, ResourceOptions, Switch } from '../options.js';
 import { scalarFor } from '../../bson/scalars.js';
-import { actions, setupError, switches, type Settings } from './settings.js';
+import type { Filter, Scalar } from '../../bson/types.js';
+import { quote, setupError, suggest } from '../../errors.js';
+import { checkedFilter } from '../../mongoose/host-filter.js';
+import { schemaInternals, typeInternals, type AnyModel } from '../../mongoose/schema.js';
+import { isMemberName } from '../../spec.js';
+import {
+  actions,
+  switches,
+  type Hooks,
+  type ResourceDefaults,
+  type ResourceOptions,
+  type Settings,
+  type Switch,
+} from '../options.js';
+import type { BoundHook, Resource, Rules } from '../types.js';
 import { traitsOf } from './features.js';
-import type { AnyModel, BoundHook, Filter, Resource, Rules, Scalar } from '../types.js';
+import { collectionName, isRoutePath } from './naming.js';
 
 const idTypes = ['ObjectId', 'String', 'Number', 'Int32', 'BigInt', 'UUID'];
 

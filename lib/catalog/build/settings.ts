@@ -1,36 +1,15 @@
 /** Checks the options with Joi and resolves their defaults. */
 import Joi from 'joi';
-import { suggest } from '../../errors.js';
-import type {
-  Limits,
-  Naming,
-  Pagination,
-  ResourceDefaults,
-  ResourceOptions,
-  RouterOptions,
+import { setupError, suggest } from '../../errors.js';
+import {
+  switches,
+  type Limits,
+  type Naming,
+  type Pagination,
+  type ResourceOptions,
+  type RouterOptions,
+  type Settings,
 } from '../options.js';
-
-export interface Settings extends Pick<
-  RouterOptions,
-  'authorize' | 'hooks' | 'dialect' | 'meta' | 'onError'
-> {
-  strict: boolean;
-  baseUrl: string | undefined;
-  links: boolean;
-  naming: Naming;
-  pagination: Pagination;
-  /** `path` is undefined when the route is not mounted. */
-  operations: { path: string | undefined; proposals: boolean };
-  limits: Limits;
-  allowedParams: readonly string[];
-  defaults: ResourceDefaults;
-  idempotency: Required<NonNullable<RouterOptions['idempotency']>> | undefined;
-  docs: { title: string; version: string; served: boolean };
-  debug: boolean;
-}
-
-export const actions = ['list', 'read', 'create', 'update', 'delete'] as const;
-export const switches = [...actions, 'replace', 'bulk'] as const;
 
 const defaultLimits: Limits = {
   bodyBytes: 5 * 1024 * 1024,
@@ -153,11 +132,6 @@ const resourceSchema = record({
   remove: callback,
   removed: Joi.object().min(1),
 }).oxor('only', 'except');
-
-/** A mistake in the set-up, thrown by `jsonapi()`. */
-export function setupError(message: string): TypeError {
-  return new TypeError(`jsonapi(): ${message}`);
-}
 
 function check(schema: Joi.ObjectSchema, options: unknown, owner: string): void {
   const detail = schema.label('options').validate(options, { convert: false }).error?.details[0];

@@ -1,12 +1,12 @@
 /** Turns a schema's paths into the tree of fields that values are read and written by. */
 import type { Schema, SchemaType } from 'mongoose';
-import { constantDefault, schemaInternals, typeChain, typeInternals } from '../../mongoose/schema.js';
-import { isMemberName } from './naming.js';
-import { memberAt, optionsAt, type Blueprint } from './policy.js';
 import { keyText, scalarFor } from '../../bson/scalars.js';
-import { setupError } from './settings.js';
-import { hasGetter, toJsonOptions } from './features.js';
+import { setupError } from '../../errors.js';
+import { constantDefault, schemaInternals, typeChain, typeInternals } from '../../mongoose/schema.js';
+import { isMemberName } from '../../spec.js';
 import type { Field, Member, ObjectShape, Shape } from '../types.js';
+import { hasGetter, toJsonOptions } from './features.js';
+import { memberAt, optionsAt, type Blueprint } from './policy.js';
 
 /** Where in the tree the walk is. */
 interface Place {
@@ -186,31 +186,4 @@ export function topLevelFields(blueprint: Blueprint): Field[] {
     return field && member ? [{ ...field, name: alias }] : [];
   });
   return [...fields, ...aliases];
-}
-
-/** A field and all the fields inside its value. */
-export function fieldsWithin(field: Field, found = new Set<Field>()): Set<Field> {
-  if (found.has(field)) return found;
-  found.add(field);
-  for (const shape of objectsIn(field.shape)) {
-    for (const inner of shape.fields.values()) fieldsWithin(inner, found);
-  }
-  return found;
-}
-
-/** The kinds of object that a value holds, looking through arrays, maps, unions and discriminators. */
-export function objectsIn(shape: Shape): ObjectShape[] {
-  switch (shape.kind) {
-    case 'object':
-      return [shape, ...(shape.variants?.shapes.values() ?? [])];
-    case 'array':
-      return objectsIn(shape.item);
-    case 'map':
-      return objectsIn(shape.value);
-    case 'union':
-      return shape.options.flatMap(objectsIn);
-    case 'scalar':
-    case 'mixed':
-      return [];
-  }
 }

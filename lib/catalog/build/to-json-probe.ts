@@ -1,19 +1,20 @@
 /** Learns what a model's `toJSON` removes, changes and adds, by calling it on made-up documents. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Mongoose, Schema, SchemaType } from 'mongoose';
-import { probeDocument, schemaInternals, storedValues, typeInternals } from '../../mongoose/schema.js';
 import {
   copyPlain,
   entriesOf,
+  isHollow,
   isList,
   isPlainObject,
-  isHollow,
   putAt,
   toJson,
   valueAt,
 } from '../../bson/json.js';
 import { scalarFor } from '../../bson/scalars.js';
-import type { AnyModel, Json, ScalarName, Values } from '../types.js';
+import type { Json, ScalarName, Values } from '../../bson/types.js';
+import { probeDocument, storedValues } from '../../mongoose/document.js';
+import { schemaInternals, typeInternals, type AnyModel } from '../../mongoose/schema.js';
 
 /** Findings by schema path. The values of a map are at `path.$*`. */
 export interface Findings {

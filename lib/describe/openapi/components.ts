@@ -3,8 +3,8 @@
  * unused.
  */
 import type { Resource } from '../../catalog/types.js';
+import type { View } from '../../catalog/visibility.js';
 import { claimName, pascalCase } from '../names.js';
-import type { View } from '../view.js';
 
 /** A JSON Schema, or any other object of OpenAPI. A member that is `undefined` is left out in the end. */
 export type Part = Record<string, unknown>;

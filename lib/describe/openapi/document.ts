@@ -1,7 +1,7 @@
 /** The catalog as an OpenAPI 3.1 document. */
+import type { View } from '../../catalog/visibility.js';
 import { encodePath, endpointsOf, idSegment } from '../endpoints.js';
 import { camelCase, claimName } from '../names.js';
-import type { View } from '../view.js';
 import { Components, type Draft, type Part } from './components.js';
 import { atomicOperation, operationOf } from './operations.js';
 import { idSchema } from './values.js';

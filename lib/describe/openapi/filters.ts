@@ -1,5 +1,6 @@
 /** The `filter` parameters: one for each field, an object of the operators that fit its type. */
-import type { Resource, Scalar } from '../../catalog/types.js';
+import type { Scalar } from '../../bson/types.js';
+import type { Resource } from '../../catalog/types.js';
 import { pascalCase } from '../names.js';
 import { filterFields, relatedFilterFields, type QueryField } from '../query-names.js';
 import { stemOf, type Draft, type Part } from './components.js';

@@ -1,7 +1,8 @@
 /** Each endpoint as an OpenAPI operation. */
+import type { Json } from '../../bson/types.js';
 import { familyOf } from '../../catalog/discriminators.js';
-import type { Json, Relationship, Resource } from '../../catalog/types.js';
-import { atomicExtension, jsonApi } from '../../media-types.js';
+import type { Relationship, Resource } from '../../catalog/types.js';
+import { atomicExtension, jsonApi } from '../../spec.js';
 import type { Endpoint } from '../endpoints.js';
 import { isDeletable, type Write } from '../view.js';
 import { atomicRequest, atomicResponse } from './atomic.js';
@@ -15,7 +16,7 @@ import {
   dataDocument,
   linkage,
   resourceDocument,
-  resourceOf,
+  resourceOfTypes,
 } from './read-shapes.js';
 import { atomicExample, inputExample } from './request-examples.js';
 import { answer, failures } from './responses.js';
@@ -103,7 +104,7 @@ function writeMany(draft: Draft, resource: Resource, status: 200 | 201, ...kinds
 
 function related(draft: Draft, { targets, many }: Relationship): Operation {
   const listed = many && targets.length === 1 ? targets[0] : undefined;
-  const one = resourceOf(draft, targets);
+  const one = resourceOfTypes(draft, targets);
   const document = listed
     ? collectionDocument(draft, listed)
     : dataDocument(draft, many ? arrayOf(one) : nullable(one));

@@ -1,6 +1,6 @@
 /** The query parameters and headers of the routes. */
-import { visibleNames } from '../../catalog/visibility.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
+import { visibleNames } from '../../catalog/visibility.js';
 import { pascalCase } from '../names.js';
 import { fieldNames, includePaths, relationshipsOf, sortKeys } from '../query-names.js';
 import { stemOf, type Draft, type Part } from './components.js';

@@ -57,7 +57,7 @@ function resourceObject(draft: Draft, resource: Resource): Part {
   });
 }
 
-export function resourceOf(draft: Draft, types: Resource[]): Part {
+export function resourceOfTypes(draft: Draft, types: Resource[]): Part {
   return anyOf(familiesOf(types).map((resource) => resourceObject(draft, resource)));
 }
 
@@ -72,7 +72,7 @@ function reachableTypes(draft: Draft): Resource[] {
 }
 
 export function anyResource(draft: Draft): Part {
-  return draft.components.ref('schemas', 'Resource', () => resourceOf(draft, reachableTypes(draft)));
+  return draft.components.ref('schemas', 'Resource', () => resourceOfTypes(draft, reachableTypes(draft)));
 }
 
 export function dataDocument(draft: Draft, data: Part): Part {
@@ -93,12 +93,14 @@ export function dataDocument(draft: Draft, data: Part): Part {
 }
 
 export function resourceDocument(draft: Draft, resource: Resource): Part {
-  return draft.components.of(resource, 'Document', () => dataDocument(draft, resourceOf(draft, [resource])));
+  return draft.components.of(resource, 'Document', () =>
+    dataDocument(draft, resourceOfTypes(draft, [resource])),
+  );
 }
 
 export function collectionDocument(draft: Draft, resource: Resource): Part {
   return draft.components.of(resource, 'Collection', () =>
-    dataDocument(draft, arrayOf(resourceOf(draft, [resource]))),
+    dataDocument(draft, arrayOf(resourceOfTypes(draft, [resource]))),
   );
 }
 

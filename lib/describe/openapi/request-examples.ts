@@ -2,10 +2,12 @@
  * The example bodies of the document. They link to nothing unless they must, so that they can be sent as they
  * are.
  */
-import type { Json, JsonObject, Resource } from '../../catalog/types.js';
+import type { Json, JsonObject } from '../../bson/types.js';
+import type { Resource } from '../../catalog/types.js';
+import type { View } from '../../catalog/visibility.js';
 import { needsValue } from '../constraints.js';
 import { attributesExample, creationExample, idExample, linksOnCreate } from '../examples.js';
-import type { View, Write } from '../view.js';
+import type { Write } from '../view.js';
 
 export function inputExample(view: View, resource: Resource, write: Write): JsonObject {
   const { type } = resource;

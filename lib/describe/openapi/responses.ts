@@ -1,7 +1,7 @@
 /** The responses of an operation. */
 import { STATUS_CODES } from 'node:http';
 import { errorCodes } from '../../errors.js';
-import { jsonApi } from '../../media-types.js';
+import { jsonApi } from '../../spec.js';
 import { pascalCase } from '../names.js';
 import type { Draft, Part } from './components.js';
 import { text } from './json-schema.js';

@@ -1,12 +1,13 @@
 /** The JSON Schema of an attribute's value. */
 import { absentValue } from '../../attributes/encode.js';
-import type { Field, ObjectShape, Resource, Scalar, ScalarName, Shape } from '../../catalog/types.js';
+import type { Scalar, ScalarName } from '../../bson/types.js';
+import { fieldsWithin } from '../../catalog/paths.js';
+import type { Field, ObjectShape, Resource, Shape } from '../../catalog/types.js';
 import { constraintsOf, isRequired, needsValue } from '../constraints.js';
 import { pascalCase } from '../names.js';
 import { isSettable } from '../view.js';
 import { stemOf, type Draft, type Part } from './components.js';
 import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
-import { fieldsWithin } from '../../catalog/build/shapes.js';
 
 /** Where a value stands. One that is written is written whole, so its members are required in each kind of write. */
 export interface Place {

@@ -1,7 +1,6 @@
 /** The catalog as a Postman collection, in format 2.1. */
-import type { Sight } from '../../catalog/visibility.js';
+import type { Sight, View } from '../../catalog/visibility.js';
 import { isRequired } from '../constraints.js';
-import type { View } from '../view.js';
 import type { Item } from './items.js';
 import { operationsFolder } from './operations-folder.js';
 import { resourceFolder } from './resource-folder.js';

@@ -1,6 +1,6 @@
 /** One request in the format of a Postman collection, with the scripts that check it and pass its ids on. */
-import type { Json, JsonObject } from '../../catalog/types.js';
-import { jsonApi } from '../../media-types.js';
+import type { Json, JsonObject } from '../../bson/types.js';
+import { jsonApi } from '../../spec.js';
 import type { Run } from './run.js';
 
 /** A request, or a folder, which has `item`. */

@@ -2,8 +2,9 @@
  * The folder of atomic operations, which takes the best-connected resource from its creation to its removal.
  */
 import { isJsonObject } from '../../bson/json.js';
-import type { JsonObject, Resource } from '../../catalog/types.js';
-import { atomicExtension, jsonApi } from '../../media-types.js';
+import type { JsonObject } from '../../bson/types.js';
+import type { Resource } from '../../catalog/types.js';
+import { atomicExtension, jsonApi } from '../../spec.js';
 import { encodePath, singularOf } from '../endpoints.js';
 import { filterFields } from '../query-names.js';
 import { folderOf, itemOf, type Item, type Step } from './items.js';

@@ -2,11 +2,12 @@
  * What the requests of a collection share: the variables that carry ids, and examples that differ from each
  * other.
  */
-import type { JsonObject, Resource, StoredRelationship } from '../../catalog/types.js';
+import type { JsonObject } from '../../bson/types.js';
+import type { Resource, StoredRelationship } from '../../catalog/types.js';
+import type { View } from '../../catalog/visibility.js';
 import { needsValue } from '../constraints.js';
 import { attributesExample, creationExample } from '../examples.js';
 import { camelCase, claimName } from '../names.js';
-import type { View } from '../view.js';
 import { creationOrder, isWorthLinking } from './prerequisites.js';
 
 export class Run {

@@ -1,10 +1,13 @@
 /** An Atomic Operations document as operations: https://jsonapi.org/ext/atomic */
+import type { Json } from '../../bson/types.js';
 import type { LinkChange } from '../../catalog/options.js';
-import { isKnown, visibleNames } from '../../catalog/visibility.js';
-import type { Json, Resource } from '../../catalog/types.js';
+import type { Resource } from '../../catalog/types.js';
+import { isKnown, visibleNames, type View } from '../../catalog/visibility.js';
 import { overLimit, pointerTo, quote, refusal, suggest } from '../../errors.js';
+import type { Identifier, Operation, ResourceInput } from '../../plan/operation.js';
+import type { Selection } from '../../plan/read.js';
 import { queryView } from '../allow-list.js';
-import { assertChangeFits } from './resource-documents.js';
+import { everything, parseSelection, splitNames } from '../selection.js';
 import { envelopes, malformed, open, type RawOperation } from './envelope.js';
 import { parseFindBy } from './find-by.js';
 import { resolveHref } from './href.js';
@@ -17,10 +20,8 @@ import {
   typeNamed,
   type DocumentView,
 } from './identifiers.js';
-import type { Identifier, Operation, ResourceInput } from '../../plan/operation.js';
-import type { Selection, View } from '../../plan/read.js';
+import { assertChangeFits } from './resource-documents.js';
 import { assertSameResource, parseResource } from './resource-object.js';
-import { everything, parseSelection, splitNames } from '../selection.js';
 
 /** One operation while it is parsed, with what its `ref` or `href` names. */
 interface Draft {

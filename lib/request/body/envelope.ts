@@ -2,7 +2,7 @@
  * The members that JSON:API defines, checked with Joi. Members it does not define are ignored, as it demands.
  */
 import Joi from 'joi';
-import type { Json, JsonObject } from '../../catalog/types.js';
+import type { Json, JsonObject } from '../../bson/types.js';
 import { pointerTo, refusal, type JsonApiError } from '../../errors.js';
 
 type Optional<T> = T | null | undefined;

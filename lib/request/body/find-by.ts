@@ -1,14 +1,15 @@
 /** The `find_by` member of `find_or_create` and `create_or_update`. */
-import { familyOf } from '../../catalog/discriminators.js';
 import { isJsonObject, own } from '../../bson/json.js';
-import type { Json, JsonObject, Resource } from '../../catalog/types.js';
+import type { Json, JsonObject } from '../../bson/types.js';
+import { familyOf } from '../../catalog/discriminators.js';
+import type { Resource } from '../../catalog/types.js';
+import { isLimited } from '../../catalog/visibility.js';
 import { pointerTo, quote, refusal, type JsonApiError } from '../../errors.js';
+import type { KeyPart, ResourceInput, UpsertKey } from '../../plan/operation.js';
+import { needsListing } from '../allow-list.js';
 import { unknownMember } from '../field-path.js';
 import type { DocumentView } from './identifiers.js';
-import type { KeyPart, ResourceInput, UpsertKey } from '../../plan/operation.js';
 import { parseAttributes, parseRelationships } from './resource-object.js';
-import { isLimited } from '../../catalog/visibility.js';
-import { needsListing } from '../allow-list.js';
 
 const forms = 'a list of field names, "id", "lid", or an object with attributes and relationships';
 

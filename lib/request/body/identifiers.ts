@@ -1,11 +1,12 @@
 /** Types, resource identifiers, linkage and local ids in a request document. */
-import { isKindOf } from '../../catalog/discriminators.js';
 import { isJsonObject } from '../../bson/json.js';
-import type { Json, Relationship, Resource } from '../../catalog/types.js';
+import type { Json } from '../../bson/types.js';
+import { isKindOf } from '../../catalog/discriminators.js';
+import type { Relationship, Resource } from '../../catalog/types.js';
+import type { View } from '../../catalog/visibility.js';
 import { quote, refusal, suggest } from '../../errors.js';
-import { malformed } from './envelope.js';
 import type { Identifier, LinkageInput, ResourceInput } from '../../plan/operation.js';
-import type { View } from '../../plan/read.js';
+import { malformed } from './envelope.js';
 
 /** A view that also knows the local ids which the document has declared so far. */
 export interface DocumentView extends View {

@@ -1,7 +1,7 @@
 /** A body as JSON, within `limits.jsonDepth`, with an error that names the cause and the place. */
-import type { Limits } from '../../catalog/options.js';
 import { isExactNumeral } from '../../bson/scalars.js';
-import type { Json } from '../../catalog/types.js';
+import type { Json } from '../../bson/types.js';
+import type { Limits } from '../../catalog/options.js';
 import { overLimit, type JsonApiError } from '../../errors.js';
 import { endOfString, syntaxError } from './json-syntax.js';
 import { decodeText } from './text.js';

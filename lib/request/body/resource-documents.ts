@@ -1,15 +1,17 @@
 /** The request documents of the resource, relationship and bulk routes, as operations. */
+import { keyText, parseId } from '../../bson/scalars.js';
+import type { Json } from '../../bson/types.js';
 import { assertEnabled, rootOf } from '../../catalog/discriminators.js';
 import type { LinkChange } from '../../catalog/options.js';
-import { keyText, parseId } from '../../bson/scalars.js';
-import type { Json, Relationship, Resource } from '../../catalog/types.js';
+import type { Relationship, Resource } from '../../catalog/types.js';
+import type { View } from '../../catalog/visibility.js';
 import { overLimit, quote, refusal } from '../../errors.js';
+import type { Identifier, Operation, ResourceInput } from '../../plan/operation.js';
+import type { Selection } from '../../plan/read.js';
+import { everything } from '../selection.js';
 import { envelopes, malformed, open } from './envelope.js';
 import { declareLid, documentView, identify, parseLinkage, type DocumentView } from './identifiers.js';
-import type { Identifier, Operation, ResourceInput } from '../../plan/operation.js';
-import type { Selection, View } from '../../plan/read.js';
 import { assertSameResource, parseResource, typeWithin } from './resource-object.js';
-import { everything } from '../selection.js';
 
 export type BulkKind = 'create' | 'update' | 'upsert' | 'delete';
 

@@ -1,35 +1,16 @@
 /** A resource object of a request, with its field names checked. */
-import { isKindOf } from '../../catalog/discriminators.js';
 import { isJsonObject } from '../../bson/json.js';
 import { parseId } from '../../bson/scalars.js';
-import { isKnown, visibleNames } from '../../catalog/visibility.js';
-import type { Json, JsonObject, Member, Resource } from '../../catalog/types.js';
-import { pointerTo, quote, refusal, suggest, type JsonApiError } from '../../errors.js';
+import type { Json, JsonObject } from '../../bson/types.js';
+import { isKindOf } from '../../catalog/discriminators.js';
+import type { Resource } from '../../catalog/types.js';
+import { knownField, unknownField } from '../../catalog/unknown-field.js';
+import type { View } from '../../catalog/visibility.js';
+import { pointerTo, quote, refusal } from '../../errors.js';
+import { adaptMembers } from '../../plan/dialect-blanks.js';
+import type { Identifier, LinkageInput, ResourceInput } from '../../plan/operation.js';
 import { envelopes, malformed, open } from './envelope.js';
 import { parseLinkage, typeNamed, type DocumentView } from './identifiers.js';
-import type { Identifier, LinkageInput, ResourceInput } from '../../plan/operation.js';
-import type { View } from '../../plan/read.js';
-import { adaptMembers } from '../../plan/dialect-blanks.js';
-
-function known<T extends Member>(view: View, members: Map<string, T>, name: string): T | undefined {
-  const member = members.get(name);
-  return member && isKnown(member, view.sees) ? member : undefined;
-}
-
-export function unknownField(
-  view: View,
-  resource: Resource,
-  place: 'attributes' | 'relationships',
-  name: string,
-  pointer: string,
-): JsonApiError {
-  const other = place === 'attributes' ? 'relationships' : 'attributes';
-  const hint = known<Member>(view, resource[other], name)
-    ? ` It belongs in ${other}.`
-    : suggest(name, visibleNames(resource[place].values(), view.sees));
-  const detail = `The type "${resource.type}" has no ${place.slice(0, -1)} ${quote(name)}.${hint}`;
-  return refusal('unknown_field', detail, { pointer });
-}
 
 /** A relationship that a client sends back as it came, with links and no linkage. */
 function isLinksOnly(value: Json): boolean {
@@ -44,8 +25,11 @@ export function parseAttributes(
 ): JsonObject {
   const attributes: JsonObject = {};
   for (const [name, value] of Object.entries(given)) {
-    if (known(view, resource.attributes, name)) attributes[name] = value;
-    else if (!name.startsWith('@') && !(known(view, resource.relationships, name) && isLinksOnly(value))) {
+    if (knownField(view, resource.attributes, name)) attributes[name] = value;
+    else if (
+      !name.startsWith('@') &&
+      !(knownField(view, resource.relationships, name) && isLinksOnly(value))
+    ) {
       throw unknownField(view, resource, 'attributes', name, pointerTo(pointer, name));
     }
   }
@@ -61,7 +45,7 @@ export function parseRelationships(
   return Object.entries(given).flatMap(([name, value]) => {
     if (name.startsWith('@')) return [];
     const at = pointerTo(pointer, name);
-    const relationship = known(view, resource.relationships, name);
+    const relationship = knownField(view, resource.relationships, name);
     if (!relationship) throw unknownField(view, resource, 'relationships', name, at);
     if (isLinksOnly(value)) return [];
     if (!isJsonObject(value) || value.data === undefined) {

@@ -1,6 +1,7 @@
 /** `dialect: 'json-api-nestjs'`: rewrites that library's query parameters into standard ones, before parsing. */
 import type { Resource } from '../../catalog/types.js';
-import type { Parameters, View } from '../../plan/read.js';
+import type { View } from '../../catalog/visibility.js';
+import type { Parameters } from '../../plan/read.js';
 
 type Parameter = [name: string, values: string[]];
 

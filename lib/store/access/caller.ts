@@ -1,11 +1,12 @@
 /** Asks the field rules that decide what one caller can read. */
 import type { Request } from 'express';
+import type { Filter } from '../../bson/types.js';
 import type { Context, FilterRule } from '../../catalog/options.js';
+import type { Catalog, Member, Resource } from '../../catalog/types.js';
 import { fullSight, type Sight } from '../../catalog/visibility.js';
-import type { Catalog, Filter, Member, Resource } from '../../catalog/types.js';
+import type { Caller } from '../state.js';
 import { allAgree, rulesApply } from './rules.js';
 import { castHostFilter } from './scope.js';
-import type { Caller } from '../state.js';
 
 /** Asks a rule once for each type, however many fields share it, and gives equal filters as one object. */
 function filterAsker(): (

@@ -1,16 +1,18 @@
 /** Asks the database what the rules say of documents that are already loaded, with one query for them all. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
-import type { Snapshot } from '../../plan/loaded-record.js';
+import { allOf } from '../../bson/filters.js';
 import { keyText } from '../../bson/scalars.js';
-import type { Filter, Resource } from '../../catalog/types.js';
-import { contextOf, isAuthorized } from './rules.js';
-import { allOf, collectionOf, optionsFor, readAll } from '../db/commands.js';
-import { withoutDefaultCollation } from '../db/collation.js';
-import { withIds } from '../db/find.js';
-import { scopeOf } from './scope.js';
-import { mapSteps, type Work } from '../state.js';
+import type { Filter } from '../../bson/types.js';
+import type { Resource } from '../../catalog/types.js';
 import { refusal } from '../../errors.js';
+import type { Snapshot } from '../../plan/loaded-record.js';
+import { withoutDefaultCollation } from '../db/collation.js';
+import { collectionOf, optionsFor, readAll } from '../db/commands.js';
+import { withIds } from '../db/find.js';
+import { mapSteps, type Work } from '../state.js';
+import { contextOf, isAuthorized } from './rules.js';
+import { scopeOf } from './scope.js';
 
 function byType(snapshots: Snapshot[]): [Resource, Snapshot[]][] {
   const groups = new Map<Resource, Snapshot[]>();

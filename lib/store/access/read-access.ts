@@ -1,31 +1,14 @@
 /** A resource as one caller may read it. Each query on a resource starts from one of these. */
-import { castFilter, type AnyQuery } from '../../mongoose/schema.js';
+import type { Filter, Values } from '../../bson/types.js';
 import type { ActionName } from '../../catalog/options.js';
-import type { Filter, Resource, Rules, Values } from '../../catalog/types.js';
+import type { Resource, Rules } from '../../catalog/types.js';
+import { castFilter, type AnyQuery } from '../../mongoose/query.js';
 import type { ErrorSource } from '../../spec.js';
-import { authorizeReading, contextOf, hasHooks, isAuthorized, runHooks } from './rules.js';
-import { scopeOf } from './scope.js';
+import type { ReadSource, Source } from '../db/scoped-query.js';
 import type { Work } from '../state.js';
-
-export interface Source {
-  resource: Resource;
-  /** What scopes, hooks and membership of a relationship demand of each document. */
-  conditions: Filter[];
-  /** Those of the `conditions` that come from scopes. */
-  scope?: Filter[];
-  /** The query options and the projection that `before` hooks set. */
-  hooked?: { options: Values; projection: Values | null };
-}
-
-/** A source that resources are returned from, with the action that its hooks see. */
-export interface ReadSource extends Source {
-  action: 'list' | 'read';
-}
-
-/** Every document that the model's own `find` gives. */
-export function unscoped(resource: Resource): Source {
-  return { resource, conditions: [] };
-}
+import { hasHooks, runHooks } from './hooks.js';
+import { authorizeReading, contextOf, isAuthorized } from './rules.js';
+import { scopeOf } from './scope.js';
 
 /** Conditions that only the documents of one subtype have to meet; with `undefined`, none of them can. */
 export function forSubtype({ discriminator }: Resource, conditions: Filter[] | undefined): Filter[] {

@@ -3,9 +3,9 @@
  */
 import type { Request } from 'express';
 import type { ActionName, Context, Rule } from '../../catalog/options.js';
-import type { Catalog, Member, Resource, Rules, Stage } from '../../catalog/types.js';
+import type { Catalog, Member, Resource, Rules } from '../../catalog/types.js';
+import { quote, refusal, type JsonApiError } from '../../errors.js';
 import type { ErrorSource } from '../../spec.js';
-import { refusal, type JsonApiError } from '../../errors.js';
 import type { Caller, Work } from '../state.js';
 
 export type Extra = Partial<Omit<Context, 'req' | 'action' | 'type' | 'atomic' | 'session'>>;
@@ -99,33 +99,7 @@ export async function authorizeReading(
   work.authorized.add(key);
 }
 
-export function hasHooks({ hooks }: Rules, stage: Stage, action: ActionName): boolean {
-  return hooks[stage].some((hook) => hook.applies(action));
-}
-
-export async function runHooks({ hooks }: Rules, stage: Stage, context: Context): Promise<void> {
-  for (const hook of hooks[stage]) {
-    if (hook.applies(context.action)) await hook.run(context);
-  }
-}
-
-/** Runs a write between its `before` and `after` hooks, and queues its `afterCommit` hooks. */
-export async function withHooks<T>(
-  work: Work,
-  { rules }: Resource,
-  context: Context,
-  write: () => Promise<T>,
-): Promise<T> {
-  await runHooks(rules, 'before', context);
-  const result = await write();
-  await runHooks(rules, 'after', context);
-  for (const hook of rules.hooks.afterCommit) {
-    // By then the session has ended, and the document must not use it.
-    const run = (): unknown => {
-      context.document?.$session(null);
-      return hook.run({ ...context, session: undefined });
-    };
-    if (hook.applies(context.action)) work.afterCommit.push(run);
-  }
-  return result;
+/** The same whether the resource is missing or outside the caller's scope. */
+export function notFound({ type }: Resource, id: string, source?: ErrorSource): JsonApiError {
+  return refusal('not_found', `There is no resource of the type "${type}" with the id ${quote(id)}.`, source);
 }

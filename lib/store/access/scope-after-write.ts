@@ -1,13 +1,15 @@
 /** Keeps a write from putting a document outside its caller's scope. */
 import type { Document } from 'mongoose';
+import { allOf, withKeys } from '../../bson/filters.js';
+import type { Filter } from '../../bson/types.js';
 import type { ActionName } from '../../catalog/options.js';
-import type { Filter, Resource } from '../../catalog/types.js';
+import type { Resource } from '../../catalog/types.js';
 import { refusal } from '../../errors.js';
 import { storedIdOf } from '../../mongoose/hydration.js';
-import { allOf, collectionOf, optionsFor, withKeys } from '../db/commands.js';
-import { scopeOf } from './scope.js';
-import { type Work } from '../state.js';
 import { withoutDefaultCollation } from '../db/collation.js';
+import { collectionOf, optionsFor } from '../db/commands.js';
+import type { Work } from '../state.js';
+import { scopeOf } from './scope.js';
 
 export function leavesScope(pointer: string | undefined): Error {
   return refusal(

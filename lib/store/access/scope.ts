@@ -1,11 +1,12 @@
 /** What `scope` gives, checked and cast. A scope that could match more than was meant is an error. */
-import { checkedFilter } from '../../mongoose/host-filter.js';
-import { isList, isPlainObject } from '../../bson/json.js';
-import type { ActionName } from '../../catalog/options.js';
-import type { Filter, Resource, Rules, Values } from '../../catalog/types.js';
-import { contextOf, rulesApply } from './rules.js';
-import type { Scope, Work } from '../state.js';
 import { isOperators } from '../../bson/exact-filter.js';
+import { isList, isPlainObject } from '../../bson/json.js';
+import type { Filter, Values } from '../../bson/types.js';
+import type { ActionName } from '../../catalog/options.js';
+import type { Resource, Rules } from '../../catalog/types.js';
+import { checkedFilter } from '../../mongoose/host-filter.js';
+import type { Scope, Work } from '../state.js';
+import { contextOf, rulesApply } from './rules.js';
 
 /** `cast` tells a list that Mongoose took as a choice from one that is the value of an array. */
 function equalitiesOf(filter: Values, cast: Filter): [string, unknown][] {

@@ -1,12 +1,14 @@
 /** Keeps a collation from widening what a rule's filter lets through. */
 import type { Schema } from 'mongoose';
 import { comparesText, exactFilter } from '../../bson/exact-filter.js';
-import { schemaInternals } from '../../mongoose/schema.js';
-import type { Filter, Resource } from '../../catalog/types.js';
+import { allOf } from '../../bson/filters.js';
+import type { Filter } from '../../bson/types.js';
+import type { Resource } from '../../catalog/types.js';
 import { overLimit } from '../../errors.js';
-import { collectionInfo } from './collection-info.js';
-import { allOf, collectionOf, optionsFor, readAll } from './commands.js';
+import { schemaInternals } from '../../mongoose/schema.js';
 import type { Work } from '../state.js';
+import { collectionInfo } from './collection-info.js';
+import { collectionOf, optionsFor, readAll } from './commands.js';
 
 /** Whether a query that names no collation still has one, from the schema or the collection. */
 async function hasDefaultCollation(resource: Resource): Promise<boolean> {

@@ -1,8 +1,8 @@
 /** What only the database knows about a resource's collection. */
 import type { mongo, Schema } from 'mongoose';
-import { schemaInternals } from '../../mongoose/schema.js';
 import type { Resource } from '../../catalog/types.js';
 import { isConnectionLoss } from '../../mongoose/errors.js';
+import { schemaInternals } from '../../mongoose/schema.js';
 
 export interface CollectionInfo {
   collation?: mongo.CollationOptions;

@@ -1,18 +1,9 @@
 /** What each query to the driver is made of: its collection, its options, and plain conditions. */
 import type { mongo, Schema } from 'mongoose';
+import type { Values } from '../../bson/types.js';
+import type { Resource } from '../../catalog/types.js';
 import { schemaInternals } from '../../mongoose/schema.js';
-import { isPlainObject } from '../../bson/json.js';
-import type { Filter, Resource, Values } from '../../catalog/types.js';
 import { sessionFor, timeLeft, type Work } from '../state.js';
-
-export function allOf(conditions: Filter[]): Filter {
-  return conditions.length > 1 ? { $and: conditions } : (conditions[0] ?? {});
-}
-
-export function withKeys(keys: unknown[]): Filter {
-  // A bare `_id` lets MongoDB skip its planner. An object there could be read as operators.
-  return { _id: keys.length === 1 && !isPlainObject(keys[0]) ? keys[0] : { $in: keys } };
-}
 
 export function collationOf(resource: Resource): mongo.CollationOptions | undefined {
   return resource.collation ?? schemaInternals(resource.model.schema as Schema).options.collation;

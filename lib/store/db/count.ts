@@ -1,11 +1,13 @@
 /** Counts documents, on any kind of collection and with any filter that a find takes. */
 import type { mongo, Schema } from 'mongoose';
-import { schemaInternals } from '../../mongoose/schema.js';
+import { withKeys } from '../../bson/filters.js';
 import { isList, isPlainObject } from '../../bson/json.js';
-import type { Filter, Resource } from '../../catalog/types.js';
-import { collectionOf, optionsFor, readAll, withKeys } from './commands.js';
+import type { Filter } from '../../bson/types.js';
+import type { Resource } from '../../catalog/types.js';
 import { isBadHint } from '../../mongoose/errors.js';
+import { schemaInternals } from '../../mongoose/schema.js';
 import type { Work } from '../state.js';
+import { collectionOf, optionsFor, readAll } from './commands.js';
 
 /** Whether a filter has an operator that no pipeline takes, and so neither `countDocuments`. */
 function needsFind(filter: unknown): boolean {

@@ -3,22 +3,24 @@
  * driver.
  */
 import type { Document } from 'mongoose';
-import { idForms, otherIdForms } from '../../bson/id-forms.js';
-import { isDocument, pinQuery, selectHidden, type AnyQuery } from '../../mongoose/schema.js';
-import { isList } from '../../bson/json.js';
-import { parseId } from '../../bson/scalars.js';
-import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../../plan/loaded-record.js';
-import type { Filter, Resource, Values } from '../../catalog/types.js';
-import { hydrate, keepOriginals } from '../../mongoose/hydration.js';
-import { keepStoredBytes } from '../../mongoose/stored-bytes.js';
-import { hiddenPaths, inclusion, projectionOf } from './projection.js';
-import type { Source } from '../access/read-access.js';
-import type { Work } from '../state.js';
 import { exactFilter } from '../../bson/exact-filter.js';
-import { allOf, collectionOf, optionsFor, readAll, withKeys } from './commands.js';
+import { allOf, withKeys } from '../../bson/filters.js';
+import { idForms, otherIdForms } from '../../bson/id-forms.js';
+import { isList } from '../../bson/json.js';
+import type { Sort } from '../../bson/order.js';
+import { parseId } from '../../bson/scalars.js';
+import type { Filter, Values } from '../../bson/types.js';
+import type { Resource } from '../../catalog/types.js';
+import { isDocument } from '../../mongoose/document.js';
+import { hydrate, keepOriginals } from '../../mongoose/hydration.js';
+import { pinQuery, selectHidden, type AnyQuery } from '../../mongoose/query.js';
+import { keepStoredBytes } from '../../mongoose/stored-bytes.js';
+import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../../plan/loaded-record.js';
+import type { Work } from '../state.js';
 import { withoutCollation, withoutDefaultCollation } from './collation.js';
-
-export type Sort = Record<string, 1 | -1>;
+import { collectionOf, optionsFor, readAll } from './commands.js';
+import { hiddenPaths, inclusion, projectionOf } from './projection.js';
+import type { Source } from './scoped-query.js';
 
 export interface Find {
   where?: Filter[];
@@ -59,12 +61,6 @@ export async function findById<T>(
   if (found) return found;
   const others = otherIdForms(resource.model.base, id, key);
   return others.length ? (await find(query(others)))[0] : undefined;
-}
-
-/** A sort in which the id breaks ties, in the last key's direction. */
-export function totalOrder(keys: { path: string; descending: boolean }[]): Sort {
-  const sort: Sort = Object.fromEntries(keys.map(({ path, descending }) => [path, descending ? -1 : 1]));
-  return '_id' in sort ? sort : { ...sort, _id: keys.at(-1)?.descending ? -1 : 1 };
 }
 
 /** Whether nothing but the router has a say in a source's queries. */

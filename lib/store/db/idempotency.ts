@@ -5,8 +5,8 @@ import { gunzip, gzip } from 'node:zlib';
 import type { Connection, mongo } from 'mongoose';
 import { binaryOf } from '../../bson/json.js';
 import { refusal } from '../../errors.js';
-import { timeLeft, type Work } from '../state.js';
 import { isIndexConflict, isUnauthorized } from '../../mongoose/errors.js';
+import { timeLeft, type Work } from '../state.js';
 
 export interface StoredReply {
   status: number;

@@ -3,10 +3,11 @@
  * deleted in the same transaction, so it stores nothing; a rival that touches the same `_id` is retried.
  */
 import { createHash } from 'node:crypto';
-import type { Json, Resource } from '../../catalog/types.js';
-import { timeLeft, type Work } from '../state.js';
-import type { Operation } from '../../plan/operation.js';
+import type { Json } from '../../bson/types.js';
+import type { Resource } from '../../catalog/types.js';
 import { isConnectionLoss } from '../../mongoose/errors.js';
+import type { Operation } from '../../plan/operation.js';
+import { timeLeft, type Work } from '../state.js';
 
 const collectionName = 'jsonapi_locks';
 

@@ -1,6 +1,7 @@
 /** Which paths a query loads. */
+import type { Values } from '../../bson/types.js';
 import { familyOf } from '../../catalog/discriminators.js';
-import type { Resource, Values } from '../../catalog/types.js';
+import type { Resource } from '../../catalog/types.js';
 
 const isUnder = (path: string, parent: string): boolean => path.startsWith(`${parent}.`);
 

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection } from 'mongoose';
 import { JsonApiError, problem, refusalOf } from '../../errors.js';
+import { hasPrimary, isShut } from '../../mongoose/connection.js';
 import {
   collectionLimitOf,
   isClosed,
@@ -13,7 +14,6 @@ import {
   LostSave,
 } from '../../mongoose/errors.js';
 import { outcomeUnknown, outOfTime, startWork, timeLeft, type Job, type Work } from '../state.js';
-import { hasPrimary, isShut } from '../../mongoose/connection.js';
 
 function unavailable(cause?: unknown): JsonApiError {
   return refusalOf(

@@ -5,6 +5,7 @@
 import type { ClientSession, Connection, mongo } from 'mongoose';
 import type { Resource } from '../../catalog/types.js';
 import { refusal, type JsonApiError } from '../../errors.js';
+import { inTransaction } from '../../mongoose/connection.js';
 import {
   hasLabel,
   isBrokenCommit,
@@ -13,10 +14,9 @@ import {
   isUnconfirmedRefusal,
   isUnreplicated,
 } from '../../mongoose/errors.js';
-import { backOff } from './retry.js';
 import { startWork, timeLeft, type Job, type Work } from '../state.js';
-import { inTransaction } from '../../mongoose/connection.js';
 import { standsOutsideTransactions } from './collection-info.js';
+import { backOff } from './retry.js';
 
 const options = {
   readConcern: { level: 'snapshot' },

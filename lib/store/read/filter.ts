@@ -1,27 +1,27 @@
 /**
  * A client's filter as a MongoDB filter. A path through a relationship becomes the ids that match behind it.
  */
+import { allOf, withKeys } from '../../bson/filters.js';
 import { idForms } from '../../bson/id-forms.js';
-import { castFilter } from '../../mongoose/schema.js';
 import { bsonType, valuesAt } from '../../bson/json.js';
+import { totalOrder, valueTypes } from '../../bson/order.js';
 import { keyText, parseId } from '../../bson/scalars.js';
-import type { Filter, Relationship, Resource } from '../../catalog/types.js';
+import type { Filter } from '../../bson/types.js';
+import type { Relationship, Resource } from '../../catalog/types.js';
+import { anyOf } from '../../describe/openapi/json-schema.js';
 import { refusal, refusalOf } from '../../errors.js';
-import type { Condition } from '../../plan/read.js';
-import { valueTypes } from '../../bson/order.js';
 import { isBadPattern } from '../../mongoose/errors.js';
-import { allOf, collectionOf, optionsFor, withKeys } from '../db/commands.js';
-import { findStored, totalOrder, withIds } from '../db/find.js';
+import { castFilter } from '../../mongoose/query.js';
+import type { Condition } from '../../plan/read.js';
+import { isOpen, openForReading, scoped } from '../access/read-access.js';
+import { collectionOf, optionsFor } from '../db/commands.js';
+import { findStored, withIds } from '../db/find.js';
+import type { Source } from '../db/scoped-query.js';
+import type { Work } from '../state.js';
 import { joinText, matchConditions, refersTo } from './join.js';
 import { findHeld } from './linkage.js';
-import { isOpen, openForReading, scoped, type Source } from '../access/read-access.js';
-import type { Work } from '../state.js';
 
 type ConditionOf<Kind extends Condition['kind']> = Extract<Condition, { kind: Kind }>;
-
-function anyOf(conditions: Filter[]): Filter {
-  return conditions.length > 1 ? { $or: conditions } : (conditions[0] ?? withKeys([]));
-}
 
 /** Values pass through the schema's setters, as in the application's own queries. */
 function compare(

@@ -1,18 +1,19 @@
 /** From the primary resources to a whole compound document: includes, linkage and counts. */
 import { familyOf, rootOf } from '../../catalog/discriminators.js';
-import type { Snapshot } from '../../plan/loaded-record.js';
 import type { Field, InverseRelationship, Relationship, Resource } from '../../catalog/types.js';
+import { sightOf } from '../../catalog/visibility.js';
 import { overLimit } from '../../errors.js';
+import { isWithheld, type Snapshot } from '../../plan/loaded-record.js';
 import type { IncludeNode, Selection } from '../../plan/read.js';
-import { authorizeReading, hasHooks } from '../access/rules.js';
+import type { Compound, Link, Row, Shown } from '../../plan/result.js';
+import { announce, hasHooks } from '../access/hooks.js';
+import { matchFieldRules } from '../access/loaded-records.js';
+import { openForReading } from '../access/read-access.js';
+import { authorizeReading } from '../access/rules.js';
+import { mapSteps, type Work } from '../state.js';
 import { join, type Edge, type Load } from './join.js';
 import { checkedLinkage, countMembers, isPlainLinkage, plainLinkage } from './linkage.js';
-import { announce, loadSnapshots } from './load.js';
-import type { Compound, Link, Row, Shown } from '../../plan/result.js';
-import { openForReading } from '../access/read-access.js';
-import { mapSteps, type Work } from '../state.js';
-import { sightOf } from '../../catalog/visibility.js';
-import { matchFieldRules } from '../access/loaded-records.js';
+import { loadSnapshots } from './load.js';
 
 /** The resources of one response, each of them once. */
 interface Assembly {
@@ -39,15 +40,6 @@ function shownOf({ work, selection, shown }: Assembly, resource: Resource): Show
     );
   }
   return fields;
-}
-
-/** Whether `readableWhere` or the model's `toJSON` leaves a relationship out of this one document. */
-export function isWithheld({ caller }: Work, snapshot: Snapshot, relationship: Relationship): boolean {
-  if (caller.sees.where && !sightOf(caller.sees, snapshot)(relationship)) return true;
-  const { shown, stored } = snapshot;
-  if (relationship.kind === 'inverse' || shown === stored || shown[relationship.path] !== undefined)
-    return false;
-  return relationship.conditional || stored[relationship.path] !== undefined;
 }
 
 function seenOf({ seen }: Assembly, resource: Resource): Map<string, Row> {

@@ -1,22 +1,19 @@
 /** Follows relationships from many documents at once, with one query for each type they lead to. */
+import { withKeys } from '../../bson/filters.js';
 import { referenceForms } from '../../bson/id-forms.js';
-import { castFilter, isModel } from '../../mongoose/schema.js';
 import { copyPlain, isList, isPlainObject, own, toJson, valuesAt } from '../../bson/json.js';
+import { totalOrder, type Sort } from '../../bson/order.js';
 import { convertKeys, keyText, parseId } from '../../bson/scalars.js';
+import type { Filter } from '../../bson/types.js';
+import type { InverseRelationship, Relationship, Resource, StoredRelationship } from '../../catalog/types.js';
+import { castFilter } from '../../mongoose/query.js';
+import { isModel } from '../../mongoose/schema.js';
 import type { Snapshot } from '../../plan/loaded-record.js';
-import type {
-  Filter,
-  InverseRelationship,
-  Relationship,
-  Resource,
-  StoredRelationship,
-} from '../../catalog/types.js';
-import { totalOrder, withIds, type Sort } from '../db/find.js';
 import type { Link } from '../../plan/result.js';
-import { mapSteps, type Work } from '../state.js';
-import { withKeys } from '../db/commands.js';
-import { withoutCollation, withoutDefaultCollation } from '../db/collation.js';
 import { forSubtype } from '../access/read-access.js';
+import { withoutCollation, withoutDefaultCollation } from '../db/collation.js';
+import { withIds } from '../db/find.js';
+import { mapSteps, type Work } from '../state.js';
 
 export type Holder = Pick<Snapshot, 'stored' | 'document'>;
 

@@ -2,14 +2,18 @@
  * What a relationship reads as for one caller. A link to something that does not exist for them is left out.
  */
 import { referenceForms } from '../../bson/id-forms.js';
-import { isKindOf } from '../../catalog/discriminators.js';
 import { convertKeys } from '../../bson/scalars.js';
-import type { Snapshot } from '../../plan/loaded-record.js';
 import type { InverseRelationship, Relationship, StoredRelationship } from '../../catalog/types.js';
 import { overLimit } from '../../errors.js';
+import type { Snapshot } from '../../plan/loaded-record.js';
+import type { Link } from '../../plan/result.js';
 import type { ErrorSource } from '../../spec.js';
+import { isOpen, scoped } from '../access/read-access.js';
 import { collectionOf, optionsFor, readAll } from '../db/commands.js';
+import { forPipeline } from '../db/count.js';
 import { effectiveFilter, findStored, type Find } from '../db/find.js';
+import type { Source } from '../db/scoped-query.js';
+import { mapSteps, type Work } from '../state.js';
 import {
   groupInverse,
   inverseConditions,
@@ -20,17 +24,6 @@ import {
   type Edge,
   type Holder,
 } from './join.js';
-import type { Link } from '../../plan/result.js';
-import { isOpen, scoped, type Source } from '../access/read-access.js';
-import { mapSteps, type Work } from '../state.js';
-import { forPipeline } from '../db/count.js';
-
-export function isSameLink(link: Link, other: Link): boolean {
-  return (
-    link.id === other.id &&
-    (isKindOf(link.resource, other.resource) || isKindOf(other.resource, link.resource))
-  );
-}
 
 /** Finds stored values that are held in memory to be joined or sorted on, within `limits.relatedIds`. */
 export async function findHeld(

@@ -1,11 +1,11 @@
 /** Loads the resources that a response returns: lean and projected where that gives the same result. */
 import { familyOf } from '../../catalog/discriminators.js';
-import { snapshotOfDocument, type Snapshot } from '../../plan/loaded-record.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
+import { snapshotOfDocument, type Snapshot } from '../../plan/loaded-record.js';
 import type { Selection } from '../../plan/read.js';
-import { contextOf, hasHooks, runHooks } from '../access/rules.js';
+import { hasAfterHooks } from '../access/hooks.js';
 import { findDocuments, findStored, type Find } from '../db/find.js';
-import type { ReadSource } from '../access/read-access.js';
+import type { ReadSource } from '../db/scoped-query.js';
 import type { Work } from '../state.js';
 
 /** The stored paths that following a relationship needs. */
@@ -33,10 +33,6 @@ function sparsePaths(resource: Resource, { fields, followed }: Selection): strin
   });
 }
 
-function hasAfterHooks({ resource, action }: ReadSource): boolean {
-  return familyOf(resource).some(({ rules }) => hasHooks(rules, 'after', action));
-}
-
 /** `find.paths` are loaded besides what the selection shows. Call `announce` with those that are returned. */
 export async function loadSnapshots(
   work: Work,
@@ -52,29 +48,4 @@ export async function loadSnapshots(
   }
   const sparse = sparsePaths(resource, selection);
   return findStored(work, source, { ...find, paths: sparse && [...sparse, ...(find.paths ?? [])] });
-}
-
-/** Runs the `after` hooks on what a read found, and gives the snapshots as the hooks left them. */
-export async function announce(
-  work: Work,
-  source: ReadSource,
-  found: Snapshot[],
-  single = false,
-): Promise<Snapshot[]> {
-  if (!hasAfterHooks(source)) return found;
-  const { resource, action } = source;
-  for (const type of familyOf(resource)) {
-    const documents = found
-      .filter((each) => type === resource || each.resource === type)
-      .flatMap(({ document }) => document ?? []);
-    const context = contextOf(
-      work,
-      type,
-      action,
-      single ? { document: documents[0], documents } : { documents },
-    );
-    if (type === resource || documents.length)
-      await runHooks(type === resource ? type.rules : type.ownRules, 'after', context);
-  }
-  return found.map((each) => (each.document ? snapshotOfDocument(resource, each.document) : each));
 }

@@ -1,20 +1,22 @@
 /** The one reader: every route that reads comes through here. */
 import { assertEnabled } from '../../catalog/discriminators.js';
-import type { Snapshot } from '../../plan/loaded-record.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
-import type { ErrorSource } from '../../spec.js';
-import { overLimit, quote, refusal, type JsonApiError } from '../../errors.js';
+import { overLimit, quote, refusal } from '../../errors.js';
+import { isWithheld, type Snapshot } from '../../plan/loaded-record.js';
 import type { ListPlan, Selection } from '../../plan/read.js';
-import { assemble, isWithheld } from './include.js';
+import type { Compound, LinkageResult, PageFacts } from '../../plan/result.js';
+import { announce } from '../access/hooks.js';
+import { matchFieldRules } from '../access/loaded-records.js';
+import { openForReading } from '../access/read-access.js';
+import { notFound } from '../access/rules.js';
 import { findById, withIds } from '../db/find.js';
+import type { ReadSource } from '../db/scoped-query.js';
+import type { Work } from '../state.js';
+import { assemble } from './include.js';
 import { inverseConditions, join, keysOf, storedLinks } from './join.js';
 import { linkageOf } from './linkage.js';
-import { announce, loadSnapshots } from './load.js';
+import { loadSnapshots } from './load.js';
 import { readPage, type Page } from './page/page.js';
-import type { Compound, LinkageResult, PageFacts } from '../../plan/result.js';
-import { openForReading, type ReadSource } from '../access/read-access.js';
-import type { Work } from '../state.js';
-import { matchFieldRules } from '../access/loaded-records.js';
 
 /** A selection that loads no attributes, where only the ids are wanted. */
 function idsOnly(work: Work, selection: Selection): Selection {
@@ -23,11 +25,6 @@ function idsOnly(work: Work, selection: Selection): Selection {
     include: undefined,
     fields: new Map(work.catalog.resources.map((type) => [type, new Set()])),
   };
-}
-
-/** The same whether the resource is missing or outside the caller's scope. */
-export function notFound({ type }: Resource, id: string, source?: ErrorSource): JsonApiError {
-  return refusal('not_found', `There is no resource of the type "${type}" with the id ${quote(id)}.`, source);
 }
 
 async function findOne(work: Work, resource: Resource, id: string, selection: Selection): Promise<Snapshot> {

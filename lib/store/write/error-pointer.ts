@@ -1,7 +1,7 @@
 /** Says which operation an error belongs to. */
-import type { ErrorObject } from '../../spec.js';
 import { JsonApiError, refusalOf } from '../../errors.js';
 import type { Operation } from '../../plan/operation.js';
+import type { ErrorObject } from '../../spec.js';
 
 const culprits = new WeakMap<object, string>();
 

@@ -2,21 +2,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClientSession, Connection } from 'mongoose';
 import type { Resource } from '../../catalog/types.js';
-import { report } from '../../report.js';
-import type { Operation } from '../../plan/operation.js';
-import { assertRulesCanRun } from '../access/rules.js';
+import { isRefusedInTransaction } from '../../mongoose/errors.js';
+import { resourceOf, type Operation } from '../../plan/operation.js';
 import type { Result } from '../../plan/result.js';
+import { report } from '../../report.js';
+import { assertRulesCanRun } from '../access/rules.js';
+import { learnCollections, standsOutsideTransactions } from '../db/collection-info.js';
+import { afterHostCommit, failHostCommit } from '../db/host-session.js';
+import { prepareLocks } from '../db/locks.js';
 import { persevere } from '../db/retry.js';
-import { startWork, type Job, type Work } from '../state.js';
-import type { Returned } from './operations/action.js';
-import { BatchFailure } from './batch/write-buffer.js';
-import { pointInto } from './error-pointer.js';
-import { failHostCommit, afterHostCommit } from '../db/host-session.js';
-import { needOf } from './transaction-mode.js';
-import { resourceOf } from './operations.js';
-import { perform } from './perform.js';
-import { openBatch, runsOf } from './batch/batches.js';
-import { show } from './read-back.js';
 import {
   assertSameClient,
   assertTransactional,
@@ -24,9 +18,14 @@ import {
   supportsTransactions,
   transact,
 } from '../db/transaction.js';
-import { learnCollections, standsOutsideTransactions } from '../db/collection-info.js';
-import { isRefusedInTransaction } from '../../mongoose/errors.js';
-import { prepareLocks } from '../db/locks.js';
+import { startWork, type Job, type Work } from '../state.js';
+import { openBatch, runsOf } from './batch/batches.js';
+import { BatchFailure } from './batch/write-buffer.js';
+import { pointInto } from './error-pointer.js';
+import type { Returned } from './operations/action.js';
+import { perform } from './perform.js';
+import { show } from './read-back.js';
+import { needOf } from './transaction-mode.js';
 
 /** What an operation did, and for an atomic one, its result as of just after it. */
 export interface Outcome {

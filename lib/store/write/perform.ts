@@ -1,23 +1,22 @@
 /** Performs one operation. Whichever route it came from, it takes this way. */
-import { assertEnabled } from '../../catalog/discriminators.js';
 import { keyText, parseId } from '../../bson/scalars.js';
+import { assertEnabled } from '../../catalog/discriminators.js';
 import { alreadyThere, JsonApiError } from '../../errors.js';
 import { storedIdOf } from '../../mongoose/hydration.js';
-import type { Operation, OperationOf } from '../../plan/operation.js';
+import { resourceOf, type Operation, type OperationOf } from '../../plan/operation.js';
 import { rehearseShowing } from '../read/preauthorize.js';
 import { outcomeUnknown, type Work } from '../state.js';
+import { checkDiscreetly } from './document/authorize.js';
+import { findSubject, idOf, loadSubject, missing, subjectOf, type Subject } from './document/load.js';
+import { saveChanges, type Written } from './document/save.js';
 import { runAction, type Returned } from './operations/action.js';
 import { createResource } from './operations/create.js';
-import { reviseInverse } from './refs/inverse.js';
-import { linkKey } from './refs/targets.js';
-import { recover } from './recovery.js';
 import { authorizeRemoval, removeResource } from './operations/remove.js';
-import { resourceOf } from './operations.js';
-import { saveChanges, type Written } from './document/save.js';
-import { findSubject, idOf, loadSubject, missing, subjectOf, type Subject } from './document/load.js';
 import { beginUpdate, relationshipOf, updateLinks, updateResource } from './operations/update.js';
 import { upsert } from './operations/upsert.js';
-import { checkDiscreetly } from './document/authorize.js';
+import { recover } from './recovery.js';
+import { reviseInverse } from './refs/inverse.js';
+import { linkKey } from './refs/targets.js';
 
 /** The switches are those of the stored document's own type, which may be a subtype. */
 async function loadTarget(

@@ -1,15 +1,16 @@
 /** What a write leaves behind, as a read of it would give it. */
-import { storedValues } from '../../mongoose/schema.js';
-import { copyPlain, valuesAt, isPlainObject } from '../../bson/json.js';
-import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../../plan/loaded-record.js';
-import type { Resource, Values } from '../../catalog/types.js';
+import { withKeys } from '../../bson/filters.js';
+import { copyPlain, isPlainObject, valuesAt } from '../../bson/json.js';
+import type { Values } from '../../bson/types.js';
+import type { Resource } from '../../catalog/types.js';
+import { storedValues } from '../../mongoose/document.js';
 import { hydrate, storedIdOf } from '../../mongoose/hydration.js';
+import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../../plan/loaded-record.js';
 import type { Selection } from '../../plan/read.js';
-import { withKeys } from '../db/commands.js';
-import { findDocuments, findStored } from '../db/find.js';
-import { assemble } from '../read/include.js';
 import type { Compound, Row } from '../../plan/result.js';
-import { unscoped } from '../access/read-access.js';
+import { findDocuments, findStored } from '../db/find.js';
+import { unscoped } from '../db/scoped-query.js';
+import { assemble } from '../read/include.js';
 import type { Work } from '../state.js';
 import type { Written } from './document/save.js';
 import { isUnreadable, sentRow } from './operations/unreadable-update.js';

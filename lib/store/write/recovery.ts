@@ -1,19 +1,21 @@
 /** Finds out what became of a plain write, outside a transaction, whose reply was lost. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
-import { typeOfDocument } from '../../catalog/discriminators.js';
-import { savedValues } from '../../mongoose/schema.js';
+import { withKeys } from '../../bson/filters.js';
 import { toJson, valuesAt } from '../../bson/json.js';
-import type { Resource, Values } from '../../catalog/types.js';
+import type { Values } from '../../bson/types.js';
+import { typeOfDocument } from '../../catalog/discriminators.js';
+import type { Resource } from '../../catalog/types.js';
+import { savedValues } from '../../mongoose/document.js';
 import { originalOf, storedIdOf } from '../../mongoose/hydration.js';
+import { resourceOf, type Operation } from '../../plan/operation.js';
 import { report } from '../../report.js';
-import type { Operation } from '../../plan/operation.js';
-import { contextOf, withHooks } from '../access/rules.js';
-import { collectionOf, optionsFor, withKeys } from '../db/commands.js';
+import { withHooks } from '../access/hooks.js';
+import { contextOf } from '../access/rules.js';
+import { collectionOf, optionsFor } from '../db/commands.js';
 import { outcomeUnknown, type Work } from '../state.js';
-import { trackingOf } from './document/tracking.js';
-import { resourceOf } from './operations.js';
 import type { Written } from './document/save.js';
+import { trackingOf } from './document/tracking.js';
 
 /** Whether the stored document agrees with `expected` on each path that the update sets. */
 function agrees(stored: Values, expected: Values, document: Document): boolean {

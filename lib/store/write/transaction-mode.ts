@@ -1,10 +1,9 @@
 /** Decides whether a write runs in a transaction. */
 import { familyOf } from '../../catalog/discriminators.js';
-import type { Operation } from '../../plan/operation.js';
-import { hasHooks } from '../access/rules.js';
-import { mostSingly, takesArrayOperators } from './refs/stored.js';
+import { linkagesOf, resourceOf, type Operation } from '../../plan/operation.js';
+import { hasHooks } from '../access/hooks.js';
 import { referrersOf } from './operations/remove.js';
-import { linkagesOf, resourceOf } from './operations.js';
+import { mostSingly, takesArrayOperators } from './refs/stored.js';
 
 /** `preferred` goes without one on a standalone server. */
 export type Need = 'required' | 'preferred' | 'none';

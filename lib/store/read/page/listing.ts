@@ -1,10 +1,10 @@
 /** A list that is about to be paged: what the two ways of ordering it have in common. */
+import type { Filter } from '../../../bson/types.js';
 import type { Cursor } from '../../../plan/cursor.js';
 import type { Snapshot } from '../../../plan/loaded-record.js';
-import type { Filter } from '../../../catalog/types.js';
 import type { ListPlan, Selection } from '../../../plan/read.js';
 import type { PageFacts } from '../../../plan/result.js';
-import type { ReadSource } from '../../access/read-access.js';
+import type { ReadSource } from '../../db/scoped-query.js';
 import type { Work } from '../../state.js';
 
 export interface Listing {

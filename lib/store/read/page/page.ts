@@ -1,18 +1,19 @@
 /** One page of a list, in any of the three styles. */
-import type { Cursor } from '../../../plan/cursor.js';
+import { withKeys } from '../../../bson/filters.js';
 import { isList } from '../../../bson/json.js';
-import { keyText } from '../../../bson/scalars.js';
-import type { Snapshot } from '../../../plan/loaded-record.js';
-import { refusal } from '../../../errors.js';
-import type { CursorPage, OffsetPage } from '../../../plan/read.js';
 import { bsonComparator, extreme, sortValuesAt } from '../../../bson/order.js';
-import { blamePattern, compileCondition, relatedParameter } from '../filter.js';
+import { keyText } from '../../../bson/scalars.js';
+import { refusal } from '../../../errors.js';
 import { isBadPattern, isSortOnArrays, isTooLarge } from '../../../mongoose/errors.js';
-import { collationOf, withKeys } from '../../db/commands.js';
-import { findStored } from '../../db/find.js';
-import type { Listing, Position, Slice, Window } from './listing.js';
-import { announce } from '../load.js';
+import type { Cursor } from '../../../plan/cursor.js';
+import type { Snapshot } from '../../../plan/loaded-record.js';
+import type { CursorPage, OffsetPage } from '../../../plan/read.js';
 import type { PageFacts } from '../../../plan/result.js';
+import { announce } from '../../access/hooks.js';
+import { collationOf } from '../../db/commands.js';
+import { findStored } from '../../db/find.js';
+import { blamePattern, compileCondition, relatedParameter } from '../filter.js';
+import type { Listing, Position, Slice, Window } from './listing.js';
 import { sliceInDatabase } from './sort-in-database.js';
 import { sliceInMemory } from './sort-in-memory.js';
 

@@ -1,17 +1,19 @@
 /** Reads a window of a list that MongoDB can order by itself. */
 import type { mongo, Schema } from 'mongoose';
+import { allOf, withKeys } from '../../../bson/filters.js';
 import { isList } from '../../../bson/json.js';
+import { beyond, sortValuesAt, spanOneType, totalOrder } from '../../../bson/order.js';
 import { keyText } from '../../../bson/scalars.js';
+import type { Filter, Values } from '../../../bson/types.js';
+import type { Resource } from '../../../catalog/types.js';
 import type { Snapshot } from '../../../plan/loaded-record.js';
-import type { Filter, Resource, Values } from '../../../catalog/types.js';
 import type { SortKey } from '../../../plan/read.js';
-import { beyond, sortValuesAt, spanOneType } from '../../../bson/order.js';
-import { allOf, collectionOf, optionsFor, readAll, withKeys } from '../../db/commands.js';
-import { directFilter, findStored, isDirect, totalOrder, type Find } from '../../db/find.js';
-import type { Listing, Position, Slice, Window } from './listing.js';
-import { loadSnapshots } from '../load.js';
-import { mapSteps } from '../../state.js';
+import { collectionOf, optionsFor, readAll } from '../../db/commands.js';
 import { countMatches } from '../../db/count.js';
+import { directFilter, findStored, isDirect, type Find } from '../../db/find.js';
+import { mapSteps } from '../../state.js';
+import { loadSnapshots } from '../load.js';
+import type { Listing, Position, Slice, Window } from './listing.js';
 
 type Key = Pick<SortKey, 'path' | 'descending'>;
 

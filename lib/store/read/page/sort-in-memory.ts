@@ -2,16 +2,17 @@
  * Reads a window of a list that MongoDB cannot order: through a relationship, where the target's rules and
  * hooks must hold; by a to-many's stored order; or by arrays. Only ids and sort values are held.
  */
+import { withKeys } from '../../../bson/filters.js';
+import { bsonComparator, extreme, sortValuesAt, type Comparator } from '../../../bson/order.js';
 import type { Snapshot } from '../../../plan/loaded-record.js';
 import type { SortKey } from '../../../plan/read.js';
-import { bsonComparator, extreme, sortValuesAt, type Comparator } from '../../../bson/order.js';
-import { collationOf, withKeys } from '../../db/commands.js';
+import { openForReading } from '../../access/read-access.js';
+import { collationOf } from '../../db/commands.js';
+import type { Work } from '../../state.js';
 import { join } from '../join.js';
 import { findHeld } from '../linkage.js';
-import type { Listing, Position, Slice, Window } from './listing.js';
 import { loadSnapshots, pathsToFollow } from '../load.js';
-import { openForReading } from '../../access/read-access.js';
-import type { Work } from '../../state.js';
+import type { Listing, Position, Slice, Window } from './listing.js';
 
 const source = { parameter: 'sort' };
 

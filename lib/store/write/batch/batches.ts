@@ -1,20 +1,23 @@
 /** Finds the runs of operations that can be batched, and fetches ahead what they will look up. */
 import type { Schema } from 'mongoose';
-import { schemaInternals, storedValues } from '../../../mongoose/schema.js';
+import { withKeys } from '../../../bson/filters.js';
 import { keyText, parseId } from '../../../bson/scalars.js';
-import type { Filter, Resource } from '../../../catalog/types.js';
+import type { Filter } from '../../../bson/types.js';
+import type { Resource } from '../../../catalog/types.js';
 import { JsonApiError } from '../../../errors.js';
+import { storedValues } from '../../../mongoose/document.js';
 import { storedIdOf } from '../../../mongoose/hydration.js';
-import type { Operation, OperationOf } from '../../../plan/operation.js';
+import { schemaInternals } from '../../../mongoose/schema.js';
+import { linkagesOf, resourceOf, type Operation, type OperationOf } from '../../../plan/operation.js';
 import type { Selection } from '../../../plan/read.js';
-import { collationOf, withKeys } from '../../db/commands.js';
+import { isOpen } from '../../access/read-access.js';
+import { collationOf } from '../../db/commands.js';
 import { findDocuments, findStored, withIds } from '../../db/find.js';
-import { isOpen, unscoped } from '../../access/read-access.js';
+import { unscoped } from '../../db/scoped-query.js';
 import type { Work } from '../../state.js';
-import { Batch, keySignature, remember, type Matches } from './write-buffer.js';
 import { hasTextId } from '../operations/create.js';
-import { linkagesOf, resourceOf } from '../operations.js';
 import { keyFilter, keyForms, keyValues } from '../operations/upsert.js';
+import { Batch, keySignature, remember, type Matches } from './write-buffer.js';
 
 /** Whether reading it runs no code of the host's. */
 function readsQuietly(resource: Resource): boolean {

@@ -4,16 +4,17 @@
  * calls are held back and sent together. Any other query sends those writes first, so it sees what it would have seen anyway.
  */
 import type { Document, mongo } from 'mongoose';
-import { savedValues } from '../../../mongoose/schema.js';
 import { toJson } from '../../../bson/json.js';
 import { keyText } from '../../../bson/scalars.js';
-import type { Filter, Resource, Values } from '../../../catalog/types.js';
+import type { Filter, Values } from '../../../bson/types.js';
+import type { Resource } from '../../../catalog/types.js';
 import type { SaveTarget } from '../../../mongoose/document-writes.js';
-import { storedIdOf } from '../../../mongoose/hydration.js';
+import { savedValues } from '../../../mongoose/document.js';
 import { isConnectionLoss, isLostRace, isOutOfTime } from '../../../mongoose/errors.js';
+import { storedIdOf } from '../../../mongoose/hydration.js';
 import { collectionOf } from '../../db/commands.js';
-import { sessionFor, timeLeft, type Shortcuts, type Work } from '../../state.js';
 import { takeLocks } from '../../db/locks.js';
+import { sessionFor, timeLeft, type Shortcuts, type Work } from '../../state.js';
 
 /** Held-back writes failed. Which operation fails first is then found by running them one by one. */
 export class BatchFailure extends Error {}

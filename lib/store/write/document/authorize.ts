@@ -1,14 +1,14 @@
 /** Asks `authorize`, `writable` and `readableWhere` about a write to a stored document, and keeps their answers true. */
 import { isDeepStrictEqual } from 'node:util';
 import type { ActionName, Context } from '../../../catalog/options.js';
-import { sightOf, type Sight } from '../../../catalog/visibility.js';
 import type { Member } from '../../../catalog/types.js';
+import { sightOf, type Sight } from '../../../catalog/visibility.js';
 import { JsonApiError } from '../../../errors.js';
-import { authorize, contextOf, isAuthorized, unwritable, type Extra } from '../../access/rules.js';
 import { matchFieldRules, withinScope } from '../../access/loaded-records.js';
+import { authorize, contextOf, isAuthorized, unwritable, type Extra } from '../../access/rules.js';
 import type { Work } from '../../state.js';
-import { track } from './tracking.js';
 import { findSubject, missing, type Subject } from './load.js';
+import { track } from './tracking.js';
 
 export interface Judgment {
   /** For the hooks. */

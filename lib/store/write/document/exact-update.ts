@@ -1,12 +1,12 @@
 /** Corrects the update that `save()` has made from a hydrated document, so that it fits what is really stored. */
 import { isExactDocument } from '../../../bson/exact.js';
-import { schemaInternals } from '../../../mongoose/schema.js';
 import { isHollow, isList, valueAt } from '../../../bson/json.js';
 import type { UnsetPaths } from '../../../catalog/types.js';
+import type { Baseline } from '../../../mongoose/baseline.js';
 import type { Update } from '../../../mongoose/document-writes.js';
 import { originalOf } from '../../../mongoose/hydration.js';
+import { schemaInternals } from '../../../mongoose/schema.js';
 import { jsonOf, leafText, nodeAt, textOf, treeOf, type Members } from '../../../mongoose/value-tree.js';
-import type { Baseline } from '../../../mongoose/baseline.js';
 import { storedFormAt } from './stored-form.js';
 
 export interface ExactUpdate {

@@ -1,19 +1,18 @@
 /** Loads the stored documents that operations change. */
 import type { Document } from 'mongoose';
-import { isDocument } from '../../../mongoose/schema.js';
 import { isList } from '../../../bson/json.js';
-import type { ActionName } from '../../../catalog/options.js';
 import { keyText, parseId } from '../../../bson/scalars.js';
-import { snapshotOfDocument, type Snapshot } from '../../../plan/loaded-record.js';
+import type { ActionName } from '../../../catalog/options.js';
 import type { Resource } from '../../../catalog/types.js';
-import type { Identifier } from '../../../plan/operation.js';
-import { findById, findDocuments } from '../../db/find.js';
-import { notFound } from '../../read/reader.js';
-import { scoped } from '../../access/read-access.js';
-import { type Work } from '../../state.js';
-import { track } from './tracking.js';
 import type { JsonApiError } from '../../../errors.js';
-import { contextOf, forbidden, isAuthorized } from '../../access/rules.js';
+import { isDocument } from '../../../mongoose/document.js';
+import { snapshotOfDocument, type Snapshot } from '../../../plan/loaded-record.js';
+import type { Identifier } from '../../../plan/operation.js';
+import { scoped } from '../../access/read-access.js';
+import { contextOf, forbidden, isAuthorized, notFound } from '../../access/rules.js';
+import { findById, findDocuments } from '../../db/find.js';
+import type { Work } from '../../state.js';
+import { track } from './tracking.js';
 
 /** A stored document that is about to be changed. */
 export type Subject = Snapshot & {

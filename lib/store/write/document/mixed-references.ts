@@ -1,19 +1,23 @@
 /** A Mixed path with `ref` or `refPath` casts nothing, so a client's id is given its target's id type here. */
 import type { Document, SchemaType } from 'mongoose';
+import { copyPlain, entriesOf, isList, own } from '../../../bson/json.js';
+import { parseId, scalarFor } from '../../../bson/scalars.js';
+import type { Values } from '../../../bson/types.js';
+import type { Resource } from '../../../catalog/types.js';
 import {
-  isModel,
   modelOf,
   probeDocument,
   putUnmarked,
   restoreItem,
   storedValues,
+} from '../../../mongoose/document.js';
+import {
+  isMixedReference,
+  isModel,
   typeChain,
   typeInternals,
+  type AnyModel,
 } from '../../../mongoose/schema.js';
-import { copyPlain, entriesOf, isList, own } from '../../../bson/json.js';
-import { parseId, scalarFor } from '../../../bson/scalars.js';
-import { isMixedReference } from '../../../catalog/build/features.js';
-import type { AnyModel, Resource, Values } from '../../../catalog/types.js';
 import { nodeAt, type ValueNode } from '../../../mongoose/value-tree.js';
 import { trackingOf } from './tracking.js';
 

@@ -1,9 +1,9 @@
 /** The conditions under which a plain write is saved: that what it was worked out from is still stored. */
 import { isExactDocument, wrappedSize } from '../../../bson/exact.js';
-import { modelOf } from '../../../mongoose/schema.js';
-import type { Filter } from '../../../catalog/types.js';
-import type { Update } from '../../../mongoose/document-writes.js';
+import type { Filter } from '../../../bson/types.js';
 import type { Baseline } from '../../../mongoose/baseline.js';
+import type { Update } from '../../../mongoose/document-writes.js';
+import { modelOf } from '../../../mongoose/document.js';
 
 // The filter and the update together have to stay within MongoDB's 16 MiB.
 const mostBytes = 15 * 1024 * 1024;

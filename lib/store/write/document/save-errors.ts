@@ -5,12 +5,12 @@
 import type { Schema } from 'mongoose';
 import { isJsonObject, own } from '../../../bson/json.js';
 import { keyText } from '../../../bson/scalars.js';
-import { objectsIn } from '../../../catalog/build/shapes.js';
+import type { Json, Values } from '../../../bson/types.js';
+import { objectsIn } from '../../../catalog/paths.js';
+import type { Field, Member, Resource, Shape } from '../../../catalog/types.js';
 import { isKnown, type Sight } from '../../../catalog/visibility.js';
-import type { Field, Json, Member, Resource, Shape, Values } from '../../../catalog/types.js';
-import type { ErrorObject } from '../../../spec.js';
 import { JsonApiError, pointerTo, problem, quote, refusal, refusalOf } from '../../../errors.js';
-import type { ResourceInput } from '../../../plan/operation.js';
+import { brokenRulesOf } from '../../../mongoose/collection-validator.js';
 import {
   duplicateKeyOf,
   isBadLocation,
@@ -20,7 +20,8 @@ import {
   pathErrorsOf,
   type PathError,
 } from '../../../mongoose/errors.js';
-import { brokenRulesOf } from '../../../mongoose/collection-validator.js';
+import type { ResourceInput } from '../../../plan/operation.js';
+import type { ErrorObject } from '../../../spec.js';
 
 /** A schema path as the client knows it. `name` is missing if it is hidden from them. */
 interface Located {

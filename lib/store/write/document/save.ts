@@ -1,18 +1,12 @@
 /** Writes documents: the steps that every kind of write shares. */
 import type { Document, SchemaType } from 'mongoose';
-import {
-  pendingUpdate,
-  savedValues,
-  schemaInternals,
-  isFlatUpdate,
-  typeInternals,
-} from '../../../mongoose/schema.js';
+import { withKeys } from '../../../bson/filters.js';
 import { toJson } from '../../../bson/json.js';
+import type { Values } from '../../../bson/types.js';
 import type { Context } from '../../../catalog/options.js';
-import type { Resource, Values } from '../../../catalog/types.js';
-import { isRepaired } from '../../../mongoose/hydration.js';
-import type { ResourceInput } from '../../../plan/operation.js';
-import { hasHooks, withHooks } from '../../access/rules.js';
+import type { Resource } from '../../../catalog/types.js';
+import { sightOf, type Sight } from '../../../catalog/visibility.js';
+import { isFlatUpdate, pendingUpdate, savedValues } from '../../../mongoose/document.js';
 import {
   isClientTimeout,
   isConnectionLoss,
@@ -20,14 +14,17 @@ import {
   isUnreplicated,
   LostSave,
 } from '../../../mongoose/errors.js';
-import { collectionOf, optionsFor, withKeys } from '../../db/commands.js';
-import { sessionFor, timeLeft, type Work } from '../../state.js';
-import { track, type Tracked } from './tracking.js';
-import { explainFailure } from './save-errors.js';
+import { isRepaired } from '../../../mongoose/hydration.js';
+import { schemaInternals, typeInternals } from '../../../mongoose/schema.js';
+import type { ResourceInput } from '../../../plan/operation.js';
+import { hasHooks, withHooks } from '../../access/hooks.js';
 import { assertInScope } from '../../access/scope-after-write.js';
-import type { Subject } from './load.js';
+import { collectionOf, optionsFor } from '../../db/commands.js';
 import { assertSameClient, assertTransactional } from '../../db/transaction.js';
-import { sightOf, type Sight } from '../../../catalog/visibility.js';
+import { sessionFor, timeLeft, type Work } from '../../state.js';
+import type { Subject } from './load.js';
+import { explainFailure } from './save-errors.js';
+import { track, type Tracked } from './tracking.js';
 import { warnOfHiddenRequired, warnOfUnboundHooks } from './warnings.js';
 
 /** What an operation leaves behind. */

@@ -4,12 +4,12 @@
  */
 import { isExactDocument } from '../../../bson/exact.js';
 import { likenessOf } from '../../../bson/json-likeness.js';
-import { movedKeys, pairChanged, pairEqual } from '../../../bson/pairing.js';
 import { bsonType } from '../../../bson/json.js';
+import { movedKeys, pairChanged, pairEqual } from '../../../bson/pairing.js';
 import type { UnsetPaths } from '../../../catalog/types.js';
 import { isUnset } from '../../../catalog/unset.js';
-import { partTexts, textOf, type List, type Members, type ValueNode } from '../../../mongoose/value-tree.js';
 import type { Baseline } from '../../../mongoose/baseline.js';
+import { partTexts, textOf, type List, type Members, type ValueNode } from '../../../mongoose/value-tree.js';
 
 interface Storing {
   baseline: Baseline;

@@ -1,9 +1,10 @@
 /** Takes charge of the inserts and updates that the documents of a request send. */
 import type { Document } from 'mongoose';
-import { schemaInternals, withoutMaps } from '../../../mongoose/schema.js';
 import { valueAt } from '../../../bson/json.js';
-import type { Filter, Resource, Values } from '../../../catalog/types.js';
+import type { Filter, Values } from '../../../bson/types.js';
+import type { Resource } from '../../../catalog/types.js';
 import { dropUnset } from '../../../catalog/unset.js';
+import { Baseline } from '../../../mongoose/baseline.js';
 import {
   interceptQueries,
   pinStoredId,
@@ -13,13 +14,14 @@ import {
   type Update,
   type WriteResult,
 } from '../../../mongoose/document-writes.js';
+import { withoutMaps } from '../../../mongoose/document.js';
+import { LostSave } from '../../../mongoose/errors.js';
 import { isRepaired, originalOf } from '../../../mongoose/hydration.js';
+import { schemaInternals } from '../../../mongoose/schema.js';
 import { storedBytesOf } from '../../../mongoose/stored-bytes.js';
 import { leafText } from '../../../mongoose/value-tree.js';
-import { Baseline } from '../../../mongoose/baseline.js';
 import { exactUpdate } from './exact-update.js';
 import { stillStored, stillWhole, withConditions } from './save-conditions.js';
-import { LostSave } from '../../../mongoose/errors.js';
 
 export interface Tracked {
   /** Undefined for a new document, and for one that a plugin answered from its cache. */

@@ -4,14 +4,15 @@
  */
 import type Joi from 'joi';
 import type { Document } from 'mongoose';
+import { isOpen, type Edit } from '../../../attributes/edit.js';
+import { isEcho } from '../../../attributes/unchanged.js';
 import { isPlainObject, own, toJson } from '../../../bson/json.js';
-import type { JsonObject, Resource } from '../../../catalog/types.js';
+import type { JsonObject } from '../../../bson/types.js';
+import type { Resource } from '../../../catalog/types.js';
 import { pointerTo, problem, refusalOf } from '../../../errors.js';
 import type { ResourceInput } from '../../../plan/operation.js';
-import { hasHooks } from '../../access/rules.js';
+import { hasHooks } from '../../access/hooks.js';
 import type { Work } from '../../state.js';
-import { isEcho } from '../../../attributes/unchanged.js';
-import { isOpen, type Edit } from '../../../attributes/edit.js';
 import { validationProblems } from './save-errors.js';
 
 function isJoiError(error: unknown): error is Joi.ValidationError {

@@ -1,16 +1,16 @@
 /** Runs a custom action on a stored resource. */
 import type { Document } from 'mongoose';
-import { typeOfDocument } from '../../../catalog/discriminators.js';
-import { isDocument } from '../../../mongoose/schema.js';
 import { isList } from '../../../bson/json.js';
+import { typeOfDocument } from '../../../catalog/discriminators.js';
+import { isDocument } from '../../../mongoose/document.js';
+import { snapshotOfDocument } from '../../../plan/loaded-record.js';
 import type { OperationOf } from '../../../plan/operation.js';
+import { shownOfHosts } from '../../access/loaded-records.js';
 import type { Work } from '../../state.js';
+import { judge } from '../document/authorize.js';
+import { excuseOldData, loadSubject } from '../document/load.js';
 import { explainFailure } from '../document/save-errors.js';
 import { saveChanges, type Written } from '../document/save.js';
-import { excuseOldData, loadSubject } from '../document/load.js';
-import { snapshotOfDocument } from '../../../plan/loaded-record.js';
-import { shownOfHosts } from '../../access/loaded-records.js';
-import { judge } from '../document/authorize.js';
 
 /** What an action returned: one resource, a list of them, or nothing. */
 export type Returned = Written | Written[] | undefined;

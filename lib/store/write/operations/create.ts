@@ -1,39 +1,35 @@
 /** Creates a resource. */
 import type { Document, SchemaType } from 'mongoose';
-import { assertEnabled } from '../../../catalog/discriminators.js';
+import { newFields } from '../../../attributes/decode.js';
+import { isOpen, placeOf, refuseChange, reject, type Edit, type Place } from '../../../attributes/edit.js';
+import { withKeys } from '../../../bson/filters.js';
 import { copyPlain, valuesAt } from '../../../bson/json.js';
 import { keyText, parseId } from '../../../bson/scalars.js';
-import type { InverseRelationship, Resource, StoredRelationship, Values } from '../../../catalog/types.js';
+import type { Values } from '../../../bson/types.js';
+import { assertEnabled } from '../../../catalog/discriminators.js';
+import type { InverseRelationship, Resource, StoredRelationship } from '../../../catalog/types.js';
 import { problem, refusal } from '../../../errors.js';
-import type { LinkageInput, ResourceInput } from '../../../plan/operation.js';
-import { authorize, contextOf, hasHooks, withHooks } from '../../access/rules.js';
-import { collectionOf, optionsFor, withKeys } from '../../db/commands.js';
-import { scopeOf } from '../../access/scope.js';
-import { type Work } from '../../state.js';
-import { castMixedReferences } from '../document/mixed-references.js';
-import { track } from '../document/tracking.js';
-import {
-  beginEdit,
-  isOpen,
-  placeOf,
-  refuseChange,
-  reject,
-  type Edit,
-  type Place,
-} from '../../../attributes/edit.js';
-import { duplicate } from '../document/save-errors.js';
-import { reviseInverse } from '../refs/inverse.js';
-import { assertTargetsExist, wantedBy, type Wanted } from '../refs/targets.js';
-import { newFields } from '../../../attributes/decode.js';
-import { assertLinksKeepTypes } from '../refs/polymorphic.js';
-import { saveDocument, type Written } from '../document/save.js';
-import { assertInScope } from '../../access/scope-after-write.js';
-import { subjectOf } from '../document/load.js';
-import { linkValues, storedFormOf } from '../refs/stored.js';
-import { applySchemas, assertValuesFit } from '../document/validate.js';
-import { hasDefault } from '../../../catalog/unset.js';
-import { lockForLinking } from '../refs/locks.js';
+import { hasDefault } from '../../../mongoose/schema.js';
 import { adaptCreate } from '../../../plan/dialect-blanks.js';
+import type { LinkageInput, ResourceInput } from '../../../plan/operation.js';
+import { hasHooks, withHooks } from '../../access/hooks.js';
+import { authorize, contextOf } from '../../access/rules.js';
+import { assertInScope } from '../../access/scope-after-write.js';
+import { scopeOf } from '../../access/scope.js';
+import { collectionOf, optionsFor } from '../../db/commands.js';
+import type { Work } from '../../state.js';
+import { subjectOf } from '../document/load.js';
+import { castMixedReferences } from '../document/mixed-references.js';
+import { duplicate } from '../document/save-errors.js';
+import { saveDocument, type Written } from '../document/save.js';
+import { beginEdit } from '../document/start-edit.js';
+import { track } from '../document/tracking.js';
+import { applySchemas, assertValuesFit } from '../document/validate.js';
+import { reviseInverse } from '../refs/inverse.js';
+import { lockForLinking } from '../refs/locks.js';
+import { assertLinksKeepTypes } from '../refs/polymorphic.js';
+import { linkValues, storedFormOf } from '../refs/stored.js';
+import { assertTargetsExist, wantedBy, type Wanted } from '../refs/targets.js';
 
 /** The `_id` that the client gives, as the resource's `clientIds` has it. */
 export function clientKey(data: ResourceInput, edit: Edit): Values {

@@ -1,24 +1,26 @@
 /** A resource object as the plain values that its model takes, for the host's own routes. */
+import { refuseChange } from '../../../attributes/edit.js';
 import { isPlainObject, valuesAt } from '../../../bson/json.js';
 import { keyText } from '../../../bson/scalars.js';
-import type { Resource, Values } from '../../../catalog/types.js';
-import type { ResourceInput } from '../../../plan/operation.js';
-import { contextOf } from '../../access/rules.js';
-import { scopeOf } from '../../access/scope.js';
-import type { Work } from '../../state.js';
-import { clientKey, draftOf } from './create.js';
-import { withMixedReferences } from '../document/mixed-references.js';
-import { beginEdit, refuseChange } from '../../../attributes/edit.js';
-import { leavesScope } from '../../access/scope-after-write.js';
-import { applySchemas, assertValuesFit } from '../document/validate.js';
-import { fieldsWithin } from '../../../catalog/build/shapes.js';
+import type { Values } from '../../../bson/types.js';
+import { familyOf } from '../../../catalog/discriminators.js';
+import { fieldsWithin } from '../../../catalog/paths.js';
+import type { Resource } from '../../../catalog/types.js';
+import { unknownField } from '../../../catalog/unknown-field.js';
 import { isKnown, sightOf, type Sight } from '../../../catalog/visibility.js';
 import type { Snapshot } from '../../../plan/loaded-record.js';
-import { unknownField } from '../../../request/body/resource-object.js';
+import type { ResourceInput } from '../../../plan/operation.js';
 import { matchFieldRules } from '../../access/loaded-records.js';
-import { familyOf } from '../../../catalog/discriminators.js';
+import { contextOf } from '../../access/rules.js';
+import { leavesScope } from '../../access/scope-after-write.js';
+import { scopeOf } from '../../access/scope.js';
 import { findById, findStored, type Find } from '../../db/find.js';
-import { unscoped } from '../../access/read-access.js';
+import { unscoped } from '../../db/scoped-query.js';
+import type { Work } from '../../state.js';
+import { withMixedReferences } from '../document/mixed-references.js';
+import { beginEdit } from '../document/start-edit.js';
+import { applySchemas, assertValuesFit } from '../document/validate.js';
+import { clientKey, draftOf } from './create.js';
 
 /**
  * What the caller reads of the resource that an update is about, by the rules of its stored type too. Without its

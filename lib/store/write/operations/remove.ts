@@ -1,25 +1,28 @@
 /** Deletes a resource, and applies `onDelete` to the documents that refer to it. */
+import { allOf } from '../../../bson/filters.js';
+import type { Filter } from '../../../bson/types.js';
 import { assertEnabled, rootOf } from '../../../catalog/discriminators.js';
 import type { Context } from '../../../catalog/options.js';
-import type { Filter, Resource, StoredRelationship } from '../../../catalog/types.js';
+import type { Resource, StoredRelationship } from '../../../catalog/types.js';
+import { sightOf } from '../../../catalog/visibility.js';
 import { JsonApiError, refusal } from '../../../errors.js';
 import { hydrate } from '../../../mongoose/hydration.js';
 import { valuesFrom } from '../../../mongoose/stored-bytes.js';
-import { contextOf, withHooks } from '../../access/rules.js';
-import { allOf, collectionOf, optionsFor, readAll } from '../../db/commands.js';
+import { withHooks } from '../../access/hooks.js';
+import { notRemoved } from '../../access/read-access.js';
+import { contextOf } from '../../access/rules.js';
+import { collectionOf, optionsFor, readAll } from '../../db/commands.js';
 import { subtypeConditions } from '../../db/find.js';
 import { refersTo, storedLinks, type StoredLink } from '../../read/join.js';
-import { notRemoved } from '../../access/read-access.js';
 import { sessionFor, type Work } from '../../state.js';
-import { explainFailure } from '../document/save-errors.js';
-import { linkKey } from '../refs/targets.js';
-import { saveDocument, send } from '../document/save.js';
-import { excuseOldData, subjectOf, type Subject } from '../document/load.js';
-import { setLinks } from '../refs/stored.js';
-import { sightOf } from '../../../catalog/visibility.js';
-import { guardRemoval } from '../document/tracking.js';
 import { checkDiscreetly, judge } from '../document/authorize.js';
+import { excuseOldData, subjectOf, type Subject } from '../document/load.js';
+import { explainFailure } from '../document/save-errors.js';
+import { saveDocument, send } from '../document/save.js';
+import { guardRemoval } from '../document/tracking.js';
 import { lockForDeleting } from '../refs/locks.js';
+import { setLinks } from '../refs/stored.js';
+import { linkKey } from '../refs/targets.js';
 
 type Referrer = Resource['referrers'][number];
 /** By `linkKey`, in the order they were reached. */

@@ -1,18 +1,18 @@
 /** An update, under `strict`, by a caller who may not read the resource. It tells them nothing of what is stored. */
-import { variantOf } from '../../../attributes/encode.js';
+import { placeOf, refuseChange, type Edit, type Place } from '../../../attributes/edit.js';
+import { isChangeable } from '../../../attributes/patch.js';
 import { isJsonObject } from '../../../bson/json.js';
-import { objectsIn } from '../../../catalog/build/shapes.js';
+import type { Json, JsonObject } from '../../../bson/types.js';
+import { objectsIn, variantOf } from '../../../catalog/paths.js';
+import type { Field, Shape } from '../../../catalog/types.js';
 import type { Snapshot } from '../../../plan/loaded-record.js';
-import type { Field, Json, JsonObject, Shape } from '../../../catalog/types.js';
 import type { ResourceInput } from '../../../plan/operation.js';
 import type { Selection } from '../../../plan/read.js';
-import { mayAlso } from '../../access/loaded-records.js';
 import type { Row } from '../../../plan/result.js';
+import { mayAlso } from '../../access/loaded-records.js';
 import type { Work } from '../../state.js';
-import { placeOf, refuseChange, type Edit, type Place } from '../../../attributes/edit.js';
-import { assertTargetsExist, wantedBy } from '../refs/targets.js';
-import { isChangeable } from '../../../attributes/patch.js';
 import type { Subject } from '../document/load.js';
+import { assertTargetsExist, wantedBy } from '../refs/targets.js';
 
 export async function isUnreadable(work: Work, snapshot: Snapshot): Promise<boolean> {
   return work.catalog.settings.strict && !work.caller.trusted && !(await mayAlso(work, 'read', snapshot));

@@ -1,30 +1,32 @@
 /** Changes a stored resource: its attributes, and the relationships that it stores. */
+import type { Edit } from '../../../attributes/edit.js';
 import { encodeFields } from '../../../attributes/encode.js';
+import { reviseFields } from '../../../attributes/patch.js';
+import type { JsonObject } from '../../../bson/types.js';
 import { assertEnabled, isKindOf } from '../../../catalog/discriminators.js';
 import type { LinkChange } from '../../../catalog/options.js';
+import type { Field, Relationship, StoredRelationship } from '../../../catalog/types.js';
+import { unknownField } from '../../../catalog/unknown-field.js';
 import { isKnown } from '../../../catalog/visibility.js';
-import type { Field, JsonObject, Relationship, StoredRelationship } from '../../../catalog/types.js';
 import { pointerTo, quote, refusal } from '../../../errors.js';
 import { originalOf } from '../../../mongoose/hydration.js';
+import { adaptUpdate } from '../../../plan/dialect-blanks.js';
 import type { LinkageInput, ResourceInput } from '../../../plan/operation.js';
 import { authorizeReading } from '../../access/rules.js';
-import { linkageOf } from '../../read/linkage.js';
 import { pathsNamedBy, scopeOf } from '../../access/scope.js';
+import { linkageOf } from '../../read/linkage.js';
 import type { Work } from '../../state.js';
-import { castMixedReferences } from '../document/mixed-references.js';
-import { track } from '../document/tracking.js';
-import { emptyEdit, type Edit } from '../../../attributes/edit.js';
-import { among, wantedBy, type Wanted } from '../refs/targets.js';
-import { assertLinksKeepTypes, linkedTypes, refPathsOf } from '../refs/polymorphic.js';
-import { reviseFields } from '../../../attributes/patch.js';
-import { saveChanges, type Written } from '../document/save.js';
-import { excuseOldData, type Subject } from '../document/load.js';
-import { reviseLinks, type LinkRevision } from '../refs/stored.js';
-import { applySchemas, assertValuesFit } from '../document/validate.js';
-import { unknownField } from '../../../request/body/resource-object.js';
 import { checkDiscreetly, judge, type Judgment } from '../document/authorize.js';
+import { excuseOldData, type Subject } from '../document/load.js';
+import { castMixedReferences } from '../document/mixed-references.js';
+import { saveChanges, type Written } from '../document/save.js';
+import { emptyEdit } from '../document/start-edit.js';
+import { track } from '../document/tracking.js';
+import { applySchemas, assertValuesFit } from '../document/validate.js';
+import { assertLinksKeepTypes, linkedTypes, refPathsOf } from '../refs/polymorphic.js';
+import { reviseLinks, type LinkRevision } from '../refs/stored.js';
+import { among, wantedBy, type Wanted } from '../refs/targets.js';
 import { refuseGuesses } from './unreadable-update.js';
-import { adaptUpdate } from '../../../plan/dialect-blanks.js';
 
 /** Authorizes an update of a stored document, by the rules of its own type, and opens it for editing. */
 export async function beginUpdate(

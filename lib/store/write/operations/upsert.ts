@@ -1,30 +1,32 @@
 /**
  * `find_or_create` and `create_or_update`: a read by a key, and then the create or update that it calls for.
  */
+import { newValue } from '../../../attributes/decode.js';
+import type { Edit } from '../../../attributes/edit.js';
 import { idForms } from '../../../bson/id-forms.js';
-import { assertEnabled } from '../../../catalog/discriminators.js';
-import { castFilter } from '../../../mongoose/schema.js';
 import { bsonType, toJson } from '../../../bson/json.js';
 import { parseId } from '../../../bson/scalars.js';
-import type { Filter, Json, Resource } from '../../../catalog/types.js';
+import type { Filter, Json } from '../../../bson/types.js';
+import { assertEnabled } from '../../../catalog/discriminators.js';
+import type { Resource } from '../../../catalog/types.js';
 import { quote, refusal, refusalOf } from '../../../errors.js';
+import { castFilter } from '../../../mongoose/query.js';
 import type { KeyPart, OperationOf, UpsertKey } from '../../../plan/operation.js';
+import { announce } from '../../access/hooks.js';
+import { isOpen, openForReading } from '../../access/read-access.js';
+import { authorizeReading } from '../../access/rules.js';
 import { collationOf } from '../../db/commands.js';
 import { findDocuments } from '../../db/find.js';
-import { announce } from '../../read/load.js';
-import { isOpen, openForReading } from '../../access/read-access.js';
-import type { Work } from '../../state.js';
-import { createResource } from './create.js';
-import { emptyEdit, type Edit } from '../../../attributes/edit.js';
-import { assertTargetsExist, wantedBy } from '../refs/targets.js';
 import { lock } from '../../db/locks.js';
-import { newValue } from '../../../attributes/decode.js';
-import type { Written } from '../document/save.js';
-import { loadSubject, subjectOf } from '../document/load.js';
-import { linkValues, storedFormOf } from '../refs/stored.js';
-import { updateResource } from './update.js';
-import { authorizeReading } from '../../access/rules.js';
 import { compileCondition } from '../../read/filter.js';
+import type { Work } from '../../state.js';
+import { loadSubject, subjectOf } from '../document/load.js';
+import type { Written } from '../document/save.js';
+import { emptyEdit } from '../document/start-edit.js';
+import { linkValues, storedFormOf } from '../refs/stored.js';
+import { assertTargetsExist, wantedBy } from '../refs/targets.js';
+import { createResource } from './create.js';
+import { updateResource } from './update.js';
 
 /** A value as it would be stored, after the schema's setters. */
 function asStored({ model }: Resource, path: string, value: unknown, pointer: string): Filter {

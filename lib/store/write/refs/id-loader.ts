@@ -5,9 +5,9 @@
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Resource } from '../../../catalog/types.js';
-import { findStored, isDirect, withIds } from '../../db/find.js';
 import type { Link } from '../../../plan/result.js';
-import type { Source } from '../../access/read-access.js';
+import { findStored, isDirect, withIds } from '../../db/find.js';
+import type { Source } from '../../db/scoped-query.js';
 import type { Work } from '../../state.js';
 
 /** The type of each resource that was found, by its id. It may have more ids than were asked for. */

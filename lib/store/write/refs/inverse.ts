@@ -1,21 +1,22 @@
 /** Writes an inverse relationship, by updating the documents on its other side under their own rules. */
+import { isOpen, refuseChange, type Edit } from '../../../attributes/edit.js';
 import { encodeFields } from '../../../attributes/encode.js';
 import { toJson } from '../../../bson/json.js';
-import type { LinkChange } from '../../../catalog/options.js';
 import { keyText } from '../../../bson/scalars.js';
-import type { InverseRelationship, Json } from '../../../catalog/types.js';
+import type { Json } from '../../../bson/types.js';
+import type { LinkChange } from '../../../catalog/options.js';
+import type { InverseRelationship } from '../../../catalog/types.js';
 import { JsonApiError, quote, refusal, refusalOf } from '../../../errors.js';
 import type { LinkageInput } from '../../../plan/operation.js';
+import type { Link } from '../../../plan/result.js';
 import { authorizeReading, forbidden } from '../../access/rules.js';
+import { lock } from '../../db/locks.js';
 import { localValues } from '../../read/join.js';
 import { linkageOf } from '../../read/linkage.js';
-import type { Link } from '../../../plan/result.js';
 import type { Work } from '../../state.js';
-import { isOpen, refuseChange, type Edit } from '../../../attributes/edit.js';
-import { among, assertTargetsExist, missingTarget, wantedBy } from './targets.js';
-import { lock } from '../../db/locks.js';
 import { findSubject, type Subject } from '../document/load.js';
 import { updateLinks, updateResource } from '../operations/update.js';
+import { among, assertTargetsExist, missingTarget, wantedBy } from './targets.js';
 
 type Joiner = (member: Subject, joins: boolean) => Promise<unknown>;
 

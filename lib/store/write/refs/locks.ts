@@ -5,8 +5,8 @@
 import { createHash, randomInt } from 'node:crypto';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import type { Link } from '../../../plan/result.js';
-import { sessionFor, type Work } from '../../state.js';
 import { lockAll } from '../../db/locks.js';
+import { sessionFor, type Work } from '../../state.js';
 
 const slots = [...Array(64).keys()];
 // Ids share buckets, so that a cascade takes no more than 2,048 locks for each collection.

@@ -1,9 +1,9 @@
 /** Guards the relationships whose target type is said by another value of the document. */
 import type { Document } from 'mongoose';
 import { isKindOf } from '../../../catalog/discriminators.js';
-import { storedValues } from '../../../mongoose/schema.js';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import { quote, refusal } from '../../../errors.js';
+import { storedValues } from '../../../mongoose/document.js';
 import { storedLinks } from '../../read/join.js';
 import type { Wanted } from './targets.js';
 

@@ -1,23 +1,24 @@
 /** Writes the relationships that a document stores. */
-import { isKindOf } from '../../../catalog/discriminators.js';
+import { refuseChange, type Edit } from '../../../attributes/edit.js';
+import { isChangeable } from '../../../attributes/patch.js';
 import { isList } from '../../../bson/json.js';
-import type { LinkChange } from '../../../catalog/options.js';
 import { convertKeys, keyText } from '../../../bson/scalars.js';
-import type { Resource, StoredRelationship, Values } from '../../../catalog/types.js';
+import type { Values } from '../../../bson/types.js';
+import { isKindOf } from '../../../catalog/discriminators.js';
+import type { LinkChange } from '../../../catalog/options.js';
+import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import { quote, refusal } from '../../../errors.js';
+import { isWithheld } from '../../../plan/loaded-record.js';
 import type { LinkageInput } from '../../../plan/operation.js';
+import { isSameLink, type Link } from '../../../plan/result.js';
 import { collectionOf, optionsFor, readAll } from '../../db/commands.js';
 import { withIds } from '../../db/find.js';
 import { keysOf, storedLinks, type StoredLink } from '../../read/join.js';
-import { isSameLink, linkageOf } from '../../read/linkage.js';
-import { isWithheld } from '../../read/include.js';
-import type { Link } from '../../../plan/result.js';
+import { linkageOf } from '../../read/linkage.js';
 import type { Work } from '../../state.js';
-import { refuseChange, type Edit } from '../../../attributes/edit.js';
-import { among, assertTargetsExist, linkKey, wantedBy, type Wanted } from './targets.js';
-import { isChangeable } from '../../../attributes/patch.js';
 import type { Subject } from '../document/load.js';
 import { lockForLinking } from './locks.js';
+import { among, assertTargetsExist, linkKey, wantedBy, type Wanted } from './targets.js';
 
 export function storedFormOf(
   relationship: StoredRelationship,

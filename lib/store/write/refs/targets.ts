@@ -1,16 +1,15 @@
 /** The resources that a request links to: resolved, and checked to exist for the caller. */
-import { rootOf } from '../../../catalog/discriminators.js';
 import { keyText, parseId } from '../../../bson/scalars.js';
+import { rootOf } from '../../../catalog/discriminators.js';
 import type { Resource } from '../../../catalog/types.js';
 import { quote, refusal } from '../../../errors.js';
 import type { LinkageInput } from '../../../plan/operation.js';
-import { authorizeReading } from '../../access/rules.js';
-import { isSameLink } from '../../read/linkage.js';
-import type { Link } from '../../../plan/result.js';
+import { isSameLink, type Link } from '../../../plan/result.js';
 import { scoped } from '../../access/read-access.js';
+import { authorizeReading } from '../../access/rules.js';
 import { mapSteps, type Work } from '../../state.js';
-import { findTypes } from './id-loader.js';
 import { idOf } from '../document/load.js';
+import { findTypes } from './id-loader.js';
 
 export interface Wanted extends Link {
   /** Undefined if the id is malformed. */

@@ -1,0 +1,16 @@
+/** Builds MongoDB filters. */
+import { isPlainObject } from './json.js';
+import type { Filter } from './types.js';
+
+export function allOf(conditions: Filter[]): Filter {
+  return conditions.length > 1 ? { $and: conditions } : (conditions[0] ?? {});
+}
+
+export function withKeys(keys: unknown[]): Filter {
+  // A bare `_id` lets MongoDB skip its planner. An object there could be read as operators.
+  return { _id: keys.length === 1 && !isPlainObject(keys[0]) ? keys[0] : { $in: keys } };
+}
+
+function anyOf(conditions: Filter[]): Filter {
+  return conditions.length > 1 ? { $or: conditions } : (conditions[0] ?? withKeys([]));
+}

@@ -1,0 +1,130 @@
+/** Reads and changes a document's values through Mongoose's private members, without getters or setters. */
+import type { Document } from 'mongoose';
+import { entriesOf, isList, isPlainObject, putAt } from '../bson/json.js';
+import type { Values } from '../bson/types.js';
+import type { AnyModel } from './schema.js';
+
+interface DocumentInternals {
+  _doc: Values;
+  $isSubdocument?: boolean;
+  $__init(values: Values): void;
+  toBSON(): Values;
+}
+const documentInternals = (document: Document): DocumentInternals => document as unknown as DocumentInternals;
+
+export function isDocument(value: unknown): value is Document {
+  return typeof value === 'object' && value !== null && '$__' in value && !isPlainObject(value);
+}
+
+export function modelOf(document: Document): AnyModel {
+  return document.constructor as AnyModel;
+}
+
+function plainValue(value: unknown, withDefaults: boolean): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (isDocument(value)) {
+    const { $isSubdocument, _doc } = documentInternals(value);
+    return $isSubdocument ? plainMembers(value, _doc, '', withDefaults) : _doc._id;
+  }
+  if (isList(value)) return itemsOf(value).map((item) => plainValue(item, withDefaults));
+  if (!(value instanceof Map)) return value;
+  const entries = [...(value as Map<string, unknown>)];
+  return Object.fromEntries(entries.map(([key, item]) => [key, plainValue(item, withDefaults)]));
+}
+
+function plainMembers(document: Document, members: Values, prefix: string, withDefaults: boolean): Values {
+  const { nested } = document.schema as unknown as { nested: Record<string, boolean> };
+  const values: Values = {};
+  for (const [key, value] of Object.entries(members)) {
+    const path = prefix + key;
+    if (value === undefined || (!withDefaults && document.$isDefault(path))) continue;
+    const isNested = nested[path] === true && isPlainObject(value);
+    values[key] = isNested
+      ? plainMembers(document, value, `${path}.`, withDefaults)
+      : plainValue(value, withDefaults);
+  }
+  return values;
+}
+
+/**
+ * What a document was loaded from: no getters, no populated documents, and none of the defaults that
+ * hydration adds.
+ */
+export function storedValues(document: Document): Values {
+  return plainMembers(document, documentInternals(document)._doc, '', document.isNew);
+}
+
+/** A value of a document as plain data, as `storedValues` gives it. */
+export function storedValue(value: unknown): unknown {
+  return plainValue(value, false);
+}
+
+/** `toBSON` leaves maps, and the subdocuments in them, for the driver to convert. */
+export function withoutMaps(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (isList(value)) return itemsOf(value).map(withoutMaps);
+  if (isDocument(value)) return withoutMaps(documentInternals(value).toBSON());
+  const entries = entriesOf(value);
+  return entries ? Object.fromEntries(entries.map(([key, item]) => [key, withoutMaps(item)])) : value;
+}
+
+/** A stored document as it reads once it is saved. */
+export function savedValues(document: Document): Values {
+  return plainMembers(document, documentInternals(document)._doc, '', true);
+}
+
+/**
+ * Whether an update only sets plain values. What `save()` does to objects and subdocuments is known by
+ * reading them back.
+ */
+export function isFlatUpdate(document: Document): boolean {
+  const holdsObject = (value: unknown): boolean =>
+    isList(value) ? value.some(holdsObject) : isPlainObject(value);
+  return (
+    document.schema.childSchemas.length === 0 &&
+    !document
+      .directModifiedPaths()
+      .some((path) => holdsObject(storedValue(document.get(path, null, { getters: false }))))
+  );
+}
+
+/** The update that `save()` would send. Newer versions warn of the name without `$`. */
+export function pendingUpdate(document: Document): { $set?: Values } & Values {
+  const methods = document as unknown as { $getChanges?(): Values; getChanges(): Values };
+  return methods.$getChanges ? methods.$getChanges() : methods.getChanges();
+}
+
+/** The items of an array without their getters, which a Mongoose array applies on access. */
+export function itemsOf(array: unknown[]): unknown[] {
+  return [...((array as { __array?: unknown[] }).__array ?? array)];
+}
+
+/**
+ * Tells subdocuments their new positions. Mongoose 9 copies one that has moved, and loses the keys that the
+ * schema lacks.
+ */
+export function reindex(items: unknown[]): void {
+  for (const [index, item] of items.entries()) {
+    if (isDocument(item)) (item as { $setIndex?(index: number): void }).$setIndex?.(index);
+  }
+}
+
+/** Puts a stored value into a document's array or map as it is, where setting it would run its setters again. */
+export function restoreItem(container: unknown, key: string | number, value: unknown): void {
+  if (container instanceof Map) Map.prototype.set.call(container, key, value);
+  else if (isList(container))
+    ((container as { __array?: unknown[] }).__array ?? container)[Number(key)] = value;
+}
+
+/** Changes the value that a path has been set to, without running its setters again. */
+export function putUnmarked(document: Document, path: string, value: unknown): void {
+  putAt(documentInternals(document)._doc, path, value);
+}
+
+/** A document that holds the given values, made without setters or the model's `init` hooks. */
+export function probeDocument(model: AnyModel, values: Values): Document {
+  const Probe = model as unknown as new (values: undefined, fields: undefined, options: Values) => Document;
+  const document = new Probe(undefined, undefined, { skipId: true, defaults: false });
+  documentInternals(document).$__init(values);
+  return document;
+}

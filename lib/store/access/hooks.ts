@@ -1,0 +1,68 @@
+/** Runs the `hooks` option of the router and of a resource. */
+import { familyOf } from '../../catalog/discriminators.js';
+import type { ActionName, Context } from '../../catalog/options.js';
+import type { Resource, Rules, Stage } from '../../catalog/types.js';
+import { snapshotOfDocument, type Snapshot } from '../../plan/loaded-record.js';
+import type { ReadSource } from '../db/scoped-query.js';
+import type { Work } from '../state.js';
+import { contextOf } from './rules.js';
+
+export function hasHooks({ hooks }: Rules, stage: Stage, action: ActionName): boolean {
+  return hooks[stage].some((hook) => hook.applies(action));
+}
+
+export async function runHooks({ hooks }: Rules, stage: Stage, context: Context): Promise<void> {
+  for (const hook of hooks[stage]) {
+    if (hook.applies(context.action)) await hook.run(context);
+  }
+}
+
+/** Runs a write between its `before` and `after` hooks, and queues its `afterCommit` hooks. */
+export async function withHooks<T>(
+  work: Work,
+  { rules }: Resource,
+  context: Context,
+  write: () => Promise<T>,
+): Promise<T> {
+  await runHooks(rules, 'before', context);
+  const result = await write();
+  await runHooks(rules, 'after', context);
+  for (const hook of rules.hooks.afterCommit) {
+    // By then the session has ended, and the document must not use it.
+    const run = (): unknown => {
+      context.document?.$session(null);
+      return hook.run({ ...context, session: undefined });
+    };
+    if (hook.applies(context.action)) work.afterCommit.push(run);
+  }
+  return result;
+}
+
+export function hasAfterHooks({ resource, action }: ReadSource): boolean {
+  return familyOf(resource).some(({ rules }) => hasHooks(rules, 'after', action));
+}
+
+/** Runs the `after` hooks on what a read found, and gives the snapshots as the hooks left them. */
+export async function announce(
+  work: Work,
+  source: ReadSource,
+  found: Snapshot[],
+  single = false,
+): Promise<Snapshot[]> {
+  if (!hasAfterHooks(source)) return found;
+  const { resource, action } = source;
+  for (const type of familyOf(resource)) {
+    const documents = found
+      .filter((each) => type === resource || each.resource === type)
+      .flatMap(({ document }) => document ?? []);
+    const context = contextOf(
+      work,
+      type,
+      action,
+      single ? { document: documents[0], documents } : { documents },
+    );
+    if (type === resource || documents.length)
+      await runHooks(type === resource ? type.rules : type.ownRules, 'after', context);
+  }
+  return found.map((each) => (each.document ? snapshotOfDocument(resource, each.document) : each));
+}
