@@ -102,20 +102,20 @@ export class JsonApiError extends Error {
 }
 
 /** One error object from the table, without the cost of a stack trace. */
-export function problem(code: ErrorCode, detail: string, source?: ErrorSource, meta?: Meta): ErrorObject {
+export function errorObject(code: ErrorCode, detail: string, source?: ErrorSource, meta?: Meta): ErrorObject {
   const [status, title] = errorCodes[code];
   return { status: String(status), code, title, detail, ...(source && { source }), ...(meta && { meta }) };
 }
 
 /** An error that reports all the given problems together. The first one decides the status. */
-export function refusalOf(problems: ErrorObject[], cause?: unknown): JsonApiError {
+export function apiErrorOf(problems: ErrorObject[], cause?: unknown): JsonApiError {
   const error = new JsonApiError(problems[0] ?? { status: 500 }, cause === undefined ? undefined : { cause });
   error.errors.splice(0, 1, ...problems);
   return error;
 }
 
-export function refusal(code: ErrorCode, detail: string, source?: ErrorSource, meta?: Meta): JsonApiError {
-  return refusalOf([problem(code, detail, source, meta)]);
+export function apiError(code: ErrorCode, detail: string, source?: ErrorSource, meta?: Meta): JsonApiError {
+  return apiErrorOf([errorObject(code, detail, source, meta)]);
 }
 
 /** Refuses input that is past one of the `limits`, naming it. */
@@ -126,7 +126,7 @@ export function overLimit(
   source?: ErrorSource,
   code: ErrorCode = 'limit_exceeded',
 ): JsonApiError {
-  return refusal(code, `${what}: the most allowed is ${max} (limits.${limit}).`, source, { limit, max });
+  return apiError(code, `${what}: the most allowed is ${max} (limits.${limit}).`, source, { limit, max });
 }
 
 /** Appends a member to a JSON pointer (RFC 6901). */
@@ -153,8 +153,8 @@ export function suggest(name: string, candidates: Iterable<string>): string {
   return near ? ` Did you mean ${quote(byLowerCase.get(nearest) ?? nearest)}?` : '';
 }
 
-export function alreadyThere(): JsonApiError {
-  return refusal('precondition_failed', 'What is at this URL matches If-None-Match.', {
+export function ifNoneMatchFailed(): JsonApiError {
+  return apiError('precondition_failed', 'What is at this URL matches If-None-Match.', {
     header: 'If-None-Match',
   });
 }

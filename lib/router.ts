@@ -4,9 +4,9 @@ import { buildCatalog } from './catalog/build/catalog.js';
 import type { CustomActionsOf, Models } from './catalog/definition.js';
 import type { RouterOptions } from './catalog/options.js';
 import type { AuditFinding } from './catalog/types.js';
-import { fullSight } from './catalog/visibility.js';
+import { fullVisibility } from './catalog/visibility.js';
 import { describeOpenApi, type OpenApiDocument } from './describe/openapi/document.js';
-import { commonSight, describePostman, type PostmanCollection } from './describe/postman/collection.js';
+import { commonVisibility, describePostman, type PostmanCollection } from './describe/postman/collection.js';
 import type { CallOptions } from './host/call.js';
 import { deserialize } from './host/deserialize.js';
 import { executeOperations, type ExecuteOptions } from './host/execute.js';
@@ -89,8 +89,8 @@ export function jsonapi<Given extends Models>(
     deserialize: (type, body, given = {}) => deserialize(host, type, body, given),
     operations: middleware(catalog, (req) => answerOperations(catalog, req, mountPathOf(req, router))),
     execute: (operations, given = {}) => executeOperations(host, operations, given),
-    openapi: () => describeOpenApi({ catalog, sees: fullSight }, catalog.settings.baseUrl),
-    postman: () => describePostman({ catalog, sees: commonSight }, catalog.settings.baseUrl),
+    openapi: () => describeOpenApi({ catalog, canRead: fullVisibility }, catalog.settings.baseUrl),
+    postman: () => describePostman({ catalog, canRead: commonVisibility }, catalog.settings.baseUrl),
     audit: () => structuredClone(catalog.findings),
   };
   return Object.assign(router, members);

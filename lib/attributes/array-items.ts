@@ -8,9 +8,9 @@ import { objectsIn } from '../catalog/paths.js';
 import type { ObjectShape, Shape } from '../catalog/types.js';
 import { storedValue } from '../mongoose/document.js';
 import { typeInternals } from '../mongoose/schema.js';
-import type { Edit, Place } from './edit.js';
+import type { Edit, RequestPlace } from './edit.js';
 import { holdsProtected, refuseReplacing } from './protected-parts.js';
-import { isEcho } from './unchanged.js';
+import { isUnchanged } from './unchanged.js';
 
 /** A stored value: as the caller reads it (undefined if they cannot), and as the document holds it. */
 export interface Current {
@@ -25,16 +25,18 @@ export interface Current {
 /** The container that is being changed, and the shape of what it holds. */
 export interface Container {
   item: Shape;
-  place: Place;
+  place: RequestPlace;
   edit: Edit;
 }
 
-export const idOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);
+export const itemIdOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);
 
 /** An item's id in its usual spelling, since an ObjectId may be sent in capitals. */
 export function spelledId({ fields }: ObjectShape, item: Json): string {
   const shape = fields.get('_id')?.shape;
-  return keyText((shape?.kind === 'scalar' ? shape.scalar.decode(idOf(item)) : undefined) ?? idOf(item));
+  return keyText(
+    (shape?.kind === 'scalar' ? shape.scalar.decode(itemIdOf(item)) : undefined) ?? itemIdOf(item),
+  );
 }
 
 /** What tells an item from the others whatever else changes in it: its `_id`, or an `id` that is a virtual or in Mixed. */
@@ -180,7 +182,7 @@ export function matchItems(
   const isSure = (index: number): boolean =>
     certain[index] !== undefined ||
     (matches[index] !== undefined &&
-      isEcho(item, input[index] ?? null, matches[index].shown ?? null, edit.sees));
+      isUnchanged(item, input[index] ?? null, matches[index].shown ?? null, edit.canRead));
   const placed = new Set(pairs.filter((_other, index) => isSure(index)));
   const isGuessed = input.some((_each, index) => !isSure(index));
   const isAtStake = (each: Current, other: number): boolean =>

@@ -4,21 +4,21 @@ import { isJsonObject, own } from '../bson/json.js';
 import { isExactNumber, keyText } from '../bson/scalars.js';
 import type { Json, JsonObject, Values } from '../bson/types.js';
 import { variantOf } from '../catalog/paths.js';
-import type { Field, ObjectShape, Shape } from '../catalog/types.js';
+import type { Attribute, ObjectShape, Shape } from '../catalog/types.js';
 import { hasDefault, typeInternals } from '../mongoose/schema.js';
-import { idOf, spelledId } from './array-items.js';
+import { itemIdOf, spelledId } from './array-items.js';
 import {
   fieldNamed,
-  isOpen,
+  isWritable,
   membersOf,
   placeOf,
   refuseChange,
   reject,
   type Edit,
-  type Place,
+  type RequestPlace,
 } from './edit.js';
 import { absentValue } from './encode.js';
-import { isEcho } from './unchanged.js';
+import { isUnchanged } from './unchanged.js';
 
 export const sameAsAlias = 'the same as the other name for this field, or left out';
 
@@ -26,7 +26,7 @@ export const sameAsAlias = 'the same as the other name for this field, or left o
 // for its own.
 const reservedKey = /^(__proto__|constructor|prototype|_bsontype|toBSON|\$__.*|\$?isMongoose.*)$|\0/s;
 
-export function checkKey(key: string, inMap: boolean, place: Place, edit: Edit): boolean {
+export function checkKey(key: string, inMap: boolean, place: RequestPlace, edit: Edit): boolean {
   const fits = !reservedKey.test(key) && key.isWellFormed() && !(inMap && /^\$|\.|^$/.test(key));
   if (!fits)
     reject(
@@ -40,7 +40,7 @@ export function checkKey(key: string, inMap: boolean, place: Place, edit: Edit):
 /**
  * Free-form JSON is stored as data, `$` keys included, unless something in it could not be stored exactly.
  */
-function checkJson(input: Json, place: Place, edit: Edit): void {
+function checkJson(input: Json, place: RequestPlace, edit: Edit): void {
   if (typeof input === 'number' && !isExactNumber(input))
     reject(edit, place, 'a number that JSON carries exactly; send a longer one as a string');
   if (typeof input === 'string' && !input.isWellFormed()) reject(edit, place, 'a string of valid Unicode');
@@ -52,9 +52,9 @@ function checkJson(input: Json, place: Place, edit: Edit): void {
   }
 }
 
-export function formOf(shape: Shape): string {
+export function acceptedForm(shape: Shape): string {
   if (shape.kind === 'scalar') return shape.scalar.accepts;
-  if (shape.kind === 'union') return shape.options.map(formOf).join(', or ');
+  if (shape.kind === 'union') return shape.options.map(acceptedForm).join(', or ');
   return shape.kind === 'array' ? 'an array' : 'an object';
 }
 
@@ -74,7 +74,12 @@ export function optionForInput(options: Shape[], input: Json): Shape | undefined
   );
 }
 
-function newObject(shape: ObjectShape, input: JsonObject, place: Place, edit: Edit): Values | undefined {
+function decodeObject(
+  shape: ObjectShape,
+  input: JsonObject,
+  place: RequestPlace,
+  edit: Edit,
+): Values | undefined {
   const kind = shape.variants && (own(input, shape.variants.key) ?? null);
   if (shape.variants && kind !== null && !shape.variants.shapes.has(keyText(kind))) {
     reject(
@@ -85,13 +90,13 @@ function newObject(shape: ObjectShape, input: JsonObject, place: Place, edit: Ed
     return undefined;
   }
   if (shape.subdocument) edit.spend(1, place);
-  const values = newFields(variantOf(shape, input).fields, input, place, edit);
+  const values = decodeAttributes(variantOf(shape, input).fields, input, place, edit);
   if (shape.variants && kind === null) Reflect.deleteProperty(values, shape.variants.key);
   return values;
 }
 
 /** Gives `undefined`, and notes the problem, for a value that does not fit. */
-export function newValue(shape: Shape, input: Json, place: Place, edit: Edit): unknown {
+export function decodeValue(shape: Shape, input: Json, place: RequestPlace, edit: Edit): unknown {
   if (input === null) return null;
   switch (shape.kind) {
     case 'scalar': {
@@ -100,32 +105,32 @@ export function newValue(shape: Shape, input: Json, place: Place, edit: Edit): u
       break;
     }
     case 'mixed': {
-      const known = edit.problems.length;
+      const known = edit.errors.length;
       checkJson(input, place, edit);
       // A copy, since Mongoose and hooks change it in place and a retry starts from the request again.
-      return edit.problems.length === known ? structuredClone(input) : undefined;
+      return edit.errors.length === known ? structuredClone(input) : undefined;
     }
     case 'array':
       if (!Array.isArray(input)) break;
       if (shape.item.kind === 'object') checkItemIds(shape.item, input, place, edit);
-      return input.map((item, index) => newValue(shape.item, item, placeOf(place, index), edit));
+      return input.map((item, index) => decodeValue(shape.item, item, placeOf(place, index), edit));
     case 'map': {
       if (!isJsonObject(input)) break;
       edit.spend(Object.keys(input).length, place);
       const entries = Object.entries(input).filter(([key]) => checkKey(key, true, placeOf(place, key), edit));
       return Object.fromEntries(
-        entries.map(([key, item]) => [key, newValue(shape.value, item, placeOf(place, key), edit)]),
+        entries.map(([key, item]) => [key, decodeValue(shape.value, item, placeOf(place, key), edit)]),
       );
     }
     case 'union': {
       const option = optionForInput(shape.options, input);
-      if (option) return newValue(option, input, place, edit);
+      if (option) return decodeValue(option, input, place, edit);
       break;
     }
     case 'object':
-      if (isJsonObject(input)) return newObject(shape, input, place, edit);
+      if (isJsonObject(input)) return decodeObject(shape, input, place, edit);
   }
-  reject(edit, place, formOf(shape));
+  reject(edit, place, acceptedForm(shape));
   return undefined;
 }
 
@@ -133,12 +138,12 @@ export function newValue(shape: Shape, input: Json, place: Place, edit: Edit): u
 export function checkItemIds(
   shape: ObjectShape,
   items: Json[],
-  place: Place,
+  place: RequestPlace,
   edit: Edit,
   stored: Json[] = [],
 ): void {
   const idsOf = (list: Json[]): (string | null)[] =>
-    list.map((item) => (idOf(item) === null ? null : spelledId(shape, item)));
+    list.map((item) => (itemIdOf(item) === null ? null : spelledId(shape, item)));
   const room = new Map<string | null, number>();
   for (const id of idsOf(stored)) room.set(id, (room.get(id) ?? 0) + 1);
   for (const [index, id] of idsOf(items).entries()) {
@@ -153,7 +158,7 @@ export function checkItemIds(
  * Whether null on a new document is left out. A missing value reads as null, and the model's own setters and
  * validators, which never see a missing value, may not expect that.
  */
-function isNullAbsent({ unset, schemaType }: Field): boolean {
+function isNullAbsent({ unset, schemaType }: Attribute): boolean {
   if (unset ?? false) return true;
   if (!schemaType || hasDefault(schemaType) || schemaType.instance === 'Array') return false;
   const { options, validators } = typeInternals(schemaType);
@@ -163,21 +168,22 @@ function isNullAbsent({ unset, schemaType }: Field): boolean {
 /**
  * The values of a new document or subdocument. `placeFor` is for members that stand elsewhere in the request.
  */
-export function newFields(
-  fields: Map<string, Field>,
+export function decodeAttributes(
+  fields: Map<string, Attribute>,
   input: JsonObject,
-  parent: Place,
+  parent: RequestPlace,
   edit: Edit,
-  placeFor = (name: string): Place => placeOf(parent, name),
+  placeFor = (name: string): RequestPlace => placeOf(parent, name),
 ): Values {
   const values: Values = {};
   for (const [name, given] of membersOf(input, fields)) {
     const field = fieldNamed(fields, name, parent, edit);
     const { key, shape } = field;
     if (field.mode === 'managed') continue;
-    if (!isOpen(field, true, edit)) {
+    if (!isWritable(field, true, edit)) {
       const harmless =
-        given === null || (field.readable && isEcho(shape, given, absentValue(field, edit.sees), edit.sees));
+        given === null ||
+        (field.readable && isUnchanged(shape, given, absentValue(field, edit.canRead), edit.canRead));
       if (!harmless) refuseChange(field, placeFor(name));
       continue;
     }
@@ -188,7 +194,8 @@ export function newFields(
       field.computed !== undefined ||
       isNullAbsent(field) ||
       (shape.kind === 'object' && !shape.subdocument);
-    const value = given === null && cannotBeNull ? undefined : newValue(shape, given, placeFor(name), edit);
+    const value =
+      given === null && cannotBeNull ? undefined : decodeValue(shape, given, placeFor(name), edit);
     if (value === undefined) continue;
     if ((values[key] ?? null) !== null && !isDeepStrictEqual(values[key], value))
       reject(edit, placeFor(name), sameAsAlias);

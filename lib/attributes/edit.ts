@@ -1,46 +1,46 @@
 /** The state of applying one resource object to a document, and the checks that each field goes through. */
 import type { Json, JsonObject } from '../bson/types.js';
-import type { Field, Member } from '../catalog/types.js';
-import { isKnown, visibleNames, type Sight } from '../catalog/visibility.js';
-import { pointerTo, problem, quote, refusal, suggest } from '../errors.js';
+import type { Attribute, Field } from '../catalog/types.js';
+import { isKnown, visibleNames, type FieldVisibility } from '../catalog/visibility.js';
+import { apiError, errorObject, pointerTo, quote, suggest } from '../errors.js';
 import type { Baseline } from '../mongoose/baseline.js';
 import type { ErrorObject } from '../spec.js';
 
 export interface Edit {
-  sees: Sight;
+  canRead: FieldVisibility;
   /** The members that a `writable` rule closes to this write. */
-  closed: Set<Member>;
+  closed: Set<Field>;
   /** The values that do not fit. They are all reported together. */
-  problems: ErrorObject[];
+  errors: ErrorObject[];
   changed: boolean;
   /** Of the stored document that is being changed. */
   baseline?: Baseline;
   /** The paths that are not reset by being left out. */
   pinned?: string[];
   /** Counts subdocuments or map entries that are about to be made against `limits.subdocuments`. */
-  spend(count: number, place: Place): void;
+  spend(count: number, place: RequestPlace): void;
 }
 
 /** A value's place in the request, and its dotted name for messages. */
-export interface Place {
+export interface RequestPlace {
   pointer: string;
   name: string;
 }
 
 // A body full of bad values must not cost more memory than a good one.
-const mostProblems = 1000;
+const mostErrors = 1000;
 
-export function placeOf(parent: Place, member: string | number): Place {
+export function placeOf(parent: RequestPlace, member: string | number): RequestPlace {
   return {
     pointer: pointerTo(parent.pointer, member),
     name: parent.name ? `${parent.name}.${member}` : String(member),
   };
 }
 
-export function reject(edit: Edit, { pointer, name }: Place, mustBe: string): void {
-  if (edit.problems.length >= mostProblems) return;
-  edit.problems.push(
-    problem('invalid_value', `${quote(name)} must be ${mustBe}.`, { pointer }, { field: name }),
+export function reject(edit: Edit, { pointer, name }: RequestPlace, mustBe: string): void {
+  if (edit.errors.length >= mostErrors) return;
+  edit.errors.push(
+    errorObject('invalid_value', `${quote(name)} must be ${mustBe}.`, { pointer }, { field: name }),
   );
 }
 
@@ -48,25 +48,29 @@ export function reject(edit: Edit, { pointer, name }: Place, mustBe: string): vo
  * The members of an object, without those that start with `@`, which JSON:API says to ignore wherever they
  * stand.
  */
-export function membersOf(input: JsonObject, fields: Map<string, Field>): [string, Json][] {
+export function membersOf(input: JsonObject, fields: Map<string, Attribute>): [string, Json][] {
   return Object.entries(input).filter(([name]) => !name.startsWith('@') || fields.has(name));
 }
 
-export function fieldNamed(fields: Map<string, Field>, name: string, parent: Place, { sees }: Edit): Field {
+export function fieldNamed(
+  fields: Map<string, Attribute>,
+  name: string,
+  parent: RequestPlace,
+  { canRead }: Edit,
+): Attribute {
   const field = fields.get(name);
-  if (field && isKnown(field, sees)) return field;
+  if (field && isKnown(field, canRead)) return field;
   const owner = parent.name ? quote(parent.name) : 'The resource';
-  const detail = `${owner} has no field ${quote(name)}.${suggest(name, visibleNames(fields.values(), sees))}`;
-  throw refusal('unknown_field', detail, { pointer: pointerTo(parent.pointer, name) });
+  const detail = `${owner} has no field ${quote(name)}.${suggest(name, visibleNames(fields.values(), canRead))}`;
+  throw apiError('unknown_field', detail, { pointer: pointerTo(parent.pointer, name) });
 }
 
 /** Whether the caller may set a member, on a new (sub)document or on a stored one. */
-export function isOpen(member: Member, isNew: boolean, { closed }: Edit): boolean {
-  return (member.mode === 'editable' || (member.mode === 'immutable' && isNew)) && !closed.has(member);
+export function isWritable(field: Field, isNew: boolean, { closed }: Edit): boolean {
+  return (field.mode === 'editable' || (field.mode === 'immutable' && isNew)) && !closed.has(field);
 }
 
-export function refuseChange(member: Pick<Member, 'mode'>, { pointer, name }: Place): never {
-  const reason =
-    member.mode === 'immutable' ? 'can only be set when the resource is created' : 'is read-only';
-  throw refusal('read_only_field', `${quote(name)} ${reason}.`, { pointer });
+export function refuseChange(field: Pick<Field, 'mode'>, { pointer, name }: RequestPlace): never {
+  const reason = field.mode === 'immutable' ? 'can only be set when the resource is created' : 'is read-only';
+  throw apiError('read_only_field', `${quote(name)} ${reason}.`, { pointer });
 }

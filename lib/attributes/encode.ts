@@ -3,8 +3,8 @@ import { entriesOf, isHollow, isList, isPlainObject, own, toJson } from '../bson
 import { keyText } from '../bson/scalars.js';
 import type { Json, JsonObject, Values } from '../bson/types.js';
 import { variantOf } from '../catalog/paths.js';
-import type { Field, Shape } from '../catalog/types.js';
-import type { Sight } from '../catalog/visibility.js';
+import type { Attribute, Shape } from '../catalog/types.js';
+import type { FieldVisibility } from '../catalog/visibility.js';
 import { typeInternals } from '../mongoose/schema.js';
 
 const nothing: Values = Object.freeze({});
@@ -28,7 +28,7 @@ function encodeScalar(
   }
 }
 
-function encodeItems(item: Shape, shown: unknown[], stored: unknown, sees: Sight): Json[] {
+function encodeItems(item: Shape, shown: unknown[], stored: unknown, canRead: FieldVisibility): Json[] {
   const originals = isList(stored) ? stored : [];
   // A transform may drop or reorder items.
   const originalOf = (value: unknown, index: number): unknown => {
@@ -41,7 +41,7 @@ function encodeItems(item: Shape, shown: unknown[], stored: unknown, sees: Sight
   };
   return Array.from(
     shown,
-    (value, index) => encodeValue(item, value, originalOf(value, index), sees) ?? null,
+    (value, index) => encodeValue(item, value, originalOf(value, index), canRead) ?? null,
   );
 }
 
@@ -59,7 +59,12 @@ export function optionFor(options: Shape[], value: unknown): Shape | undefined {
 }
 
 /** Gives `undefined` for a stored value that cannot be read as its type. */
-function encodeValue(shape: Shape, shown: unknown, stored: unknown, sees: Sight): Json | undefined {
+function encodeValue(
+  shape: Shape,
+  shown: unknown,
+  stored: unknown,
+  canRead: FieldVisibility,
+): Json | undefined {
   if (shown === null || shown === undefined) return null;
   if (shape.kind === 'scalar') return encodeScalar(shape, shown, stored);
   // A getter or transform may have turned a whole value into, say, a string.
@@ -69,10 +74,10 @@ function encodeValue(shape: Shape, shown: unknown, stored: unknown, sees: Sight)
     case 'mixed':
       return toJson(shown);
     case 'array':
-      if (isList(shown)) return encodeItems(shape.item, shown, stored, sees);
-      return encodeValue(shape.item, shown, stored, sees) === undefined
+      if (isList(shown)) return encodeItems(shape.item, shown, stored, canRead);
+      return encodeValue(shape.item, shown, stored, canRead) === undefined
         ? undefined
-        : encodeItems(shape.item, [shown], [stored], sees);
+        : encodeItems(shape.item, [shown], [stored], canRead);
     case 'map': {
       // Mongoose runs a getter of the values on the path `$*` too, which leaves that key behind.
       const originals = new Map(entriesOf(stored));
@@ -80,13 +85,13 @@ function encodeValue(shape: Shape, shown: unknown, stored: unknown, sees: Sight)
         ?.filter(([key]) => key !== '$*')
         .map(([key, value]): [string, Json] => [
           key,
-          encodeValue(shape.value, value, originals.get(key), sees) ?? null,
+          encodeValue(shape.value, value, originals.get(key), canRead) ?? null,
         ]);
       return entries && Object.fromEntries(entries);
     }
     case 'union': {
       const option = optionFor(shape.options, shown);
-      if (option) return encodeValue(option, shown, stored, sees);
+      if (option) return encodeValue(option, shown, stored, canRead);
       if (isList(shown) || isPlainObject(shown)) return undefined;
       const readings = shape.options.map((each) =>
         each.kind === 'scalar' ? encodeScalar(each, shown, stored) : undefined,
@@ -96,27 +101,32 @@ function encodeValue(shape: Shape, shown: unknown, stored: unknown, sees: Sight)
     case 'object': {
       if (!isPlainObject(shown)) return undefined;
       const original = isPlainObject(stored) ? stored : nothing;
-      return encodeFields(
+      return encodeAttributes(
         variantOf(shape, shape.variants && original === nothing ? shown : original).fields.values(),
         shown,
         original,
-        sees,
+        canRead,
       );
     }
   }
 }
 
 /** What a path with no stored value reads as. It is never a value that could differ between two reads. */
-export function absentValue({ shape, fallback }: Field, sees: Sight): Json {
+export function absentValue({ shape, fallback }: Attribute, canRead: FieldVisibility): Json {
   if (shape.kind === 'object' && !shape.subdocument)
-    return encodeFields(shape.fields.values(), nothing, nothing, sees);
-  const constant = fallback === undefined ? undefined : encodeValue(shape, fallback, fallback, sees);
+    return encodeAttributes(shape.fields.values(), nothing, nothing, canRead);
+  const constant = fallback === undefined ? undefined : encodeValue(shape, fallback, fallback, canRead);
   if (constant !== undefined) return constant;
   return shape.kind === 'array' ? [] : null;
 }
 
 /** Gives `undefined` for a field that `toJSON` removed from this document. */
-function encodeField(field: Field, shownIn: Values, storedIn: Values, sees: Sight): Json | undefined {
+function encodeAttribute(
+  field: Attribute,
+  shownIn: Values,
+  storedIn: Values,
+  canRead: FieldVisibility,
+): Json | undefined {
   const { key, shape } = field;
   // Most fields of most documents are lean scalars of the right type, which nothing inherited is.
   const plain =
@@ -129,27 +139,27 @@ function encodeField(field: Field, shownIn: Values, storedIn: Values, sees: Sigh
 
   if (shown === undefined) {
     const removed = field.conditional || (!isHollow(stored) && !field.computed);
-    return removed && shownIn !== storedIn ? undefined : absentValue(field, sees);
+    return removed && shownIn !== storedIn ? undefined : absentValue(field, canRead);
   }
   // Hydration makes up an id for an old subdocument that has none.
   if (field.computed) return key === 'id' && storedIn._id === undefined ? null : toJson(shown);
   const nested = shape.kind === 'object' && !shape.subdocument;
   // Hydration fills in function defaults, which are not stored.
   if (stored === undefined && !nested && !(field.altered && field.fallback !== undefined))
-    return absentValue(field, sees);
-  const value = encodeValue(shape, shown, stored, sees);
-  return value === undefined || (value === null && nested) ? absentValue(field, sees) : value;
+    return absentValue(field, canRead);
+  const value = encodeValue(shape, shown, stored, canRead);
+  return value === undefined || (value === null && nested) ? absentValue(field, canRead) : value;
 }
 
-export function encodeFields(
-  fields: Iterable<Field>,
+export function encodeAttributes(
+  fields: Iterable<Attribute>,
   shown: Values,
   stored: Values,
-  sees: Sight,
+  canRead: FieldVisibility,
 ): JsonObject {
   const result: JsonObject = {};
   for (const field of fields) {
-    const value = sees(field) ? encodeField(field, shown, stored, sees) : undefined;
+    const value = canRead(field) ? encodeAttribute(field, shown, stored, canRead) : undefined;
     if (value !== undefined) result[field.name] = value;
   }
   return result;

@@ -3,13 +3,13 @@ import { bsonType, isJsonObject, isList, isPlainObject, own } from '../bson/json
 import type { Json, JsonObject, Values } from '../bson/types.js';
 import { itemsOf } from '../mongoose/document.js';
 import { matchEntries, matchItems, type Container, type Current } from './array-items.js';
-import { checkKey, newValue } from './decode.js';
+import { checkKey, decodeValue } from './decode.js';
 import { placeOf } from './edit.js';
-import { isEcho } from './unchanged.js';
+import { isUnchanged } from './unchanged.js';
 
 const nothing: Current = { shown: undefined, live: undefined };
 
-function mergeObject(container: Container, input: JsonObject, shown: JsonObject, live: Values): Values {
+function patchMixedObject(container: Container, input: JsonObject, shown: JsonObject, live: Values): Values {
   const { place, edit } = container;
   const moved = matchEntries(container, input, shown, (key) => own(live, key));
   const taken = new Set(moved.values());
@@ -20,24 +20,24 @@ function mergeObject(container: Container, input: JsonObject, shown: JsonObject,
       const from = moved.get(key) ?? key;
       const current =
         from === key && taken.has(key) ? nothing : { shown: own(shown, from), live: own(live, from) };
-      return [key, mergeMixed({ ...container, place: placeOf(place, key) }, item, current)];
+      return [key, patchMixed({ ...container, place: placeOf(place, key) }, item, current)];
     });
   return Object.fromEntries([...unseen, ...given]);
 }
 
-export function mergeMixed(container: Container, input: Json, { shown, live }: Current): unknown {
+export function patchMixed(container: Container, input: Json, { shown, live }: Current): unknown {
   const { item: shape, place, edit } = container;
-  if (shown !== undefined && isEcho(shape, input, shown, edit.sees)) return live;
+  if (shown !== undefined && isUnchanged(shape, input, shown, edit.canRead)) return live;
   if (Array.isArray(input) && Array.isArray(shown) && isList(live)) {
     const { matches, unseen } = matchItems(container, input, shown, itemsOf(live));
     const items = input.map((item, index) =>
-      mergeMixed({ ...container, place: placeOf(place, index) }, item, matches[index] ?? nothing),
+      patchMixed({ ...container, place: placeOf(place, index) }, item, matches[index] ?? nothing),
     );
     return [...items, ...unseen];
   }
   // The driver makes a DBRef of any object that has `$ref` and `$id`.
   const members = bsonType(live) === 'DBRef' ? (live as { toJSON(): Values }).toJSON() : live;
   return isJsonObject(input) && isJsonObject(shown) && isPlainObject(members)
-    ? mergeObject(container, input, shown, members)
-    : newValue(shape, input, place, edit);
+    ? patchMixedObject(container, input, shown, members)
+    : decodeValue(shape, input, place, edit);
 }

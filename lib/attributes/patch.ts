@@ -7,29 +7,29 @@ import type { Document } from 'mongoose';
 import { entriesOf, isJsonObject, isList, own } from '../bson/json.js';
 import type { Json, JsonObject } from '../bson/types.js';
 import { variantOf } from '../catalog/paths.js';
-import type { Field, ObjectShape, Shape } from '../catalog/types.js';
+import type { Attribute, ObjectShape, Shape } from '../catalog/types.js';
 import { isOddMapKey } from '../mongoose/castable.js';
 import { isDocument, itemsOf, reindex, restoreItem, storedValue } from '../mongoose/document.js';
 import { defaultOf, typeChain, typeInternals } from '../mongoose/schema.js';
 import { matchEntries, matchItems, type Current } from './array-items.js';
-import { checkItemIds, checkKey, formOf, newValue, optionForInput, sameAsAlias } from './decode.js';
+import { acceptedForm, checkItemIds, checkKey, decodeValue, optionForInput, sameAsAlias } from './decode.js';
 import {
   fieldNamed,
-  isOpen,
+  isWritable,
   membersOf,
   placeOf,
   refuseChange,
   reject,
   type Edit,
-  type Place,
+  type RequestPlace,
 } from './edit.js';
 import { absentValue, optionFor } from './encode.js';
-import { mergeMixed } from './patch-mixed.js';
+import { patchMixed } from './patch-mixed.js';
 import { holdsProtected, refuseReplacing } from './protected-parts.js';
-import { isEcho } from './unchanged.js';
+import { isUnchanged } from './unchanged.js';
 
 /** The document or subdocument that fields are set on, and the nested path within it. */
-export interface Holder {
+export interface PatchTarget {
   document: Document;
   prefix: string;
 }
@@ -50,15 +50,15 @@ function restoreKept(given: unknown, live: unknown): void {
     restoreKept(item, items.get(key));
 }
 
-function reviseSubdocument(
+function patchSubdocument(
   shape: ObjectShape,
   input: Json,
   { shown, live }: Current,
-  place: Place,
+  place: RequestPlace,
   edit: Edit,
 ): unknown {
   if (!isDocument(live) || shown === null || (input !== null && !isJsonObject(input)))
-    return newValue(shape, input, place, edit);
+    return decodeValue(shape, input, place, edit);
   const stored = storedValue(live) as JsonObject;
   const variant = variantOf(shape, stored);
   const changesKind =
@@ -67,12 +67,12 @@ function reviseSubdocument(
     shape.variants.key in input &&
     variantOf(shape, input) !== variant;
   if (input === null || changesKind) {
-    if (!holdsProtected(shape, stored, shown, edit)) return newValue(shape, input, place, edit);
+    if (!holdsProtected(shape, stored, shown, edit)) return decodeValue(shape, input, place, edit);
     if (changesKind) refuseReplacing(place, 'Its kind has to stay.');
   }
   const identity = ['_id', shape.variants?.key];
   const holder = { document: live, prefix: '' };
-  reviseFields(
+  patchAttributes(
     variant.fields,
     input ?? {},
     isJsonObject(shown) ? shown : {},
@@ -84,17 +84,17 @@ function reviseSubdocument(
   return kept;
 }
 
-function reviseMap(
+function patchMap(
   shape: Extract<Shape, { kind: 'map' }>,
   input: Json,
   current: Current,
-  place: Place,
+  place: RequestPlace,
   edit: Edit,
 ): unknown {
   const { value } = shape;
   const { shown } = current;
   if (!(current.live instanceof Map) || !isJsonObject(input) || !isJsonObject(shown))
-    return newValue(shape, input, place, edit);
+    return decodeValue(shape, input, place, edit);
   const stored = new Map(entriesOf(current.live));
   const moved = matchEntries({ item: value, place, edit }, input, shown, (key) => stored.get(key));
   // Mongoose would save a change to a map in an array or map under the wrong path, and MongoDB takes
@@ -121,8 +121,14 @@ function reviseMap(
     const from = moved.get(key) ?? (stored.has(key) && !taken.has(key) ? key : undefined);
     const next =
       from === undefined
-        ? newValue(value, item, at, edit)
-        : revise(value, item, { shown: own(shown, from), live: stored.get(from), isItem: true }, at, edit);
+        ? decodeValue(value, item, at, edit)
+        : patchValue(
+            value,
+            item,
+            { shown: own(shown, from), live: stored.get(from), isItem: true },
+            at,
+            edit,
+          );
     if ((next === kept && from === key) || !checkKey(key, true, at, edit)) continue;
     edit.spend(1, at);
     live.set(key, next === kept ? stored.get(from ?? key) : next);
@@ -136,25 +142,25 @@ function reviseMap(
   return whole;
 }
 
-function reviseArray(
+function patchArray(
   shape: Extract<Shape, { kind: 'array' }>,
   input: Json,
   current: Current,
-  place: Place,
+  place: RequestPlace,
   edit: Edit,
 ): unknown {
   const { item } = shape;
   const { shown } = current;
   if (!isList(current.live) || (input !== null && !Array.isArray(input)))
-    return newValue(shape, input, place, edit);
+    return decodeValue(shape, input, place, edit);
   const live = itemsOf(current.live);
   if (!Array.isArray(shown)) {
     if (holdsProtected(shape, storedValue(live), shown, edit))
       refuseReplacing(place, 'Its items need ids, so that they can be matched.');
-    return newValue(shape, input, place, edit);
+    return decodeValue(shape, input, place, edit);
   }
   // The array is a default that reads do not show.
-  if (shown.length === 0 && current.isDefault) return newValue(shape, input, place, edit);
+  if (shown.length === 0 && current.isDefault) return decodeValue(shape, input, place, edit);
 
   const given = input ?? [];
   if (item.kind === 'object') checkItemIds(item, given, place, edit, shown);
@@ -164,8 +170,8 @@ function reviseArray(
     const match = matches[index];
     const at = placeOf(place, index);
     const value = match
-      ? revise(item, each, { ...match, isItem: true }, at, edit)
-      : newValue(item, each, at, edit);
+      ? patchValue(item, each, { ...match, isItem: true }, at, edit)
+      : decodeValue(item, each, at, edit);
     if (value === kept) staying.set(index, match?.live);
     return value === kept ? match?.live : value;
   });
@@ -178,40 +184,40 @@ function reviseArray(
   return next;
 }
 
-function revise(shape: Shape, input: Json, current: Current, place: Place, edit: Edit): unknown {
+function patchValue(shape: Shape, input: Json, current: Current, place: RequestPlace, edit: Edit): unknown {
   const { shown, live } = current;
-  if (shown !== undefined && isEcho(shape, input, shown, edit.sees)) return kept;
+  if (shown !== undefined && isUnchanged(shape, input, shown, edit.canRead)) return kept;
   switch (shape.kind) {
     case 'scalar':
-      return newValue(shape, input, place, edit);
+      return decodeValue(shape, input, place, edit);
     case 'mixed':
-      return mergeMixed({ item: shape, place, edit }, input, current);
+      return patchMixed({ item: shape, place, edit }, input, current);
     case 'object':
-      return reviseSubdocument(shape, input, current, place, edit);
+      return patchSubdocument(shape, input, current, place, edit);
     case 'array':
-      return reviseArray(shape, input, current, place, edit);
+      return patchArray(shape, input, current, place, edit);
     case 'map':
-      return reviseMap(shape, input, current, place, edit);
+      return patchMap(shape, input, current, place, edit);
     case 'union': {
       const stored = storedValue(live);
       const option = optionFor(shape.options, stored);
       if (option && option === optionForInput(shape.options, input))
-        return revise(option, input, current, place, edit);
+        return patchValue(option, input, current, place, edit);
       if (holdsProtected(shape, stored, shown, edit)) refuseReplacing(place, 'Its kind has to stay.');
-      return newValue(shape, input, place, edit);
+      return decodeValue(shape, input, place, edit);
     }
   }
 }
 
 /** Whether a field can be set on a stored document. `immutable` may be a function of the document. */
 export function isChangeable(
-  field: Pick<Field, 'schemaType'> & Parameters<typeof isOpen>[0],
+  field: Pick<Attribute, 'schemaType'> & Parameters<typeof isWritable>[0],
   document: Document,
   edit: Edit,
 ): boolean {
   const immutable = field.schemaType && typeInternals(field.schemaType).options.immutable;
   return (
-    isOpen(field, false, edit) && !(typeof immutable === 'function' && immutable.call(document, document))
+    isWritable(field, false, edit) && !(typeof immutable === 'function' && immutable.call(document, document))
   );
 }
 
@@ -239,12 +245,12 @@ function removeNested(
   edit.changed = true;
 }
 
-function reviseField(
-  field: Field,
+function patchAttribute(
+  field: Attribute,
   input: Json,
   shown: Json | undefined,
-  { document, prefix }: Holder,
-  place: Place,
+  { document, prefix }: PatchTarget,
+  place: RequestPlace,
   edit: Edit,
 ): void {
   const { shape, key } = field;
@@ -252,7 +258,11 @@ function reviseField(
   const isBlank =
     input === null &&
     (key === '_id' || field.ignoresNull === true || (shown === undefined && field.readable));
-  if (field.mode === 'managed' || isBlank || (shown !== undefined && isEcho(shape, input, shown, edit.sees)))
+  if (
+    field.mode === 'managed' ||
+    isBlank ||
+    (shown !== undefined && isUnchanged(shape, input, shown, edit.canRead))
+  )
     return;
   if (!isChangeable(field, document, edit))
     refuseChange(field.mode === 'editable' && !edit.closed.has(field) ? { mode: 'immutable' } : field, place);
@@ -261,8 +271,8 @@ function reviseField(
   if (shape.kind === 'object' && !shape.subdocument) {
     const holder = { document, prefix: `${path}.` };
     const members = isJsonObject(shown) ? shown : {};
-    if (input !== null && !isJsonObject(input)) reject(edit, place, formOf(shape));
-    else reviseFields(shape.fields, input ?? {}, members, holder, place, edit, () => true);
+    if (input !== null && !isJsonObject(input)) reject(edit, place, acceptedForm(shape));
+    else patchAttributes(shape.fields, input ?? {}, members, holder, place, edit, () => true);
     if (input === null) removeNested(shape, members, document, path, edit);
     return;
   }
@@ -270,9 +280,9 @@ function reviseField(
     field.computed || !field.readable ? undefined : document.get(path, null, { getters: false });
   const inner = { ...edit, changed: false };
   const isDefault = document.$isDefault(path);
-  const revised = revise(shape, input, { shown, live, isDefault }, place, inner);
+  const patched = patchValue(shape, input, { shown, live, isDefault }, place, inner);
   // An array stays one for the model's hooks, and loses its key when it is saved.
-  const next = revised === null && field.unset && shape.kind === 'array' ? [] : revised;
+  const next = patched === null && field.unset && shape.kind === 'array' ? [] : patched;
   edit.changed ||= inner.changed;
   // Mongoose skips the setters and validators of a value whose parts were changed in place.
   const types = field.schemaType ? typeChain(field.schemaType) : [];
@@ -298,19 +308,25 @@ function reviseField(
 }
 
 /** Returns a field that was left out of a whole value to its default. */
-function resetField(field: Field, shown: Json, holder: Holder, place: Place, edit: Edit): void {
+function resetAttribute(
+  field: Attribute,
+  shown: Json,
+  holder: PatchTarget,
+  place: RequestPlace,
+  edit: Edit,
+): void {
   const { document, prefix } = holder;
   const { shape, key, schemaType } = field;
   if (
     field.computed ||
     edit.pinned?.includes(field.path) ||
     !isChangeable(field, document, edit) ||
-    isEcho(shape, absentValue(field, edit.sees), shown, edit.sees)
+    isUnchanged(shape, absentValue(field, edit.canRead), shown, edit.canRead)
   )
     return;
   const stored = storedValue(document.get(prefix + key, null, { getters: false }));
   if (!schemaType || holdsProtected(shape, stored, shown, edit)) {
-    reviseField(
+    patchAttribute(
       field,
       shape.kind === 'array' ? [] : shape.kind === 'map' ? {} : null,
       shown,
@@ -325,14 +341,14 @@ function resetField(field: Field, shown: Json, holder: Holder, place: Place, edi
 }
 
 /** `resets` says which of the fields that `input` leaves out return to their defaults. */
-export function reviseFields(
-  fields: Map<string, Field>,
+export function patchAttributes(
+  fields: Map<string, Attribute>,
   input: JsonObject,
   shown: JsonObject,
-  holder: Holder,
-  place: Place,
+  holder: PatchTarget,
+  place: RequestPlace,
   edit: Edit,
-  resets: (field: Field) => boolean,
+  resets: (field: Attribute) => boolean,
 ): void {
   const given = new Set<string>();
   const changes = new Map<string, Json>();
@@ -345,13 +361,13 @@ export function reviseFields(
     if (isChange && earlier !== undefined && !isDeepStrictEqual(value, earlier))
       reject(edit, placeOf(place, name), sameAsAlias);
     if (isChange) changes.set(field.key, value);
-    reviseField(field, value, own(shown, name), holder, placeOf(place, name), edit);
+    patchAttribute(field, value, own(shown, name), holder, placeOf(place, name), edit);
   }
   for (const field of fields.values()) {
     const current = own(shown, field.name);
     // The place of a member that is not in the request is its parent's.
     const at = { pointer: place.pointer, name: placeOf(place, field.name).name };
     if (current !== undefined && !given.has(field.key) && resets(field))
-      resetField(field, current, holder, at, edit);
+      resetAttribute(field, current, holder, at, edit);
   }
 }

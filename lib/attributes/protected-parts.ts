@@ -3,8 +3,8 @@ import { entriesOf, isJsonObject, isList, isPlainObject, own, toJson } from '../
 import type { Json, JsonObject } from '../bson/types.js';
 import { variantOf } from '../catalog/paths.js';
 import type { Shape } from '../catalog/types.js';
-import { quote, refusal } from '../errors.js';
-import { isOpen, type Edit, type Place } from './edit.js';
+import { apiError, quote } from '../errors.js';
+import { isWritable, type Edit, type RequestPlace } from './edit.js';
 import { optionFor } from './encode.js';
 
 /** Whether a transform leaves out or masks something in a Mixed value. */
@@ -50,8 +50,8 @@ export function holdsProtected(
     if (key === '_id' || isEmpty || field?.mode === 'managed') return false;
     if (
       !field ||
-      !edit.sees(field) ||
-      !isOpen(field, false, edit) ||
+      !edit.canRead(field) ||
+      !isWritable(field, false, edit) ||
       (isJsonObject(shown) && part(key) === undefined)
     )
       return true;
@@ -59,8 +59,8 @@ export function holdsProtected(
   });
 }
 
-export function refuseReplacing({ pointer, name }: Place, advice: string): never {
-  throw refusal(
+export function refuseReplacing({ pointer, name }: RequestPlace, advice: string): never {
+  throw apiError(
     'read_only_field',
     `${quote(name)} holds parts that you cannot see or write, which this change would lose. ${advice}`,
     { pointer },

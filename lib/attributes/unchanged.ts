@@ -4,25 +4,30 @@ import { isJsonObject, own } from '../bson/json.js';
 import type { Json, JsonObject } from '../bson/types.js';
 import { variantOf } from '../catalog/paths.js';
 import type { ObjectShape, Shape } from '../catalog/types.js';
-import type { Sight } from '../catalog/visibility.js';
+import type { FieldVisibility } from '../catalog/visibility.js';
 import { absentValue } from './encode.js';
 
-function isSameObject(shape: ObjectShape, input: JsonObject, shown: JsonObject, sees: Sight): boolean {
+function isSameObject(
+  shape: ObjectShape,
+  input: JsonObject,
+  shown: JsonObject,
+  canRead: FieldVisibility,
+): boolean {
   const { fields } = variantOf(shape, shown);
   return [...new Set([...Object.keys(input), ...Object.keys(shown)])].every((name) => {
     const field = fields.get(name);
     const [given, current] = [own(input, name), own(shown, name)];
     if (!field) return name.startsWith('@');
-    if (!sees(field)) return false;
+    if (!canRead(field)) return false;
     if (field.mode === 'managed') return true;
     if (current === undefined) return given === null;
-    if (given !== undefined) return isEcho(field.shape, given, current, sees);
-    return field.mode !== 'editable' || isDeepStrictEqual(current, absentValue(field, sees));
+    if (given !== undefined) return isUnchanged(field.shape, given, current, canRead);
+    return field.mode !== 'editable' || isDeepStrictEqual(current, absentValue(field, canRead));
   });
 }
 
 /** Whether `input` is what the caller reads as `shown`, in any spelling that its type accepts. */
-export function isEcho(shape: Shape, input: Json, shown: Json, sees: Sight): boolean {
+export function isUnchanged(shape: Shape, input: Json, shown: Json, canRead: FieldVisibility): boolean {
   if (input === shown) return true;
   if (input === null || shown === null) return false;
   if (shape.kind === 'scalar' && typeof input !== 'object') {
@@ -32,10 +37,10 @@ export function isEcho(shape: Shape, input: Json, shown: Json, sees: Sight): boo
   if (shape.kind === 'array' && Array.isArray(input) && Array.isArray(shown)) {
     return (
       input.length === shown.length &&
-      input.every((item, index) => isEcho(shape.item, item, shown[index] ?? null, sees))
+      input.every((item, index) => isUnchanged(shape.item, item, shown[index] ?? null, canRead))
     );
   }
   if (shape.kind === 'object' && isJsonObject(input) && isJsonObject(shown))
-    return isSameObject(shape, input, shown, sees);
+    return isSameObject(shape, input, shown, canRead);
   return isDeepStrictEqual(input, shown);
 }

@@ -3,7 +3,7 @@
  * 5.0 and the long 5 come back as the int 5, and a JavaScript object moves keys such as "2024" to the front.
  */
 import type { mongo } from 'mongoose';
-import { refusal } from '../errors.js';
+import { apiError } from '../errors.js';
 
 export type Bson = typeof mongo.BSON;
 
@@ -76,7 +76,7 @@ function wrapped({ type, value }: Element): Buffer {
 /** Stands for a value that the driver cannot write: a deprecated type, or a date out of JavaScript's range. */
 const unwritable = {
   toBSON(): never {
-    throw refusal(
+    throw apiError(
       'invalid_value',
       'This change would rewrite a stored value that the MongoDB driver cannot write, such as a BSON undefined.',
     );

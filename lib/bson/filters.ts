@@ -6,11 +6,11 @@ export function allOf(conditions: Filter[]): Filter {
   return conditions.length > 1 ? { $and: conditions } : (conditions[0] ?? {});
 }
 
-export function withKeys(keys: unknown[]): Filter {
+export function byIds(keys: unknown[]): Filter {
   // A bare `_id` lets MongoDB skip its planner. An object there could be read as operators.
   return { _id: keys.length === 1 && !isPlainObject(keys[0]) ? keys[0] : { $in: keys } };
 }
 
 function anyOf(conditions: Filter[]): Filter {
-  return conditions.length > 1 ? { $or: conditions } : (conditions[0] ?? withKeys([]));
+  return conditions.length > 1 ? { $or: conditions } : (conditions[0] ?? byIds([]));
 }

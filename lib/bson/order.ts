@@ -156,7 +156,7 @@ export function spanOneType(one: unknown, other: unknown): boolean {
 }
 
 /** The conditions, any of which puts the value at `path` after `value`, whatever type it is stored as. */
-export function beyond(path: string, value: unknown, descending: boolean, orEqual = false): Filter[] {
+export function keysetAfter(path: string, value: unknown, descending: boolean, orEqual = false): Filter[] {
   const rank = rankOf(value);
   const others = brackets.filter(
     (name, index) => name !== 'null' && name !== 'array' && (descending ? index < rank : index > rank),

@@ -2,14 +2,14 @@
 import type { Document } from 'mongoose';
 import { keyText } from '../bson/scalars.js';
 import type { Values } from '../bson/types.js';
-import { refusal } from '../errors.js';
+import { apiError } from '../errors.js';
 import { modelOf } from '../mongoose/document.js';
 import type { ErrorSource } from '../spec.js';
 import type { Switch } from './options.js';
 import type { Catalog, Resource } from './types.js';
 
 /** The types that a resource's collection holds: its own, then its subtypes. */
-export function familyOf(resource: Resource): Resource[] {
+export function withDiscriminators(resource: Resource): Resource[] {
   return resource.subtypes.size ? [resource, ...resource.subtypes.values()] : [resource];
 }
 
@@ -34,5 +34,5 @@ export function typeOfDocument({ resources }: Catalog, document: Document): Reso
 /** Refuses what `only` or `except` has switched off. */
 export function assertEnabled(resource: Resource, action: Switch, source?: ErrorSource): void {
   if (resource.enabled.has(action)) return;
-  throw refusal('action_not_allowed', `The type "${resource.type}" does not allow ${action}.`, source);
+  throw apiError('action_not_allowed', `The type "${resource.type}" does not allow ${action}.`, source);
 }

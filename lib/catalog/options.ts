@@ -179,24 +179,5 @@ export interface RouterOptions<Custom extends string = AnyName> {
   onError?: (error: unknown, req: Request) => unknown;
 }
 
-export interface Settings extends Pick<
-  RouterOptions,
-  'authorize' | 'hooks' | 'dialect' | 'meta' | 'onError'
-> {
-  strict: boolean;
-  baseUrl: string | undefined;
-  links: boolean;
-  naming: Naming;
-  pagination: Pagination;
-  /** `path` is undefined when the route is not mounted. */
-  operations: { path: string | undefined; proposals: boolean };
-  limits: Limits;
-  allowedParams: readonly string[];
-  defaults: ResourceDefaults;
-  idempotency: Required<NonNullable<RouterOptions['idempotency']>> | undefined;
-  docs: { title: string; version: string; served: boolean };
-  debug: boolean;
-}
-
 export const actions = ['list', 'read', 'create', 'update', 'delete'] as const;
 export const switches = [...actions, 'replace', 'bulk'] as const;

@@ -1,14 +1,14 @@
 /** Walks the fields of a resource: along a dotted name, or into the parts of a value. */
 import { keyText } from '../bson/scalars.js';
 import type { Values } from '../bson/types.js';
-import type { Field, ObjectShape, Shape } from './types.js';
+import type { Attribute, ObjectShape, Shape } from './types.js';
 
 /** A field and all the fields inside its value. */
-export function fieldsWithin(field: Field, found = new Set<Field>()): Set<Field> {
+export function attributesWithin(field: Attribute, found = new Set<Attribute>()): Set<Attribute> {
   if (found.has(field)) return found;
   found.add(field);
   for (const shape of objectsIn(field.shape)) {
-    for (const inner of shape.fields.values()) fieldsWithin(inner, found);
+    for (const inner of shape.fields.values()) attributesWithin(inner, found);
   }
   return found;
 }

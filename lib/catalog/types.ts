@@ -8,18 +8,22 @@ import type {
   ClientIds,
   FilterRule,
   HookFunction,
+  Limits,
+  Naming,
   OnDelete,
+  Pagination,
   QueryOptions,
+  ResourceDefaults,
   ResourceOptions,
+  RouterOptions,
   Rule,
-  Settings,
   Switch,
 } from './options.js';
 
 export interface ObjectShape {
   kind: 'object';
   /** By name. A hidden field is not here at all. */
-  fields: Map<string, Field>;
+  fields: Map<string, Attribute>;
   /** False for a nested object, which is part of the document that holds it. */
   subdocument: boolean;
   /** A nested object has a path that is hidden, and so not in `fields`. */
@@ -41,7 +45,7 @@ export type Shape =
 export type WriteMode = 'editable' | 'immutable' | 'readOnly' | 'managed';
 
 /** What attributes, their nested fields and relationships have in common. */
-export interface Member {
+export interface Field {
   /** The name that clients use. */
   name: string;
   /** The schema path from the root, without array positions. */
@@ -62,7 +66,7 @@ export interface Member {
   schemaType?: SchemaType;
 }
 
-export interface Field extends Member {
+export interface Attribute extends Field {
   /** The key in the object that holds it. */
   key: string;
   shape: Shape;
@@ -76,7 +80,7 @@ export interface Field extends Member {
   count?: InverseRelationship;
 }
 
-export interface StoredRelationship extends Member {
+export interface StoredRelationship extends Field {
   kind: 'stored';
   many: boolean;
   targets: Resource[];
@@ -89,14 +93,14 @@ export interface StoredRelationship extends Member {
   onDelete: OnDelete;
 }
 
-export interface InverseRelationship extends Member {
+export interface InverseRelationship extends Field {
   kind: 'inverse';
   many: boolean;
   targets: [Resource];
   local: { path: string; scalar: Scalar | undefined };
   foreign: { path: string; scalar: Scalar | undefined };
   /** The members along the foreign path that have `readableWhere`, for the target and each of its subtypes. */
-  foreignGuards: { resource: Resource; member: Member }[];
+  foreignGuards: { resource: Resource; field: Field }[];
   match?: Values | ((document: Document) => unknown);
   /** The virtual's own order. */
   order: { path: string; descending: boolean }[];
@@ -105,7 +109,7 @@ export interface InverseRelationship extends Member {
 export type Relationship = StoredRelationship | InverseRelationship;
 
 /** What a model does beyond storing values, which decides the shortcuts that are safe for it. */
-export interface Traits {
+export interface ModelFeatures {
   /** A hook or an overridden static takes part in `find`. */
   findHooks: boolean;
   /** Hooks take part in `findOne` and none in `find`, so a resource is looked up by id with `findOne`. */
@@ -155,12 +159,12 @@ export interface Resource {
   model: AnyModel;
   id: Scalar;
   clientIds: ClientIds;
-  attributes: Map<string, Field>;
+  attributes: Map<string, Attribute>;
   relationships: Map<string, Relationship>;
   /** Each member with a `readableWhere` rule, at any depth. */
-  whereGuarded: Member[];
+  whereGuarded: Field[];
   /** Each member with a `writable` rule, at any depth. */
-  writeGuarded: Member[];
+  writeGuarded: Field[];
   /** The stored references to this resource that a delete must deal with, hidden ones too. */
   referrers: { resource: Resource; relationship: StoredRelationship }[];
 
@@ -171,7 +175,7 @@ export interface Resource {
   subtypes: Map<string, Resource>;
   discriminator?: { key: string; value: unknown };
 
-  traits: Traits;
+  features: ModelFeatures;
   /** Whether reading it, or one of its subtypes, needs Mongoose documents. */
   hydrated: boolean;
   /** The `select: false` paths, at any depth. */
@@ -222,6 +226,25 @@ export interface Catalog {
   /** The resources that have routes. */
   byPath: Map<string, Resource>;
   /** Each member with a `readable` or `readableWhere` rule, at any depth. */
-  readGuarded: { resource: Resource; member: Member }[];
+  readGuarded: { resource: Resource; field: Field }[];
   findings: AuditFinding[];
+}
+
+export interface Settings extends Pick<
+  RouterOptions,
+  'authorize' | 'hooks' | 'dialect' | 'meta' | 'onError'
+> {
+  strict: boolean;
+  baseUrl: string | undefined;
+  links: boolean;
+  naming: Naming;
+  pagination: Pagination;
+  /** `path` is undefined when the route is not mounted. */
+  operations: { path: string | undefined; proposals: boolean };
+  limits: Limits;
+  allowedParams: readonly string[];
+  defaults: ResourceDefaults;
+  idempotency: Required<NonNullable<RouterOptions['idempotency']>> | undefined;
+  docs: { title: string; version: string; served: boolean };
+  debug: boolean;
 }

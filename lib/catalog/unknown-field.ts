@@ -1,15 +1,15 @@
 /** The errors for a field name that a type does not have, or that the caller cannot read. */
-import { quote, refusal, suggest, type JsonApiError } from '../errors.js';
-import type { Member, Resource } from './types.js';
+import { apiError, quote, suggest, type JsonApiError } from '../errors.js';
+import type { Field, Resource } from './types.js';
 import { isKnown, visibleNames, type View } from './visibility.js';
 
-export function knownField<T extends Member>(
+export function knownField<T extends Field>(
   view: View,
   members: Map<string, T>,
   name: string,
 ): T | undefined {
   const member = members.get(name);
-  return member && isKnown(member, view.sees) ? member : undefined;
+  return member && isKnown(member, view.canRead) ? member : undefined;
 }
 
 export function unknownField(
@@ -20,9 +20,9 @@ export function unknownField(
   pointer: string,
 ): JsonApiError {
   const other = place === 'attributes' ? 'relationships' : 'attributes';
-  const hint = knownField<Member>(view, resource[other], name)
+  const hint = knownField<Field>(view, resource[other], name)
     ? ` It belongs in ${other}.`
-    : suggest(name, visibleNames(resource[place].values(), view.sees));
+    : suggest(name, visibleNames(resource[place].values(), view.canRead));
   const detail = `The type "${resource.type}" has no ${place.slice(0, -1)} ${quote(name)}.${hint}`;
-  return refusal('unknown_field', detail, { pointer });
+  return apiError('unknown_field', detail, { pointer });
 }

@@ -1,6 +1,6 @@
 /** What a model's validators demand of a value, as far as that can be told without running them. */
 import type { SchemaType } from 'mongoose';
-import type { Field, Member, Resource } from '../catalog/types.js';
+import type { Attribute, Field, Resource } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
 import { isConditional, typeChain, typeInternals } from '../mongoose/schema.js';
 import { isSettable } from './view.js';
@@ -40,7 +40,7 @@ export function constraintsOf(type: SchemaType): Constraints {
   };
 }
 
-export function hasCustomValidator({ schemaType }: Member): boolean {
+export function hasCustomValidator({ schemaType }: Field): boolean {
   const validators = schemaType
     ? typeChain(schemaType).flatMap((type) => typeInternals(type).validators)
     : [];
@@ -48,7 +48,7 @@ export function hasCustomValidator({ schemaType }: Member): boolean {
 }
 
 /** Whether a new document is invalid unless the client gives this member. */
-export function needsValue(view: View, member: Member & Partial<Field>): boolean {
+export function needsValue(view: View, member: Field & Partial<Attribute>): boolean {
   const { schemaType, shape } = member;
   if (!isSettable(view, member, 'create')) return false;
   if (shape?.kind === 'object' && !shape.subdocument)
@@ -62,7 +62,7 @@ export function needsValue(view: View, member: Member & Partial<Field>): boolean
  * Whether an attribute gets its value another way: from a polymorphic link, or under the name that it is an
  * alias of.
  */
-export function isImplied({ attributes, relationships }: Resource, field: Field): boolean {
+export function isImplied({ attributes, relationships }: Resource, field: Attribute): boolean {
   return (
     [...relationships.values()].some((each) => each.kind === 'stored' && each.refPath === field.path) ||
     [...attributes.values()].find(({ key }) => key === field.key) !== field

@@ -2,13 +2,13 @@
  * Example resource objects that the models accept. What might be refused is left out, unless it is required.
  */
 import type { Json, JsonObject } from '../bson/types.js';
-import type { Field, ObjectShape, Resource, Shape, StoredRelationship } from '../catalog/types.js';
+import type { Attribute, ObjectShape, Resource, Shape, StoredRelationship } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
 import { hasCustomValidator, isImplied, needsValue } from './constraints.js';
 import { isCustomary, scalarExample } from './scalar-examples.js';
 import { isSettable, type Write } from './view.js';
 
-interface Place {
+interface ExampleContext {
   view: View;
   serial: number;
   /** The objects around this one, which a schema that contains itself would repeat for ever. */
@@ -18,7 +18,7 @@ interface Place {
 /** Names the resource that an example links to, or gives `undefined` to leave the relationship out. */
 export type LinkTo = (relationship: StoredRelationship) => JsonObject | undefined;
 
-function valueExample(shape: Shape, name: string, place: Place): Json | undefined {
+function valueExample(shape: Shape, name: string, place: ExampleContext): Json | undefined {
   switch (shape.kind) {
     case 'scalar':
       return scalarExample(shape.scalar, shape.schemaType, name, place.serial);
@@ -47,12 +47,12 @@ function valueExample(shape: Shape, name: string, place: Place): Json | undefine
   }
 }
 
-function isRisky(field: Field): boolean {
+function isRisky(field: Attribute): boolean {
   const unknowable = hasCustomValidator(field) && !isCustomary(field.name);
   return unknowable || field.writeRules.length > 0 || field.computed !== undefined;
 }
 
-function fieldsExample(fields: Field[], place: Place): JsonObject {
+function fieldsExample(fields: Attribute[], place: ExampleContext): JsonObject {
   const entries = fields.flatMap((field): [string, Json][] => {
     const needed = needsValue(place.view, field);
     if (!needed && (!isSettable(place.view, field, 'create') || isRisky(field))) return [];

@@ -1,7 +1,7 @@
 /** The names that `include`, `fields`, `filter` and `sort` take for a resource. */
 import type { Scalar } from '../bson/types.js';
-import { familyOf } from '../catalog/discriminators.js';
-import type { Field, Relationship, Resource, Shape } from '../catalog/types.js';
+import { withDiscriminators } from '../catalog/discriminators.js';
+import type { Attribute, Relationship, Resource, Shape } from '../catalog/types.js';
 import { isLimited, type View } from '../catalog/visibility.js';
 import { isMemberName } from '../spec.js';
 import { visibleRelationships } from './view.js';
@@ -16,8 +16,20 @@ export interface QueryField {
   masked?: boolean;
 }
 
-function valuesIn(view: View, field: Field, prefix: string, above: Shape[], inArray: boolean): QueryField[] {
-  if (!view.sees(field) || field.conditional || isLimited(field, view.sees) || field.computed || field.count)
+function valuesIn(
+  view: View,
+  field: Attribute,
+  prefix: string,
+  above: Shape[],
+  inArray: boolean,
+): QueryField[] {
+  if (
+    !view.canRead(field) ||
+    field.conditional ||
+    isLimited(field, view.canRead) ||
+    field.computed ||
+    field.count
+  )
     return [];
   const name = prefix + field.name;
   const many = inArray || field.shape.kind === 'array';
@@ -38,13 +50,13 @@ function isJoinable(relationship: Relationship): boolean {
 
 function joinable(view: View, resource: Resource): Relationship[] {
   return visibleRelationships(view, resource).filter(
-    (each) => isJoinable(each) && !isLimited(each, view.sees),
+    (each) => isJoinable(each) && !isLimited(each, view.canRead),
   );
 }
 
 /** The collection also holds the subtypes, and one of them may hide what the base shows. */
 function ownFields(view: View, resource: Resource): QueryField[] {
-  const [own = [], ...others] = familyOf(resource).map((each): QueryField[] => [
+  const [own = [], ...others] = withDiscriminators(resource).map((each): QueryField[] => [
     { name: 'id', scalar: each.id, many: false },
     ...[...each.attributes.values()].flatMap((field) => valuesIn(view, field, '', [], false)),
     ...joinable(view, each).map(({ name, many, targets }) => {
@@ -105,7 +117,7 @@ export function sortKeys(view: View, resource: Resource): string[] {
 
 /** The relationships that an include path can start with, on any of the types. */
 export function relationshipsOf(view: View, types: Resource[]): Relationship[] {
-  return types.flatMap(familyOf).flatMap((each) => visibleRelationships(view, each));
+  return types.flatMap(withDiscriminators).flatMap((each) => visibleRelationships(view, each));
 }
 
 function canInclude(view: View, types: Resource[], [name, ...rest]: string[]): boolean {
@@ -126,8 +138,8 @@ export function includePaths(view: View, resource: Resource): string[] {
   return [...new Set(paths.map((steps) => steps.join('.')))];
 }
 
-export function fieldNames({ sees }: View, { attributes, relationships, query }: Resource): string[] {
+export function fieldNames({ canRead }: View, { attributes, relationships, query }: Resource): string[] {
   return [...attributes.values(), ...relationships.values()]
-    .filter((member) => sees(member) && query.fields?.includes(member.name) !== false)
+    .filter((field) => canRead(field) && query.fields?.includes(field.name) !== false)
     .map(({ name }) => name);
 }

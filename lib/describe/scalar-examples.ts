@@ -7,7 +7,7 @@ import type { Json, Scalar, ScalarName } from '../bson/types.js';
 import { constraintsOf, type Constraints } from './constraints.js';
 import { patternExample } from './pattern-example.js';
 
-interface Wanted extends Constraints {
+interface ExampleRequest extends Constraints {
   name: string;
   serial: number;
 }
@@ -26,7 +26,13 @@ export function isCustomary(name: string): boolean {
   return customary.some(([pattern]) => pattern.test(name));
 }
 
-function text({ name, serial, minLength = 0, maxLength = Infinity, patterns }: Wanted): string | undefined {
+function text({
+  name,
+  serial,
+  minLength = 0,
+  maxLength = Infinity,
+  patterns,
+}: ExampleRequest): string | undefined {
   const plain = `${name.toLowerCase().replace(/[^a-z\d]+/g, '') || 'text'}-${serial}`;
   const candidates = [
     ...customary.filter(([pattern]) => pattern.test(name)).map(([, make]) => make(serial)),
@@ -47,15 +53,19 @@ function text({ name, serial, minLength = 0, maxLength = Infinity, patterns }: W
 }
 
 /** Counts up from `start`, or from the bound that is in the way of it. */
-function within({ serial, min = -Infinity, max = Infinity }: Wanted, start: number, step: number): number {
+function within(
+  { serial, min = -Infinity, max = Infinity }: ExampleRequest,
+  start: number,
+  step: number,
+): number {
   const offset = (serial - 1) * step;
   return start > max ? Math.max(min, max - offset) : Math.min(max, Math.max(min, start) + offset);
 }
 
 const hex = (serial: number, digits: number): string => serial.toString(16).padStart(digits, '0');
-const number = (wanted: Wanted): number => within(wanted, 1, 1);
+const number = (wanted: ExampleRequest): number => within(wanted, 1, 1);
 
-const makers: Record<ScalarName, (wanted: Wanted) => Json | undefined> = {
+const makers: Record<ScalarName, (wanted: ExampleRequest) => Json | undefined> = {
   String: text,
   Number: number,
   Double: number,

@@ -1,17 +1,17 @@
 /** What a description is made from, and what it may say of a member. */
-import type { Member, Relationship, Resource } from '../catalog/types.js';
+import type { Field, Relationship, Resource } from '../catalog/types.js';
 import { isKnown, type View } from '../catalog/visibility.js';
 
 export type Write = 'create' | 'update' | 'replace';
 
-export function visibleRelationships({ sees }: View, { relationships }: Resource): Relationship[] {
-  return [...relationships.values()].filter((relationship) => sees(relationship));
+export function visibleRelationships({ canRead }: View, { relationships }: Resource): Relationship[] {
+  return [...relationships.values()].filter((relationship) => canRead(relationship));
 }
 
 /** Whether a write can give a member a value. `replace` may create, so it takes what `create` does. */
-export function isSettable({ sees }: View, member: Member, write: Write): boolean {
-  const open = member.mode === 'editable' || (member.mode === 'immutable' && write !== 'update');
-  return open && isKnown(member, sees);
+export function isSettable({ canRead }: View, field: Field, write: Write): boolean {
+  const open = field.mode === 'editable' || (field.mode === 'immutable' && write !== 'update');
+  return open && isKnown(field, canRead);
 }
 
 /** Writing an inverse updates the other side, which has to allow that. */
@@ -20,6 +20,6 @@ export function isLinkable(view: View, relationship: Relationship, write: Write)
   return otherSideAgrees && isSettable(view, relationship, write);
 }
 
-export function isDeletable({ enabled, remove, traits }: Resource): boolean {
-  return enabled.has('delete') && (remove !== undefined || !traits.softDeletes);
+export function isDeletable({ enabled, remove, features }: Resource): boolean {
+  return enabled.has('delete') && (remove !== undefined || !features.softDeletes);
 }

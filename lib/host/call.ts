@@ -39,7 +39,7 @@ export async function openCall(
   return {
     catalog,
     caller,
-    sees: caller.sees,
+    canRead: caller.canRead,
     links,
     mountPath,
     base: baseUrl ?? (real ? baseUrlOf(real, mountPath) : ''),

@@ -6,8 +6,8 @@ import { parseResourceDocument } from '../request/body/resource-documents.js';
 import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import { assertRulesCanRun } from '../store/access/rules.js';
 import { runRead } from '../store/db/retry.js';
-import { startJob } from '../store/state.js';
-import { checkedValues } from '../store/write/operations/deserialize.js';
+import { startRequest } from '../store/state.js';
+import { deserializeValues } from '../store/write/operations/deserialize.js';
 import { openCall, servedType, type CallOptions, type Host } from './call.js';
 
 export async function deserialize(
@@ -31,10 +31,10 @@ export async function deserialize(
     method === 'PATCH' ||
     method === 'PUT' ||
     (method !== 'POST' && data.id !== undefined && data.resource.clientIds === 'forbid');
-  const values = await runRead(startJob(catalog, call.caller, true), resource.model.db, (work) =>
+  const values = await runRead(startRequest(catalog, call.caller, true), resource.model.db, (state) =>
     isUpdate
-      ? checkedValues(work, adaptUpdate(call, data.resource, data), 'update')
-      : checkedValues(work, adaptCreate(catalog, data), 'create'),
+      ? deserializeValues(state, adaptUpdate(call, data.resource, data), 'update')
+      : deserializeValues(state, adaptCreate(catalog, data), 'create'),
   );
   const { discriminator } = data.resource;
   return data.resource !== resource && discriminator

@@ -6,7 +6,7 @@ import { adoptJson } from '../request/body/json-body.js';
 import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import { renderResults } from '../response/top-level.js';
 import type { AtomicResult } from '../spec.js';
-import { startJob } from '../store/state.js';
+import { startRequest } from '../store/state.js';
 import { execute } from '../store/write/executor.js';
 import { openCall, type CallOptions, type Host } from './call.js';
 
@@ -27,11 +27,11 @@ export async function executeOperations(
   const call = await openCall(host, options, true);
   const json = adoptJson(Array.isArray(given) ? { 'atomic:operations': given as unknown } : given, limits);
   const operations = parseAtomic(call, rewriteDocument(catalog.settings, json), [call.base, call.mountPath]);
-  return execute(startJob(catalog, call.caller, true), {
+  return execute(startRequest(catalog, call.caller, true), {
     resource: resourceOf(operations[0] as Operation),
     operations,
     session: options.session,
-    answer: (_work, outcomes) =>
+    answer: (_state, outcomes) =>
       renderResults(
         outcomes.map(({ result }) => result),
         call,

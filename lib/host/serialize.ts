@@ -4,17 +4,17 @@ import { typeOfDocument } from '../catalog/discriminators.js';
 import type { Catalog, Resource } from '../catalog/types.js';
 import { isDocument, modelOf } from '../mongoose/document.js';
 import { hydrate } from '../mongoose/hydration.js';
-import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../plan/loaded-record.js';
+import { recordOfDocument, recordOfValues, type LoadedRecord } from '../plan/loaded-record.js';
 import type { Compound, Row } from '../plan/result.js';
 import { queryView } from '../request/allow-list.js';
 import { parseSelection, splitNames } from '../request/selection.js';
 import { renderMany, renderOne } from '../response/top-level.js';
 import type { DataDocument, Meta, ResourceObject } from '../spec.js';
-import { shownOfHosts } from '../store/access/loaded-records.js';
+import { scopeHostRecords } from '../store/access/loaded-records.js';
 import { assertRulesCanRun } from '../store/access/rules.js';
 import { runRead } from '../store/db/retry.js';
 import { assemble } from '../store/read/include.js';
-import { startJob, startWork, type Work } from '../store/state.js';
+import { startRequest, startWork, type OperationState } from '../store/state.js';
 import { openCall, servedType, type CallOptions, type Host } from './call.js';
 
 export interface SerializeOptions extends CallOptions {
@@ -27,25 +27,25 @@ export interface SerializeOptions extends CallOptions {
   meta?: object;
 }
 
-function snapshotOf(catalog: Catalog, item: unknown, type: Resource | undefined): Snapshot {
+function snapshotOf(catalog: Catalog, item: unknown, type: Resource | undefined): LoadedRecord {
   if (isDocument(item)) {
     const resource = typeOfDocument(catalog, item);
     if (!resource)
       throw new TypeError(
         `The model ${modelOf(item).modelName} is not served, so its documents cannot be serialized.`,
       );
-    return snapshotOfDocument(resource, item);
+    return recordOfDocument(resource, item);
   }
   if (!type || !isPlainObject(item))
     throw new TypeError('serialize takes Mongoose documents, or as its data, plain objects and their type.');
   if (item._id === undefined) throw new TypeError(`A plain object of the type "${type.type}" needs its _id.`);
   // What the model's `toJSON` hides has to be hidden here too.
-  return type.hydrated ? snapshotOfDocument(type, hydrate(type.model, item)) : snapshotOfValues(type, item);
+  return type.hydrated ? recordOfDocument(type, hydrate(type.model, item)) : recordOfValues(type, item);
 }
 
 /** A path that the host's query did not select is left out, where it would otherwise read as empty. */
 function dropUnselected(row: Row): void {
-  const { document } = row.snapshot;
+  const { document } = row.record;
   if (!document) return;
   const isLoaded = (member: { path: string; computed?: string; count?: unknown; kind?: string }): boolean =>
     member.kind === 'inverse' || Boolean(member.computed ?? member.count) || document.isSelected(member.path);
@@ -55,8 +55,8 @@ function dropUnselected(row: Row): void {
   };
 }
 
-function distinct(snapshots: Snapshot[]): Snapshot[] {
-  return [...new Map(snapshots.map((each) => [`${each.resource.type} ${each.id}`, each])).values()];
+function distinct(records: LoadedRecord[]): LoadedRecord[] {
+  return [...new Map(records.map((each) => [`${each.resource.type} ${each.id}`, each])).values()];
 }
 
 export async function serialize(
@@ -91,25 +91,25 @@ export async function serialize(
       source: { parameter: `fields[${name}]` },
     })),
   });
-  const job = startJob(catalog, call.caller, false);
-  const read = async (work: Work): Promise<Compound> =>
-    assemble(work, await shownOfHosts(work, primary, !isList(data)), selection, {
-      alongside: alongside && (await shownOfHosts(work, alongside, false)),
+  const request = startRequest(catalog, call.caller, false);
+  const read = async (state: OperationState): Promise<Compound> =>
+    assemble(state, await scopeHostRecords(state, primary, !isList(data)), selection, {
+      alongside: alongside && (await scopeHostRecords(state, alongside, false)),
     });
   const [first] = [...primary, ...(alongside ?? [])];
   // A document that was loaded in a transaction which is still open may link to what only that transaction
   // sees.
   const session = first?.document?.$session();
   const compound = await (!first
-    ? read(startWork(job))
+    ? read(startWork(request))
     : session?.inTransaction()
       ? read(
           startWork(
-            { ...job, writes: true },
+            { ...request, writes: true },
             { session, connection: first.resource.model.db, started: true },
           ),
         )
-      : runRead(job, first.resource.model.db, read));
+      : runRead(request, first.resource.model.db, read));
 
   for (const row of [...compound.rows, ...(compound.included ?? [])]) dropUnselected(row);
   const document = (isList(data) ? renderMany : renderOne)(compound, call, { ignored: view.ignored });

@@ -5,7 +5,7 @@ import type { Request } from 'express';
 import getRawBody from 'raw-body';
 import type { Json } from '../bson/types.js';
 import type { Limits } from '../catalog/options.js';
-import { overLimit, quote, refusal, type JsonApiError } from '../errors.js';
+import { apiError, overLimit, quote, type JsonApiError } from '../errors.js';
 import { adoptJson, parseJson } from '../request/body/json-body.js';
 import { charsetOf, checkContentType } from '../request/negotiation.js';
 
@@ -24,7 +24,7 @@ function decompressorFor(encoding: string): Transform | undefined {
   const create = decompressors.get(encoding);
   if (create ?? encoding === 'identity') return create?.();
   const detail = `The Content-Encoding ${quote(encoding)} is not supported. Use gzip, deflate, br or none.`;
-  throw refusal('unsupported_media_type', detail, { header: 'Content-Encoding' });
+  throw apiError('unsupported_media_type', detail, { header: 'Content-Encoding' });
 }
 
 async function readBytes(req: Request, limits: Limits): Promise<Buffer> {
@@ -40,8 +40,9 @@ async function readBytes(req: Request, limits: Limits): Promise<Buffer> {
     req.unpipe();
     decompressor?.destroy();
     if ((error as getRawBody.RawBodyError).type === 'entity.too.large') throw tooLarge(limits);
-    if (!decompressor) throw refusal('invalid_json', 'The body was cut off before its end.', { pointer: '' });
-    throw refusal('invalid_encoding', `The body is not valid ${encoding} data, or is cut off.`, {
+    if (!decompressor)
+      throw apiError('invalid_json', 'The body was cut off before its end.', { pointer: '' });
+    throw apiError('invalid_encoding', `The body is not valid ${encoding} data, or is cut off.`, {
       header: 'Content-Encoding',
     });
   } finally {

@@ -5,7 +5,7 @@
 import type { Request, RequestHandler } from 'express';
 import { assertEnabled } from '../catalog/discriminators.js';
 import type { Catalog } from '../catalog/types.js';
-import { refusal } from '../errors.js';
+import { apiError } from '../errors.js';
 import { isPath, resolveAddress, segmentsOf, type Address } from '../request/address.js';
 import { identifyCaller } from '../store/access/caller.js';
 import { errorReply } from './error-reply.js';
@@ -22,7 +22,7 @@ export function otherMethod(catalog: Catalog, req: Request, methods: string[]): 
   ].join(', ');
   if (req.method === 'OPTIONS') return emptyReply({ Allow });
   const reply = errorReply(
-    refusal('method_not_allowed', `This URL takes ${Allow}, not ${req.method}.`),
+    apiError('method_not_allowed', `This URL takes ${Allow}, not ${req.method}.`),
     req,
     catalog.settings,
   );
@@ -34,7 +34,7 @@ async function answerAddress(catalog: Catalog, req: Request, address: Address): 
   const method = req.method === 'HEAD' ? 'GET' : req.method;
   const listed = address.kind === 'collection' && method === 'GET' ? resource : undefined;
   const caller = await identifyCaller(catalog, { req, trusted: false, atomic: false }, listed);
-  const routes = routesOf(address, caller.sees);
+  const routes = routesOf(address, caller.canRead);
   if (!routes) return undefined;
 
   const route = routes[method];

@@ -1,7 +1,7 @@
 /** The page at `/docs`: Swagger UI, from the host's own copy of it. Nothing of the API is written into it. */
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
-import type { Settings } from '../catalog/options.js';
+import type { Settings } from '../catalog/types.js';
 import { tagged, type Reply } from './reply.js';
 
 const script = 'text/javascript; charset=utf-8';

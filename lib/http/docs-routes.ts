@@ -28,17 +28,17 @@ async function descriptionReply(
   format: keyof typeof formats,
   mountedAt: string,
 ): Promise<Reply> {
-  const { sees } = await identifyCaller(catalog, { req, trusted: false, atomic: false });
+  const { canRead } = await identifyCaller(catalog, { req, trusted: false, atomic: false });
   const base = catalog.settings.baseUrl ?? mountedAt;
   const key = JSON.stringify([
     format,
     base,
-    catalog.readGuarded.map(({ member }) => [sees(member), isLimited(member, sees)]),
+    catalog.readGuarded.map(({ field }) => [canRead(field), isLimited(field, canRead)]),
   ]);
   const known = made.get(key);
   if (known) return known;
 
-  const body = Buffer.from(JSON.stringify(formats[format]({ catalog, sees }, base)));
+  const body = Buffer.from(JSON.stringify(formats[format]({ catalog, canRead }, base)));
   const reply = tagged({ status: 200, headers: { 'Content-Type': 'application/json; charset=utf-8' }, body });
   made.set(key, reply);
   for (const old of [...made.keys()].slice(0, -mostKept)) made.delete(old);

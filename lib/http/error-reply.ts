@@ -1,12 +1,12 @@
 /** Any error as a JSON:API error document, for the router's routes and for the host's. */
 import type { ErrorRequestHandler, Request } from 'express';
-import type { Settings } from '../catalog/options.js';
-import { JsonApiError, problem, quote, refusal, refusalOf } from '../errors.js';
+import type { Settings } from '../catalog/types.js';
+import { apiError, apiErrorOf, errorObject, JsonApiError, quote } from '../errors.js';
 import { duplicateKeyOf, isConnectionLoss, isDatabaseFailure, pathErrorsOf } from '../mongoose/errors.js';
 import { report } from '../report.js';
 import { jsonapiObject } from '../response/top-level.js';
 import type { ErrorDocument } from '../spec.js';
-import { culpritOf } from '../store/write/error-pointer.js';
+import { operationPointerOf } from '../store/write/error-pointer.js';
 import { documentReply, sendReply, type Reply } from './reply.js';
 
 export interface ErrorHandlerOptions {
@@ -36,31 +36,31 @@ function fromHttpError(error: HttpError, fromHost: boolean): JsonApiError | unde
   const detail = error.expose === false ? undefined : error.message;
   const code = Object.entries(parserErrors).find(([type]) => type === error.type)?.[1];
   return code
-    ? refusal(code, `The body cannot be read: ${String(detail)}.`)
+    ? apiError(code, `The body cannot be read: ${String(detail)}.`)
     : new JsonApiError({ status, detail });
 }
 
 /** Without a catalog it is not known which values are hidden, so no message may quote one. */
 function fromMongoose(error: unknown): JsonApiError | undefined {
   if (duplicateKeyOf(error))
-    return refusal('duplicate_key', 'This conflicts with a resource that already exists.');
-  if (isConnectionLoss(error)) return refusal('database_unavailable', 'The database cannot be reached.');
-  const problems = (isDatabaseFailure(error) ? undefined : pathErrorsOf(error))?.map(([path, { kind }]) =>
-    problem(
+    return apiError('duplicate_key', 'This conflicts with a resource that already exists.');
+  if (isConnectionLoss(error)) return apiError('database_unavailable', 'The database cannot be reached.');
+  const errors = (isDatabaseFailure(error) ? undefined : pathErrorsOf(error))?.map(([path, { kind }]) =>
+    errorObject(
       'invalid_value',
       `${quote(path)} is ${kind === 'required' ? 'required' : 'not valid'}.`,
       undefined,
       { field: path },
     ),
   );
-  return problems?.length ? refusalOf(problems) : undefined;
+  return errors?.length ? apiErrorOf(errors) : undefined;
 }
 
 function unexpected(error: unknown, debug: boolean): JsonApiError {
   const meta =
     error instanceof Error ? { message: error.message, stack: error.stack } : { message: String(error) };
-  const pointer = culpritOf(error);
-  return refusal(
+  const pointer = operationPointerOf(error);
+  return apiError(
     'internal_error',
     'The server could not complete the request.',
     pointer === undefined ? undefined : { pointer },

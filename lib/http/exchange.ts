@@ -33,5 +33,14 @@ export function openExchange(catalog: Catalog, req: Request, caller: Caller, mou
   const { baseUrl, links } = catalog.settings;
   const base = baseUrl ?? baseUrlOf(req, mountPath);
   const here = { url: base + escapePath(path.replace(/\/$/, '')), parameters };
-  return { catalog, req, caller, sees: caller.sees, base, links, here, query: { parameters, wantsCursors } };
+  return {
+    catalog,
+    req,
+    caller,
+    canRead: caller.canRead,
+    base,
+    links,
+    here,
+    query: { parameters, wantsCursors },
+  };
 }

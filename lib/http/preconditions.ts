@@ -4,14 +4,14 @@
  */
 import type { Json } from '../bson/types.js';
 import type { Resource } from '../catalog/types.js';
-import { alreadyThere, JsonApiError, refusal } from '../errors.js';
+import { apiError, ifNoneMatchFailed, JsonApiError } from '../errors.js';
 import type { Operation } from '../plan/operation.js';
-import { onlyOnce, prepareIdempotency, type Idempotency } from '../store/db/idempotency.js';
+import { prepareIdempotency, runIdempotently, type Idempotency } from '../store/db/idempotency.js';
 import { lock } from '../store/db/locks.js';
-import type { Work } from '../store/state.js';
-import type { Script } from '../store/write/executor.js';
+import type { OperationState } from '../store/state.js';
+import type { WriteRequest } from '../store/write/executor.js';
 import type { Exchange } from './exchange.js';
-import type { Reading } from './read-routes.js';
+import type { ReadHandler } from './read-routes.js';
 import { namesTag, type Reply } from './reply.js';
 
 async function idempotencyOf(
@@ -22,7 +22,7 @@ async function idempotencyOf(
   const key = req.headers['idempotency-key'];
   if (!idempotency || typeof key !== 'string') return undefined;
   if (key.length === 0 || key.length > 255) {
-    throw refusal('invalid_header', 'An Idempotency-Key has from 1 to 255 characters.', {
+    throw apiError('invalid_header', 'An Idempotency-Key has from 1 to 255 characters.', {
       header: 'Idempotency-Key',
     });
   }
@@ -34,78 +34,81 @@ async function idempotencyOf(
   return { caller, key, request, ttlSeconds: idempotency.ttlSeconds };
 }
 
-async function currentTag(work: Work, reading: Reading | undefined): Promise<string | undefined> {
+async function currentTag(
+  state: OperationState,
+  reading: ReadHandler | undefined,
+): Promise<string | undefined> {
   try {
-    return (await reading?.(work))?.headers.ETag;
+    return (await reading?.(state))?.headers.ETag;
   } catch (error) {
     if (error instanceof JsonApiError && error.status === 404) return undefined;
     throw error;
   } finally {
-    work.included = 0;
+    state.included = 0;
   }
 }
 
-export interface Guarded {
+export interface ConditionalWrite {
   resource: Resource;
   operations: Operation[];
   body: Json | undefined;
   /** A GET of the request's URL, if it has one. */
-  reading?: () => Reading;
+  reading?: () => ReadHandler;
 }
 
 async function assertMatches(
-  work: Work,
+  state: OperationState,
   header: string,
-  { resource, operations: [operation] }: Guarded,
-  reading?: Reading,
+  { resource, operations: [operation] }: ConditionalWrite,
+  reading?: ReadHandler,
 ): Promise<void> {
   // What a GET shows may lie in other documents than the write changes, so conditional writes take turns by a
   // lock.
   await lock(
-    work,
+    state,
     resource,
     'If-Match',
     operation && 'target' in operation ? (operation.target.id?.toLowerCase() ?? null) : null,
   );
-  const tag = await currentTag(work, reading);
+  const tag = await currentTag(state, reading);
   if (tag !== undefined && namesTag(header, tag)) return;
   const detail =
     tag === undefined
       ? 'There is nothing at this URL for If-Match to match.'
       : 'The resource has changed since it was read. Read it again.';
-  throw refusal('precondition_failed', detail, { header: 'If-Match' });
+  throw apiError('precondition_failed', detail, { header: 'If-Match' });
 }
 
 /** A `PUT` with `*` checks for itself, where it would otherwise find the resource and replace it. */
 function unlessMatches(
   header: string | undefined,
-  { operations: [operation], reading }: Guarded,
-): Script<Reply>['precondition'] {
+  { operations: [operation], reading }: ConditionalWrite,
+): WriteRequest<Reply>['precondition'] {
   if (header === undefined || (operation?.kind === 'replace' && operation.createsOnly)) return undefined;
   const read = reading?.();
-  return async (work) => {
-    const tag = await currentTag(work, read);
-    if (tag !== undefined && namesTag(header, tag)) throw alreadyThere();
+  return async (state) => {
+    const tag = await currentTag(state, read);
+    if (tag !== undefined && namesTag(header, tag)) throw ifNoneMatchFailed();
   };
 }
 
-export async function guardsFor(
+export async function preconditionsOf(
   exchange: Exchange,
-  write: Guarded,
-): Promise<Pick<Script<Reply>, 'guard' | 'prepare' | 'precondition'>> {
+  write: ConditionalWrite,
+): Promise<Pick<WriteRequest<Reply>, 'guard' | 'prepare' | 'precondition'>> {
   const precondition = unlessMatches(exchange.req.headers['if-none-match'], write);
   const ifMatch = exchange.req.headers['if-match'];
   const idempotency = await idempotencyOf(exchange, write.body);
   if (ifMatch === undefined && !idempotency) return { precondition };
   const reading = ifMatch === undefined ? undefined : write.reading?.();
 
-  const guard = (work: Work, run: () => Promise<Reply>): Promise<Reply> => {
+  const guard = (state: OperationState, run: () => Promise<Reply>): Promise<Reply> => {
     const checked = async (): Promise<Reply> => {
-      if (ifMatch !== undefined) await assertMatches(work, ifMatch, write, reading);
+      if (ifMatch !== undefined) await assertMatches(state, ifMatch, write, reading);
       return run();
     };
     // A repeat gets its answer even though its own first run has changed the tag.
-    return idempotency ? onlyOnce(work, idempotency, checked) : checked();
+    return idempotency ? runIdempotently(state, idempotency, checked) : checked();
   };
   return { guard, precondition, prepare: idempotency && (() => prepareIdempotency(write.resource.model.db)) };
 }

@@ -9,11 +9,11 @@ import { relationshipLinks, resourceUrl } from '../response/links.js';
 import { renderMany, renderOne, renderRelationship, type Frame } from '../response/top-level.js';
 import { cursorProfile } from '../spec.js';
 import { readLinkage, readList, readOne, readOwner, readRelated, type Owner } from '../store/read/reader.js';
-import type { Work } from '../store/state.js';
+import type { OperationState } from '../store/state.js';
 import type { Exchange } from './exchange.js';
 import { documentReply, tagged, type Reply } from './reply.js';
 
-export type Reading = (work: Work) => Promise<Reply>;
+export type ReadHandler = (state: OperationState) => Promise<Reply>;
 
 function ok(document: object, list?: ListPlan): Reply {
   return tagged(
@@ -35,20 +35,22 @@ async function frameOf(
   return { here, ignored, meta, paging: { resource, page: list.page, facts } };
 }
 
-export function list(exchange: Exchange, resource: Resource): Reading {
+export function list(exchange: Exchange, resource: Resource): ReadHandler {
   const plan = planList(exchange, exchange.query, resource);
   requireFields([resource], plan.selection);
-  return async (work) => {
-    const found = await readList(work, resource, plan, plan.selection);
+  return async (state) => {
+    const found = await readList(state, resource, plan, plan.selection);
     return ok(renderMany(found, exchange, await frameOf(exchange, plan, resource, plan, found.page)), plan);
   };
 }
 
-export function read(exchange: Exchange, resource: Resource, id: string): Reading {
+export function read(exchange: Exchange, resource: Resource, id: string): ReadHandler {
   const plan = planResource(exchange, exchange.query, [resource]);
   requireFields([resource], plan.selection);
-  return async (work) =>
-    ok(renderOne(await readOne(work, resource, id, plan.selection), exchange, await frameOf(exchange, plan)));
+  return async (state) =>
+    ok(
+      renderOne(await readOne(state, resource, id, plan.selection), exchange, await frameOf(exchange, plan)),
+    );
 }
 
 export function related(
@@ -56,17 +58,17 @@ export function related(
   resource: Resource,
   id: string,
   relationship: Relationship,
-): Reading {
+): ReadHandler {
   const { targets, many } = relationship;
   // Members of several types are in several collections, which no one query can filter, sort or page.
   const target = many && targets.length === 1 ? targets[0] : undefined;
   const paged = target && planList(exchange, exchange.query, target, relationship);
   const plan = paged ?? planResource(exchange, exchange.query, targets);
   requireFields(targets, plan.selection);
-  return async (work) => {
+  return async (state) => {
     const found = await readRelated(
-      work,
-      await readOwner(work, resource, id, relationship),
+      state,
+      await readOwner(state, resource, id, relationship),
       paged,
       plan.selection,
     );
@@ -77,17 +79,14 @@ export function related(
 
 /** Reads a relationship of an owner that is at hand, as after a write to it. */
 export async function linkageReply(
-  work: Work,
+  state: OperationState,
   exchange: Exchange,
   owner: Owner,
   plan: ReturnType<typeof planLinkage>,
 ): Promise<Reply> {
-  const { snapshot, relationship } = owner;
-  const found = await readLinkage(work, owner, plan.list, plan.selection);
-  const { related } = relationshipLinks(
-    resourceUrl(exchange.base, snapshot.resource, snapshot.id),
-    relationship,
-  );
+  const { record, relationship } = owner;
+  const found = await readLinkage(state, owner, plan.list, plan.selection);
+  const { related } = relationshipLinks(resourceUrl(exchange.base, record.resource, record.id), relationship);
   const frame = {
     ...(await frameOf(exchange, plan, relationship.targets[0], plan.list, found.page)),
     related: related ?? undefined,
@@ -100,9 +99,9 @@ export function linkage(
   resource: Resource,
   id: string,
   relationship: Relationship,
-): Reading {
+): ReadHandler {
   const plan = planLinkage(exchange, exchange.query, resource, relationship);
   requireFields([], plan.selection);
-  return async (work) =>
-    linkageReply(work, exchange, await readOwner(work, resource, id, relationship), plan);
+  return async (state) =>
+    linkageReply(state, exchange, await readOwner(state, resource, id, relationship), plan);
 }

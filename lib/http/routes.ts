@@ -2,11 +2,11 @@
 import type { Switch } from '../catalog/options.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { visibleNames } from '../catalog/visibility.js';
-import { quote, refusal, suggest } from '../errors.js';
+import { apiError, quote, suggest } from '../errors.js';
 import type { Address } from '../request/address.js';
 import type { BulkKind } from '../request/body/resource-documents.js';
 import { runRead } from '../store/db/retry.js';
-import { startJob } from '../store/state.js';
+import { startRequest } from '../store/state.js';
 import type { Exchange } from './exchange.js';
 import * as reads from './read-routes.js';
 import type { Reply } from './reply.js';
@@ -29,10 +29,11 @@ const bulkRoutes: Record<BulkKind, { method: string; needs: Switch[] }> = {
   delete: { method: 'POST', needs: ['delete'] },
 };
 
-function get({ model }: Resource, action: Switch, plan: (exchange: Exchange) => reads.Reading): Route {
+function get({ model }: Resource, action: Switch, plan: (exchange: Exchange) => reads.ReadHandler): Route {
   return {
     needs: [action],
-    run: (exchange) => runRead(startJob(exchange.catalog, exchange.caller, false), model.db, plan(exchange)),
+    run: (exchange) =>
+      runRead(startRequest(exchange.catalog, exchange.caller, false), model.db, plan(exchange)),
   };
 }
 
@@ -63,7 +64,7 @@ export function mayHaveRoutes(address: Address): boolean {
 }
 
 /** Gives `undefined` for an address that is the host's after all. A hidden relationship is one. */
-export function routesOf(address: Address, sees: Exchange['sees']): Routes | undefined {
+export function routesOf(address: Address, canRead: Exchange['canRead']): Routes | undefined {
   const { resource } = address;
   switch (address.kind) {
     case 'collection':
@@ -94,7 +95,7 @@ export function routesOf(address: Address, sees: Exchange['sees']): Routes | und
     case 'member': {
       const { id, name } = address;
       const relationship = resource.relationships.get(name);
-      if (relationship && sees(relationship))
+      if (relationship && canRead(relationship))
         return {
           GET: get(resource, 'read', (exchange) => reads.related(exchange, resource, id, relationship)),
         };
@@ -105,9 +106,9 @@ export function routesOf(address: Address, sees: Exchange['sees']): Routes | und
     case 'relationship': {
       const { id, name } = address;
       const relationship = resource.relationships.get(name);
-      if (relationship && sees(relationship)) return relationshipRoutes(resource, id, relationship);
-      const hint = suggest(name, visibleNames(resource.relationships.values(), sees));
-      throw refusal(
+      if (relationship && canRead(relationship)) return relationshipRoutes(resource, id, relationship);
+      const hint = suggest(name, visibleNames(resource.relationships.values(), canRead));
+      throw apiError(
         'unknown_relationship',
         `The type "${resource.type}" has no relationship ${quote(name)}.${hint}`,
       );

@@ -19,16 +19,16 @@ import { everything } from '../request/selection.js';
 import { resourceUrl } from '../response/links.js';
 import { renderMany, renderOne, renderResults } from '../response/top-level.js';
 import { atomicExtension } from '../spec.js';
-import { matchFieldRules } from '../store/access/loaded-records.js';
+import { matchReadableWhere } from '../store/access/loaded-records.js';
 import { ownerOf } from '../store/read/reader.js';
-import { startJob, type Work } from '../store/state.js';
+import { startRequest, type OperationState } from '../store/state.js';
 import type { Written } from '../store/write/document/save.js';
-import { execute, type Outcome, type Script } from '../store/write/executor.js';
+import { execute, type Outcome, type WriteRequest } from '../store/write/executor.js';
 import { isUnreadable } from '../store/write/operations/unreadable-update.js';
-import { show, snapshotAfter } from '../store/write/read-back.js';
+import { readBack, readRecordBack } from '../store/write/read-back.js';
 import { readBody } from './body.js';
 import type { Exchange } from './exchange.js';
-import { guardsFor, type Guarded } from './preconditions.js';
+import { preconditionsOf, type ConditionalWrite } from './preconditions.js';
 import * as reads from './read-routes.js';
 import { documentReply, emptyReply, tagged, type Reply } from './reply.js';
 
@@ -37,18 +37,21 @@ async function documentOf({ req, catalog: { settings } }: Exchange): Promise<Jso
   return rewriteDocument(settings, body);
 }
 
-async function run(exchange: Exchange, write: Guarded & Pick<Script<Reply>, 'answer'>): Promise<Reply> {
-  const guards = await guardsFor(exchange, write);
-  return execute(startJob(exchange.catalog, exchange.caller, true), { ...write, ...guards });
+async function run(
+  exchange: Exchange,
+  write: ConditionalWrite & Pick<WriteRequest<Reply>, 'answer'>,
+): Promise<Reply> {
+  const guards = await preconditionsOf(exchange, write);
+  return execute(startRequest(exchange.catalog, exchange.caller, true), { ...write, ...guards });
 }
 
 const writtenBy = (outcomes: Outcome[]): Written[] => outcomes.flatMap(({ returned }) => returned ?? []);
 
 /** 201 for a resource that was created, and otherwise what a GET would now answer. */
-function answerWithResource(exchange: Exchange, { selection, ignored }: Plan): Script<Reply>['answer'] {
-  return async (work, outcomes) => {
+function answerWithResource(exchange: Exchange, { selection, ignored }: Plan): WriteRequest<Reply>['answer'] {
+  return async (state, outcomes) => {
     const written = writtenBy(outcomes);
-    const compound = await show(work, written, selection);
+    const compound = await readBack(state, written, selection);
     const [row] = compound.rows;
     if (!row || !written[0]?.created)
       return tagged(documentReply(200, renderOne(compound, exchange, { here: exchange.here, ignored })));
@@ -122,15 +125,15 @@ export async function changeLinks(
     ...parseLinkChange(exchange, { resource, id }, relationship, kind, body),
     selection: plan.selection,
   };
-  const answer = async (work: Work, outcomes: Outcome[]): Promise<Reply> => {
-    const snapshot = await snapshotAfter(work, writtenBy(outcomes)[0] as Written);
-    await matchFieldRules(work, [snapshot]);
+  const answer = async (state: OperationState, outcomes: Outcome[]): Promise<Reply> => {
+    const record = await readRecordBack(state, writtenBy(outcomes)[0] as Written);
+    await matchReadableWhere(state, [record]);
     // The change may have put the relationship out of the caller's sight.
-    const own = snapshot.resource.relationships.get(relationship.name) ?? relationship;
-    if (isWithheld(work, snapshot, own) || (await isUnreadable(work, snapshot))) return emptyReply();
-    return reads.linkageReply(work, exchange, await ownerOf(work, snapshot, relationship), plan);
+    const own = record.resource.relationships.get(relationship.name) ?? relationship;
+    if (isWithheld(state, record, own) || (await isUnreadable(state, record))) return emptyReply();
+    return reads.linkageReply(state, exchange, await ownerOf(state, record, relationship), plan);
   };
-  const reading = (): reads.Reading => reads.linkage(exchange, resource, id, relationship);
+  const reading = (): reads.ReadHandler => reads.linkage(exchange, resource, id, relationship);
   return run(exchange, { resource, operations: [operation], body, answer, reading });
 }
 
@@ -138,11 +141,11 @@ export async function bulk(exchange: Exchange, resource: Resource, kind: BulkKin
   const body = await documentOf(exchange);
   if (kind === 'delete') planNothing(exchange, exchange.query);
   const { selection, ignored } = planResource(exchange, exchange.query, [resource]);
-  const answer = async (work: Work, outcomes: Outcome[]): Promise<Reply> => {
+  const answer = async (state: OperationState, outcomes: Outcome[]): Promise<Reply> => {
     if (kind === 'delete') return emptyReply();
     return documentReply(
       kind === 'create' ? 201 : 200,
-      renderMany(await show(work, writtenBy(outcomes), selection), exchange, { ignored }),
+      renderMany(await readBack(state, writtenBy(outcomes), selection), exchange, { ignored }),
     );
   };
   return run(exchange, {
@@ -162,13 +165,13 @@ export async function action(
   const { here } = exchange;
   const body = await readBody(exchange.req, exchange.catalog.settings.limits, true);
   const { selection, ignored } = planResource(exchange, exchange.query, [resource]);
-  const answer = async (work: Work, outcomes: Outcome[]): Promise<Reply> => {
+  const answer = async (state: OperationState, outcomes: Outcome[]): Promise<Reply> => {
     const returned = outcomes[0]?.returned;
     if (!returned) return emptyReply();
     const render = Array.isArray(returned) ? renderMany : renderOne;
     return documentReply(
       200,
-      render(await show(work, writtenBy(outcomes), selection), exchange, { ignored }),
+      render(await readBack(state, writtenBy(outcomes), selection), exchange, { ignored }),
     );
   };
   return run(exchange, {
@@ -185,7 +188,7 @@ export async function operations(exchange: Exchange, mountPath: string): Promise
   planOperations(exchange, exchange.query);
   const body = await documentOf(exchange);
   const parsed = parseAtomic(exchange, body, [exchange.base, mountPath]);
-  const answer = (_work: Work, outcomes: Outcome[]): Reply =>
+  const answer = (_state: OperationState, outcomes: Outcome[]): Reply =>
     documentReply(
       200,
       renderResults(

@@ -5,7 +5,7 @@ import { sourcesOf } from '../bson/json-likeness.js';
 import { isList, toJson } from '../bson/json.js';
 import { modelOf } from './document.js';
 import type { StoredBytes } from './stored-bytes.js';
-import { childOf, jsonOf, nodeAt, textOf, treeOf, type Members, type ValueNode } from './value-tree.js';
+import { childOf, jsonOf, nodeAt, textOf, treeOf, type ObjectNode, type ValueNode } from './value-tree.js';
 
 interface Pairing {
   stored: ExactDocument;
@@ -16,10 +16,10 @@ interface Pairing {
 const changed: ValueNode = { kind: 'leaf', value: undefined, text: 'changed' };
 
 export class Baseline {
-  readonly loaded: Members;
+  readonly loaded: ObjectNode;
   /** The nested objects that a client has set to null, each with the texts of the members that this reset. */
   readonly cleared = new Map<ValueNode, Map<string, string>>();
-  readonly #subdocuments = new Map<Document, Members>();
+  readonly #subdocuments = new Map<Document, ObjectNode>();
   /** The nodes that have a cleared object in them. */
   readonly #aroundCleared = new Set<ValueNode>();
   readonly #parents = new Map<ValueNode, ValueNode>();
@@ -93,7 +93,7 @@ export class Baseline {
   }
 
   /** What a subdocument held when it was loaded, wherever it has moved since. */
-  loadedAs(document: Document | undefined): Members | undefined {
+  loadedAs(document: Document | undefined): ObjectNode | undefined {
     return document && this.#subdocuments.get(document);
   }
 

@@ -21,7 +21,7 @@ export interface Castable {
   oddEntries: { map: Keys; key: string; value: unknown; type: SchemaType }[];
 }
 
-type Findings = Omit<Castable, 'values'>;
+type CastFindings = Omit<Castable, 'values'>;
 
 const unreadable = Symbol('unreadable');
 
@@ -43,14 +43,14 @@ function castsToValue(type: SchemaType, value: unknown): boolean {
   }
 }
 
-function castableItem(type: SchemaType, value: unknown, at: Keys, findings: Findings): unknown {
+function castableItem(type: SchemaType, value: unknown, at: Keys, findings: CastFindings): unknown {
   const castable = castableValue(type, value, at, findings);
   if (castable !== unreadable) return castable;
   findings.unreadable.push(at);
   return null;
 }
 
-function castableArray(item: SchemaType, value: unknown, at: Keys, findings: Findings): unknown {
+function castableArray(item: SchemaType, value: unknown, at: Keys, findings: CastFindings): unknown {
   if (!isList(value)) {
     const sole = castableValue(item, value, [...at, 0], findings);
     return sole === unreadable ? sole : [sole];
@@ -59,7 +59,7 @@ function castableArray(item: SchemaType, value: unknown, at: Keys, findings: Fin
   return items.every((each, index) => Object.is(each, value[index])) ? value : items;
 }
 
-function castableMap(type: SchemaType, value: Values, at: Keys, findings: Findings): unknown {
+function castableMap(type: SchemaType, value: Values, at: Keys, findings: CastFindings): unknown {
   const entries = Object.entries(value).flatMap(([key, each]): [string, unknown][] => {
     const castable = castableItem(type, each, [...at, key], findings);
     if (!isOddMapKey(key)) return [[key, castable]];
@@ -82,7 +82,7 @@ function variantOf(schema: Schema, values: Values): Schema {
   );
 }
 
-function castableValue(type: SchemaType, value: unknown, at: Keys, findings: Findings): unknown {
+function castableValue(type: SchemaType, value: unknown, at: Keys, findings: CastFindings): unknown {
   if (value === null || value === undefined || type.instance === 'Mixed' || hasOwnType(type, value))
     return value;
   if (isDocument(value)) return value;
@@ -108,7 +108,7 @@ function castableMembers(
   prefix: string,
   values: Values,
   at: Keys,
-  findings: Findings,
+  findings: CastFindings,
 ): Values {
   const { nested } = schema as unknown as { nested: Record<string, boolean> };
   let members = values;
@@ -131,6 +131,6 @@ function castableMembers(
 }
 
 export function castableValues(schema: Schema, values: Values): Castable {
-  const findings: Findings = { unreadable: [], oddEntries: [] };
+  const findings: CastFindings = { unreadable: [], oddEntries: [] };
   return { ...findings, values: castableMembers(schema, '', values, [], findings) };
 }

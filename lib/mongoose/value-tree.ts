@@ -4,27 +4,27 @@ import { binaryOf, bsonType, isList, isPlainObject, own, toJson } from '../bson/
 import type { Json, Values } from '../bson/types.js';
 import { isDocument, itemsOf } from './document.js';
 
-export interface Leaf {
+export interface LeafNode {
   kind: 'leaf';
   value: unknown;
   text: string;
 }
 
-export interface List {
+export interface ListNode {
   kind: 'list';
   items: ValueNode[];
   text?: string;
 }
 
 /** The keys of a `document` and a `nested` object are paths of a schema. Those of the other two are data. */
-export interface Members {
+export interface ObjectNode {
   kind: 'document' | 'nested' | 'map' | 'mixed';
   members: Map<string, ValueNode>;
   document?: Document;
   text?: string;
 }
 
-export type ValueNode = Leaf | List | Members;
+export type ValueNode = LeafNode | ListNode | ObjectNode;
 
 /** The same for two values of one type that are equal. All kinds of number that JavaScript promotes are one type. */
 export function leafText(value: unknown): string {
@@ -47,7 +47,7 @@ function membersOf(entries: Iterable<[string, unknown]>, nodeAt: (value: unknown
 
 function pathsOf(document: Document, values: Values, prefix: string): Map<string, ValueNode> {
   const { nested } = document.schema as unknown as { nested: Record<string, boolean> };
-  const nestedAt = (key: string, value: Values): Members => ({
+  const nestedAt = (key: string, value: Values): ObjectNode => ({
     kind: 'nested',
     members: pathsOf(document, value, `${prefix}${key}.`),
   });
@@ -63,7 +63,7 @@ function pathsOf(document: Document, values: Values, prefix: string): Map<string
   return members;
 }
 
-export function treeOf(document: Document): Members {
+export function treeOf(document: Document): ObjectNode {
   const members = pathsOf(document, (document as unknown as { _doc: Values })._doc, '');
   return { kind: 'document', members, document };
 }

@@ -1,11 +1,11 @@
 /** What the dialects make of a null or an empty array in a resource object, where clients send them unasked. */
 import { isJsonObject } from '../bson/json.js';
 import type { Json, JsonObject } from '../bson/types.js';
-import type { Member, Resource } from '../catalog/types.js';
-import type { Sight, View } from '../catalog/visibility.js';
+import type { Field, Resource } from '../catalog/types.js';
+import type { FieldVisibility, View } from '../catalog/visibility.js';
 import type { ResourceInput } from './operation.js';
 
-export interface Members {
+export interface RawFields {
   attributes: JsonObject;
   relationships: JsonObject;
 }
@@ -16,16 +16,16 @@ const isBlank = (value: Json | undefined): boolean =>
 const only = (members: JsonObject, keeps: (name: string, value: Json) => boolean): JsonObject =>
   Object.fromEntries(Object.entries(members).filter(([name, value]) => keeps(name, value)));
 
-const reads = (members: Map<string, Member>, name: string, sees: Sight): boolean => {
-  const member = members.get(name);
-  return member !== undefined && sees(member);
+const reads = (fields: Map<string, Field>, name: string, canRead: FieldVisibility): boolean => {
+  const field = fields.get(name);
+  return field !== undefined && canRead(field);
 };
 
-export function adaptMembers(
-  { catalog, sees }: View,
+export function adaptFields(
+  { catalog, canRead }: View,
   resource: Resource,
-  { attributes, relationships }: Members,
-): Members {
+  { attributes, relationships }: RawFields,
+): RawFields {
   switch (catalog.settings.dialect) {
     // Ember sends every field of its model, with null for those that it never received. An unknown name is treated
     // like a hidden one, since the two must not be told apart.
@@ -33,19 +33,19 @@ export function adaptMembers(
       return {
         attributes: only(
           attributes,
-          (name, value) => value !== null || reads(resource.attributes, name, sees),
+          (name, value) => value !== null || reads(resource.attributes, name, canRead),
         ),
         relationships: only(
           relationships,
           (name, value) =>
-            !(isJsonObject(value) && isBlank(value.data)) || reads(resource.relationships, name, sees),
+            !(isJsonObject(value) && isBlank(value.data)) || reads(resource.relationships, name, canRead),
         ),
       };
     // That library's SDK knows a relationship by its members, and so takes an empty one for an attribute.
     case 'json-api-nestjs': {
       const empty = only(
         attributes,
-        (name, value) => isBlank(value) && reads(resource.relationships, name, sees),
+        (name, value) => isBlank(value) && reads(resource.relationships, name, canRead),
       );
       const linkage = Object.fromEntries(Object.entries(empty).map(([name, data]) => [name, { data }]));
       return {
@@ -73,18 +73,22 @@ export function adaptCreate({ settings }: View['catalog'], data: ResourceInput):
  * For Ember, an update leaves out the blanks for what this document does not show, and each inverse, of which Ember
  * sends the part that it happens to know.
  */
-export function adaptUpdate({ catalog, sees }: View, resource: Resource, data: ResourceInput): ResourceInput {
+export function adaptUpdate(
+  { catalog, canRead }: View,
+  resource: Resource,
+  data: ResourceInput,
+): ResourceInput {
   if (catalog.settings.dialect !== 'ember') return data;
   return {
     ...data,
     attributes: only(
       data.attributes,
-      (name, value) => value !== null || reads(resource.attributes, name, sees),
+      (name, value) => value !== null || reads(resource.attributes, name, canRead),
     ),
     relationships: data.relationships.filter(
       ({ name, identifiers }) =>
         resource.relationships.get(name)?.kind !== 'inverse' &&
-        (identifiers.length > 0 || reads(resource.relationships, name, sees)),
+        (identifiers.length > 0 || reads(resource.relationships, name, canRead)),
     ),
   };
 }

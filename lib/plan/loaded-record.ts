@@ -3,14 +3,14 @@ import type { Document } from 'mongoose';
 import { keyText } from '../bson/scalars.js';
 import type { Filter, Values } from '../bson/types.js';
 import { typeOfValues } from '../catalog/discriminators.js';
-import { fieldsWithin } from '../catalog/paths.js';
-import type { Field, Relationship, Resource } from '../catalog/types.js';
-import { sightOf } from '../catalog/visibility.js';
+import { attributesWithin } from '../catalog/paths.js';
+import type { Attribute, Relationship, Resource } from '../catalog/types.js';
+import { visibilityOn } from '../catalog/visibility.js';
 import { storedValues } from '../mongoose/document.js';
 import { storedIdOf } from '../mongoose/hydration.js';
-import type { Work } from '../store/state.js';
+import type { OperationState } from '../store/state.js';
 
-export interface Snapshot {
+export interface LoadedRecord {
   /** The document's own type, which may be a subtype of the one it was read through. */
   resource: Resource;
   id: string;
@@ -26,7 +26,7 @@ export interface Snapshot {
  * Its id is spelled when it is first read: a filter may hold a quarter of a million of these for their keys
  * alone.
  */
-class LeanSnapshot implements Snapshot {
+class LeanRecord implements LoadedRecord {
   #id: string | undefined;
 
   constructor(
@@ -43,12 +43,12 @@ class LeanSnapshot implements Snapshot {
   }
 }
 
-export function snapshotOfValues(through: Resource, stored: Values): Snapshot {
-  return new LeanSnapshot(typeOfValues(through, stored), stored);
+export function recordOfValues(through: Resource, stored: Values): LoadedRecord {
+  return new LeanRecord(typeOfValues(through, stored), stored);
 }
 
 /** A getter written for whole documents may throw on an old one that lacks a value. */
-function getSafely(document: Document, { key }: Field): unknown {
+function getSafely(document: Document, { key }: Attribute): unknown {
   try {
     return document.get(key) ?? null;
   } catch {
@@ -64,7 +64,7 @@ function tryToJson(document: Document, options: Values): Values | undefined {
   }
 }
 
-const isAltered = (field: Field): boolean => [...fieldsWithin(field)].some(({ altered }) => altered);
+const isAltered = (field: Attribute): boolean => [...attributesWithin(field)].some(({ altered }) => altered);
 
 /**
  * One old document that `toJSON` throws on must not take its whole list down, nor show more than it should.
@@ -87,16 +87,16 @@ function toJsonOf(document: Document, resource: Resource): Values {
 }
 
 /** `shown` is worked out when it is first read, since many snapshots are only joined on. */
-export function snapshotOfDocument(through: Resource, document: Document): Snapshot {
+export function recordOfDocument(through: Resource, document: Document): LoadedRecord {
   const stored = storedValues(document);
   stored._id = storedIdOf(document);
-  const { resource, id } = snapshotOfValues(through, stored);
+  const { resource, id } = recordOfValues(through, stored);
   let shown: Values | undefined;
   const show = (): Values => {
     const getters = [...resource.attributes.values()].filter(
       (field) => field.computed === 'getter' && field.readable,
     );
-    const values = resource.traits.transforms ? toJsonOf(document, resource) : stored;
+    const values = resource.features.transforms ? toJsonOf(document, resource) : stored;
     if (!getters.length) return values;
     return {
       ...values,
@@ -115,9 +115,13 @@ export function snapshotOfDocument(through: Resource, document: Document): Snaps
 }
 
 /** Whether `readableWhere` or the model's `toJSON` leaves a relationship out of this one document. */
-export function isWithheld({ caller }: Work, snapshot: Snapshot, relationship: Relationship): boolean {
-  if (caller.sees.where && !sightOf(caller.sees, snapshot)(relationship)) return true;
-  const { shown, stored } = snapshot;
+export function isWithheld(
+  { caller }: OperationState,
+  record: LoadedRecord,
+  relationship: Relationship,
+): boolean {
+  if (caller.canRead.where && !visibilityOn(caller.canRead, record)(relationship)) return true;
+  const { shown, stored } = record;
   if (relationship.kind === 'inverse' || shown === stored || shown[relationship.path] !== undefined)
     return false;
   return relationship.conditional || stored[relationship.path] !== undefined;

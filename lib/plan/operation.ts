@@ -1,7 +1,7 @@
 /** A write, parsed and checked. Each route that writes makes these, and one executor runs them. */
 import type { Json, JsonObject } from '../bson/types.js';
 import type { LinkChange } from '../catalog/options.js';
-import type { Field, Relationship, Resource, StoredRelationship } from '../catalog/types.js';
+import type { Attribute, Relationship, Resource, StoredRelationship } from '../catalog/types.js';
 import type { Selection } from './read.js';
 
 /** A resource that a request names. One of `id` and `lid` is set. */
@@ -40,7 +40,7 @@ export interface ResourceInput {
 }
 
 export type KeyPart =
-  | { field: Field; value: Json; pointer: string }
+  | { field: Attribute; value: Json; pointer: string }
   | { relationship: StoredRelationship; linkage: LinkageInput };
 
 export type UpsertKey =

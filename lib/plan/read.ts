@@ -1,4 +1,5 @@
 /** A read, parsed and checked: plain data for the store to run and the response to follow. */
+import type { Filter } from '../bson/types.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import type { ErrorObject, ErrorSource } from '../spec.js';
 import type { Cursor } from './cursor.js';
@@ -39,7 +40,8 @@ export type Condition =
   /** The id is one of these, which do not fit the schema's type. Each has the error for when nothing has it. */
   | { kind: 'foreignIds'; ids: Map<string, ErrorObject> }
   | { kind: 'pattern'; path: string; pattern: RegExp; parameter: string }
-  | { kind: 'exists'; path: string }
+  /** A MongoDB filter that is sent as it is: it is not cast, and no setter runs on it. */
+  | { kind: 'match'; filter: Filter }
   /** The relationship holds one of the ids, or with no `ids`, anything. */
   | { kind: 'linked'; relationship: Relationship; ids?: string[]; parameter: string }
   | { kind: 'related'; relationship: Relationship; target: Resource; where: Condition; parameter: string };
@@ -79,4 +81,4 @@ export interface ListPlan {
 }
 
 /** The parameters of a query string, each with its values in order. */
-export type Parameters = Map<string, string[]>;
+export type QueryParameters = Map<string, string[]>;

@@ -1,29 +1,29 @@
 /** What the store hands back: plain data for the response to render. */
 import type { JsonObject } from '../bson/types.js';
 import { isKindOf } from '../catalog/discriminators.js';
-import type { Field, Relationship, Resource } from '../catalog/types.js';
+import type { Attribute, Relationship, Resource } from '../catalog/types.js';
 import type { Cursor } from './cursor.js';
-import type { Snapshot } from './loaded-record.js';
+import type { LoadedRecord } from './loaded-record.js';
 
 /** A resource that exists for the caller, under its own type. */
-export interface Link {
+export interface ResourceRef {
   resource: Resource;
   id: string;
 }
 
 /** The fields of a type that a response shows. */
 export interface Shown {
-  attributes: Field[];
+  attributes: Attribute[];
   relationships: Relationship[];
 }
 
 /** A resource with all that is needed to render it. */
-export interface Row extends Link {
-  snapshot: Snapshot;
+export interface Row extends ResourceRef {
+  record: LoadedRecord;
   shown: Shown;
   /** Of each relationship that has linkage in this response. */
-  linkage: Map<Relationship, Link[]> | undefined;
-  counts?: Map<Field, number>;
+  linkage: Map<Relationship, ResourceRef[]> | undefined;
+  counts?: Map<Attribute, number>;
   /** The attributes that a caller sent who may not read the resource. They stand in for the stored ones. */
   sent?: JsonObject;
 }
@@ -47,7 +47,7 @@ export interface PageFacts {
 }
 
 export interface LinkageResult {
-  links: Link[];
+  refs: ResourceRef[];
   included: Row[] | undefined;
   page?: PageFacts;
 }
@@ -61,9 +61,8 @@ export interface Result {
   ignored?: string[];
 }
 
-export function isSameLink(link: Link, other: Link): boolean {
+export function isSameRef(ref: ResourceRef, other: ResourceRef): boolean {
   return (
-    link.id === other.id &&
-    (isKindOf(link.resource, other.resource) || isKindOf(other.resource, link.resource))
+    ref.id === other.id && (isKindOf(ref.resource, other.resource) || isKindOf(other.resource, ref.resource))
   );
 }

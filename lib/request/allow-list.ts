@@ -1,7 +1,7 @@
 /** The `query` allow-lists of a resource. */
 import type { Resource } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
-import { quote, refusal } from '../errors.js';
+import { apiError, quote } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
 
 /** A view that also collects what `onDisallowed: 'ignore'` let pass, for the response to tell. */
@@ -9,8 +9,8 @@ export interface QueryView extends View {
   ignored: string[];
 }
 
-export function queryView({ catalog, sees }: View): QueryView {
-  return { catalog, sees, ignored: [] };
+export function queryView({ catalog, canRead }: View): QueryView {
+  return { catalog, canRead, ignored: [] };
 }
 
 /** Refuses a name that the allow-list lacks, or under `onDisallowed: 'ignore'` notes it down. */
@@ -23,7 +23,7 @@ export function disallow(
 ): void {
   if (resource.query.onDisallowed !== 'ignore') {
     const detail = `${quote(name)} is not allowed in ${list} for the type "${resource.type}".`;
-    throw refusal('disallowed_parameter', detail, source);
+    throw apiError('disallowed_parameter', detail, source);
   }
   view.ignored.push(`${list}: ${name}`);
 }

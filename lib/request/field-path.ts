@@ -1,10 +1,10 @@
 /** Resolves a dotted name, as `filter` and `sort` take it, to stored data that the caller may see. */
 import type { Scalar } from '../bson/types.js';
-import { familyOf } from '../catalog/discriminators.js';
+import { withDiscriminators } from '../catalog/discriminators.js';
 import { objectsIn } from '../catalog/paths.js';
-import type { Field, Member, Relationship, Resource, Shape } from '../catalog/types.js';
+import type { Attribute, Field, Relationship, Resource, Shape } from '../catalog/types.js';
 import { isLimited, visibleNames, type View } from '../catalog/visibility.js';
-import { overLimit, quote, refusal, suggest, type JsonApiError } from '../errors.js';
+import { apiError, overLimit, quote, suggest, type JsonApiError } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
 
 export interface ValuePath {
@@ -22,33 +22,33 @@ export interface ValuePath {
 export type Resolved = { relationship: Relationship; rest: string[] } | { value: ValuePath };
 
 function unknownField(owner: string, name: string, known: string[], source: ErrorSource): JsonApiError {
-  return refusal('unknown_field', `${owner} has no field ${quote(name)}.${suggest(name, known)}`, source);
+  return apiError('unknown_field', `${owner} has no field ${quote(name)}.${suggest(name, known)}`, source);
 }
 
 /** For a name that is neither an attribute nor a relationship. `others` are further names that would do. */
-export function unknownMember(
+export function unknownFieldOfType(
   view: View,
   resource: Resource,
   name: string,
   source: ErrorSource,
   others: string[] = [],
 ): JsonApiError {
-  const members = [...resource.attributes.values(), ...resource.relationships.values()];
+  const fields = [...resource.attributes.values(), ...resource.relationships.values()];
   return unknownField(
     `The type "${resource.type}"`,
     name,
-    [...others, ...visibleNames(members, view.sees)],
+    [...others, ...visibleNames(fields, view.canRead)],
     source,
   );
 }
 
-function assertQueryable({ sees }: View, member: Member & Partial<Field>, source: ErrorSource): void {
-  const isPartial = member.conditional || isLimited(member, sees);
-  if (!isPartial && !member.computed && !member.count) return;
+function assertQueryable({ canRead }: View, field: Field & Partial<Attribute>, source: ErrorSource): void {
+  const isPartial = field.conditional || isLimited(field, canRead);
+  if (!isPartial && !field.computed && !field.count) return;
   const reason = isPartial ? 'is not shown for every resource' : 'is computed, not stored';
-  throw refusal(
+  throw apiError(
     'invalid_parameter',
-    `${quote(member.name)} ${reason}, so it cannot be filtered or sorted on.`,
+    `${quote(field.name)} ${reason}, so it cannot be filtered or sorted on.`,
     source,
   );
 }
@@ -67,7 +67,7 @@ function shownPartsOf(view: View, shape: Shape, path: string): string[] | undefi
   if (shape.kind !== 'object' || shape.subdocument) return undefined;
   const stored = [...shape.fields.values()].filter(({ computed }) => !computed);
   const shown = stored.filter(
-    (field) => view.sees(field) && !field.conditional && !isLimited(field, view.sees),
+    (field) => view.canRead(field) && !field.conditional && !isLimited(field, view.canRead),
   );
   const parts = shown.map(
     (field) => shownPartsOf(view, field.shape, `${path}.${field.key}`) ?? `${path}.${field.key}`,
@@ -76,7 +76,7 @@ function shownPartsOf(view: View, shape: Shape, path: string): string[] | undefi
   return isWhole ? undefined : parts.flat();
 }
 
-function resolveValue(view: View, top: Field, rest: string[], source: ErrorSource): ValuePath {
+function resolveValue(view: View, top: Attribute, rest: string[], source: ErrorSource): ValuePath {
   // MongoDB takes no path that is deeper than a document can be.
   const depth = Math.min(view.catalog.settings.limits.jsonDepth, 100);
   if (rest.length >= depth) throw overLimit('The path has too many parts', 'jsonDepth', depth, source);
@@ -96,11 +96,11 @@ function resolveValue(view: View, top: Field, rest: string[], source: ErrorSourc
       const objects = shape.kind === 'array' ? [] : objectsIn(shape);
       const candidates = objects.flatMap(({ fields }) => fields.get(name) ?? []);
       const [field] = candidates;
-      if (!field || !candidates.every(view.sees)) {
+      if (!field || !candidates.every(view.canRead)) {
         throw unknownField(
           owner,
           name,
-          objects.flatMap(({ fields }) => visibleNames(fields.values(), view.sees)),
+          objects.flatMap(({ fields }) => visibleNames(fields.values(), view.canRead)),
           source,
         );
       }
@@ -122,15 +122,15 @@ function resolveIn(
   [name = '', ...rest]: string[],
   source: ErrorSource,
 ): Resolved {
-  const member = resource.attributes.get(name) ?? resource.relationships.get(name);
-  if (!member || !view.sees(member)) throw unknownMember(view, resource, name, source, ['id']);
-  assertQueryable(view, member, source);
-  if (!('kind' in member)) return { value: resolveValue(view, member, rest, source) };
-  if (member.kind === 'stored' ? member.dynamicRef : typeof member.match === 'function') {
+  const field = resource.attributes.get(name) ?? resource.relationships.get(name);
+  if (!field || !view.canRead(field)) throw unknownFieldOfType(view, resource, name, source, ['id']);
+  assertQueryable(view, field, source);
+  if (!('kind' in field)) return { value: resolveValue(view, field, rest, source) };
+  if (field.kind === 'stored' ? field.dynamicRef : typeof field.match === 'function') {
     const detail = `${quote(name)} is worked out for each resource, so it cannot be filtered or sorted on.`;
-    throw refusal('invalid_parameter', detail, source);
+    throw apiError('invalid_parameter', detail, source);
   }
-  return { relationship: member, rest };
+  return { relationship: field, rest };
 }
 
 export function resolveName(view: View, resource: Resource, names: string[], source: ErrorSource): Resolved {
@@ -141,9 +141,9 @@ export function resolveName(view: View, resource: Resource, names: string[], sou
   // The collection also holds the subtypes, and one of them may hide what the base shows.
   const { path } =
     resource.attributes.get(names[0] ?? '') ?? resource.relationships.get(names[0] ?? '') ?? {};
-  for (const subtype of familyOf(resource).slice(1)) {
+  for (const subtype of withDiscriminators(resource).slice(1)) {
     const twin = [...subtype.attributes.values(), ...subtype.relationships.values()].find(
-      (member) => member.path === path,
+      (field) => field.path === path,
     );
     const other = resolveIn(view, subtype, [twin?.name ?? names[0] ?? '', ...names.slice(1)], source);
     if (!('value' in resolved && 'value' in other)) continue;

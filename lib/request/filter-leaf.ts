@@ -1,16 +1,17 @@
 /** One filter parameter as a condition, with its values in the field's own type. */
 import type { Mongoose } from 'mongoose';
 import { toJson } from '../bson/json.js';
+import { valueTypes } from '../bson/order.js';
 import { endOfText, literal, portable } from '../bson/pattern.js';
 import { isExactNumeral, parseId, scalarFor } from '../bson/scalars.js';
 import type { Scalar } from '../bson/types.js';
 import type { Limits } from '../catalog/options.js';
 import type { Relationship, Resource } from '../catalog/types.js';
-import { overLimit, problem, quote, refusal, refusalOf, type JsonApiError } from '../errors.js';
+import { apiError, apiErrorOf, errorObject, overLimit, quote, type JsonApiError } from '../errors.js';
 import type { Comparison, Condition } from '../plan/read.js';
 import type { ErrorObject } from '../spec.js';
 import type { ValuePath } from './field-path.js';
-import type { Leaf, Operator } from './filter-syntax.js';
+import type { FilterParameter, Operator } from './filter-syntax.js';
 
 const listOperators: Partial<Record<Operator, Comparison>> = {
   eq: 'in',
@@ -28,24 +29,24 @@ const patterns: Partial<Record<Operator, (text: string) => string>> = {
   endsWith: (text) => literal(text) + endOfText,
 };
 
-function invalid({ parameter }: Leaf, detail: string): JsonApiError {
-  return refusal('invalid_parameter', detail, { parameter });
+function invalid({ parameter }: FilterParameter, detail: string): JsonApiError {
+  return apiError('invalid_parameter', detail, { parameter });
 }
 
-function unfit(leaf: Leaf, what: string): JsonApiError {
+function unfit(leaf: FilterParameter, what: string): JsonApiError {
   return invalid(
     leaf,
     `The operator ${leaf.operator} cannot be used on ${quote(leaf.field)}, which is ${what}.`,
   );
 }
 
-function single(leaf: Leaf): string {
+function single(leaf: FilterParameter): string {
   if (leaf.values.length > 1)
     throw invalid(leaf, `The operator ${leaf.operator} takes one value, not a list.`);
   return leaf.values[0] ?? '';
 }
 
-function listOf(leaf: Leaf, holdsIds: boolean, limits: Limits): string[] {
+function listOf(leaf: FilterParameter, holdsIds: boolean, limits: Limits): string[] {
   const splits = !leaf.itemized && (holdsIds || (leaf.operator !== 'eq' && leaf.operator !== 'ne'));
   const items = splits ? single(leaf).split(',') : leaf.values;
   if (items.length <= limits.listValues) return items;
@@ -55,7 +56,7 @@ function listOf(leaf: Leaf, holdsIds: boolean, limits: Limits): string[] {
 }
 
 /** `condition` for `exists=true`, and its opposite for `exists=false`. */
-function existence(leaf: Leaf, condition: Condition): Condition {
+function existence(leaf: FilterParameter, condition: Condition): Condition {
   const text = single(leaf);
   if (text !== 'true' && text !== 'false')
     throw invalid(leaf, `exists must be true or false, not ${quote(text)}.`);
@@ -74,32 +75,42 @@ function mixedReadings(base: Mongoose, text: string): unknown[] {
   ];
 }
 
-function mustBe(leaf: Leaf, scalars: Scalar[], text: string): ErrorObject {
+function mustBe(leaf: FilterParameter, scalars: Scalar[], text: string): ErrorObject {
   const plus = /\d \d\d(:?\d\d)?$/.test(text) ? ' A plus sign is written %2B.' : '';
   const detail = `${quote(text)} must be ${scalars.map(({ accepts }) => accepts).join(', or ')}.${plus}`;
-  return problem('invalid_parameter', detail, { parameter: leaf.parameter });
+  return errorObject('invalid_parameter', detail, { parameter: leaf.parameter });
 }
 
 /** What a text can mean in a field, the most specific type first. Only Mixed and unions have several. */
-function readingsOf(leaf: Leaf, { path, scalars }: ValuePath, text: string, base: Mongoose): unknown[] {
+function readingsOf(
+  leaf: FilterParameter,
+  { path, scalars }: ValuePath,
+  text: string,
+  base: Mongoose,
+): unknown[] {
   if (scalars === 'any') return mixedReadings(base, text);
   const readings = scalars
     .map((scalar) => (path === '_id' ? parseId(scalar, text) : scalar.decode(text)))
     .filter((value) => value !== undefined);
   if (readings.length)
     return [...readings.filter((value) => value !== text), ...readings.filter((value) => value === text)];
-  throw refusalOf([mustBe(leaf, scalars, text)]);
+  throw apiErrorOf([mustBe(leaf, scalars, text)]);
 }
 
 /** A bound that is an ISO 8601 date is compared with the dates in a Mixed value as well as with its strings. */
-function boundsOf(leaf: Leaf, value: ValuePath, base: Mongoose): unknown[] {
+function boundsOf(leaf: FilterParameter, value: ValuePath, base: Mongoose): unknown[] {
   const text = single(leaf);
   const date = value.scalars === 'any' ? scalarFor(base, 'Date')?.decode(text) : undefined;
   return date ? [date, text] : readingsOf(leaf, value, text, base).slice(0, 1);
 }
 
 /** Old documents may have ids that do not fit their schema's type, so only the database can refuse one. */
-function idCondition(leaf: Leaf, { id: scalar }: Resource, comparison: Comparison, ids: string[]): Condition {
+function idCondition(
+  leaf: FilterParameter,
+  { id: scalar }: Resource,
+  comparison: Comparison,
+  ids: string[],
+): Condition {
   const keys = ids.map((id) => parseId(scalar, id));
   const values = keys.filter((key) => key !== undefined);
   const foreign = ids.filter((_id, index) => keys[index] === undefined);
@@ -114,7 +125,7 @@ function idCondition(leaf: Leaf, { id: scalar }: Resource, comparison: Compariso
     : { kind: 'and', of: [typed, { kind: 'not', of: untyped }] };
 }
 
-function patternOf(leaf: Leaf, source: (text: string) => string, limits: Limits): RegExp {
+function patternOf(leaf: FilterParameter, source: (text: string) => string, limits: Limits): RegExp {
   const text = single(leaf);
   if (text.length > limits.regexpLength) {
     const what = `The pattern has ${text.length} characters`;
@@ -129,12 +140,21 @@ function patternOf(leaf: Leaf, source: (text: string) => string, limits: Limits)
   }
 }
 
-export function valueCondition(leaf: Leaf, resource: Resource, value: ValuePath, limits: Limits): Condition {
+export function valueCondition(
+  leaf: FilterParameter,
+  resource: Resource,
+  value: ValuePath,
+  limits: Limits,
+): Condition {
   const { base } = resource.model;
   const { operator, parameter } = leaf;
   const { path, scalars, many } = value;
   if (operator === 'exists') {
-    const of = (value.shownParts ?? [path]).map((part): Condition => ({ kind: 'exists', path: part }));
+    // Not `$ne: null`, which matches an empty array and misses an array that has a null among its items.
+    const of = (value.shownParts ?? [path]).map((part): Condition => ({
+      kind: 'match',
+      filter: { [part]: { $type: valueTypes } },
+    }));
     return existence(leaf, { kind: 'or', of });
   }
   if (scalars.length === 0) throw unfit(leaf, 'made of parts. Filter on one of them, or use exists');
@@ -174,7 +194,7 @@ export function valueCondition(leaf: Leaf, resource: Resource, value: ValuePath,
   return { kind: 'compare', path, comparison, values: readings.flat(), parameter };
 }
 
-export function linkCondition(leaf: Leaf, relationship: Relationship, limits: Limits): Condition {
+export function linkCondition(leaf: FilterParameter, relationship: Relationship, limits: Limits): Condition {
   const { operator, parameter } = leaf;
   const linked = (ids?: string[]): Condition => ({ kind: 'linked', relationship, ids, parameter });
   if (operator === 'exists') return existence(leaf, linked());

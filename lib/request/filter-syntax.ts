@@ -1,6 +1,6 @@
 /** The `filter` parameters as a tree of groups, before any name is looked up. */
 import type { Limits } from '../catalog/options.js';
-import { overLimit, quote, refusal, suggest } from '../errors.js';
+import { apiError, overLimit, quote, suggest } from '../errors.js';
 import { isListMark, type Parameter } from './query-string.js';
 
 export const operators = [
@@ -9,7 +9,7 @@ export const operators = [
 ] as const;
 export type Operator = (typeof operators)[number];
 
-export interface Leaf {
+export interface FilterParameter {
   /** The dotted name as it was sent. */
   field: string;
   /** The parts of it that are still to be resolved. */
@@ -22,20 +22,20 @@ export interface Leaf {
 }
 
 /** All of a group's parts must hold. Each member of `and` and `or` is a group, keyed by its index. */
-export interface Group {
-  leaves: Map<string, Leaf>;
-  and: Map<string, Group>;
-  or: Map<string, Group>;
-  not?: Group;
+export interface FilterGroup {
+  leaves: Map<string, FilterParameter>;
+  and: Map<string, FilterGroup>;
+  or: Map<string, FilterGroup>;
+  not?: FilterGroup;
 }
 
-const emptyGroup = (): Group => ({ leaves: new Map(), and: new Map(), or: new Map() });
+const emptyGroup = (): FilterGroup => ({ leaves: new Map(), and: new Map(), or: new Map() });
 const forms = 'filter[field]=value, filter[field][operator]=value or filter[or][0][field]=value';
 
 /**
  * Follows the leading `and`, `or` and `not` segments, and gives the group they name and the segments left.
  */
-function descend(root: Group, { name, segments }: Parameter, limits: Limits): [Group, string[]] {
+function descend(root: FilterGroup, { name, segments }: Parameter, limits: Limits): [FilterGroup, string[]] {
   let group = root;
   let rest = segments;
   for (let depth = 1; ; depth += 1) {
@@ -44,7 +44,7 @@ function descend(root: Group, { name, segments }: Parameter, limits: Limits): [G
     // MongoDB refuses a filter that is nested about 100 deep, and a group costs it up to four levels.
     const most = Math.min(limits.jsonDepth, 16);
     if (depth > most) {
-      throw refusal('limit_exceeded', `Filter groups nest ${most} deep at most.`, { parameter: name });
+      throw apiError('limit_exceeded', `Filter groups nest ${most} deep at most.`, { parameter: name });
     }
     if (word === 'not') {
       group = group.not ??= emptyGroup();
@@ -53,7 +53,7 @@ function descend(root: Group, { name, segments }: Parameter, limits: Limits): [G
     }
     if (!/^\d+$/.test(index)) {
       const detail = `The members of ${word} need numbers, as in filter[${word}][0][field]=value.`;
-      throw refusal('invalid_parameter', detail, { parameter: name });
+      throw apiError('invalid_parameter', detail, { parameter: name });
     }
     const member = group[word].get(index) ?? emptyGroup();
     group[word].set(index, member);
@@ -62,7 +62,7 @@ function descend(root: Group, { name, segments }: Parameter, limits: Limits): [G
   }
 }
 
-export function parseFilterSyntax(parameters: Parameter[], limits: Limits): Group {
+export function parseFilterSyntax(parameters: Parameter[], limits: Limits): FilterGroup {
   const root = emptyGroup();
   let conditions = 0;
   for (const parameter of parameters) {
@@ -70,13 +70,14 @@ export function parseFilterSyntax(parameters: Parameter[], limits: Limits): Grou
     const [group, [field, ...tail]] = descend(root, parameter, limits);
     const marked = isListMark(tail.at(-1));
     const [word = 'eq', ...extra] = marked ? tail.slice(0, -1) : tail;
-    if (!field || extra.length) throw refusal('invalid_parameter', `A filter has the form ${forms}.`, source);
+    if (!field || extra.length)
+      throw apiError('invalid_parameter', `A filter has the form ${forms}.`, source);
     const operator = operators.find((each) => each === word);
     if (!operator) {
       const hint =
         suggest(word, operators) ||
         ` The operators are ${operators.join(', ')}; a nested path is written with dots.`;
-      throw refusal('invalid_parameter', `There is no filter operator ${quote(word)}.${hint}`, source);
+      throw apiError('invalid_parameter', `There is no filter operator ${quote(word)}.${hint}`, source);
     }
 
     const key = `${operator} ${field}`;

@@ -5,7 +5,7 @@ import type { Condition } from '../plan/read.js';
 import { disallow, needsListing, type QueryView } from './allow-list.js';
 import { assertResolves, forEachTarget, isListed, resolveName } from './field-path.js';
 import { linkCondition, valueCondition } from './filter-leaf.js';
-import { parseFilterSyntax, type Group, type Leaf } from './filter-syntax.js';
+import { parseFilterSyntax, type FilterGroup, type FilterParameter } from './filter-syntax.js';
 import type { Parameter } from './query-string.js';
 
 function combine(kind: 'and' | 'or', conditions: (Condition | undefined)[]): Condition | undefined {
@@ -13,7 +13,7 @@ function combine(kind: 'and' | 'or', conditions: (Condition | undefined)[]): Con
   return of.length > 1 ? { kind, of } : of[0];
 }
 
-function isAllowed(view: QueryView, resource: Resource, leaf: Leaf): boolean {
+function isAllowed(view: QueryView, resource: Resource, leaf: FilterParameter): boolean {
   if (!resource.query.filter || isListed(resource.query.filter, resource, leaf.names)) return true;
   const source = { parameter: leaf.parameter };
   assertResolves(view, resource, leaf.names, source);
@@ -25,14 +25,14 @@ function isAllowed(view: QueryView, resource: Resource, leaf: Leaf): boolean {
 function resolveLeaves(
   view: QueryView,
   resource: Resource,
-  leaves: Leaf[],
+  leaves: FilterParameter[],
   depth: number,
   listed: boolean,
 ): Condition | undefined {
   const { limits } = view.catalog.settings;
   const conditions: (Condition | undefined)[] = [];
   // Conditions that share a relationship must hold for the same related resource.
-  const onward = new Map<Relationship, Leaf[]>();
+  const onward = new Map<Relationship, FilterParameter[]>();
 
   for (const leaf of leaves.filter((each) => listed || isAllowed(view, resource, each))) {
     const source = { parameter: leaf.parameter };
@@ -72,8 +72,8 @@ function resolveLeaves(
   return combine('and', conditions);
 }
 
-function resolveGroup(view: QueryView, resource: Resource, group: Group): Condition | undefined {
-  const members = (groups: Map<string, Group>): (Condition | undefined)[] =>
+function resolveGroup(view: QueryView, resource: Resource, group: FilterGroup): Condition | undefined {
+  const members = (groups: Map<string, FilterGroup>): (Condition | undefined)[] =>
     [...groups.values()].map((member) => resolveGroup(view, resource, member));
   const negated = group.not && resolveGroup(view, resource, group.not);
   return combine('and', [

@@ -1,5 +1,5 @@
 /** Content negotiation: https://jsonapi.org/format/1.1/#content-negotiation */
-import { quote, refusal } from '../errors.js';
+import { apiError, quote } from '../errors.js';
 import { atomicExtension, cursorProfile, jsonApi } from '../spec.js';
 
 interface MediaType {
@@ -53,7 +53,7 @@ export function negotiate(accept: string | undefined): { wantsCursors: boolean }
     });
   const usable = offers.filter(({ problem }) => !problem);
   if (offers[0]?.problem && usable.length === 0)
-    throw refusal('not_acceptable', offers[0].problem, { header: 'Accept' });
+    throw apiError('not_acceptable', offers[0].problem, { header: 'Accept' });
   const profiles = usable.flatMap(({ offer }) => urisOf(offer, 'profile'));
   return { wantsCursors: profiles.some((uri) => uri.replace(/\/$/, '') === cursorProfile) };
 }
@@ -67,10 +67,10 @@ export function checkContentType(header: string | undefined, needsJson: boolean)
   const source = { header: 'Content-Type' };
   const [mediaType, ...more] = parseList(header ?? '');
   const problem = mediaType?.type === jsonApi ? objection(mediaType) : undefined;
-  if (problem) throw refusal('unsupported_media_type', problem, source);
+  if (problem) throw apiError('unsupported_media_type', problem, source);
   if (needsJson && (more.length || (mediaType?.type !== jsonApi && mediaType?.type !== 'application/json'))) {
     const given = header ? `not ${quote(header)}` : 'and this request has none';
-    throw refusal(
+    throw apiError(
       'unsupported_media_type',
       `Content-Type must be ${jsonApi} or application/json, ${given}.`,
       source,

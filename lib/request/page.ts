@@ -1,7 +1,7 @@
 /** The `page` parameters, in their three styles. */
 import type { PageStyle, Pagination } from '../catalog/options.js';
 import type { Resource } from '../catalog/types.js';
-import { problem, quote, refusal, refusalOf, suggest, type JsonApiError } from '../errors.js';
+import { apiError, apiErrorOf, errorObject, quote, suggest, type JsonApiError } from '../errors.js';
 import { decodeCursor, type Cursor } from '../plan/cursor.js';
 import type { CursorPage, ListPlan, SortKey } from '../plan/read.js';
 import { cursorProfile, type ErrorObject } from '../spec.js';
@@ -20,12 +20,12 @@ const stylesOf: Record<string, PageStyle[]> = {
 type Given = Map<string, string>;
 
 function invalid(member: string, detail: string): JsonApiError {
-  return refusal('invalid_parameter', detail, { parameter: `page[${member}]` });
+  return apiError('invalid_parameter', detail, { parameter: `page[${member}]` });
 }
 
 /** An error that the Cursor Pagination profile defines. */
 function profileError(error: ErrorObject, type: string): JsonApiError {
-  return refusalOf([{ ...error, links: { type: `${cursorProfile}/${type}` } }]);
+  return apiErrorOf([{ ...error, links: { type: `${cursorProfile}/${type}` } }]);
 }
 
 function membersOf(parameters: Parameter[]): Given {
@@ -35,7 +35,9 @@ function membersOf(parameters: Parameter[]): Given {
     if (segments.length !== 1 || !Object.hasOwn(stylesOf, member)) {
       const known = Object.keys(stylesOf);
       const hint = suggest(member, known) || ` The members of page are ${known.join(', ')}.`;
-      throw refusal('unknown_parameter', `There is no parameter ${quote(name)}.${hint}`, { parameter: name });
+      throw apiError('unknown_parameter', `There is no parameter ${quote(name)}.${hint}`, {
+        parameter: name,
+      });
     }
     if (values.length > 1) throw invalid(member, `${name} is given more than once.`);
     given.set(member, values[0] ?? '');
@@ -68,7 +70,7 @@ function sizeOf(given: Given, member: string, { maxSize }: Pagination): number |
   const size = integer(given, member, 1);
   if (size === undefined || size <= maxSize) return size;
   const parameter = `page[${member}]`;
-  const error = problem(
+  const error = errorObject(
     'invalid_parameter',
     `${parameter} may be ${maxSize} at most.`,
     { parameter },
@@ -86,7 +88,7 @@ function cursorPage(
 ): CursorPage {
   if (sort.some(({ through }) => through.length)) {
     const detail = 'Cursor pages cannot be sorted through a relationship. Use page[number] or page[offset].';
-    throw profileError(problem('invalid_parameter', detail, { parameter: 'sort' }), 'unsupported-sort');
+    throw profileError(errorObject('invalid_parameter', detail, { parameter: 'sort' }), 'unsupported-sort');
   }
   const byPosition = order === 'stored' && sort.length === 0;
   const signature = byPosition
@@ -98,7 +100,7 @@ function cursorPage(
     const decoded = text ? decodeCursor(resource, signature, byPosition ? 2 : sort.length, text) : undefined;
     if (decoded ?? !text) return decoded;
     const detail = `page[${member}] is damaged, or comes from another sort. Take cursors from the links of a page.`;
-    throw refusal('invalid_cursor', detail, { parameter: `page[${member}]` });
+    throw apiError('invalid_cursor', detail, { parameter: `page[${member}]` });
   };
   const [after, before] = [cursor('after'), cursor('before')];
   const size =

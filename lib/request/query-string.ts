@@ -1,8 +1,8 @@
 /** The raw query string as flat parameters, whatever parser the host has set. */
 import qs from 'qs';
 import type { View } from '../catalog/visibility.js';
-import { quote, refusal, suggest } from '../errors.js';
-import type { Parameters } from '../plan/read.js';
+import { apiError, quote, suggest } from '../errors.js';
+import type { QueryParameters } from '../plan/read.js';
 
 export type Family = 'include' | 'fields' | 'sort' | 'filter' | 'page';
 
@@ -26,8 +26,8 @@ function decode(text: string): string | undefined {
   }
 }
 
-export function parseQueryString(search: string): Parameters {
-  const parameters: Parameters = new Map();
+export function parseQueryString(search: string): QueryParameters {
+  const parameters: QueryParameters = new Map();
   if (!search) return parameters;
   let name = '';
   // Pairs are taken from the decoder, before qs nests them: its result drops `__proto__` and reshapes long
@@ -37,7 +37,7 @@ export function parseQueryString(search: string): Parameters {
     if (decoded === undefined) {
       const parameter = part === 'key' ? text : name;
       const detail = `${quote(text)} is not percent-encoded UTF-8. A percent sign is written %25.`;
-      throw refusal('invalid_parameter', detail, { parameter });
+      throw apiError('invalid_parameter', detail, { parameter });
     }
     if (part === 'key') name = decoded;
     const values = parameters.get(name) ?? [];
@@ -62,7 +62,7 @@ export function isHostParameter({ catalog }: View, name: string, accepted: reado
 }
 
 /** Sorts the parameters into families, refusing one that is unknown or that means nothing on this route. */
-export function familiesOf(parameters: Parameters, accepted: readonly Family[], view: View): Families {
+export function familiesOf(parameters: QueryParameters, accepted: readonly Family[], view: View): Families {
   const result: Families = { include: [], fields: [], sort: [], filter: [], page: [] };
   for (const [name, values] of parameters) {
     if (isHostParameter(view, name, accepted)) continue;
@@ -71,21 +71,21 @@ export function familiesOf(parameters: Parameters, accepted: readonly Family[], 
     const brackets = name.slice(base.length);
     const source = { parameter: name };
     if (!family)
-      throw refusal(
+      throw apiError(
         'unknown_parameter',
         `There is no parameter ${quote(name)}.${suggest(base, accepted)}`,
         source,
       );
     if (!accepted.includes(family)) {
       const others = accepted.length ? `only ${accepted.join(', ')}` : 'no parameters';
-      throw refusal(
+      throw apiError(
         'unknown_parameter',
         `${family} means nothing on this route, which takes ${others}.`,
         source,
       );
     }
     if (!/^(\[[^[\]]*\])*$/.test(brackets)) {
-      throw refusal('invalid_parameter', `The brackets in ${quote(name)} do not pair up.`, source);
+      throw apiError('invalid_parameter', `The brackets in ${quote(name)} do not pair up.`, source);
     }
     result[family].push({ name, segments: brackets ? brackets.slice(1, -1).split('][') : [], values });
   }
@@ -101,7 +101,7 @@ export function isListMark(segment: string | undefined): boolean {
 export function namesIn({ name, segments, values }: Parameter, depth: number, example: string): string[] {
   const extra = segments.slice(depth);
   if (segments.length < depth || extra.length > 1 || (extra.length === 1 && !isListMark(extra[0]))) {
-    throw refusal('invalid_parameter', `${quote(name)} must have the form ${example}.`, { parameter: name });
+    throw apiError('invalid_parameter', `${quote(name)} must have the form ${example}.`, { parameter: name });
   }
   return values.flatMap((value) => (value ? value.split(',') : []));
 }

@@ -1,9 +1,9 @@
 /** A route's query string as a plan. */
-import { familyOf } from '../catalog/discriminators.js';
+import { withDiscriminators } from '../catalog/discriminators.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { isLimited, type View } from '../catalog/visibility.js';
-import { quote, refusal } from '../errors.js';
-import type { ListPlan, Parameters, Selection, SortKey } from '../plan/read.js';
+import { apiError, quote } from '../errors.js';
+import type { ListPlan, QueryParameters, Selection, SortKey } from '../plan/read.js';
 import { queryView, type QueryView } from './allow-list.js';
 import { rewriteParameters } from './dialects/nestjs-query.js';
 import { parseFilter } from './filter.js';
@@ -13,7 +13,7 @@ import { parseSelection, selectionInQuery } from './selection.js';
 import { parseSort } from './sort.js';
 
 export interface Query {
-  parameters: Parameters;
+  parameters: QueryParameters;
   /** The `Accept` header asks for the Cursor Pagination profile. */
   wantsCursors: boolean;
 }
@@ -43,14 +43,14 @@ function listOf(
   const given = parseSort(view, resource, families.sort);
   // A virtual's own order may be on a hidden path, whose values have to stay out of cursors.
   const isShown = (path: string): boolean =>
-    familyOf(resource).every(({ attributes }) =>
+    withDiscriminators(resource).every(({ attributes }) =>
       [...attributes.values()].some(
         (field) =>
           field.key === path &&
-          view.sees(field) &&
+          view.canRead(field) &&
           !field.altered &&
           !field.conditional &&
-          !isLimited(field, view.sees) &&
+          !isLimited(field, view.canRead) &&
           field.shape.kind === 'scalar',
       ),
     );
@@ -88,7 +88,7 @@ export function planNothing(view: View, query: Query): void {
 export function planOperations(view: View, { parameters }: Query): void {
   const parameter = [...parameters.keys()].find((name) => !isHostParameter(view, name));
   if (parameter === undefined) return;
-  throw refusal(
+  throw apiError(
     'unknown_parameter',
     'Operations take no query string. Put include and fields in the params of an operation.',
     { parameter },
@@ -125,7 +125,7 @@ export function planLinkage(
   const stray = selection.include?.find(({ name }) => name !== relationship.name);
   if (stray) {
     const detail = `On this route each include path starts with "${relationship.name}", not ${quote(stray.name)}.`;
-    throw refusal('invalid_parameter', detail, selection.source);
+    throw apiError('invalid_parameter', detail, selection.source);
   }
   const list = paged ? listOf(noting, relationship.targets[0], families, query, relationship) : undefined;
   return { selection, ignored: noting.ignored, list };

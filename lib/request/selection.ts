@@ -1,12 +1,12 @@
 /** `include` and `fields`, from a query string or an operation's `params`. */
-import { familyOf } from '../catalog/discriminators.js';
+import { withDiscriminators } from '../catalog/discriminators.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { visibleNames } from '../catalog/visibility.js';
-import { overLimit, quote, refusal, suggest } from '../errors.js';
+import { apiError, overLimit, quote, suggest } from '../errors.js';
 import type { IncludeNode, Selection } from '../plan/read.js';
 import type { ErrorSource } from '../spec.js';
 import { disallow, type QueryView } from './allow-list.js';
-import { unknownMember } from './field-path.js';
+import { unknownFieldOfType } from './field-path.js';
 import { namesIn, type Families } from './query-string.js';
 
 export interface SelectionInput {
@@ -31,12 +31,16 @@ function stepsOf(view: QueryView, roots: Resource[], path: string, source: Error
   let types = roots;
   return path.split('.').map((name) => {
     const owners = types;
-    const all = owners.flatMap(familyOf).flatMap(({ relationships }) => [...relationships.values()]);
-    const relationships = all.filter((relationship) => relationship.name === name && view.sees(relationship));
+    const all = owners
+      .flatMap(withDiscriminators)
+      .flatMap(({ relationships }) => [...relationships.values()]);
+    const relationships = all.filter(
+      (relationship) => relationship.name === name && view.canRead(relationship),
+    );
     if (relationships.length === 0) {
       const owner = owners.map(({ type }) => `"${type}"`).join(' or ');
-      const hint = suggest(name, visibleNames(all, view.sees));
-      throw refusal(
+      const hint = suggest(name, visibleNames(all, view.canRead));
+      throw apiError(
         'unknown_field',
         `The type ${owner} has no relationship ${quote(name)} to include.${hint}`,
         source,
@@ -80,7 +84,7 @@ function parseInclude(
     if (limited) {
       const max = limited.query.maxIncludeDepth;
       const detail = `${quote(path)} is too deep: "${limited.type}" includes ${String(max)} levels at most (maxIncludeDepth).`;
-      throw refusal('limit_exceeded', detail, source, { limit: 'maxIncludeDepth', max });
+      throw apiError('limit_exceeded', detail, source, { limit: 'maxIncludeDepth', max });
     }
     if (!isAllowed(view, steps, source)) continue;
 
@@ -100,7 +104,7 @@ function parseFields(view: QueryView, given: SelectionInput['fields']): Selectio
   for (const { type, names, source } of given) {
     const resource = byType.get(type);
     if (!resource)
-      throw refusal(
+      throw apiError(
         'unknown_type',
         `There is no type ${quote(type)}.${suggest(type, byType.keys())}`,
         source,
@@ -110,8 +114,8 @@ function parseFields(view: QueryView, given: SelectionInput['fields']): Selectio
 
     // `id` and `type` always come out, so asking for them is harmless.
     for (const name of names.filter((each) => each !== 'id' && each !== 'type')) {
-      const member = resource.attributes.get(name) ?? resource.relationships.get(name);
-      if (!member || !view.sees(member)) throw unknownMember(view, resource, name, source);
+      const field = resource.attributes.get(name) ?? resource.relationships.get(name);
+      if (!field || !view.canRead(field)) throw unknownFieldOfType(view, resource, name, source);
       if (resource.query.fields?.includes(name) === false) disallow(view, resource, 'fields', name, source);
       else fieldset.add(name);
     }
@@ -166,5 +170,5 @@ export function requireFields(roots: Resource[], { followed, fields }: Selection
   const lacking = types.find((resource) => resource.query.requireFields && !fields.has(resource));
   if (!lacking) return;
   const parameter = `fields[${lacking.type}]`;
-  throw refusal('invalid_parameter', `Name the fields to return, as in ${parameter}=a,b.`, { parameter });
+  throw apiError('invalid_parameter', `Name the fields to return, as in ${parameter}=a,b.`, { parameter });
 }

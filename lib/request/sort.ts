@@ -1,6 +1,6 @@
 /** The `sort` parameter. */
 import type { Resource } from '../catalog/types.js';
-import { overLimit, quote, refusal } from '../errors.js';
+import { apiError, overLimit, quote } from '../errors.js';
 import type { SortKey } from '../plan/read.js';
 import { disallow, needsListing, type QueryView } from './allow-list.js';
 import { isListed, resolveName } from './field-path.js';
@@ -41,12 +41,12 @@ function resolveKey(view: QueryView, root: Resource, text: string): SortKey | un
       }
       const { path, many, masked, scalars } = resolved.value;
       if (scalars.length) return { through, path, descending, many, masked };
-      throw refusal('invalid_parameter', `${quote(text)} is made of parts. Sort on one of them.`, source);
+      throw apiError('invalid_parameter', `${quote(text)} is made of parts. Sort on one of them.`, source);
     }
     const { targets } = resolved.relationship;
     const target = targets.at(0);
     if (!target || targets.length > 1) {
-      throw refusal(
+      throw apiError(
         'invalid_parameter',
         `${quote(text)} leads to several types, so it cannot be sorted on.`,
         source,
@@ -68,7 +68,7 @@ export function sortPath({ through, path }: SortKey): string {
 export function parseSort(view: QueryView, resource: Resource, parameters: Parameter[]): SortKey[] {
   const texts = parameters.flatMap((parameter) => namesIn(parameter, 0, 'sort=a,-b'));
   if (texts.length > mostKeys)
-    throw refusal('limit_exceeded', `sort takes ${mostKeys} fields at most.`, source);
+    throw apiError('limit_exceeded', `sort takes ${mostKeys} fields at most.`, source);
   const keys = texts.flatMap((text) => resolveKey(view, resource, text) ?? []);
   // A field can break no tie of its own.
   return keys.filter((key, index) => keys.findIndex((other) => sortPath(other) === sortPath(key)) === index);

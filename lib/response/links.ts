@@ -1,7 +1,7 @@
 /** The URLs in a response. */
 import type { Relationship, Resource } from '../catalog/types.js';
 import { encodeCursor } from '../plan/cursor.js';
-import type { CursorPage, ListPlan, OffsetPage, Parameters } from '../plan/read.js';
+import type { CursorPage, ListPlan, OffsetPage, QueryParameters } from '../plan/read.js';
 import type { PageFacts } from '../plan/result.js';
 import type { Links } from '../spec.js';
 
@@ -9,7 +9,7 @@ import type { Links } from '../spec.js';
 export interface Here {
   /** Without the query string. */
   url: string;
-  parameters: Parameters;
+  parameters: QueryParameters;
 }
 
 function encodeSegment(text: string): string {

@@ -1,8 +1,8 @@
 /** Rows as resource objects. */
-import { encodeFields } from '../attributes/encode.js';
+import { encodeAttributes } from '../attributes/encode.js';
 import type { Catalog, Relationship } from '../catalog/types.js';
-import { sightOf, type Sight } from '../catalog/visibility.js';
-import type { Link, Row } from '../plan/result.js';
+import { visibilityOn, type FieldVisibility } from '../catalog/visibility.js';
+import type { ResourceRef, Row } from '../plan/result.js';
 import type { Linkage, RelationshipObject, ResourceObject } from '../spec.js';
 import { relationshipLinks, resourceUrl } from './links.js';
 
@@ -12,19 +12,20 @@ export interface Style {
   base: string;
   /** Whether resources and relationships have links. */
   links: boolean;
-  sees: Sight;
+  canRead: FieldVisibility;
   catalog: Catalog;
 }
 
-export function renderLinkage({ many }: Relationship, links: Link[]): Linkage {
+export function renderLinkage({ many }: Relationship, links: ResourceRef[]): Linkage {
   const identifiers = links.map(({ resource, id }) => ({ type: resource.type, id }));
   return many ? identifiers : (identifiers[0] ?? null);
 }
 
-export function renderResource(row: Row, { base, links, sees, catalog }: Style): ResourceObject {
-  const { resource, id, snapshot, shown } = row;
+export function renderResource(row: Row, { base, links, canRead, catalog }: Style): ResourceObject {
+  const { resource, id, record, shown } = row;
   const attributes =
-    row.sent ?? encodeFields(shown.attributes, snapshot.shown, snapshot.stored, sightOf(sees, snapshot));
+    row.sent ??
+    encodeAttributes(shown.attributes, record.shown, record.stored, visibilityOn(canRead, record));
   if (row.counts) for (const [field, count] of row.counts) attributes[field.name] = count;
   const object: ResourceObject = { type: resource.type, id, attributes };
   // A link is a promise that a GET will answer.

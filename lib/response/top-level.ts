@@ -101,7 +101,7 @@ export function renderMany(
 
 export function renderRelationship(
   relationship: Relationship,
-  { links, included }: LinkageResult,
+  { refs: links, included }: LinkageResult,
   style: Style,
   around: Frame,
 ): DataDocument<Linkage> {

@@ -3,8 +3,8 @@ import type { Request } from 'express';
 import type { ClientSession, Connection, Document } from 'mongoose';
 import type { Filter, Values } from '../bson/types.js';
 import type { Catalog, Resource } from '../catalog/types.js';
-import type { Sight } from '../catalog/visibility.js';
-import { refusal, type JsonApiError } from '../errors.js';
+import type { FieldVisibility } from '../catalog/visibility.js';
+import { apiError, type JsonApiError } from '../errors.js';
 import type { SaveTarget } from '../mongoose/document-writes.js';
 import type { Operation } from '../plan/operation.js';
 import { standsOutsideTransactions } from './db/collection-info.js';
@@ -14,11 +14,11 @@ export interface Caller {
   /** Skips `scope`, `authorize`, `readable` and `writable`. */
   trusted: boolean;
   atomic: boolean;
-  sees: Sight;
+  canRead: FieldVisibility;
 }
 
 /** What lasts for the whole request. */
-export interface Job {
+export interface RequestState {
   catalog: Catalog;
   caller: Caller;
   /** On the `performance.now()` clock. */
@@ -58,8 +58,8 @@ export interface Shortcuts {
 }
 
 /** What lasts for one attempt. A retry starts again from nothing but the job. */
-export interface Work extends Readonly<Pick<Job, 'catalog' | 'caller'>> {
-  readonly job: Job;
+export interface OperationState extends Readonly<Pick<RequestState, 'catalog' | 'caller'>> {
+  readonly request: RequestState;
   readonly transaction?: { session: ClientSession; connection: Connection; started: boolean; wrote?: true };
   /** Answers of `scope` and `authorize`, by action and type. They last for one operation. */
   readonly scopes: Map<string, Promise<Scope | undefined>>;
@@ -76,7 +76,7 @@ export interface Work extends Readonly<Pick<Job, 'catalog' | 'caller'>> {
   batch?: Shortcuts;
 }
 
-export function startJob(catalog: Catalog, caller: Caller, writes: boolean): Job {
+export function startRequest(catalog: Catalog, caller: Caller, writes: boolean): RequestState {
   return {
     catalog,
     caller,
@@ -88,8 +88,11 @@ export function startJob(catalog: Catalog, caller: Caller, writes: boolean): Job
   };
 }
 
-export function startWork(job: Job, transaction?: Work['transaction']): Work {
-  const { catalog, caller } = job;
+export function startWork(
+  request: RequestState,
+  transaction?: OperationState['transaction'],
+): OperationState {
+  const { catalog, caller } = request;
   const state = {
     scopes: new Map(),
     authorized: new Set<string>(),
@@ -97,26 +100,26 @@ export function startWork(job: Job, transaction?: Work['transaction']): Work {
     afterCommit: [],
     cascaded: new Map(),
   };
-  return { job, catalog, caller, transaction, ...state, included: 0, relatedIds: 0, subdocuments: 0 };
+  return { request, catalog, caller, transaction, ...state, included: 0, relatedIds: 0, subdocuments: 0 };
 }
 
 export function outcomeUnknown(): JsonApiError {
-  return refusal(
+  return apiError(
     'outcome_unknown',
     'The database did not confirm the write, which may or may not have been stored. Read the resource before sending it again.',
   );
 }
 
-export function outOfTime({ catalog }: Job): JsonApiError {
+export function outOfTime({ catalog }: RequestState): JsonApiError {
   const max = catalog.settings.limits.timeoutMs;
   const detail = `The database did not finish within ${max} ms (limits.timeoutMs). Nothing was changed.`;
-  return refusal('timeout', detail, undefined, { limit: 'timeoutMs', max });
+  return apiError('timeout', detail, undefined, { limit: 'timeoutMs', max });
 }
 
 /** The milliseconds left. With none left it throws, which also stops work whose request has been answered. */
-export function timeLeft(job: Job): number {
-  const left = Math.ceil(job.deadline - performance.now());
-  if (left <= 0 || job.abandoned) throw outOfTime(job);
+export function timeLeft(request: RequestState): number {
+  const left = Math.ceil(request.deadline - performance.now());
+  if (left <= 0 || request.abandoned) throw outOfTime(request);
   return left;
 }
 
@@ -124,7 +127,7 @@ export function timeLeft(job: Job): number {
  * The transaction's session. A read from another client, or from a capped or time-series collection, stays
  * outside it.
  */
-export function sessionFor({ transaction }: Work, resource: Resource): ClientSession | undefined {
+export function sessionFor({ transaction }: OperationState, resource: Resource): ClientSession | undefined {
   if (!transaction || transaction.connection.getClient() !== resource.model.db.getClient()) return undefined;
   if (standsOutsideTransactions(resource)) return undefined;
   transaction.started = true;
@@ -135,12 +138,12 @@ export function sessionFor({ transaction }: Work, resource: Resource): ClientSes
  * Runs independent steps: together, except in a transaction, where queries on the session must not overlap.
  */
 export async function mapSteps<Item, Result>(
-  work: Work,
+  state: OperationState,
   items: Item[],
   step: (item: Item) => Promise<Result>,
 ): Promise<Result[]> {
   const results: Result[] = [];
-  if (work.transaction ?? items.length < 2) {
+  if (state.transaction ?? items.length < 2) {
     for (const item of items) results.push(await step(item));
     return results;
   }

@@ -2,7 +2,7 @@
  * Checks the names in a resource's allow-lists, where a misspelt one would only show as a refused request.
  */
 import { quote, setupError, suggest } from '../../errors.js';
-import { familyOf } from '../discriminators.js';
+import { withDiscriminators } from '../discriminators.js';
 import type { ResourceOptions } from '../options.js';
 import type { Resource } from '../types.js';
 
@@ -12,14 +12,14 @@ function flawIn(
   [name = '', ...rest]: string[],
   relationshipsOnly: boolean,
 ): string | undefined {
-  const family = types.flatMap(familyOf);
+  const allTypes = types.flatMap(withDiscriminators);
   const attributes = relationshipsOnly
     ? []
-    : ['id', ...family.flatMap((type) => [...type.attributes.keys()])];
-  const targets = family.flatMap(({ relationships }) => relationships.get(name)?.targets ?? []);
+    : ['id', ...allTypes.flatMap((type) => [...type.attributes.keys()])];
+  const targets = allTypes.flatMap(({ relationships }) => relationships.get(name)?.targets ?? []);
   if (targets.length) return rest.length ? flawIn(targets, rest, relationshipsOnly) : undefined;
   if (attributes.includes(name)) return undefined;
-  const known = [...attributes, ...family.flatMap(({ relationships }) => [...relationships.keys()])];
+  const known = [...attributes, ...allTypes.flatMap(({ relationships }) => [...relationships.keys()])];
   return `${quote(name)} is not the public name of a ${relationshipsOnly ? 'relationship' : 'field'} that is served.${suggest(name, known)}`;
 }
 

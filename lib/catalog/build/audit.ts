@@ -3,7 +3,7 @@ import type { Schema } from 'mongoose';
 import { setupError } from '../../errors.js';
 import { schemaInternals, schemasWithin, typeChain, typesOf } from '../../mongoose/schema.js';
 import { objectsIn } from '../paths.js';
-import type { AuditFinding, Catalog, Field, Resource } from '../types.js';
+import type { Attribute, AuditFinding, Catalog, Resource } from '../types.js';
 import { optionsAt, withoutMapKeys, type Blueprint } from './policy.js';
 import { nestedReferences, referenceAt } from './relationships.js';
 import { isSecretName } from './secret-names.js';
@@ -15,7 +15,7 @@ type Check = (
 ) => Pick<AuditFinding, 'field' | 'message'>[];
 
 /** The fields that some caller reads, at any depth. */
-function readableFields(fields: Iterable<Field>, found = new Set<Field>()): Field[] {
+function readableFields(fields: Iterable<Attribute>, found = new Set<Attribute>()): Attribute[] {
   for (const field of fields) {
     if (!field.readable || found.has(field)) continue;
     found.add(field);

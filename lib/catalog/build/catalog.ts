@@ -5,12 +5,12 @@ import { quote, setupError } from '../../errors.js';
 import { isModel, type AnyModel } from '../../mongoose/schema.js';
 import { checkMongoose } from '../../mongoose/self-check.js';
 import type { Models } from '../definition.js';
-import { familyOf } from '../discriminators.js';
-import { actions, type ResourceOptions, type RouterOptions, type Settings } from '../options.js';
-import type { Catalog, Resource } from '../types.js';
+import { withDiscriminators } from '../discriminators.js';
+import { actions, type ResourceOptions, type RouterOptions } from '../options.js';
+import type { Catalog, Resource, Settings } from '../types.js';
 import { checkAllowLists } from './allow-lists.js';
 import { audit, raiseFindings } from './audit.js';
-import { addInverseMembers, addStoredMembers, checkNamedPaths } from './fields.js';
+import { addInverseFields, addStoredFields, checkNamedPaths } from './fields.js';
 import { blankLocations, indexedPathsOf } from './indexed-paths.js';
 import { isRoutePath } from './naming.js';
 import type { Blueprint } from './policy.js';
@@ -53,11 +53,11 @@ function collectModels(models: Models): Map<AnyModel, ResourceOptions> {
 }
 
 function blueprintOf(
-  { model, traits }: Resource,
+  { model, features }: Resource,
   layers: Blueprint['layers'],
   settings: Settings,
 ): Blueprint {
-  const findings = traits.transforms ? probeToJson(model) : undefined;
+  const findings = features.transforms ? probeToJson(model) : undefined;
   if (findings?.answers === 0 && !layers.some(({ options }) => options.expose)) {
     throw setupError(
       `the toJSON of ${model.modelName} throws on sample documents, so the fields it hides cannot be learnt. ` +
@@ -130,16 +130,16 @@ function checkActions(resource: Resource, options: ResourceOptions): void {
   }
   checkHookActions(
     options.hooks,
-    familyOf(resource).flatMap((member) => [...member.actions.keys()]),
+    withDiscriminators(resource).flatMap((member) => [...member.actions.keys()]),
     modelName,
   );
 }
 
-function needsDocuments({ traits, attributes, relationships }: Resource): boolean {
+function needsDocuments({ features, attributes, relationships }: Resource): boolean {
   return (
-    traits.transforms ||
-    traits.initHooks ||
-    traits.resultHooks ||
+    features.transforms ||
+    features.initHooks ||
+    features.resultHooks ||
     [...attributes.values()].some(
       (field) => (field.computed && field.readable) ?? typeof field.count?.match === 'function',
     ) ||
@@ -195,17 +195,17 @@ export function buildCatalog(models: Models, options: RouterOptions): Catalog {
 
   for (const resource of blueprints.keys()) register(resource, catalog);
   checkPaths(catalog);
-  for (const [resource, blueprint] of blueprints) addStoredMembers(resource, blueprint, catalog);
-  for (const [resource, blueprint] of blueprints) addInverseMembers(resource, blueprint, catalog);
+  for (const [resource, blueprint] of blueprints) addStoredFields(resource, blueprint, catalog);
+  for (const [resource, blueprint] of blueprints) addInverseFields(resource, blueprint, catalog);
   for (const [resource, blueprint] of blueprints) {
-    const family = familyOf(resource);
+    const types = withDiscriminators(resource);
     checkNamedPaths(
       blueprint,
-      family.flatMap((member) => blueprints.get(member) ?? []),
+      types.flatMap((member) => blueprints.get(member) ?? []),
     );
     checkActions(resource, blueprint.layers.at(-1)?.options ?? {});
     checkAllowLists(resource, blueprint.layers.at(-1)?.options ?? {});
-    resource.hydrated = family.some(needsDocuments);
+    resource.hydrated = types.some(needsDocuments);
     resource.deselected = [...new Set(blueprint.deselected)];
     resource.hiddenRequired = blueprint.hiddenRequired;
     // An index may also reach into a map or a Mixed value.

@@ -11,7 +11,7 @@ import {
   typesOf,
   type AnyModel,
 } from '../../mongoose/schema.js';
-import type { Traits } from '../types.js';
+import type { ModelFeatures } from '../types.js';
 
 /** The options that a schema's `toJSON()` runs with. */
 export function toJsonOptions(base: Mongoose, schema: Schema): Values {
@@ -50,7 +50,7 @@ function hasGettersOrVirtuals(schema: Schema, isRoot: boolean): boolean {
   );
 }
 
-export function traitsOf(model: AnyModel): Traits {
+export function featuresOf(model: AnyModel): ModelFeatures {
   const { base } = model;
   const schema = model.schema as Schema;
   const schemas = [...schemasWithin(schema)];

@@ -2,19 +2,24 @@
 import { quote, setupError, suggest } from '../../errors.js';
 import { typeInternals } from '../../mongoose/schema.js';
 import { isMemberName } from '../../spec.js';
-import { familyOf } from '../discriminators.js';
+import { withDiscriminators } from '../discriminators.js';
 import type { OnDelete } from '../options.js';
-import { fieldsWithin, objectsIn } from '../paths.js';
-import type { Catalog, Field, InverseRelationship, Member, Relationship, Resource } from '../types.js';
+import { attributesWithin, objectsIn } from '../paths.js';
+import type { Attribute, Catalog, Field, InverseRelationship, Relationship, Resource } from '../types.js';
 import { fieldName } from './naming.js';
 import { optionsAt, type Blueprint } from './policy.js';
 import { inversesOf, nestedReferences, referenceAt } from './relationships.js';
-import { topLevelFields } from './shapes.js';
+import { topLevelAttributes } from './shapes.js';
 
 /** Names a member and adds it, refusing a name that JSON:API forbids or that is taken. */
-function add(resource: Resource, member: Field | Relationship, blueprint: Blueprint, catalog: Catalog): void {
+function add(
+  resource: Resource,
+  field: Attribute | Relationship,
+  blueprint: Blueprint,
+  catalog: Catalog,
+): void {
   const { modelName } = resource.model;
-  const path = member.name;
+  const path = field.name;
   // A subtype keeps the names of the paths it inherits, such as `vehicleType`.
   const declarer = blueprint.layers.find(({ model }) => model.schema.pathType(path) !== 'adhocOrUndefined');
   const name =
@@ -30,11 +35,11 @@ function add(resource: Resource, member: Field | Relationship, blueprint: Bluepr
       `${modelName}.${rival.path} and ${modelName}.${path} are both named ${quote(name)}. ${fix}`,
     );
 
-  member.name = name;
-  if ('kind' in member) resource.relationships.set(name, member);
-  else resource.attributes.set(name, member);
-  for (const each of 'kind' in member ? [member] : fieldsWithin(member)) {
-    if (each.readRules.length + each.whereRules.length) catalog.readGuarded.push({ resource, member: each });
+  field.name = name;
+  if ('kind' in field) resource.relationships.set(name, field);
+  else resource.attributes.set(name, field);
+  for (const each of 'kind' in field ? [field] : attributesWithin(field)) {
+    if (each.readRules.length + each.whereRules.length) catalog.readGuarded.push({ resource, field: each });
     if (each.whereRules.length) resource.whereGuarded.push(each);
     if (each.writeRules.length) resource.writeGuarded.push(each);
   }
@@ -50,9 +55,9 @@ function onDeleteAt(blueprint: Blueprint, path: string, catalog: Catalog): OnDel
 }
 
 /** Adds the attributes and the stored relationships. */
-export function addStoredMembers(resource: Resource, blueprint: Blueprint, catalog: Catalog): void {
+export function addStoredFields(resource: Resource, blueprint: Blueprint, catalog: Catalog): void {
   const { model } = resource;
-  const fields = topLevelFields(blueprint);
+  const fields = topLevelAttributes(blueprint);
   const referring = new Set<string>();
 
   for (const [path, schemaType] of Object.entries(model.schema.paths)) {
@@ -67,7 +72,7 @@ export function addStoredMembers(resource: Resource, blueprint: Blueprint, catal
     }
     if (reference.refPath) resource.joinPaths.add(reference.refPath);
     const field = fields.find(({ key }) => key === path);
-    const hidden: Member = {
+    const hidden: Field = {
       name: path,
       path,
       readable: false,
@@ -108,24 +113,24 @@ export function addStoredMembers(resource: Resource, blueprint: Blueprint, catal
 }
 
 /** The members from the top of a resource down to a schema path, or `undefined` if one is hidden. */
-function membersAlong(resource: Resource, path: string): Member[] | undefined {
+function fieldsAlong(resource: Resource, path: string): Field[] | undefined {
   if (path === '_id') return [];
   const [top, ...rest] = path.split('.');
   const relationship = [...resource.relationships.values()].find((each) => each.path === path);
   if (relationship) return [relationship];
   let field = [...resource.attributes.values()].find(({ key }) => key === top);
-  const members = [field];
+  const fields = [field];
   for (const key of rest) {
     if (field?.shape.kind === 'mixed' || field?.shape.kind === 'map') break;
     field = field && objectsIn(field.shape).flatMap((shape) => shape.fields.get(key) ?? [])[0];
-    members.push(field);
+    fields.push(field);
   }
-  return members.every((member) => member !== undefined) ? members : undefined;
+  return fields.every((member) => member !== undefined) ? fields : undefined;
 }
 
-function countField(relationship: InverseRelationship): Field {
+function countAttribute(relationship: InverseRelationship): Attribute {
   const { name, path, readable, readRules, whereRules } = relationship;
-  const member: Member = {
+  const field: Field = {
     name,
     path,
     readable,
@@ -136,7 +141,7 @@ function countField(relationship: InverseRelationship): Field {
     conditional: false,
   };
   return {
-    ...member,
+    ...field,
     key: path,
     shape: { kind: 'mixed', custom: false },
     altered: true,
@@ -145,38 +150,38 @@ function countField(relationship: InverseRelationship): Field {
 }
 
 /** Adds the inverse relationships and their counts, once every resource has its stored members. */
-export function addInverseMembers(resource: Resource, blueprint: Blueprint, catalog: Catalog): void {
+export function addInverseFields(resource: Resource, blueprint: Blueprint, catalog: Catalog): void {
   for (const { relationship, count, named } of inversesOf(blueprint, catalog.resources)) {
     const [target] = relationship.targets;
     // An inverse tells the values that it is joined on, so it is as visible as they are unless it is named.
-    const local = membersAlong(resource, relationship.local.path);
-    const foreign = membersAlong(target, relationship.foreign.path);
+    const local = fieldsAlong(resource, relationship.local.path);
+    const foreign = fieldsAlong(target, relationship.foreign.path);
     if (!named) {
       if (!local || !foreign) continue;
       const joined = [...local, ...foreign];
-      if (joined.some((member) => !member.readable || member.conditional)) continue;
-      relationship.readRules.push(...joined.flatMap((member) => member.readRules));
+      if (joined.some((field) => !field.readable || field.conditional)) continue;
+      relationship.readRules.push(...joined.flatMap((field) => field.readRules));
     }
-    relationship.whereRules.push(...(local ?? []).flatMap((member) => member.whereRules));
-    relationship.foreignGuards = familyOf(target).flatMap((type) =>
-      (membersAlong(type, relationship.foreign.path) ?? [])
+    relationship.whereRules.push(...(local ?? []).flatMap((field) => field.whereRules));
+    relationship.foreignGuards = withDiscriminators(target).flatMap((type) =>
+      (fieldsAlong(type, relationship.foreign.path) ?? [])
         .filter(({ whereRules }) => whereRules.length)
-        .map((member) => ({ resource: type, member })),
+        .map((field) => ({ resource: type, field })),
     );
     resource.joinPaths.add(relationship.local.path);
     target.joinPaths.add(relationship.foreign.path);
-    add(resource, count ? countField(relationship) : relationship, blueprint, catalog);
+    add(resource, count ? countAttribute(relationship) : relationship, blueprint, catalog);
   }
 }
 
 /** Refuses an option that names no path: a misspelt `hidden` would leave a field open. */
-export function checkNamedPaths(blueprint: Blueprint, family: Blueprint[]): void {
+export function checkNamedPaths(blueprint: Blueprint, blueprints: Blueprint[]): void {
   const { fields = {}, expose = [] } = blueprint.layers.at(-1)?.options ?? {};
-  const visited = family.flatMap((member) => [...member.visited]);
+  const visited = blueprints.flatMap((member) => [...member.visited]);
   for (const path of [...Object.keys(fields), ...expose]) {
-    const declared = family.some(({ model }) => ['real', 'nested'].includes(model.schema.pathType(path)));
+    const declared = blueprints.some(({ model }) => ['real', 'nested'].includes(model.schema.pathType(path)));
     const isId = path === '_id' && expose.includes(path) && !(path in fields);
-    if (visited.includes(path) || isId || (declared && isUnderHidden(path, family))) continue;
+    if (visited.includes(path) || isId || (declared && isUnderHidden(path, blueprints))) continue;
     throw setupError(
       `the options of ${blueprint.model.modelName} name ${quote(path)}, which is not a path that can be configured: ` +
         `a path of the schema, or a top-level virtual.${suggest(path, visited)}`,
@@ -185,10 +190,10 @@ export function checkNamedPaths(blueprint: Blueprint, family: Blueprint[]): void
 }
 
 /** The walk stops at a hidden path, so the paths inside one are never visited. */
-function isUnderHidden(path: string, family: Blueprint[]): boolean {
+function isUnderHidden(path: string, blueprints: Blueprint[]): boolean {
   const parent = path.slice(0, Math.max(0, path.lastIndexOf('.')));
   return (
     parent !== '' &&
-    family.every(({ model }) => !['Mixed', 'Map'].includes(model.schema.paths[parent]?.instance ?? ''))
+    blueprints.every(({ model }) => !['Mixed', 'Map'].includes(model.schema.paths[parent]?.instance ?? ''))
   );
 }

@@ -9,9 +9,9 @@ import {
   type AnyModel,
 } from '../../mongoose/schema.js';
 import type { FieldOptions, ResourceOptions, Rule } from '../options.js';
-import type { Member, WriteMode } from '../types.js';
+import type { Field, WriteMode } from '../types.js';
 import { isIndexedWithoutNull, type IndexedPaths } from './indexed-paths.js';
-import type { Findings } from './to-json-probe.js';
+import type { ToJsonFindings } from './to-json-probe.js';
 
 /** All that is known of one model while its resource is described. */
 export interface Blueprint {
@@ -19,7 +19,7 @@ export interface Blueprint {
   /** The options of the base resource, if any, then the resource's own. */
   layers: { model: AnyModel; options: ResourceOptions }[];
   /** Undefined when `toJSON` only copies. */
-  findings: Findings | undefined;
+  findings: ToJsonFindings | undefined;
   /** Each path that was asked about, to find the options that name none. */
   visited: Set<string>;
   deselected: string[];
@@ -92,7 +92,7 @@ export interface PathFacts {
 }
 
 /** The rules of one path, or `undefined` if it is hidden. */
-export function memberAt(blueprint: Blueprint, path: string, facts: PathFacts = {}): Member | undefined {
+export function fieldAt(blueprint: Blueprint, path: string, facts: PathFacts = {}): Field | undefined {
   const { findings } = blueprint;
   const { schemaType, managed = false, structural = false } = facts;
   const options = optionsAt(blueprint, path);

@@ -5,11 +5,11 @@ import { scalarFor } from '../../bson/scalars.js';
 import type { Scalar, Values } from '../../bson/types.js';
 import { setupError } from '../../errors.js';
 import { isModel, schemaInternals, typeChain, typeInternals, type AnyModel } from '../../mongoose/schema.js';
-import type { InverseRelationship, Member, Resource, StoredRelationship } from '../types.js';
-import { memberAt, optionsAt, type Blueprint } from './policy.js';
+import type { Field, InverseRelationship, Resource, StoredRelationship } from '../types.js';
+import { fieldAt, optionsAt, type Blueprint } from './policy.js';
 
 type Getter = (this: unknown, document: unknown, path?: string) => unknown;
-export type Reference = Omit<StoredRelationship, keyof Member | 'onDelete'>;
+export type Reference = Omit<StoredRelationship, keyof Field | 'onDelete'>;
 
 /**
  * The served resource that a `ref` names, looked up as Mongoose does: on the model's own connection first.
@@ -127,8 +127,8 @@ export function inversesOf(
   return Object.entries(schemaInternals(model.schema as Schema).virtuals).flatMap(([path, { options }]) => {
     if (options.foreignField === undefined || path.includes('.')) return [];
     const named = optionsAt(blueprint, path).length > 0;
-    const member = memberAt(blueprint, path);
-    if (!member || (options.count && !named)) return [];
+    const field = fieldAt(blueprint, path);
+    if (!field || (options.count && !named)) return [];
 
     const [ref, localField, foreignField] = [options.ref, options.localField, options.foreignField].map(
       (option) => constantOf(option, path),
@@ -145,7 +145,7 @@ export function inversesOf(
     const local = localField === 'id' && !model.schema.paths.id ? '_id' : localField;
     const populate = (options.options ?? {}) as Values;
     const relationship: InverseRelationship = {
-      ...member,
+      ...field,
       kind: 'inverse',
       many: !options.justOne,
       targets: [target],

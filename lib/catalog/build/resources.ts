@@ -12,11 +12,10 @@ import {
   type Hooks,
   type ResourceDefaults,
   type ResourceOptions,
-  type Settings,
   type Switch,
 } from '../options.js';
-import type { BoundHook, Resource, Rules } from '../types.js';
-import { traitsOf } from './features.js';
+import type { BoundHook, Resource, Rules, Settings } from '../types.js';
+import { featuresOf } from './features.js';
 import { collectionName, isRoutePath } from './naming.js';
 
 const idTypes = ['ObjectId', 'String', 'Number', 'Int32', 'BigInt', 'UUID'];
@@ -129,7 +128,7 @@ export function describeResource(model: AnyModel, layers: ResourceOptions[], set
     referrers: [],
     subtypes: new Map(),
     discriminator: mapping && { key: mapping.key, value: mapping.isRoot ? undefined : mapping.value },
-    traits: traitsOf(model),
+    features: featuresOf(model),
     hydrated: false,
     deselected: [],
     joinPaths: new Set(mapping ? [mapping.key] : []),

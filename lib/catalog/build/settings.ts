@@ -8,8 +8,8 @@ import {
   type Pagination,
   type ResourceOptions,
   type RouterOptions,
-  type Settings,
 } from '../options.js';
+import type { Settings } from '../types.js';
 
 const defaultLimits: Limits = {
   bodyBytes: 5 * 1024 * 1024,

@@ -4,12 +4,12 @@ import { keyText, scalarFor } from '../../bson/scalars.js';
 import { setupError } from '../../errors.js';
 import { constantDefault, schemaInternals, typeChain, typeInternals } from '../../mongoose/schema.js';
 import { isMemberName } from '../../spec.js';
-import type { Field, Member, ObjectShape, Shape } from '../types.js';
+import type { Attribute, Field, ObjectShape, Shape } from '../types.js';
 import { hasGetter, toJsonOptions } from './features.js';
-import { memberAt, optionsAt, type Blueprint } from './policy.js';
+import { fieldAt, optionsAt, type Blueprint } from './policy.js';
 
 /** Where in the tree the walk is. */
-interface Place {
+interface SchemaPosition {
   blueprint: Blueprint;
   schema: Schema;
   /** The path of the (sub)document from the root, with a dot at its end; empty at the root. */
@@ -20,7 +20,7 @@ interface Place {
 
 const anyJson: Shape = { kind: 'mixed', custom: false };
 
-function subdocumentShape(schema: Schema, path: string, place: Place): ObjectShape {
+function subdocumentShape(schema: Schema, path: string, place: SchemaPosition): ObjectShape {
   const known = place.ancestors.get(schema);
   if (known) return known;
   const shape: ObjectShape = { kind: 'object', fields: new Map(), subdocument: true };
@@ -30,7 +30,7 @@ function subdocumentShape(schema: Schema, path: string, place: Place): ObjectSha
     root: `${path}.`,
     ancestors: new Map(place.ancestors).set(schema, shape),
   };
-  for (const field of fieldsUnder('', inner)) shape.fields.set(field.name, field);
+  for (const field of attributesUnder('', inner)) shape.fields.set(field.name, field);
 
   const { discriminators, discriminatorMapping } = schemaInternals(schema);
   if (discriminators && discriminatorMapping?.isRoot) {
@@ -43,7 +43,7 @@ function subdocumentShape(schema: Schema, path: string, place: Place): ObjectSha
   return shape;
 }
 
-function shapeOf(type: SchemaType, path: string, place: Place): Shape {
+function shapeOf(type: SchemaType, path: string, place: SchemaPosition): Shape {
   const internals = typeInternals(type);
   const item = internals.getEmbeddedSchemaType();
   if (item && type.instance === 'Map') return { kind: 'map', value: shapeOf(item, `${path}.$*`, place) };
@@ -67,25 +67,25 @@ function shapeOf(type: SchemaType, path: string, place: Place): Shape {
     : { kind: 'mixed', custom: type.instance !== 'Mixed' };
 }
 
-function storedField(member: Member, type: SchemaType, place: Place): Field {
+function storedAttribute(field: Field, type: SchemaType, place: SchemaPosition): Attribute {
   const { blueprint, schema } = place;
   const { options } = typeInternals(type);
   const runsGetters = [schema, blueprint.model.schema as Schema].some(
     (each) => toJsonOptions(blueprint.model.base, each).getters,
   );
   return {
-    ...member,
-    key: member.name,
-    shape: shapeOf(type, member.path, place),
+    ...field,
+    key: field.name,
+    shape: shapeOf(type, field.path, place),
     fallback: constantDefault(type),
     altered:
-      (blueprint.findings?.altered.has(member.path) ?? false) ||
+      (blueprint.findings?.altered.has(field.path) ?? false) ||
       typeof options.transform === 'function' ||
       (runsGetters && typeChain(type).some(hasGetter)),
   };
 }
 
-function pathField(local: string, place: Place): Field | undefined {
+function pathAttribute(local: string, place: SchemaPosition): Attribute | undefined {
   const { blueprint, schema, root } = place;
   const { options, $timestamps, discriminatorMapping } = schemaInternals(schema);
   const type = schema.paths[local];
@@ -93,10 +93,10 @@ function pathField(local: string, place: Place): Field | undefined {
   if (local === options.versionKey || (isKey && !root)) return undefined;
 
   const managed = local === $timestamps?.createdAt || local === $timestamps?.updatedAt;
-  const member = memberAt(blueprint, root + local, { schemaType: type, managed, structural: isKey });
+  const member = fieldAt(blueprint, root + local, { schemaType: type, managed, structural: isKey });
   if (!member) return undefined;
-  if (type) return storedField(member, type, place);
-  const fields = new Map(fieldsUnder(`${local}.`, place).map((field) => [field.name, field]));
+  if (type) return storedAttribute(member, type, place);
+  const fields = new Map(attributesUnder(`${local}.`, place).map((field) => [field.name, field]));
   // A nested object is only a prefix of its paths, so it is hidden when they all are.
   if (fields.size === 0) return undefined;
   const readable = member.readable && [...fields.values()].some((field) => field.readable);
@@ -113,7 +113,7 @@ function pathField(local: string, place: Place): Field | undefined {
 }
 
 /** A virtual, or a key that a transform adds. It is served if `toJSON` gives it or the options name it. */
-function computedField(local: string, place: Place): Field | undefined {
+function computedAttribute(local: string, place: SchemaPosition): Attribute | undefined {
   const { blueprint, schema, root } = place;
   const { findings, model } = blueprint;
   const path = root + local;
@@ -130,17 +130,17 @@ function computedField(local: string, place: Place): Field | undefined {
   if (!inJson && !(named && virtual && !root && !local.includes('.'))) return undefined;
 
   const settable = Boolean(virtual?.setters.length);
-  const member = memberAt(blueprint, path, { managed: !settable });
-  if (!member) return undefined;
+  const field = fieldAt(blueprint, path, { managed: !settable });
+  if (!field) return undefined;
   return {
-    ...member,
+    ...field,
     // A setter can reach any path, hidden ones too, so writing through one is opted into.
-    mode: settable && !named ? 'readOnly' : member.mode,
-    readable: member.readable && (inJson || Boolean(virtual?.getters.length)),
+    mode: settable && !named ? 'readOnly' : field.mode,
+    readable: field.readable && (inJson || Boolean(virtual?.getters.length)),
     conditional: virtual
       ? (findings?.withheld.has(path) ?? false) && inJson
       : outputs < (findings?.answers ?? 0),
-    key: member.name,
+    key: field.name,
     shape: anyJson,
     altered: true,
     computed: inJson ? 'toJSON' : 'getter',
@@ -148,7 +148,7 @@ function computedField(local: string, place: Place): Field | undefined {
 }
 
 /** The fields directly under a nested path of a schema, or with `prefix` empty, under the schema itself. */
-function fieldsUnder(prefix: string, place: Place): Field[] {
+function attributesUnder(prefix: string, place: SchemaPosition): Attribute[] {
   const { blueprint, schema, root } = place;
   const { virtuals, aliases } = schemaInternals(schema);
   const children = (paths: string[], parent: string): string[] => [
@@ -168,21 +168,21 @@ function fieldsUnder(prefix: string, place: Place): Field[] {
     return !isId && isMemberName(key) && !stored.includes(key) && !hasOwnRules;
   });
   return [
-    ...stored.flatMap((key) => pathField(prefix + key, place) ?? []),
-    ...computed.flatMap((key) => computedField(prefix + key, place) ?? []),
+    ...stored.flatMap((key) => pathAttribute(prefix + key, place) ?? []),
+    ...computed.flatMap((key) => computedAttribute(prefix + key, place) ?? []),
   ];
 }
 
 /** The top-level fields of a model that are not hidden, still under their schema names. */
-export function topLevelFields(blueprint: Blueprint): Field[] {
+export function topLevelAttributes(blueprint: Blueprint): Attribute[] {
   const schema = blueprint.model.schema as Schema;
-  const fields = fieldsUnder('', { blueprint, schema, root: '', ancestors: new Map() });
+  const fields = attributesUnder('', { blueprint, schema, root: '', ancestors: new Map() });
 
   // An alias is a second name for its path, which has the rules of both.
-  const aliases = Object.entries(schemaInternals(schema).aliases).flatMap(([alias, path]): Field[] => {
+  const aliases = Object.entries(schemaInternals(schema).aliases).flatMap(([alias, path]): Attribute[] => {
     const field = fields.find(({ key }) => key === path);
     const wanted = (blueprint.findings?.added.has(alias) ?? false) || optionsAt(blueprint, alias).length > 0;
-    const member = wanted ? memberAt(blueprint, alias) : undefined;
+    const member = wanted ? fieldAt(blueprint, alias) : undefined;
     return field && member ? [{ ...field, name: alias }] : [];
   });
   return [...fields, ...aliases];

@@ -17,7 +17,7 @@ import { probeDocument, storedValues } from '../../mongoose/document.js';
 import { schemaInternals, typeInternals, type AnyModel } from '../../mongoose/schema.js';
 
 /** Findings by schema path. The values of a map are at `path.$*`. */
-export interface Findings {
+export interface ToJsonFindings {
   /** Paths that were in a probe and in its output. */
   kept: Set<string>;
   /** Paths that were in a probe and not in its output. */
@@ -103,7 +103,13 @@ function sampleValues(schema: Schema, prefix: string, outer: Sampling): Values {
   return values;
 }
 
-function compare(given: unknown, shown: unknown, path: string, findings: Findings, maps: Set<string>): void {
+function compare(
+  given: unknown,
+  shown: unknown,
+  path: string,
+  findings: ToJsonFindings,
+  maps: Set<string>,
+): void {
   const members = entriesOf(given);
   if (isList(given) && isList(shown) && shown.length === given.length) {
     given.forEach((item, index) => {
@@ -152,8 +158,8 @@ function withheldVirtuals(model: AnyModel, values: Values, shown: Values): strin
 }
 
 /** Probes with every path set, then with each path in turn given another value or none. */
-export function probeToJson(model: AnyModel): Findings {
-  const findings: Findings = {
+export function probeToJson(model: AnyModel): ToJsonFindings {
+  const findings: ToJsonFindings = {
     kept: new Set(),
     removed: new Set(),
     altered: new Set(),

@@ -2,9 +2,9 @@
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { pascalCase } from '../names.js';
 import { isDeletable, isLinkable } from '../view.js';
-import type { Draft, Part } from './components.js';
+import type { OpenApiDraft, Part } from './components.js';
 import { anyObject, anyOf, arrayOf, closed, object, oneText, text } from './json-schema.js';
-import { anyResource, jsonapiObject } from './read-shapes.js';
+import { anyResource, jsonapiSchema } from './read-shapes.js';
 import { idSchema } from './values.js';
 import { lid, linkageInput, reference, resourceInput } from './write-shapes.js';
 
@@ -20,7 +20,7 @@ function targeted(members: Record<string, Part>, ref: Part): Part {
   ]);
 }
 
-function params({ catalog, components }: Draft): Part | undefined {
+function params({ catalog, components }: OpenApiDraft): Part | undefined {
   if (!catalog.settings.operations.proposals) return undefined;
   return components.ref('schemas', 'OperationParams', () => {
     const names = anyOf([arrayOf(text), text]);
@@ -29,7 +29,7 @@ function params({ catalog, components }: Draft): Part | undefined {
   });
 }
 
-function findBy({ components }: Draft): Part {
+function findBy({ components }: OpenApiDraft): Part {
   return components.ref('schemas', 'FindBy', () => ({
     description: 'The key: names of fields whose values are in `data`, the id, or values of its own.',
     anyOf: [
@@ -40,7 +40,7 @@ function findBy({ components }: Draft): Part {
   }));
 }
 
-function linkOperation(draft: Draft, resource: Resource, relationship: Relationship): Part {
+function linkOperation(draft: OpenApiDraft, resource: Resource, relationship: Relationship): Part {
   const build = (): Part => {
     const owner = { type: oneText(resource.type), relationship: oneText(relationship.name) };
     const ref = anyOf([
@@ -58,7 +58,7 @@ function linkOperation(draft: Draft, resource: Resource, relationship: Relations
   );
 }
 
-function operationsOn(draft: Draft, resource: Resource): Part[] {
+function operationsOn(draft: OpenApiDraft, resource: Resource): Part[] {
   const { enabled, relationships } = resource;
   const ref = (): Part => reference(draft, [resource], true);
   const data = (write: 'create' | 'update'): Part =>
@@ -96,7 +96,7 @@ function operationsOn(draft: Draft, resource: Resource): Part[] {
 }
 
 /** Gives `undefined` when every write is switched off. */
-export function atomicRequest(draft: Draft): Part | undefined {
+export function atomicRequest(draft: OpenApiDraft): Part | undefined {
   const { catalog, components } = draft;
   const operations = catalog.resources.flatMap((resource) => operationsOn(draft, resource));
   if (operations.length === 0) return undefined;
@@ -107,7 +107,7 @@ export function atomicRequest(draft: Draft): Part | undefined {
   );
 }
 
-export function atomicResponse(draft: Draft): Part {
+export function atomicResponse(draft: OpenApiDraft): Part {
   const { proposals } = draft.catalog.settings.operations;
   const result = draft.components.ref('schemas', 'AtomicResult', () =>
     object({
@@ -119,6 +119,6 @@ export function atomicResponse(draft: Draft): Part {
     }),
   );
   return draft.components.ref('schemas', 'AtomicResponse', () =>
-    object({ 'atomic:results': arrayOf(result), jsonapi: jsonapiObject }, ['atomic:results']),
+    object({ 'atomic:results': arrayOf(result), jsonapi: jsonapiSchema }, ['atomic:results']),
   );
 }

@@ -10,7 +10,7 @@ import { claimName, pascalCase } from '../names.js';
 export type Part = Record<string, unknown>;
 type Section = 'schemas' | 'parameters' | 'responses';
 
-export interface Draft extends View {
+export interface OpenApiDraft extends View {
   components: Components;
 }
 

@@ -2,7 +2,7 @@
 import type { View } from '../../catalog/visibility.js';
 import { encodePath, endpointsOf, idSegment } from '../endpoints.js';
 import { camelCase, claimName } from '../names.js';
-import { Components, type Draft, type Part } from './components.js';
+import { Components, type OpenApiDraft, type Part } from './components.js';
 import { atomicOperation, operationOf } from './operations.js';
 import { idSchema } from './values.js';
 
@@ -20,7 +20,7 @@ const description =
   'This API follows JSON:API 1.1. A response may leave out any field. A request may also send back the ' +
   'read-only fields that it read, unchanged. The application may check values further than is described here.';
 
-function pathsOf(draft: Draft): OpenApiDocument['paths'] {
+function pathsOf(draft: OpenApiDraft): OpenApiDocument['paths'] {
   const { resources, settings } = draft.catalog;
   const paths: OpenApiDocument['paths'] = {};
   const ids = new Set<string>();

@@ -3,7 +3,7 @@ import type { Scalar } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { pascalCase } from '../names.js';
 import { filterFields, relatedFilterFields, type QueryField } from '../query-names.js';
-import { stemOf, type Draft, type Part } from './components.js';
+import { stemOf, type OpenApiDraft, type Part } from './components.js';
 import { anyOf, closed, object, text } from './json-schema.js';
 import { scalarSchemas } from './values.js';
 
@@ -17,7 +17,7 @@ function commaList(item: Scalar | undefined): Part {
   return { ...text, pattern: one && `^${one}(,${one})*$`, description: 'One value, or a comma list.' };
 }
 
-function operatorsFor({ catalog }: Draft, { scalar, ids, many }: QueryField): Part {
+function operatorsFor({ catalog }: OpenApiDraft, { scalar, ids, many }: QueryField): Part {
   const list = commaList(scalar ?? ids);
   const value = scalar ? scalarSchemas[scalar.name] : list;
   const isOrdered = scalar !== undefined && scalar.name !== 'Boolean' && scalar.name !== 'Buffer';
@@ -39,7 +39,7 @@ function operatorsFor({ catalog }: Draft, { scalar, ids, many }: QueryField): Pa
   });
 }
 
-function operatorsSchema(draft: Draft, field: QueryField): Part {
+function operatorsSchema(draft: OpenApiDraft, field: QueryField): Part {
   const kind = `${field.scalar?.name ?? `${field.ids?.name ?? ''}Link`}${field.many ? 'List' : ''}Filter`;
   return draft.components.ref('schemas', kind, () => operatorsFor(draft, field));
 }
@@ -50,7 +50,7 @@ function numbered(group: Part): Part {
 }
 
 /** Conditions that all hold: for each field a value or its operators, and further groups. */
-function groupSchema(draft: Draft, resource: Resource, fields: QueryField[]): Part {
+function groupSchema(draft: OpenApiDraft, resource: Resource, fields: QueryField[]): Part {
   return draft.components.of(resource, 'FilterGroup', () => {
     const group = groupSchema(draft, resource, fields);
     const conditions = fields.map((field): [string, Part] => [
@@ -66,7 +66,7 @@ function groupSchema(draft: Draft, resource: Resource, fields: QueryField[]): Pa
   });
 }
 
-export function filterParameters(draft: Draft, resource: Resource): Part[] {
+export function filterParameters(draft: OpenApiDraft, resource: Resource): Part[] {
   const fields = [...filterFields(draft, resource), ...relatedFilterFields(draft, resource)];
   const parameter = (name: string, describe: () => Part): Part =>
     draft.components.ref(

@@ -1,12 +1,12 @@
 /** Each endpoint as an OpenAPI operation. */
 import type { Json } from '../../bson/types.js';
-import { familyOf } from '../../catalog/discriminators.js';
+import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { atomicExtension, jsonApi } from '../../spec.js';
 import type { Endpoint } from '../endpoints.js';
 import { isDeletable, type Write } from '../view.js';
 import { atomicRequest, atomicResponse } from './atomic.js';
-import type { Draft, Part } from './components.js';
+import type { OpenApiDraft, Part } from './components.js';
 import { filterSyntax } from './filters.js';
 import { anyOf, arrayOf, nullable, object } from './json-schema.js';
 import { header, listing, selecting, selectingLinked } from './parameters.js';
@@ -14,7 +14,7 @@ import {
   anyResource,
   collectionDocument,
   dataDocument,
-  linkage,
+  linkageSchema,
   resourceDocument,
   resourceOfTypes,
 } from './read-shapes.js';
@@ -22,7 +22,7 @@ import { atomicExample, inputExample } from './request-examples.js';
 import { answer, failures } from './responses.js';
 import { inputsFor, linkageInput, reference } from './write-shapes.js';
 
-export interface Operation {
+export interface OpenApiOperation {
   description?: string;
   parameters: Part[];
   requestBody?: Part;
@@ -41,7 +41,7 @@ function documentBody(data: Part, example?: Json): Part {
 }
 
 /** `listed` is the type that can be filtered, sorted and paged, if there is one. */
-function read(draft: Draft, parameters: Part[], document: Part, listed?: Resource): Operation {
+function read(draft: OpenApiDraft, parameters: Part[], document: Part, listed?: Resource): OpenApiOperation {
   return {
     description: listed && filterSyntax,
     parameters: [...parameters, ...(listed ? listing(draft, listed) : []), ...header(draft, 'If-None-Match')],
@@ -54,11 +54,11 @@ function read(draft: Draft, parameters: Part[], document: Part, listed?: Resourc
 }
 
 function write(
-  draft: Draft,
+  draft: OpenApiDraft,
   parameters: Part[],
   requestBody: Part | undefined,
-  responses: Operation['responses'],
-): Operation {
+  responses: OpenApiOperation['responses'],
+): OpenApiOperation {
   return {
     parameters: [...parameters, ...header(draft, 'Idempotency-Key')],
     requestBody,
@@ -66,7 +66,7 @@ function write(
   };
 }
 
-function writeOne(draft: Draft, resource: Resource, kind: Write): Operation {
+function writeOne(draft: OpenApiDraft, resource: Resource, kind: Write): OpenApiOperation {
   const document = resourceDocument(draft, resource);
   const putCreates = resource.enabled.has('create') && ['allow', 'require'].includes(resource.clientIds);
   return write(
@@ -86,14 +86,19 @@ function writeOne(draft: Draft, resource: Resource, kind: Write): Operation {
   );
 }
 
-function bulkBody({ catalog }: Draft, item: Part, example?: Json): Part {
+function bulkBody({ catalog }: OpenApiDraft, item: Part, example?: Json): Part {
   return documentBody(
     { ...arrayOf(item), maxItems: catalog.settings.limits.operations },
     example && [example],
   );
 }
 
-function writeMany(draft: Draft, resource: Resource, status: 200 | 201, ...kinds: Write[]): Operation {
+function writeMany(
+  draft: OpenApiDraft,
+  resource: Resource,
+  status: 200 | 201,
+  ...kinds: Write[]
+): OpenApiOperation {
   const item = anyOf(kinds.flatMap((kind) => inputsFor(draft, resource, kind)));
   const shown = kinds.find((kind) => resource.enabled.has(kind));
   const requestBody = bulkBody(draft, item, shown && inputExample(draft, resource, shown));
@@ -102,7 +107,7 @@ function writeMany(draft: Draft, resource: Resource, status: 200 | 201, ...kinds
   });
 }
 
-function related(draft: Draft, { targets, many }: Relationship): Operation {
+function related(draft: OpenApiDraft, { targets, many }: Relationship): OpenApiOperation {
   const listed = many && targets.length === 1 ? targets[0] : undefined;
   const one = resourceOfTypes(draft, targets);
   const document = listed
@@ -111,7 +116,7 @@ function related(draft: Draft, { targets, many }: Relationship): Operation {
   return read(draft, selecting(draft, targets, true), document, listed);
 }
 
-function action(draft: Draft, resource: Resource): Operation {
+function action(draft: OpenApiDraft, resource: Resource): OpenApiOperation {
   const returned = dataDocument(draft, anyOf([anyResource(draft), arrayOf(anyResource(draft))]));
   return {
     description: 'The body is any JSON. Send `{}` if the action reads none.',
@@ -122,7 +127,7 @@ function action(draft: Draft, resource: Resource): Operation {
   };
 }
 
-export function operationOf(draft: Draft, endpoint: Endpoint): Operation {
+export function operationOf(draft: OpenApiDraft, endpoint: Endpoint): OpenApiOperation {
   const { resource } = endpoint;
   switch (endpoint.kind) {
     case 'list':
@@ -144,7 +149,7 @@ export function operationOf(draft: Draft, endpoint: Endpoint): Operation {
     case 'bulkUpsert':
       return writeMany(draft, resource, 200, 'create', 'update');
     case 'bulkDelete': {
-      const item = reference(draft, familyOf(resource).filter(isDeletable), false);
+      const item = reference(draft, withDiscriminators(resource).filter(isDeletable), false);
       return write(draft, [], bulkBody(draft, item), { 204: noContent });
     }
     case 'related':
@@ -153,7 +158,7 @@ export function operationOf(draft: Draft, endpoint: Endpoint): Operation {
       const { relationship } = endpoint;
       const listed =
         relationship.kind === 'inverse' && relationship.many ? relationship.targets[0] : undefined;
-      const document = dataDocument(draft, linkage(draft, relationship));
+      const document = dataDocument(draft, linkageSchema(draft, relationship));
       return read(draft, selectingLinked(draft, resource, relationship), document, listed);
     }
     case 'addLinks':
@@ -162,7 +167,11 @@ export function operationOf(draft: Draft, endpoint: Endpoint): Operation {
       const { relationship } = endpoint;
       const parameters = [...selectingLinked(draft, resource, relationship), ...header(draft, 'If-Match')];
       return write(draft, parameters, documentBody(linkageInput(draft, relationship, false)), {
-        200: answer('The linkage as it is now.', dataDocument(draft, linkage(draft, relationship)), 'ETag'),
+        200: answer(
+          'The linkage as it is now.',
+          dataDocument(draft, linkageSchema(draft, relationship)),
+          'ETag',
+        ),
         ...((draft.catalog.settings.strict || relationship.whereRules.length > 0) && {
           204: { description: 'Changed, for a caller who may not read it.' },
         }),
@@ -171,7 +180,7 @@ export function operationOf(draft: Draft, endpoint: Endpoint): Operation {
   }
 }
 
-export function atomicOperation(draft: Draft): Operation | undefined {
+export function atomicOperation(draft: OpenApiDraft): OpenApiOperation | undefined {
   const request = atomicRequest(draft);
   if (!request) return undefined;
   const mediaType = `${jsonApi};ext="${atomicExtension}"`;

@@ -3,10 +3,10 @@ import type { Relationship, Resource } from '../../catalog/types.js';
 import { visibleNames } from '../../catalog/visibility.js';
 import { pascalCase } from '../names.js';
 import { fieldNames, includePaths, relationshipsOf, sortKeys } from '../query-names.js';
-import { stemOf, type Draft, type Part } from './components.js';
+import { stemOf, type OpenApiDraft, type Part } from './components.js';
 import { filterParameters } from './filters.js';
 import { arrayOf, text } from './json-schema.js';
-import { familiesOf } from './read-shapes.js';
+import { typesWithSubtypes } from './read-shapes.js';
 
 /** A comma list. With `pattern`, `names` are only some of those that it takes, and so cannot be an enum. */
 function nameList(name: string, purpose: string, names: string[], pattern?: string): Part {
@@ -40,10 +40,10 @@ function includeList(types: Resource[], paths: string[]): Part {
   );
 }
 
-function fieldsets(draft: Draft, primary: Resource[], others: Resource[], reading: boolean): Part[] {
-  return familiesOf([...primary, ...others]).map((resource) => {
+function fieldsets(draft: OpenApiDraft, primary: Resource[], others: Resource[], reading: boolean): Part[] {
+  return typesWithSubtypes([...primary, ...others]).map((resource) => {
     const required =
-      reading && resource.query.requireFields === true && familiesOf(primary).includes(resource);
+      reading && resource.query.requireFields === true && typesWithSubtypes(primary).includes(resource);
     const names = fieldNames(draft, resource);
     const build = (): Part => ({
       ...nameList(`fields[${resource.type}]`, 'The only fields to show', names.length ? names : ['id']),
@@ -61,7 +61,7 @@ function fieldsets(draft: Draft, primary: Resource[], others: Resource[], readin
 /**
  * `include` and `fields`, for primary data of the given types. Only a read can be made to name its fields.
  */
-export function selecting(draft: Draft, types: Resource[], reading: boolean): Part[] {
+export function selecting(draft: OpenApiDraft, types: Resource[], reading: boolean): Part[] {
   const paths = types.flatMap((type) => includePaths(draft, type));
   const included = relationshipsOf(draft, types).filter(({ name }) => paths.includes(name));
   const [only] = types.length === 1 ? types : [];
@@ -73,12 +73,16 @@ export function selecting(draft: Draft, types: Resource[], reading: boolean): Pa
 }
 
 /** The same for a relationship's own route, where each include path starts with its name. */
-export function selectingLinked(draft: Draft, owner: Resource, { name, targets }: Relationship): Part[] {
+export function selectingLinked(
+  draft: OpenApiDraft,
+  owner: Resource,
+  { name, targets }: Relationship,
+): Part[] {
   const paths = includePaths(draft, owner).filter((path) => `${path}.`.startsWith(`${name}.`));
   return paths.length ? [includeList([owner], paths), ...fieldsets(draft, [], targets, false)] : [];
 }
 
-function paging({ catalog, components }: Draft): Part[] {
+function paging({ catalog, components }: OpenApiDraft): Part[] {
   const { defaultSize, maxSize } = catalog.settings.pagination;
   const size = { type: 'integer', minimum: 1, maximum: maxSize };
   const members: [string, Part, string][] = [
@@ -100,10 +104,10 @@ function paging({ catalog, components }: Draft): Part[] {
 }
 
 /** `sort`, `page` and `filter`. */
-export function listing(draft: Draft, resource: Resource): Part[] {
+export function listing(draft: OpenApiDraft, resource: Resource): Part[] {
   const keys = sortKeys(draft, resource);
-  const members = [...resource.attributes.values(), ...resource.relationships.values()];
-  const pattern = `^-?${pathPattern(['id', ...visibleNames(members, draft.sees)])}`;
+  const fields = [...resource.attributes.values(), ...resource.relationships.values()];
+  const pattern = `^-?${pathPattern(['id', ...visibleNames(fields, draft.canRead)])}`;
   const sort = (): Part =>
     nameList(
       'sort',
@@ -133,7 +137,7 @@ const headers = {
   },
 };
 
-export function header({ catalog, components }: Draft, name: keyof typeof headers): Part[] {
+export function header({ catalog, components }: OpenApiDraft, name: keyof typeof headers): Part[] {
   if (name === 'Idempotency-Key' && !catalog.settings.idempotency) return [];
   return [components.ref('parameters', pascalCase(name), () => ({ name, in: 'header', ...headers[name] }))];
 }

@@ -1,41 +1,41 @@
 /** The schemas of what is answered: resource objects, linkage and the documents around them. */
-import { familyOf } from '../../catalog/discriminators.js';
+import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { visibleRelationships } from '../view.js';
-import type { Draft, Part } from './components.js';
+import type { OpenApiDraft, Part } from './components.js';
 import { anyObject, anyOf, arrayOf, nullable, object, oneText, text } from './json-schema.js';
 import { fieldSchema, idSchema } from './values.js';
 
 const whole = { type: 'integer', minimum: 0 };
 const flag = { type: 'boolean' };
-export const jsonapiObject = object({ version: text }, ['version']);
+export const jsonapiSchema = object({ version: text }, ['version']);
 
-export function familiesOf(types: Resource[]): Resource[] {
-  return [...new Set(types.flatMap(familyOf))];
+export function typesWithSubtypes(types: Resource[]): Resource[] {
+  return [...new Set(types.flatMap(withDiscriminators))];
 }
 
-function links({ components }: Draft): Part {
+function links({ components }: OpenApiDraft): Part {
   return components.ref('schemas', 'Links', () => {
     const page = nullable(text);
     return object({ self: text, related: text, first: text, prev: page, next: page, last: text });
   });
 }
 
-export function identifier({ components }: Draft, resource: Resource): Part {
+export function identifier({ components }: OpenApiDraft, resource: Resource): Part {
   return components.of(resource, 'Identifier', () =>
     object({ type: oneText(resource.type), id: idSchema(resource.id) }, ['type', 'id']),
   );
 }
 
-export function linkage(draft: Draft, { targets, many }: Relationship): Part {
-  const one = anyOf(familiesOf(targets).map((target) => identifier(draft, target)));
+export function linkageSchema(draft: OpenApiDraft, { targets, many }: Relationship): Part {
+  const one = anyOf(typesWithSubtypes(targets).map((target) => identifier(draft, target)));
   return many ? arrayOf(one) : nullable(one);
 }
 
 /** No field is required: a sparse fieldset, a `readable` rule or the model's `toJSON` may leave any out. */
-function resourceObject(draft: Draft, resource: Resource): Part {
+function resourceObject(draft: OpenApiDraft, resource: Resource): Part {
   const attributes = (): Part => {
-    const fields = [...resource.attributes.values()].filter((field) => draft.sees(field));
+    const fields = [...resource.attributes.values()].filter((field) => draft.canRead(field));
     const place = { draft, resource, written: false };
     return object(Object.fromEntries(fields.map((field) => [field.name, fieldSchema(field, place)])));
   };
@@ -43,7 +43,7 @@ function resourceObject(draft: Draft, resource: Resource): Part {
     const own = draft.catalog.settings.links ? links(draft) : undefined;
     const relationships = visibleRelationships(draft, resource).map((each): [string, Part] => [
       each.name,
-      object({ data: linkage(draft, each), links: own }),
+      object({ data: linkageSchema(draft, each), links: own }),
     ]);
     const members = {
       type: oneText(resource.type),
@@ -57,25 +57,25 @@ function resourceObject(draft: Draft, resource: Resource): Part {
   });
 }
 
-export function resourceOfTypes(draft: Draft, types: Resource[]): Part {
-  return anyOf(familiesOf(types).map((resource) => resourceObject(draft, resource)));
+export function resourceOfTypes(draft: OpenApiDraft, types: Resource[]): Part {
+  return anyOf(typesWithSubtypes(types).map((resource) => resourceObject(draft, resource)));
 }
 
 /** The types that have routes, and those that their relationships lead to. */
-function reachableTypes(draft: Draft): Resource[] {
-  const found = new Set(familiesOf([...draft.catalog.byPath.values()]));
+function reachableTypes(draft: OpenApiDraft): Resource[] {
+  const found = new Set(typesWithSubtypes([...draft.catalog.byPath.values()]));
   for (const resource of found) {
     const targets = visibleRelationships(draft, resource).flatMap((relationship) => relationship.targets);
-    for (const target of familiesOf(targets)) found.add(target);
+    for (const target of typesWithSubtypes(targets)) found.add(target);
   }
   return [...found];
 }
 
-export function anyResource(draft: Draft): Part {
+export function anyResource(draft: OpenApiDraft): Part {
   return draft.components.ref('schemas', 'Resource', () => resourceOfTypes(draft, reachableTypes(draft)));
 }
 
-export function dataDocument(draft: Draft, data: Part): Part {
+export function dataDocument(draft: OpenApiDraft, data: Part): Part {
   const meta = draft.components.ref('schemas', 'Meta', () => ({
     additionalProperties: draft.catalog.settings.meta && true,
     ...object({
@@ -89,22 +89,22 @@ export function dataDocument(draft: Draft, data: Part): Part {
     }),
   }));
   const included = arrayOf(anyResource(draft));
-  return object({ data, included, links: links(draft), meta, jsonapi: jsonapiObject }, ['data']);
+  return object({ data, included, links: links(draft), meta, jsonapi: jsonapiSchema }, ['data']);
 }
 
-export function resourceDocument(draft: Draft, resource: Resource): Part {
+export function resourceDocument(draft: OpenApiDraft, resource: Resource): Part {
   return draft.components.of(resource, 'Document', () =>
     dataDocument(draft, resourceOfTypes(draft, [resource])),
   );
 }
 
-export function collectionDocument(draft: Draft, resource: Resource): Part {
+export function collectionDocument(draft: OpenApiDraft, resource: Resource): Part {
   return draft.components.of(resource, 'Collection', () =>
     dataDocument(draft, arrayOf(resourceOfTypes(draft, [resource]))),
   );
 }
 
-export function errorDocument({ components }: Draft): Part {
+export function errorDocument({ components }: OpenApiDraft): Part {
   const error = (): Part => {
     const source = object({ pointer: text, parameter: text, header: text });
     const members = { status: text, code: text, title: text, detail: text, source };
@@ -116,7 +116,7 @@ export function errorDocument({ components }: Draft): Part {
     ]);
   };
   return components.ref('schemas', 'ErrorDocument', () =>
-    object({ errors: arrayOf(components.ref('schemas', 'ErrorObject', error)), jsonapi: jsonapiObject }, [
+    object({ errors: arrayOf(components.ref('schemas', 'ErrorObject', error)), jsonapi: jsonapiSchema }, [
       'errors',
     ]),
   );

@@ -3,7 +3,7 @@ import { STATUS_CODES } from 'node:http';
 import { errorCodes } from '../../errors.js';
 import { jsonApi } from '../../spec.js';
 import { pascalCase } from '../names.js';
-import type { Draft, Part } from './components.js';
+import type { OpenApiDraft, Part } from './components.js';
 import { text } from './json-schema.js';
 import { errorDocument } from './read-shapes.js';
 
@@ -21,7 +21,7 @@ export function answer(
 }
 
 /** The errors that a route is most likely to give, and a default for the rest, the host's own among them. */
-export function failures(draft: Draft, statuses: number[]): Record<string, Part> {
+export function failures(draft: OpenApiDraft, statuses: number[]): Record<string, Part> {
   const failure = (name: string, description: string): Part =>
     draft.components.ref('responses', name, () => answer(description, errorDocument(draft)));
   const named = statuses.map((status): [number, Part] => {

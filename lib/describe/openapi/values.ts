@@ -1,17 +1,17 @@
 /** The JSON Schema of an attribute's value. */
 import { absentValue } from '../../attributes/encode.js';
 import type { Scalar, ScalarName } from '../../bson/types.js';
-import { fieldsWithin } from '../../catalog/paths.js';
-import type { Field, ObjectShape, Resource, Shape } from '../../catalog/types.js';
+import { attributesWithin } from '../../catalog/paths.js';
+import type { Attribute, ObjectShape, Resource, Shape } from '../../catalog/types.js';
 import { constraintsOf, isRequired, needsValue } from '../constraints.js';
 import { pascalCase } from '../names.js';
 import { isSettable } from '../view.js';
-import { stemOf, type Draft, type Part } from './components.js';
+import { stemOf, type OpenApiDraft, type Part } from './components.js';
 import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
 
 /** Where a value stands. One that is written is written whole, so its members are required in each kind of write. */
-export interface Place {
-  draft: Draft;
+export interface SchemaContext {
+  draft: OpenApiDraft;
   resource: Resource;
   written: boolean;
   /** It is in an update, which takes a masked value back as it was read. */
@@ -62,16 +62,16 @@ function scalarSchema({ scalar, schemaType }: Extract<Shape, { kind: 'scalar' }>
   return base.type === 'string' ? base : { ...base, minimum: min, maximum: max };
 }
 
-function objectSchema(shape: ObjectShape, place: Place, kind?: [key: string, value: string]): Part {
+function objectSchema(shape: ObjectShape, place: SchemaContext, kind?: [key: string, value: string]): Part {
   const { draft, written } = place;
   const fields = [...shape.fields.values()].filter((field) =>
-    written ? isSettable(draft, field, 'create') : draft.sees(field),
+    written ? isSettable(draft, field, 'create') : draft.canRead(field),
   );
   const properties = Object.fromEntries([
     ...fields.map((field): [string, Part] => [field.name, fieldSchema(field, place)]),
     ...(kind ? [[kind[0], oneText(kind[1])] as const] : []),
   ]);
-  const isAlwaysRead = ({ readRules, whereRules, conditional }: Field): boolean =>
+  const isAlwaysRead = ({ readRules, whereRules, conditional }: Attribute): boolean =>
     readRules.length + whereRules.length === 0 && !conditional;
   const required = fields
     .filter((field) => needsValue(draft, field) && (written || isAlwaysRead(field)))
@@ -80,10 +80,10 @@ function objectSchema(shape: ObjectShape, place: Place, kind?: [key: string, val
 }
 
 /** A subdocument has a name, because its schema may contain itself. */
-function subdocumentSchema(shape: ObjectShape, path: string, place: Place): Part {
+function subdocumentSchema(shape: ObjectShape, path: string, place: SchemaContext): Part {
   const { variants } = shape;
   const isMasked = [...shape.fields.values()].some((field) =>
-    [...fieldsWithin(field)].some(({ altered, computed }) => altered && !computed),
+    [...attributesWithin(field)].some(({ altered, computed }) => altered && !computed),
   );
   const name = subdocumentName(shape, path, place) + (place.takesMasks && isMasked ? 'Update' : '');
   const build = (): Part =>
@@ -96,14 +96,18 @@ function subdocumentSchema(shape: ObjectShape, path: string, place: Place): Part
   return place.draft.components.ref('schemas', name, build, shape);
 }
 
-function subdocumentName({ fields }: ObjectShape, path: string, { resource, written }: Place): string {
+function subdocumentName(
+  { fields }: ObjectShape,
+  path: string,
+  { resource, written }: SchemaContext,
+): string {
   // Its fields know where it was first declared, which is the same at each depth.
   const [first] = fields.values();
   const declared = first ? first.path.slice(0, first.path.lastIndexOf('.')) : path;
   return stemOf(resource) + pascalCase(declared) + (written ? 'Input' : '');
 }
 
-function shapeSchema(shape: Shape, path: string, place: Place): Part {
+function shapeSchema(shape: Shape, path: string, place: SchemaContext): Part {
   switch (shape.kind) {
     case 'scalar':
       return scalarSchema(shape, place.written);
@@ -120,7 +124,7 @@ function shapeSchema(shape: Shape, path: string, place: Place): Part {
   }
 }
 
-export function fieldSchema(field: Field, place: Place): Part {
+export function fieldSchema(field: Attribute, place: SchemaContext): Part {
   const { shape, schemaType, fallback } = field;
   if (field.count) return { type: 'integer', minimum: 0 };
   if (field.altered && (!place.written || place.takesMasks))
@@ -129,7 +133,7 @@ export function fieldSchema(field: Field, place: Place): Part {
   if (shape.kind === 'object' && !shape.subdocument) return schema;
   // Not `default`, which code generators take to mean that the member is always there.
   const told = place.written && field.readable && shape.kind === 'scalar' && fallback !== undefined;
-  const constant = told ? JSON.stringify(absentValue(field, place.draft.sees)) : '';
+  const constant = told ? JSON.stringify(absentValue(field, place.draft.canRead)) : '';
   const description = /^[\w ".:+-]+$/.test(constant) ? `The default is \`${constant}\`.` : undefined;
   return { ...(isRequired(schemaType) ? schema : nullable(schema)), description };
 }

@@ -1,24 +1,24 @@
 /** The schemas of what is sent: resource objects to create, update and replace, and linkage. */
-import { familyOf } from '../../catalog/discriminators.js';
-import type { Field, Relationship, Resource } from '../../catalog/types.js';
+import { withDiscriminators } from '../../catalog/discriminators.js';
+import type { Attribute, Relationship, Resource } from '../../catalog/types.js';
 import { isImplied, isRequired, needsValue } from '../constraints.js';
 import { pascalCase } from '../names.js';
 import { isLinkable, isSettable, type Write } from '../view.js';
-import type { Draft, Part } from './components.js';
+import type { OpenApiDraft, Part } from './components.js';
 import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
-import { familiesOf, identifier } from './read-shapes.js';
+import { identifier, typesWithSubtypes } from './read-shapes.js';
 import { fieldSchema, idSchema } from './values.js';
 
 export const lid: Part = { type: 'string', minLength: 1 };
 
-function localIdentifier({ components }: Draft, resource: Resource): Part {
+function localIdentifier({ components }: OpenApiDraft, resource: Resource): Part {
   return components.of(resource, 'LocalIdentifier', () =>
     object({ type: oneText(resource.type), lid }, ['type', 'lid']),
   );
 }
 
 /** With `local`, as in atomic operations, a resource may also be named by its `lid`. */
-export function reference(draft: Draft, types: Resource[], local: boolean): Part {
+export function reference(draft: OpenApiDraft, types: Resource[], local: boolean): Part {
   return anyOf(
     types.flatMap((type) => [identifier(draft, type), ...(local ? [localIdentifier(draft, type)] : [])]),
   );
@@ -26,18 +26,18 @@ export function reference(draft: Draft, types: Resource[], local: boolean): Part
 
 /** A required link reads as null while its target is out of scope, and an `echo` sends that back. */
 export function linkageInput(
-  draft: Draft,
+  draft: OpenApiDraft,
   { targets, many, schemaType }: Relationship,
   local: boolean,
   echo = false,
 ): Part {
-  const one = reference(draft, familiesOf(targets), local);
+  const one = reference(draft, typesWithSubtypes(targets), local);
   return many ? arrayOf(one) : isRequired(schemaType) && !echo ? one : nullable(one);
 }
 
-function requiredAttributes(draft: Draft, resource: Resource, write: Write): string[] {
+function requiredAttributes(draft: OpenApiDraft, resource: Resource, write: Write): string[] {
   // A replacement keeps what the client could not have read, or could not have changed.
-  const isReset = ({ readable, mode }: Field): boolean =>
+  const isReset = ({ readable, mode }: Attribute): boolean =>
     write === 'replace' && readable && mode === 'editable';
   return [...resource.attributes.values()]
     .filter(
@@ -47,7 +47,7 @@ function requiredAttributes(draft: Draft, resource: Resource, write: Write): str
     .map(({ name }) => name);
 }
 
-function attributesInput(draft: Draft, resource: Resource, write: Write): Part {
+function attributesInput(draft: OpenApiDraft, resource: Resource, write: Write): Part {
   return draft.components.of(resource, `${pascalCase(write)}Attributes`, () => {
     const fields = [...resource.attributes.values()].filter((field) => isSettable(draft, field, write));
     const place = { draft, resource, written: true, takesMasks: write !== 'create' };
@@ -56,7 +56,7 @@ function attributesInput(draft: Draft, resource: Resource, write: Write): Part {
   });
 }
 
-export function resourceInput(draft: Draft, resource: Resource, write: Write, local: boolean): Part {
+export function resourceInput(draft: OpenApiDraft, resource: Resource, write: Write, local: boolean): Part {
   const creates = write === 'create';
   // Once a resource exists, its inverses change through their own routes only.
   const links = [...resource.relationships.values()].filter(
@@ -92,8 +92,8 @@ export function resourceInput(draft: Draft, resource: Resource, write: Write, lo
  * The resource objects that a route of `resource` takes: its own, and those of the subtypes that allow the
  * write.
  */
-export function inputsFor(draft: Draft, resource: Resource, write: Write): Part[] {
-  return familyOf(resource)
+export function inputsFor(draft: OpenApiDraft, resource: Resource, write: Write): Part[] {
+  return withDiscriminators(resource)
     .filter(({ enabled }) => enabled.has(write))
     .map((each) =>
       draft.components.of(each, pascalCase(write), () => resourceInput(draft, each, write, false)),

@@ -1,5 +1,5 @@
 /** The catalog as a Postman collection, in format 2.1. */
-import type { Sight, View } from '../../catalog/visibility.js';
+import type { FieldVisibility, View } from '../../catalog/visibility.js';
 import { isRequired } from '../constraints.js';
 import type { Item } from './items.js';
 import { operationsFolder } from './operations-folder.js';
@@ -22,7 +22,7 @@ const description =
  * For a collection that anyone may run. A field with a `readable` rule is unknown to some, so it is only sent
  * if it must be.
  */
-export const commonSight: Sight = ({ readable, readRules, whereRules, schemaType }) =>
+export const commonVisibility: FieldVisibility = ({ readable, readRules, whereRules, schemaType }) =>
   readable && (readRules.length + whereRules.length === 0 || isRequired(schemaType));
 
 /** `base` is where the router is mounted, as a URL or a path. */

@@ -11,7 +11,7 @@ export interface Item {
   event?: JsonObject[];
 }
 
-export interface Step {
+export interface PostmanStep {
   name: string;
   method: string;
   segments: string[];
@@ -27,7 +27,7 @@ function script(listen: 'prerequest' | 'test', exec: string[]): JsonObject[] {
   return exec.length ? [{ listen, script: { type: 'text/javascript', exec } }] : [];
 }
 
-function requestOf({ method, segments, query = [], body, mediaType = jsonApi }: Step): JsonObject {
+function requestOf({ method, segments, query = [], body, mediaType = jsonApi }: PostmanStep): JsonObject {
   const search = query.flatMap(({ key, value, disabled }) => (disabled ? [] : `${key}=${value}`)).join('&');
   const headers = body === undefined ? ['Accept'] : ['Accept', 'Content-Type'];
   return {
@@ -45,7 +45,7 @@ function requestOf({ method, segments, query = [], body, mediaType = jsonApi }: 
   };
 }
 
-export function itemOf({ manual }: Run, step: Step): Item {
+export function itemOf({ manual }: Run, step: PostmanStep): Item {
   const { name, statuses, saves = [] } = step;
   const request = requestOf(step);
   const awaited = manual.filter((variable) => JSON.stringify(request).includes(`{{${variable}}}`));

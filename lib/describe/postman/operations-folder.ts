@@ -7,7 +7,7 @@ import type { Resource } from '../../catalog/types.js';
 import { atomicExtension, jsonApi } from '../../spec.js';
 import { encodePath, singularOf } from '../endpoints.js';
 import { filterFields } from '../query-names.js';
-import { folderOf, itemOf, type Item, type Step } from './items.js';
+import { folderOf, itemOf, type Item, type PostmanStep } from './items.js';
 import { creationOrder, deletionOrder, prerequisitesOf } from './prerequisites.js';
 import type { Run } from './run.js';
 
@@ -30,7 +30,7 @@ export function operationsFolder(run: Run): Item[] {
   const subject = created.at(-1);
   if (path === undefined || !subject) return [];
 
-  const request = (name: string, operations: JsonObject[], saves?: Step['saves']): Item[] => {
+  const request = (name: string, operations: JsonObject[], saves?: PostmanStep['saves']): Item[] => {
     const body = { 'atomic:operations': operations };
     const mediaType = `${jsonApi};ext="${atomicExtension}"`;
     const step = {

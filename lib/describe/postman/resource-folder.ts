@@ -1,18 +1,18 @@
 /** The folder of one resource. It creates what it needs and deletes it again, so it can be run by itself. */
-import { familyOf } from '../../catalog/discriminators.js';
+import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { endpointsOf, idSegment, type Endpoint } from '../endpoints.js';
 import { fieldNames, includePaths, sortKeys } from '../query-names.js';
-import { folderOf, itemOf, type Item, type Step } from './items.js';
+import { folderOf, itemOf, type Item, type PostmanStep } from './items.js';
 import { deletionOrder, prerequisitesOf } from './prerequisites.js';
 import type { Run } from './run.js';
 
-type Details = Omit<Step, 'name' | 'method' | 'segments'>;
+type Details = Omit<PostmanStep, 'name' | 'method' | 'segments'>;
 
 /** A read. Its optional parameters are there to be ticked. */
 function reading({ view }: Run, types: Resource[], listed: boolean): Details {
   const fields = types
-    .flatMap(familyOf)
+    .flatMap(withDiscriminators)
     .filter(({ query }) => query.requireFields)
     .map((each) => ({ key: `fields[${each.type}]`, value: fieldNames(view, each).join(',') }));
   const offers = types.slice(0, 1).flatMap((type) => [

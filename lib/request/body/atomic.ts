@@ -3,12 +3,12 @@ import type { Json } from '../../bson/types.js';
 import type { LinkChange } from '../../catalog/options.js';
 import type { Resource } from '../../catalog/types.js';
 import { isKnown, visibleNames, type View } from '../../catalog/visibility.js';
-import { overLimit, pointerTo, quote, refusal, suggest } from '../../errors.js';
+import { apiError, overLimit, pointerTo, quote, suggest } from '../../errors.js';
 import type { Identifier, Operation, ResourceInput } from '../../plan/operation.js';
 import type { Selection } from '../../plan/read.js';
 import { queryView } from '../allow-list.js';
 import { everything, parseSelection, splitNames } from '../selection.js';
-import { envelopes, malformed, open, type RawOperation } from './envelope.js';
+import { checkEnvelope, envelopes, malformed, type RawOperation } from './envelope.js';
 import { parseFindBy } from './find-by.js';
 import { resolveHref } from './href.js';
 import {
@@ -24,7 +24,7 @@ import { assertChangeFits } from './resource-documents.js';
 import { assertSameResource, parseResource } from './resource-object.js';
 
 /** One operation while it is parsed, with what its `ref` or `href` names. */
-interface Draft {
+interface OperationDraft {
   view: DocumentView;
   raw: RawOperation;
   pointer: string;
@@ -40,7 +40,7 @@ const upserts: Record<string, { update: boolean }> = {
   update_or_create: { update: true },
 };
 
-function locate(view: DocumentView, raw: RawOperation, pointer: string, bases: string[]): Draft {
+function locate(view: DocumentView, raw: RawOperation, pointer: string, bases: string[]): OperationDraft {
   const { ref, href } = raw;
   if (ref && href) throw malformed('An operation has ref or href, not both.', pointer);
   if (href) {
@@ -63,11 +63,11 @@ function locate(view: DocumentView, raw: RawOperation, pointer: string, bases: s
   return { view, raw, pointer, resource, target: identify(view, resource, ref, at), relationship };
 }
 
-function selectionOf({ view, raw, pointer }: Draft, resource: Resource | undefined): Selection {
+function selectionOf({ view, raw, pointer }: OperationDraft, resource: Resource | undefined): Selection {
   if (raw.params === undefined || raw.params === null) return everything;
   const at = `${pointer}/params`;
   if (!resource) throw malformed('This operation returns no resource, so params means nothing on it.', at);
-  const { include, fields } = open(envelopes.params, raw.params, at);
+  const { include, fields } = checkEnvelope(envelopes.params, raw.params, at);
   const noting = queryView(view);
   const selection = parseSelection(noting, [resource], {
     include:
@@ -87,13 +87,13 @@ function selectionOf({ view, raw, pointer }: Draft, resource: Resource | undefin
   return { ...selection, ignored: noting.ignored };
 }
 
-function dataOf({ view, raw, pointer, resource }: Draft): ResourceInput {
+function dataOf({ view, raw, pointer, resource }: OperationDraft): ResourceInput {
   if (raw.data === undefined) throw malformed(`The operation ${raw.op} needs data.`, pointer);
   return parseResource(view, raw.data, `${pointer}/data`, resource);
 }
 
 function parseLink(
-  draft: Draft,
+  draft: OperationDraft,
   target: Identifier,
   { name, pointer: at }: { name: string; pointer: string },
 ): Operation {
@@ -102,9 +102,9 @@ function parseLink(
   if (!change) throw malformed(`${raw.op} works on resources, not on relationships.`, at);
   const { relationships, type } = target.resource;
   const relationship = relationships.get(name);
-  if (!relationship || !isKnown(relationship, view.sees)) {
-    const hint = suggest(name, visibleNames(relationships.values(), view.sees));
-    throw refusal('unknown_field', `The type "${type}" has no relationship ${quote(name)}.${hint}`, {
+  if (!relationship || !isKnown(relationship, view.canRead)) {
+    const hint = suggest(name, visibleNames(relationships.values(), view.canRead));
+    throw apiError('unknown_field', `The type "${type}" has no relationship ${quote(name)}.${hint}`, {
       pointer: at,
     });
   }
@@ -124,7 +124,7 @@ function parseLink(
 }
 
 /** `add` and the upserts. Their target, if any, is the collection; some clients name the new resource. */
-function parseCreation(draft: Draft): Operation {
+function parseCreation(draft: OperationDraft): Operation {
   const { view, raw, pointer, target } = draft;
   const data = dataOf(draft);
   if (target && (target.id === undefined || target.id !== data.id)) {
@@ -142,7 +142,7 @@ function parseCreation(draft: Draft): Operation {
     : { kind: 'create', data, selection, pointer };
 }
 
-function parseUpdate(draft: Draft): Operation {
+function parseUpdate(draft: OperationDraft): Operation {
   const { view, pointer } = draft;
   const data = dataOf(draft);
   const target = draft.target ?? identify(view, data.resource, data, data.pointer);
@@ -183,7 +183,7 @@ function checkMembers(view: View, raw: RawOperation, pointer: string): void {
 }
 
 function parseOperation(view: DocumentView, value: Json, pointer: string, bases: string[]): Operation {
-  const raw = open(envelopes.operation, value, pointer);
+  const raw = checkEnvelope(envelopes.operation, value, pointer);
   checkMembers(view, raw, pointer);
   const draft = locate(view, raw, pointer, bases);
   const { target, relationship } = draft;
@@ -201,7 +201,7 @@ function parseOperation(view: DocumentView, value: Json, pointer: string, bases:
 
 /** `bases` are the URLs or paths that an `href` may start with. */
 export function parseAtomic(view: View, body: Json, bases: string[]): Operation[] {
-  const document = open(envelopes.atomicDocument, body, '');
+  const document = checkEnvelope(envelopes.atomicDocument, body, '');
   const foreign = ['data', 'included', 'errors', 'atomic:results'].find(
     (member) => (document[member] ?? null) !== null,
   );

@@ -3,7 +3,7 @@
  */
 import Joi from 'joi';
 import type { Json, JsonObject } from '../../bson/types.js';
-import { pointerTo, refusal, type JsonApiError } from '../../errors.js';
+import { apiError, pointerTo, type JsonApiError } from '../../errors.js';
 
 type Optional<T> = T | null | undefined;
 
@@ -106,11 +106,11 @@ export const envelopes = {
 };
 
 export function malformed(detail: string, pointer: string): JsonApiError {
-  return refusal('invalid_document', detail, { pointer });
+  return apiError('invalid_document', detail, { pointer });
 }
 
 /** Gives the value itself, not Joi's copy of it, which would turn a `__proto__` key into a prototype. */
-export function open<T>({ schema, name }: Envelope<T>, value: Json | undefined, pointer: string): T {
+export function checkEnvelope<T>({ schema, name }: Envelope<T>, value: Json | undefined, pointer: string): T {
   const detail = schema.validate(value ?? null).error?.details[0];
   if (!detail) return value as T;
   const member = detail.path.at(-1);

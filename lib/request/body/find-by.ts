@@ -1,20 +1,20 @@
 /** The `find_by` member of `find_or_create` and `create_or_update`. */
 import { isJsonObject, own } from '../../bson/json.js';
 import type { Json, JsonObject } from '../../bson/types.js';
-import { familyOf } from '../../catalog/discriminators.js';
+import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Resource } from '../../catalog/types.js';
 import { isLimited } from '../../catalog/visibility.js';
-import { pointerTo, quote, refusal, type JsonApiError } from '../../errors.js';
+import { apiError, pointerTo, quote, type JsonApiError } from '../../errors.js';
 import type { KeyPart, ResourceInput, UpsertKey } from '../../plan/operation.js';
 import { needsListing } from '../allow-list.js';
-import { unknownMember } from '../field-path.js';
+import { unknownFieldOfType } from '../field-path.js';
 import type { DocumentView } from './identifiers.js';
 import { parseAttributes, parseRelationships } from './resource-object.js';
 
 const forms = 'a list of field names, "id", "lid", or an object with attributes and relationships';
 
 function invalid(detail: string, pointer: string): JsonApiError {
-  return refusal('invalid_find_by', detail, { pointer });
+  return apiError('invalid_find_by', detail, { pointer });
 }
 
 function assertListed({ type, findBy }: Resource, names: string[], pointer: string): void {
@@ -32,14 +32,14 @@ function keyPart(view: DocumentView, values: ResourceInput, name: string, pointe
   const { resource } = values;
   const lookUp = ({ attributes, relationships }: Resource) => attributes.get(name) ?? relationships.get(name);
   const member = lookUp(resource);
-  const twins = familyOf(resource).map(lookUp);
-  if (!member || !twins.every((twin) => twin && view.sees(twin)))
-    throw unknownMember(view, resource, name, { pointer });
+  const twins = withDiscriminators(resource).map(lookUp);
+  if (!member || !twins.every((twin) => twin && view.canRead(twin)))
+    throw unknownFieldOfType(view, resource, name, { pointer });
   const usable =
     'kind' in member
       ? member.kind === 'stored' && !member.many && !member.dynamicRef
       : member.shape.kind === 'scalar';
-  if (!usable || twins.some((twin) => twin && (twin.conditional || isLimited(twin, view.sees)))) {
+  if (!usable || twins.some((twin) => twin && (twin.conditional || isLimited(twin, view.canRead)))) {
     throw invalid(
       `${quote(name)} cannot be part of a key: that takes stored single values and to-one relationships.`,
       pointer,
@@ -111,7 +111,7 @@ export function parseFindBy(
     const id = data[word];
     if (id === undefined) throw invalid(`find_by is "${word}", but data has no ${word}.`, pointer);
     if (data.id !== undefined && data.id !== id) {
-      throw refusal('id_mismatch', 'With find_by "lid", the lid is the id, so the two must agree.', {
+      throw apiError('id_mismatch', 'With find_by "lid", the lid is the id, so the two must agree.', {
         pointer: `${data.pointer}/id`,
       });
     }

@@ -1,6 +1,6 @@
 /** The `href` of an operation, resolved against the router's own paths. It is never fetched. */
 import type { Catalog } from '../../catalog/types.js';
-import { quote, refusal } from '../../errors.js';
+import { apiError, quote } from '../../errors.js';
 import { resolveAddress, segmentsOf, type Address } from '../address.js';
 
 export type HrefAddress = Extract<Address, { kind: 'collection' | 'resource' | 'relationship' }>;
@@ -10,7 +10,7 @@ export type HrefAddress = Extract<Address, { kind: 'collection' | 'resource' | '
  */
 export function resolveHref(catalog: Catalog, href: string, bases: string[], pointer: string): HrefAddress {
   if (/[?#]/.test(href)) {
-    throw refusal('invalid_href', 'An href has no query string. Put include and fields in params.', {
+    throw apiError('invalid_href', 'An href has no query string. Put include and fields in params.', {
       pointer,
     });
   }
@@ -23,5 +23,5 @@ export function resolveHref(catalog: Catalog, href: string, bases: string[], poi
     if (address && address.kind !== 'bulk' && address.kind !== 'member') return address;
   }
   const detail = `${quote(href)} is not the URL of a collection, a resource or a relationship of this API.`;
-  throw refusal('invalid_href', detail, { pointer });
+  throw apiError('invalid_href', detail, { pointer });
 }

@@ -4,7 +4,7 @@ import type { Json } from '../../bson/types.js';
 import { isKindOf } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import type { View } from '../../catalog/visibility.js';
-import { quote, refusal, suggest } from '../../errors.js';
+import { apiError, quote, suggest } from '../../errors.js';
 import type { Identifier, LinkageInput, ResourceInput } from '../../plan/operation.js';
 import { malformed } from './envelope.js';
 
@@ -14,14 +14,14 @@ export interface DocumentView extends View {
   lids: Map<Resource, Map<string, string | undefined>>;
 }
 
-export function documentView({ catalog, sees }: View): DocumentView {
-  return { catalog, sees, lids: new Map() };
+export function documentView({ catalog, canRead }: View): DocumentView {
+  return { catalog, canRead, lids: new Map() };
 }
 
 export function typeNamed({ catalog }: View, type: string, pointer: string): Resource {
   const resource = catalog.byType.get(type);
   if (resource) return resource;
-  throw refusal('unknown_type', `There is no type ${quote(type)}.${suggest(type, catalog.byType.keys())}`, {
+  throw apiError('unknown_type', `There is no type ${quote(type)}.${suggest(type, catalog.byType.keys())}`, {
     pointer,
   });
 }
@@ -34,7 +34,7 @@ export function declareLid(view: DocumentView, { resource, lid, id, pointer }: R
   if (lid === undefined) return;
   if (isDeclared(view, resource, lid)) {
     const detail = `The lid ${quote(lid)} is already used for another resource of the type "${resource.type}".`;
-    throw refusal('invalid_lid', detail, { pointer: `${pointer}/lid` });
+    throw apiError('invalid_lid', detail, { pointer: `${pointer}/lid` });
   }
   view.lids.set(resource, (view.lids.get(resource) ?? new Map<string, string | undefined>()).set(lid, id));
 }
@@ -53,7 +53,7 @@ export function identify(
   if (isDeclared(view, resource, lid)) return { resource, lid, pointer };
   const hint = suggest(lid, view.lids.get(resource)?.keys() ?? []);
   const detail = `No earlier operation gave a resource of the type "${resource.type}" the lid ${quote(lid)}.${hint}`;
-  throw refusal('invalid_lid', detail, { pointer: `${pointer}/lid` });
+  throw apiError('invalid_lid', detail, { pointer: `${pointer}/lid` });
 }
 
 // Checked by hand: a request may hold tens of thousands of these, and Joi takes microseconds for each.
@@ -82,7 +82,7 @@ function parseIdentifier(
   if (!relationship.targets.some((target) => isKindOf(resource, target))) {
     const types = relationship.targets.map(({ type }) => `"${type}"`).join(' or ');
     const detail = `"${relationship.name}" links to the type ${types}, not "${resource.type}".`;
-    throw refusal('type_mismatch', detail, { pointer: `${pointer}/type` });
+    throw apiError('type_mismatch', detail, { pointer: `${pointer}/type` });
   }
   return identify(view, resource, value, pointer);
 }

@@ -1,5 +1,5 @@
 /** Finds the first mistake in a text that `JSON.parse` has refused, which does not always say where it stopped. */
-import { quote, refusal, type JsonApiError } from '../../errors.js';
+import { apiError, quote, type JsonApiError } from '../../errors.js';
 import { placeIn } from './text.js';
 
 /** The position after the string that starts at `start`, or the end of the text. */
@@ -73,9 +73,9 @@ function firstMistake(text: string): { cause: string; offset: number } {
 
 export function syntaxError(text: string): JsonApiError {
   if (!text.trim())
-    return refusal('invalid_json', 'The body is empty. It must be a JSON:API document.', { pointer: '' });
+    return apiError('invalid_json', 'The body is empty. It must be a JSON:API document.', { pointer: '' });
   const { cause, offset } = firstMistake(text);
-  return refusal('invalid_json', `The body is not valid JSON: ${cause} at ${placeIn(text, offset)}.`, {
+  return apiError('invalid_json', `The body is not valid JSON: ${cause} at ${placeIn(text, offset)}.`, {
     pointer: '',
   });
 }

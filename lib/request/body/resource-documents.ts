@@ -5,18 +5,18 @@ import { assertEnabled, rootOf } from '../../catalog/discriminators.js';
 import type { LinkChange } from '../../catalog/options.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import type { View } from '../../catalog/visibility.js';
-import { overLimit, quote, refusal } from '../../errors.js';
+import { apiError, overLimit, quote } from '../../errors.js';
 import type { Identifier, Operation, ResourceInput } from '../../plan/operation.js';
 import type { Selection } from '../../plan/read.js';
 import { everything } from '../selection.js';
-import { envelopes, malformed, open } from './envelope.js';
+import { checkEnvelope, envelopes, malformed } from './envelope.js';
 import { declareLid, documentView, identify, parseLinkage, type DocumentView } from './identifiers.js';
 import { assertSameResource, parseResource, typeWithin } from './resource-object.js';
 
 export type BulkKind = 'create' | 'update' | 'upsert' | 'delete';
 
 function dataOf(body: Json): Json {
-  const { data, included } = open(envelopes.document, body, '');
+  const { data, included } = checkEnvelope(envelopes.document, body, '');
   // A record that is sent back whole may bring what was included with it; a new resource there would be lost.
   const unsaved = Array.isArray(included)
     ? included.findIndex((item) => typeof (item as { id?: Json } | null)?.id !== 'string')
@@ -50,7 +50,7 @@ export function assertChangeFits(
   const clears = change === 'remove' && catalog.settings.dialect === 'json-api-nestjs';
   if (relationship.many || change === 'replace' || clears) return;
   const detail = `"${relationship.name}" is to-one: it is set or cleared whole, with PATCH or the update operation.`;
-  throw refusal('action_not_allowed', detail, pointer === undefined ? undefined : { pointer });
+  throw apiError('action_not_allowed', detail, pointer === undefined ? undefined : { pointer });
 }
 
 export function parseLinkChange(
@@ -73,7 +73,7 @@ function bulkItem(
   selection: Selection,
 ): Operation {
   if (kind === 'delete') {
-    const { type, id } = open(envelopes.resource, item, pointer);
+    const { type, id } = checkEnvelope(envelopes.resource, item, pointer);
     const target = identify(view, typeWithin(view, resource, type, pointer), { id }, pointer);
     return { kind, target, selection, pointer };
   }

@@ -6,10 +6,10 @@ import { isKindOf } from '../../catalog/discriminators.js';
 import type { Resource } from '../../catalog/types.js';
 import { knownField, unknownField } from '../../catalog/unknown-field.js';
 import type { View } from '../../catalog/visibility.js';
-import { pointerTo, quote, refusal } from '../../errors.js';
-import { adaptMembers } from '../../plan/dialect-blanks.js';
+import { apiError, pointerTo, quote } from '../../errors.js';
+import { adaptFields } from '../../plan/dialect-blanks.js';
 import type { Identifier, LinkageInput, ResourceInput } from '../../plan/operation.js';
-import { envelopes, malformed, open } from './envelope.js';
+import { checkEnvelope, envelopes, malformed } from './envelope.js';
 import { parseLinkage, typeNamed, type DocumentView } from './identifiers.js';
 
 /** A relationship that a client sends back as it came, with links and no linkage. */
@@ -62,7 +62,7 @@ export function parseRelationships(
 export function typeWithin(view: View, expected: Resource, type: string, pointer: string): Resource {
   const resource = view.catalog.byType.get(type);
   if (resource && isKindOf(resource, expected)) return resource;
-  throw refusal('type_mismatch', `The type here is "${expected.type}", not ${quote(type)}.`, {
+  throw apiError('type_mismatch', `The type here is "${expected.type}", not ${quote(type)}.`, {
     pointer: `${pointer}/type`,
   });
 }
@@ -74,11 +74,11 @@ export function parseResource(
   pointer: string,
   expected?: Resource,
 ): ResourceInput {
-  const { type, id, lid, attributes, relationships } = open(envelopes.resource, value, pointer);
+  const { type, id, lid, attributes, relationships } = checkEnvelope(envelopes.resource, value, pointer);
   const resource = expected
     ? typeWithin(view, expected, type, pointer)
     : typeNamed(view, type, `${pointer}/type`);
-  const members = adaptMembers(view, resource, {
+  const fields = adaptFields(view, resource, {
     attributes: attributes ?? {},
     relationships: relationships ?? {},
   });
@@ -86,8 +86,8 @@ export function parseResource(
     resource,
     id: id ?? undefined,
     lid: lid ?? undefined,
-    attributes: parseAttributes(view, resource, members.attributes, `${pointer}/attributes`),
-    relationships: parseRelationships(view, resource, members.relationships, `${pointer}/relationships`),
+    attributes: parseAttributes(view, resource, fields.attributes, `${pointer}/attributes`),
+    relationships: parseRelationships(view, resource, fields.relationships, `${pointer}/relationships`),
     pointer,
     has: { attributes: Boolean(attributes), relationships: Boolean(relationships) },
   };
@@ -109,5 +109,5 @@ export function assertSameResource(target: Identifier, data: ResourceInput): voi
       : data.id !== undefined && isSameId(target.resource, target.id, data.id);
   if (same) return;
   const detail = `The resource object must name the resource that is being changed, ${quote(target.id ?? target.lid ?? '')}.`;
-  throw refusal('id_mismatch', detail, { pointer: `${data.pointer}/${member}` });
+  throw apiError('id_mismatch', detail, { pointer: `${data.pointer}/${member}` });
 }

@@ -1,6 +1,6 @@
 /** The bytes of a body as text. Bytes that are not valid text are refused, never replaced. */
 import { isAscii, isUtf8 } from 'node:buffer';
-import { quote, refusal, type JsonApiError } from '../../errors.js';
+import { apiError, quote, type JsonApiError } from '../../errors.js';
 
 /** An offset into a text as "line 2, column 5". */
 export function placeIn(text: string, offset: number): string {
@@ -19,7 +19,7 @@ function notUtf8(bytes: Buffer): JsonApiError {
   const before = bytes.toString('utf8', 0, found < 0 ? bytes.length : found).replace(/\ufffd$/, '');
   const offset = Buffer.byteLength(before);
   const byte = bytes.toString('hex', offset, offset + 1).toUpperCase();
-  return refusal(
+  return apiError(
     'invalid_encoding',
     `The body is not valid UTF-8: byte 0x${byte} at ${placeIn(before, before.length)} (offset ${offset}). ` +
       'It may be in a legacy code page such as Windows-1252, or cut off. Send it as UTF-8.',
@@ -31,7 +31,7 @@ function decodeUtf16(bytes: Buffer, bigEndian: boolean): string {
   const text = (bigEndian ? whole.swap16() : whole).toString('utf16le');
   if (bytes.length % 2 === 0 && text.isWellFormed()) return text;
   const place = placeIn(text, /\p{Surrogate}/u.exec(text)?.index ?? text.length);
-  throw refusal(
+  throw apiError(
     'invalid_encoding',
     `The body is marked as UTF-16, but has half a character at ${place}. Send it as UTF-8.`,
   );
@@ -46,18 +46,18 @@ function assertDeclaredAsUtf8(bytes: Buffer, charset: string | undefined): void 
     bytes.findIndex((byte) => byte > 0x7f),
   );
   const detail = `The body is declared as ${quote(charset)}, and goes beyond ASCII at ${placeIn(before, before.length)}. Send it as UTF-8.`;
-  throw refusal('invalid_encoding', detail);
+  throw apiError('invalid_encoding', detail);
 }
 
 /** `charset` is what `Content-Type` declares. A byte-order mark outranks it. */
 export function decodeText(bytes: Buffer, charset?: string): string {
   const mark = bytes.length >= 2 ? bytes.readUInt16BE(0) : undefined;
   if (mark === 0x1f8b)
-    throw refusal('invalid_encoding', 'The body is gzip data. Declare it with Content-Encoding: gzip.');
+    throw apiError('invalid_encoding', 'The body is gzip data. Declare it with Content-Encoding: gzip.');
   const wide = mark === 0xfffe || mark === 0xfeff;
   // JSON starts with an ASCII character, so a zero byte there is a wide encoding that has no usable mark.
   if (wide ? bytes[2] === 0 && bytes[3] === 0 : bytes[0] === 0 || bytes[1] === 0) {
-    throw refusal(
+    throw apiError(
       'invalid_encoding',
       'The body starts with zero bytes, as UTF-32 does, or UTF-16 without a byte-order mark. Send it as UTF-8.',
     );

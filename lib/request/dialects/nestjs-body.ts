@@ -1,7 +1,7 @@
 /** `dialect: 'json-api-nestjs'`: rewrites that library's request documents into standard ones, before parsing. */
 import { isJsonObject } from '../../bson/json.js';
 import type { Json, JsonObject } from '../../bson/types.js';
-import type { Settings } from '../../catalog/options.js';
+import type { Settings } from '../../catalog/types.js';
 
 /** The temporary ids that earlier operations declared, each as `tmpKey` spells it. */
 type Declared = Set<string>;

@@ -1,11 +1,11 @@
 /** `dialect: 'json-api-nestjs'`: rewrites that library's query parameters into standard ones, before parsing. */
 import type { Resource } from '../../catalog/types.js';
 import type { View } from '../../catalog/visibility.js';
-import type { Parameters } from '../../plan/read.js';
+import type { QueryParameters } from '../../plan/read.js';
 
-type Parameter = [name: string, values: string[]];
+type Entry = [name: string, values: string[]];
 
-function rewriteFilter([name, values]: Parameter): Parameter {
+function rewriteFilter([name, values]: Entry): Entry {
   const [, field, operator] = /^(filter(?:\[[^\]]*\])+)\[(eq|ne|like)\]$/.exec(name) ?? [];
   if (operator === 'like') return [`${field ?? ''}[contains]`, values];
   const isNullTest = operator !== undefined && values.join() === 'null';
@@ -14,17 +14,17 @@ function rewriteFilter([name, values]: Parameter): Parameter {
 
 /** That library has a fieldset for `target` and for each included relationship, where JSON:API has one for each type. */
 function rewriteFields(
-  { catalog, sees }: View,
+  { catalog, canRead }: View,
   primary: Resource,
-  given: Parameters,
-  [name, values]: Parameter,
-): Parameter[] {
+  given: QueryParameters,
+  [name, values]: Entry,
+): Entry[] {
   const [, key = '', mark = ''] = /^fields\[([^\]]*)\](.*)$/.exec(name) ?? [];
   const paths = [...given].flatMap(([each, texts]) =>
     /^include(\[|$)/.test(each) ? texts.join().split(',') : [],
   );
   const included = [...primary.relationships.values()].filter(
-    (each) => sees(each) && paths.some((path) => path.split('.')[0] === each.name),
+    (each) => canRead(each) && paths.some((path) => path.split('.')[0] === each.name),
   );
 
   if (key === 'target' && !catalog.byType.has(key)) {
@@ -34,7 +34,7 @@ function rewriteFields(
     return [[`fields[${primary.type}]${mark}`, [...values, ...linked]]];
   }
   const relationship = primary.relationships.get(key);
-  if (!relationship || !sees(relationship) || catalog.byType.has(key)) return [[name, values]];
+  if (!relationship || !canRead(relationship) || catalog.byType.has(key)) return [[name, values]];
   // A type that is also asked for whole stays whole.
   const isTrimmed = (target: Resource): boolean =>
     (target !== primary || given.has('fields[target]')) &&
@@ -43,10 +43,14 @@ function rewriteFields(
 }
 
 /** `target` stands for the primary type, unless the application has a type or a field of that name. */
-export function rewriteParameters(view: View, parameters: Parameters, primary: Resource): Parameters {
+export function rewriteParameters(
+  view: View,
+  parameters: QueryParameters,
+  primary: Resource,
+): QueryParameters {
   const hasTarget = primary.attributes.has('target') || primary.relationships.has('target');
-  const rewritten: Parameters = new Map();
-  const rewrite = ([name, values]: Parameter): Parameter[] => {
+  const rewritten: QueryParameters = new Map();
+  const rewrite = ([name, values]: Entry): Entry[] => {
     if (name.startsWith('fields[')) return rewriteFields(view, primary, parameters, [name, values]);
     const isSort = /^sort(\[|$)/.test(name) && !hasTarget;
     return [

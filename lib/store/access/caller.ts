@@ -2,17 +2,17 @@
 import type { Request } from 'express';
 import type { Filter } from '../../bson/types.js';
 import type { Context, FilterRule } from '../../catalog/options.js';
-import type { Catalog, Member, Resource } from '../../catalog/types.js';
-import { fullSight, type Sight } from '../../catalog/visibility.js';
+import type { Catalog, Field, Resource } from '../../catalog/types.js';
+import { fullVisibility, type FieldVisibility } from '../../catalog/visibility.js';
 import type { Caller } from '../state.js';
-import { allAgree, rulesApply } from './rules.js';
+import { askRules, rulesApply } from './rules.js';
 import { castHostFilter } from './scope.js';
 
 /** Asks a rule once for each type, however many fields share it, and gives equal filters as one object. */
 function filterAsker(): (
   rule: FilterRule,
   resource: Resource,
-  member: Member,
+  field: Field,
   context: Context,
 ) => Promise<Filter> {
   const asked: { rule: FilterRule; resource: Resource; filter: Promise<Filter> }[] = [];
@@ -20,7 +20,7 @@ function filterAsker(): (
   const ask = async (
     rule: FilterRule,
     resource: Resource,
-    { path }: Member,
+    { path }: Field,
     context: Context,
   ): Promise<Filter> => {
     const filter = castHostFilter(
@@ -32,9 +32,9 @@ function filterAsker(): (
     if (!byText.has(text)) byText.set(text, filter);
     return byText.get(text) ?? filter;
   };
-  return (rule, resource, member, context) => {
+  return (rule, resource, field, context) => {
     const known = asked.find((each) => each.rule === rule && each.resource === resource);
-    const filter = known?.filter ?? ask(rule, resource, member, context);
+    const filter = known?.filter ?? ask(rule, resource, field, context);
     if (!known) asked.push({ rule, resource, filter });
     return filter;
   };
@@ -47,39 +47,39 @@ function filterAsker(): (
  */
 export async function identifyCaller(
   catalog: Catalog,
-  who: Omit<Caller, 'sees'>,
+  who: Omit<Caller, 'canRead'>,
   listed?: Resource,
 ): Promise<Caller> {
-  if (who.trusted || catalog.readGuarded.length === 0) return { ...who, sees: fullSight };
-  const answers = new Map<Member, boolean | { error: unknown }>();
-  const where = new Map<Member, Filter[]>();
+  if (who.trusted || catalog.readGuarded.length === 0) return { ...who, canRead: fullVisibility };
+  const answers = new Map<Field, boolean | { error: unknown }>();
+  const where = new Map<Field, Filter[]>();
   const askFilter = filterAsker();
 
-  const ask = async ({ resource, member }: Catalog['readGuarded'][number]): Promise<void> => {
+  const ask = async ({ resource, field }: Catalog['readGuarded'][number]): Promise<void> => {
     const action = listed && (resource === listed || resource.base === listed) ? 'list' : 'read';
     const context: Context = { req: who.req as Request, action, type: resource.type, atomic: who.atomic };
     try {
       rulesApply(who, resource.type);
-      const isReadable = await allAgree(member.readRules, context);
+      const isReadable = await askRules(field.readRules, context);
       // A field that `readable` refuses is readable on no document, and its filters may assume a user.
       const filters = isReadable
-        ? await Promise.all(member.whereRules.map((rule) => askFilter(rule, resource, member, context)))
+        ? await Promise.all(field.whereRules.map((rule) => askFilter(rule, resource, field, context)))
         : [];
       const limits = filters.filter((filter) => Object.keys(filter).length > 0);
-      if (limits.length) where.set(member, limits);
-      answers.set(member, isReadable);
+      if (limits.length) where.set(field, limits);
+      answers.set(field, isReadable);
     } catch (error) {
-      answers.set(member, { error });
+      answers.set(field, { error });
     }
   };
   await Promise.all(catalog.readGuarded.map(ask));
 
-  const sees: Sight = (member) => {
-    if (member.readRules.length + member.whereRules.length === 0) return member.readable;
-    const answer = answers.get(member) ?? false;
+  const canRead: FieldVisibility = (field) => {
+    if (field.readRules.length + field.whereRules.length === 0) return field.readable;
+    const answer = answers.get(field) ?? false;
     if (typeof answer === 'object') throw answer.error;
-    return answer && member.readable;
+    return answer && field.readable;
   };
-  if (where.size) sees.where = where;
-  return { ...who, sees };
+  if (where.size) canRead.where = where;
+  return { ...who, canRead };
 }

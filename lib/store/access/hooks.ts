@@ -1,10 +1,10 @@
 /** Runs the `hooks` option of the router and of a resource. */
-import { familyOf } from '../../catalog/discriminators.js';
+import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { ActionName, Context } from '../../catalog/options.js';
 import type { Resource, Rules, Stage } from '../../catalog/types.js';
-import { snapshotOfDocument, type Snapshot } from '../../plan/loaded-record.js';
-import type { ReadSource } from '../db/scoped-query.js';
-import type { Work } from '../state.js';
+import { recordOfDocument, type LoadedRecord } from '../../plan/loaded-record.js';
+import type { ReadQuery } from '../db/scoped-query.js';
+import type { OperationState } from '../state.js';
 import { contextOf } from './rules.js';
 
 export function hasHooks({ hooks }: Rules, stage: Stage, action: ActionName): boolean {
@@ -19,7 +19,7 @@ export async function runHooks({ hooks }: Rules, stage: Stage, context: Context)
 
 /** Runs a write between its `before` and `after` hooks, and queues its `afterCommit` hooks. */
 export async function withHooks<T>(
-  work: Work,
+  state: OperationState,
   { rules }: Resource,
   context: Context,
   write: () => Promise<T>,
@@ -33,30 +33,30 @@ export async function withHooks<T>(
       context.document?.$session(null);
       return hook.run({ ...context, session: undefined });
     };
-    if (hook.applies(context.action)) work.afterCommit.push(run);
+    if (hook.applies(context.action)) state.afterCommit.push(run);
   }
   return result;
 }
 
-export function hasAfterHooks({ resource, action }: ReadSource): boolean {
-  return familyOf(resource).some(({ rules }) => hasHooks(rules, 'after', action));
+export function hasAfterHooks({ resource, action }: ReadQuery): boolean {
+  return withDiscriminators(resource).some(({ rules }) => hasHooks(rules, 'after', action));
 }
 
 /** Runs the `after` hooks on what a read found, and gives the snapshots as the hooks left them. */
-export async function announce(
-  work: Work,
-  source: ReadSource,
-  found: Snapshot[],
+export async function runAfterReadHooks(
+  state: OperationState,
+  scoped: ReadQuery,
+  found: LoadedRecord[],
   single = false,
-): Promise<Snapshot[]> {
-  if (!hasAfterHooks(source)) return found;
-  const { resource, action } = source;
-  for (const type of familyOf(resource)) {
+): Promise<LoadedRecord[]> {
+  if (!hasAfterHooks(scoped)) return found;
+  const { resource, action } = scoped;
+  for (const type of withDiscriminators(resource)) {
     const documents = found
       .filter((each) => type === resource || each.resource === type)
       .flatMap(({ document }) => document ?? []);
     const context = contextOf(
-      work,
+      state,
       type,
       action,
       single ? { document: documents[0], documents } : { documents },
@@ -64,5 +64,5 @@ export async function announce(
     if (type === resource || documents.length)
       await runHooks(type === resource ? type.rules : type.ownRules, 'after', context);
   }
-  return found.map((each) => (each.document ? snapshotOfDocument(resource, each.document) : each));
+  return found.map((each) => (each.document ? recordOfDocument(resource, each.document) : each));
 }

@@ -4,8 +4,8 @@ import type { ActionName } from '../../catalog/options.js';
 import type { Resource, Rules } from '../../catalog/types.js';
 import { castFilter, type AnyQuery } from '../../mongoose/query.js';
 import type { ErrorSource } from '../../spec.js';
-import type { ReadSource, Source } from '../db/scoped-query.js';
-import type { Work } from '../state.js';
+import type { ReadQuery, ScopedQuery } from '../db/scoped-query.js';
+import type { OperationState } from '../state.js';
 import { hasHooks, runHooks } from './hooks.js';
 import { authorizeReading, contextOf, isAuthorized } from './rules.js';
 import { scopeOf } from './scope.js';
@@ -22,13 +22,17 @@ export function notRemoved(removed: Filter[]): Filter[] {
 }
 
 /** What exists for the caller: the resource's scope, and those of the subtypes in its collection. */
-export async function scoped(work: Work, resource: Resource, action: ActionName): Promise<Source> {
+export async function applyScope(
+  state: OperationState,
+  resource: Resource,
+  action: ActionName,
+): Promise<ScopedQuery> {
   const conditions = [
     ...notRemoved(resource.removed),
-    ...((await scopeOf(work, resource, action))?.conditions ?? []),
+    ...((await scopeOf(state, resource, action))?.conditions ?? []),
   ];
   for (const subtype of resource.subtypes.values()) {
-    const scope = await scopeOf(work, subtype, action, subtype.ownRules);
+    const scope = await scopeOf(state, subtype, action, subtype.ownRules);
     const removed = subtype.removed.slice(resource.removed.length);
     conditions.push(...forSubtype(subtype, [...notRemoved(removed), ...(scope?.conditions ?? [])]));
   }
@@ -36,21 +40,26 @@ export async function scoped(work: Work, resource: Resource, action: ActionName)
 }
 
 /** Runs the `before` hooks on a query that is never executed, and gives the conditions they put on it. */
-async function narrow(work: Work, source: ReadSource, resource: Resource, rules: Rules): Promise<Filter[]> {
-  if (!hasHooks(rules, 'before', source.action)) return [];
+async function runBeforeReadHooks(
+  state: OperationState,
+  scoped: ReadQuery,
+  resource: Resource,
+  rules: Rules,
+): Promise<Filter[]> {
+  if (!hasHooks(rules, 'before', scoped.action)) return [];
   const query = (resource.model.base.Model.find as () => AnyQuery).call(resource.model);
   // A hook such as `({ query }) => query.where(…)` returns the query, and awaiting that would run it.
   Object.defineProperty(query, 'then', { value: undefined });
-  await runHooks(rules, 'before', contextOf(work, resource, source.action, { query }));
+  await runHooks(rules, 'before', contextOf(state, resource, scoped.action, { query }));
 
   const { sort: _sort, skip: _skip, limit: _limit, ...options } = query.getOptions() as Values;
   const projection = query.projection() as Values | null | undefined;
   if (Object.keys(options).length || projection) {
-    source.hooked = {
-      options: { ...source.hooked?.options, ...options },
+    scoped.hooked = {
+      options: { ...scoped.hooked?.options, ...options },
       projection: projection
-        ? { ...source.hooked?.projection, ...projection }
-        : (source.hooked?.projection ?? null),
+        ? { ...scoped.hooked?.projection, ...projection }
+        : (scoped.hooked?.projection ?? null),
     };
   }
   const filter = query.getFilter() as Values;
@@ -70,25 +79,32 @@ export interface Purpose {
 }
 
 /** Authorizes a read, and narrows it by scope and by the `before` hooks. */
-export async function openForReading(work: Work, resource: Resource, purpose: Purpose): Promise<ReadSource> {
+export async function authorizeAndScope(
+  state: OperationState,
+  resource: Resource,
+  purpose: Purpose,
+): Promise<ReadQuery> {
   const { action, authorizeAs = action } = purpose;
-  await authorizeReading(work, resource, authorizeAs, purpose.source);
-  const source: ReadSource = { ...(await scoped(work, resource, action)), action };
-  source.conditions.push(...(await narrow(work, source, resource, resource.rules)));
+  await authorizeReading(state, resource, authorizeAs, purpose.source);
+  const scoped: ReadQuery = { ...(await applyScope(state, resource, action)), action };
+  scoped.conditions.push(...(await runBeforeReadHooks(state, scoped, resource, resource.rules)));
 
   for (const subtype of resource.subtypes.values()) {
     // A subtype that the caller may not read is left out, so that the rest of its collection stays usable.
     const enabled = authorizeAs !== 'list' || subtype.enabled.has('list');
     const readable =
-      enabled && (await isAuthorized(work, subtype.rules, contextOf(work, subtype, authorizeAs)));
-    source.conditions.push(
-      ...forSubtype(subtype, readable ? await narrow(work, source, subtype, subtype.ownRules) : undefined),
+      enabled && (await isAuthorized(state, subtype.rules, contextOf(state, subtype, authorizeAs)));
+    scoped.conditions.push(
+      ...forSubtype(
+        subtype,
+        readable ? await runBeforeReadHooks(state, scoped, subtype, subtype.ownRules) : undefined,
+      ),
     );
   }
-  return source;
+  return scoped;
 }
 
 /** Whether a stored id of this resource can be shown as linkage without asking the database. */
-export function isOpen({ rules, traits, subtypes, removed }: Resource): boolean {
-  return removed.length === 0 && rules.scopes.length === 0 && !traits.findHooks && subtypes.size === 0;
+export function isOpen({ rules, features, subtypes, removed }: Resource): boolean {
+  return removed.length === 0 && rules.scopes.length === 0 && !features.findHooks && subtypes.size === 0;
 }

@@ -3,15 +3,15 @@
  */
 import type { Request } from 'express';
 import type { ActionName, Context, Rule } from '../../catalog/options.js';
-import type { Catalog, Member, Resource, Rules } from '../../catalog/types.js';
-import { quote, refusal, type JsonApiError } from '../../errors.js';
+import type { Catalog, Field, Resource, Rules } from '../../catalog/types.js';
+import { apiError, quote, type JsonApiError } from '../../errors.js';
 import type { ErrorSource } from '../../spec.js';
-import type { Caller, Work } from '../state.js';
+import type { Caller, OperationState } from '../state.js';
 
 export type Extra = Partial<Omit<Context, 'req' | 'action' | 'type' | 'atomic' | 'session'>>;
 
 export function contextOf(
-  { caller, transaction }: Work,
+  { caller, transaction }: OperationState,
   resource: Resource,
   action: ActionName,
   extra?: Extra,
@@ -43,7 +43,7 @@ export function assertRulesCanRun(catalog: Catalog, caller: Caller, resource: Re
   if (guarded || rules.scopes.length || rules.authorizers.length) rulesApply(caller, type);
 }
 
-export async function allAgree(rules: Rule[], context: Context): Promise<boolean> {
+export async function askRules(rules: Rule[], context: Context): Promise<boolean> {
   for (const rule of rules) {
     const answer: unknown = await rule(context);
     if (answer !== true) return false;
@@ -52,33 +52,43 @@ export async function allAgree(rules: Rule[], context: Context): Promise<boolean
 }
 
 /** The members of a resource that a `writable` rule closes to this write. */
-export async function unwritable(work: Work, resource: Resource, context: Context): Promise<Set<Member>> {
-  const closed = new Set<Member>();
-  if (resource.writeGuarded.length === 0 || !rulesApply(work.caller, resource.type)) return closed;
-  for (const member of resource.writeGuarded) {
-    if (!(await allAgree(member.writeRules, context))) closed.add(member);
+export async function askWritable(
+  state: OperationState,
+  resource: Resource,
+  context: Context,
+): Promise<Set<Field>> {
+  const closed = new Set<Field>();
+  if (resource.writeGuarded.length === 0 || !rulesApply(state.caller, resource.type)) return closed;
+  for (const field of resource.writeGuarded) {
+    if (!(await askRules(field.writeRules, context))) closed.add(field);
   }
   return closed;
 }
 
-export async function isAuthorized(work: Work, { authorizers }: Rules, context: Context): Promise<boolean> {
-  return authorizers.length === 0 || !rulesApply(work.caller, context.type) || allAgree(authorizers, context);
+export async function isAuthorized(
+  state: OperationState,
+  { authorizers }: Rules,
+  context: Context,
+): Promise<boolean> {
+  return (
+    authorizers.length === 0 || !rulesApply(state.caller, context.type) || askRules(authorizers, context)
+  );
 }
 
 export function forbidden(
   { action, type }: Pick<Context, 'action' | 'type'>,
   source?: ErrorSource,
 ): JsonApiError {
-  return refusal('forbidden', `The action "${action}" on the type "${type}" is not permitted.`, source);
+  return apiError('forbidden', `The action "${action}" on the type "${type}" is not permitted.`, source);
 }
 
 export async function authorize(
-  work: Work,
+  state: OperationState,
   rules: Rules,
   context: Context,
   source?: ErrorSource,
 ): Promise<void> {
-  if (await isAuthorized(work, rules, context)) return;
+  if (await isAuthorized(state, rules, context)) return;
   throw forbidden(context, source);
 }
 
@@ -87,19 +97,23 @@ export async function authorize(
  * asked.
  */
 export async function authorizeReading(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   action: 'list' | 'read',
   source?: ErrorSource,
   rules = resource.rules,
 ): Promise<void> {
   const key = `${action} ${resource.type}`;
-  if (rules.authorizers.length === 0 || work.authorized.has(key)) return;
-  await authorize(work, rules, contextOf(work, resource, action), source);
-  work.authorized.add(key);
+  if (rules.authorizers.length === 0 || state.authorized.has(key)) return;
+  await authorize(state, rules, contextOf(state, resource, action), source);
+  state.authorized.add(key);
 }
 
 /** The same whether the resource is missing or outside the caller's scope. */
 export function notFound({ type }: Resource, id: string, source?: ErrorSource): JsonApiError {
-  return refusal('not_found', `There is no resource of the type "${type}" with the id ${quote(id)}.`, source);
+  return apiError(
+    'not_found',
+    `There is no resource of the type "${type}" with the id ${quote(id)}.`,
+    source,
+  );
 }

@@ -1,18 +1,18 @@
 /** Keeps a write from putting a document outside its caller's scope. */
 import type { Document } from 'mongoose';
-import { allOf, withKeys } from '../../bson/filters.js';
+import { allOf, byIds } from '../../bson/filters.js';
 import type { Filter } from '../../bson/types.js';
 import type { ActionName } from '../../catalog/options.js';
 import type { Resource } from '../../catalog/types.js';
-import { refusal } from '../../errors.js';
+import { apiError } from '../../errors.js';
 import { storedIdOf } from '../../mongoose/hydration.js';
 import { withoutDefaultCollation } from '../db/collation.js';
 import { collectionOf, optionsFor } from '../db/commands.js';
-import type { Work } from '../state.js';
+import type { OperationState } from '../state.js';
 import { scopeOf } from './scope.js';
 
 export function leavesScope(pointer: string | undefined): Error {
-  return refusal(
+  return apiError(
     'out_of_scope',
     'This write would put the resource outside what you have access to.',
     pointer === undefined ? undefined : { pointer },
@@ -23,23 +23,23 @@ export function leavesScope(pointer: string | undefined): Error {
  * The database is asked, since only it can say what a filter matches. The transaction then undoes the write.
  */
 export async function assertInScope(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   document: Document,
   action: ActionName,
   pointer?: string,
 ): Promise<void> {
-  const scope = await scopeOf(work, resource, action);
+  const scope = await scopeOf(state, resource, action);
   if (!scope) return;
-  const byId = withKeys([storedIdOf(document)]);
+  const byId = byIds([storedIdOf(document)]);
   const given = allOf(scope.conditions);
-  const inside = work.catalog.settings.strict
-    ? await withoutDefaultCollation(work, resource, given, [byId])
+  const inside = state.catalog.settings.strict
+    ? await withoutDefaultCollation(state, resource, given, [byId])
     : given;
   const outside: Filter = { ...byId, $nor: [inside] };
   if (
     !(await collectionOf(resource).findOne(outside, {
-      ...(await optionsFor(work, resource)),
+      ...(await optionsFor(state, resource)),
       projection: { _id: 1 },
     }))
   )

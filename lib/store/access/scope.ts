@@ -5,7 +5,7 @@ import type { Filter, Values } from '../../bson/types.js';
 import type { ActionName } from '../../catalog/options.js';
 import type { Resource, Rules } from '../../catalog/types.js';
 import { checkedFilter } from '../../mongoose/host-filter.js';
-import type { Scope, Work } from '../state.js';
+import type { OperationState, Scope } from '../state.js';
 import { contextOf, rulesApply } from './rules.js';
 
 /** `cast` tells a list that Mongoose took as a choice from one that is the value of an array. */
@@ -30,14 +30,14 @@ export function castHostFilter({ model }: Resource, filter: unknown, name: strin
 }
 
 async function askScopes(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   rules: Rules,
   action: ActionName,
 ): Promise<Scope | undefined> {
   const scope: Scope = { conditions: [], equalities: {} };
   for (const rule of rules.scopes) {
-    const filter: unknown = await rule(contextOf(work, resource, action));
+    const filter: unknown = await rule(contextOf(state, resource, action));
     const cast = castHostFilter(resource, filter, `The scope of "${resource.type}"`);
     if (Object.keys(cast).length === 0) continue;
     scope.conditions.push(cast);
@@ -48,15 +48,15 @@ async function askScopes(
 
 /** The scope that `rules` set on a resource, or `undefined` if they allow everything. */
 export async function scopeOf(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   action: ActionName,
   rules = resource.rules,
 ): Promise<Scope | undefined> {
-  if (rules.scopes.length === 0 || !rulesApply(work.caller, resource.type)) return undefined;
+  if (rules.scopes.length === 0 || !rulesApply(state.caller, resource.type)) return undefined;
   const key = `${action} ${resource.type} ${rules === resource.rules ? 'all' : 'own'}`;
-  const scope = work.scopes.get(key) ?? askScopes(work, resource, rules, action);
-  work.scopes.set(key, scope);
+  const scope = state.scopes.get(key) ?? askScopes(state, resource, rules, action);
+  state.scopes.set(key, scope);
   return scope;
 }
 

@@ -6,7 +6,7 @@ import type { Filter } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { overLimit } from '../../errors.js';
 import { schemaInternals } from '../../mongoose/schema.js';
-import type { Work } from '../state.js';
+import type { OperationState } from '../state.js';
 import { collectionInfo } from './collection-info.js';
 import { collectionOf, optionsFor, readAll } from './commands.js';
 
@@ -22,16 +22,16 @@ async function hasDefaultCollation(resource: Resource): Promise<boolean> {
  * written, it is the ids of the matches that are `among` these conditions.
  */
 export async function withoutCollation(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   filter: Filter,
   among: Filter[] = [],
 ): Promise<Filter> {
   const exact = exactFilter(filter);
   if (exact) return exact;
-  const max = work.catalog.settings.limits.relatedIds;
+  const max = state.catalog.settings.limits.relatedIds;
   const options = {
-    ...(await optionsFor(work, resource)),
+    ...(await optionsFor(state, resource)),
     collation: { locale: 'simple' },
     projection: { _id: 1 },
     limit: max + 1,
@@ -49,12 +49,12 @@ export async function withoutCollation(
 
 /** The same, where only the schema or the collection may have a collation. */
 export async function withoutDefaultCollation(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   filter: Filter,
   among?: Filter[],
 ): Promise<Filter> {
   return comparesText(filter) && (await hasDefaultCollation(resource))
-    ? withoutCollation(work, resource, filter, among)
+    ? withoutCollation(state, resource, filter, among)
     : filter;
 }

@@ -3,7 +3,7 @@ import type { mongo, Schema } from 'mongoose';
 import type { Values } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { schemaInternals } from '../../mongoose/schema.js';
-import { sessionFor, timeLeft, type Work } from '../state.js';
+import { sessionFor, timeLeft, type OperationState } from '../state.js';
 
 export function collationOf(resource: Resource): mongo.CollationOptions | undefined {
   return resource.collation ?? schemaInternals(resource.model.schema as Schema).options.collation;
@@ -11,20 +11,20 @@ export function collationOf(resource: Resource): mongo.CollationOptions | undefi
 
 /** The options of each query: the session, the time left, and what Mongoose would take from the schema. */
 export async function optionsFor(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   collate = false,
 ): Promise<mongo.FindOptions & mongo.AggregateOptions> {
-  await work.batch?.flush();
+  await state.batch?.flush();
   const { read, readConcern, collation: own } = schemaInternals(resource.model.schema as Schema).options;
-  const session = sessionFor(work, resource);
+  const session = sessionFor(state, resource);
   const collation = collate ? collationOf(resource) : own;
   return {
-    maxTimeMS: timeLeft(work.job),
+    maxTimeMS: timeLeft(state.request),
     ...(collation ? { collation } : {}),
     ...(session ? { session } : {}),
     // A write must not be checked against, or answered from, a secondary that lags.
-    ...(work.job.writes ? { readPreference: 'primary' } : read ? { readPreference: read } : {}),
+    ...(state.request.writes ? { readPreference: 'primary' } : read ? { readPreference: read } : {}),
     ...(!session && readConcern ? { readConcern } : {}),
   } as mongo.FindOptions & mongo.AggregateOptions;
 }

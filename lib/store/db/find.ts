@@ -4,7 +4,7 @@
  */
 import type { Document } from 'mongoose';
 import { exactFilter } from '../../bson/exact-filter.js';
-import { allOf, withKeys } from '../../bson/filters.js';
+import { allOf, byIds } from '../../bson/filters.js';
 import { idForms, otherIdForms } from '../../bson/id-forms.js';
 import { isList } from '../../bson/json.js';
 import type { Sort } from '../../bson/order.js';
@@ -15,12 +15,12 @@ import { isDocument } from '../../mongoose/document.js';
 import { hydrate, keepOriginals } from '../../mongoose/hydration.js';
 import { pinQuery, selectHidden, type AnyQuery } from '../../mongoose/query.js';
 import { keepStoredBytes } from '../../mongoose/stored-bytes.js';
-import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../../plan/loaded-record.js';
-import type { Work } from '../state.js';
+import { recordOfDocument, recordOfValues, type LoadedRecord } from '../../plan/loaded-record.js';
+import type { OperationState } from '../state.js';
 import { withoutCollation, withoutDefaultCollation } from './collation.js';
 import { collectionOf, optionsFor, readAll } from './commands.js';
 import { hiddenPaths, inclusion, projectionOf } from './projection.js';
-import type { Source } from './scoped-query.js';
+import type { ScopedQuery } from './scoped-query.js';
 
 export interface Find {
   where?: Filter[];
@@ -42,8 +42,8 @@ export interface Find {
 const batchSize = 10_001;
 
 /** The documents that have one of these ids, in whatever form they store it. */
-export function withIds({ model }: Resource, keys: unknown[]): Filter {
-  return withKeys(idForms(model.base, keys));
+export function byIdForms({ model }: Resource, keys: unknown[]): Filter {
+  return byIds(idForms(model.base, keys));
 }
 
 /**
@@ -56,7 +56,7 @@ export async function findById<T>(
   find: (query: Find) => Promise<T[]>,
 ): Promise<T | undefined> {
   const key = parseId(resource.id, id);
-  const query = (keys: unknown[]): Find => ({ where: [withKeys(keys)], limit: 1, byId: true });
+  const query = (keys: unknown[]): Find => ({ where: [byIds(keys)], limit: 1, byId: true });
   const [found] = key === undefined ? [] : await find(query([key]));
   if (found) return found;
   const others = otherIdForms(resource.model.base, id, key);
@@ -64,29 +64,29 @@ export async function findById<T>(
 }
 
 /** Whether nothing but the router has a say in a source's queries. */
-export function isDirect({ resource, hooked }: Source): boolean {
-  return !resource.traits.findHooks && !hooked;
+export function isDirect({ resource, hooked }: ScopedQuery): boolean {
+  return !resource.features.findHooks && !hooked;
 }
 
 async function conditionsOf(
-  work: Work,
-  source: Source,
+  state: OperationState,
+  scoped: ScopedQuery,
   { where = [], collate, byId }: Find,
 ): Promise<Filter[]> {
-  const { resource, scope = [] } = source;
+  const { resource, scope = [] } = scoped;
   const among = byId && where;
   // A hook may set a collation too.
   const uncollated =
-    isDirect(source) && !resource.traits.findOneHooks ? withoutDefaultCollation : withoutCollation;
+    isDirect(scoped) && !resource.features.findOneHooks ? withoutDefaultCollation : withoutCollation;
   const conditions: Filter[] = [];
-  for (const condition of source.conditions) {
+  for (const condition of scoped.conditions) {
     const isScope = scope.includes(condition);
     if (collate && resource.collation)
       conditions.push(
-        isScope ? await withoutCollation(work, resource, condition) : (exactFilter(condition) ?? condition),
+        isScope ? await withoutCollation(state, resource, condition) : (exactFilter(condition) ?? condition),
       );
-    else if (isScope && work.catalog.settings.strict)
-      conditions.push(await uncollated(work, resource, condition, among));
+    else if (isScope && state.catalog.settings.strict)
+      conditions.push(await uncollated(state, resource, condition, among));
     else conditions.push(condition);
   }
   return [...conditions, ...where];
@@ -98,17 +98,22 @@ export function subtypeConditions({ discriminator }: Resource): Filter[] {
 }
 
 /** The whole filter of a query on a direct source. */
-export async function directFilter(work: Work, source: Source, find: Find): Promise<Filter> {
-  return allOf([...subtypeConditions(source.resource), ...(await conditionsOf(work, source, find))]);
+export async function directFilter(state: OperationState, scoped: ScopedQuery, find: Find): Promise<Filter> {
+  return allOf([...subtypeConditions(scoped.resource), ...(await conditionsOf(state, scoped, find))]);
 }
 
 type Loading = 'values' | 'documents' | 'for writing';
 
-async function throughMongoose(work: Work, source: Source, find: Find, loading: Loading): Promise<unknown[]> {
-  const { resource, hooked } = source;
+async function throughMongoose(
+  state: OperationState,
+  scoped: ScopedQuery,
+  find: Find,
+  loading: Loading,
+): Promise<unknown[]> {
+  const { resource, hooked } = scoped;
   const { paths, sort, skip, limit } = find;
-  const { session = null, ...options } = await optionsFor(work, resource, find.collate);
-  const single = find.byId && resource.traits.findOneHooks;
+  const { session = null, ...options } = await optionsFor(state, resource, find.collate);
+  const single = find.byId && resource.features.findOneHooks;
   const query = (single ? resource.model.findOne() : resource.model.find()) as unknown as AnyQuery;
   // An explicit `null` keeps an async-local session away from a model on another client.
   query.setOptions({ ...hooked?.options, ...(options as Values), session, batchSize, strictQuery: false });
@@ -128,12 +133,12 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
   else keepOriginals(query, resource.model);
   if (loading === 'for writing') keepStoredBytes(query, resource.model);
   pinQuery(query, {
-    conditions: await conditionsOf(work, source, find),
+    conditions: await conditionsOf(state, scoped, find),
     options: { ...(sort && { sort }), ...(skip && { skip }), ...(limit && { limit }) },
     // What a hook populates is only of use to a virtual or a transform that reads it.
     populate: loading === 'documents' && [...resource.attributes.values()].some(({ computed }) => computed),
     // A post hook gets what it was written for, even if that is lean results.
-    lean: loading === 'values' || (resource.traits.resultHooks || single ? undefined : false),
+    lean: loading === 'values' || (resource.features.resultHooks || single ? undefined : false),
   });
   const answer = await query.exec();
   const found = isList(answer) ? answer : answer ? [answer] : [];
@@ -152,33 +157,35 @@ async function throughMongoose(work: Work, source: Source, find: Find, loading: 
 }
 
 export async function findDocuments(
-  work: Work,
-  source: Source,
+  state: OperationState,
+  scoped: ScopedQuery,
   find: Find,
   loading: Loading = 'documents',
 ): Promise<Document[]> {
-  return (await throughMongoose(work, source, find, loading)) as Document[];
+  return (await throughMongoose(state, scoped, find, loading)) as Document[];
 }
 
 /** Finds stored values, without hydrating them unless a hook of the model needs documents. */
-export async function findStored(work: Work, source: Source, find: Find): Promise<Snapshot[]> {
-  const { resource } = source;
-  if (resource.traits.resultHooks) {
-    return (await findDocuments(work, source, find)).map((document) =>
-      snapshotOfDocument(resource, document),
-    );
+export async function findRecords(
+  state: OperationState,
+  scoped: ScopedQuery,
+  find: Find,
+): Promise<LoadedRecord[]> {
+  const { resource } = scoped;
+  if (resource.features.resultHooks) {
+    return (await findDocuments(state, scoped, find)).map((document) => recordOfDocument(resource, document));
   }
-  const found = isDirect(source)
-    ? await throughDriver(work, source, find)
-    : await throughMongoose(work, source, find, 'values');
-  return (found as Values[]).map((values) => snapshotOfValues(resource, values));
+  const found = isDirect(scoped)
+    ? await throughDriver(state, scoped, find)
+    : await throughMongoose(state, scoped, find, 'values');
+  return (found as Values[]).map((values) => recordOfValues(resource, values));
 }
 
-async function throughDriver(work: Work, source: Source, find: Find): Promise<Values[]> {
-  const { resource } = source;
+async function throughDriver(state: OperationState, scoped: ScopedQuery, find: Find): Promise<Values[]> {
+  const { resource } = scoped;
   const { paths, sort, skip, limit } = find;
-  const filter = await directFilter(work, source, find);
-  const options = await optionsFor(work, resource, find.collate);
+  const filter = await directFilter(state, scoped, find);
+  const options = await optionsFor(state, resource, find.collate);
   const { keepOut } = hiddenPaths(resource);
   if (paths ?? keepOut.length)
     options.projection = paths ? inclusion(resource, paths) : projectionOf(keepOut, 0);
@@ -198,10 +205,14 @@ async function throughDriver(work: Work, source: Source, find: Find): Promise<Va
  * The filter that a query on a source comes to. The model's find hooks only say what they add when a find
  * runs.
  */
-export async function effectiveFilter(work: Work, source: Source, find: Find): Promise<Filter> {
-  if (isDirect(source)) return directFilter(work, source, find);
+export async function effectiveFilter(
+  state: OperationState,
+  scoped: ScopedQuery,
+  find: Find,
+): Promise<Filter> {
+  if (isDirect(scoped)) return directFilter(state, scoped, find);
   let effective: Filter = {};
-  await findStored(work, source, {
+  await findRecords(state, scoped, {
     ...find,
     paths: [],
     limit: 1,

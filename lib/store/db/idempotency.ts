@@ -4,9 +4,9 @@ import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
 import type { Connection, mongo } from 'mongoose';
 import { binaryOf } from '../../bson/json.js';
-import { refusal } from '../../errors.js';
+import { apiError } from '../../errors.js';
 import { isIndexConflict, isUnauthorized } from '../../mongoose/errors.js';
-import { timeLeft, type Work } from '../state.js';
+import { timeLeft, type OperationState } from '../state.js';
 
 export interface StoredReply {
   status: number;
@@ -61,7 +61,7 @@ async function createIndex(connection: Connection): Promise<void> {
       return;
     const detail =
       'Idempotency keys need an index that the router could not create: db.jsonapi_idempotency.createIndex({ expiresAt: 1 }, { expireAfterSeconds: 0 }).';
-    throw refusal('not_supported', detail, { header: 'Idempotency-Key' });
+    throw apiError('not_supported', detail, { header: 'Idempotency-Key' });
   }
 }
 
@@ -80,36 +80,36 @@ export async function prepareIdempotency(connection: Connection): Promise<void> 
 async function replay(entry: Entry, request: string): Promise<StoredReply> {
   if (entry.request !== request) {
     const detail = 'This Idempotency-Key was used for another request. Send a new key with each new request.';
-    throw refusal('idempotency_key_reused', detail, { header: 'Idempotency-Key' });
+    throw apiError('idempotency_key_reused', detail, { header: 'Idempotency-Key' });
   }
   const packed = binaryOf(entry.body)?.bytes;
   const body = packed && (await promisify(gunzip)(packed));
   return { status: entry.status ?? 200, headers: { ...entry.headers, 'Idempotent-Replayed': 'true' }, body };
 }
 
-export async function onlyOnce(
-  work: Work,
+export async function runIdempotently(
+  state: OperationState,
   idempotency: Idempotency,
   write: () => Promise<StoredReply>,
 ): Promise<StoredReply> {
-  const { transaction, job } = work;
+  const { transaction, request } = state;
   if (!transaction) throw new Error('An idempotent write needs a transaction.');
   transaction.started = true;
   const collection = entries(transaction.connection);
   const options = (): { session: mongo.ClientSession; maxTimeMS: number } => ({
     session: transaction.session,
-    maxTimeMS: timeLeft(job),
+    maxTimeMS: timeLeft(request),
   });
   const _id = digest(JSON.stringify([idempotency.caller, idempotency.key]));
-  const request = digest(idempotency.request);
+  const fingerprint = digest(idempotency.request);
 
   const entry = await collection.findOne({ _id }, { ...options(), readPreference: 'primary' });
   // MongoDB removes expired entries only once a minute.
-  if (entry && entry.expiresAt > new Date()) return replay(entry, request);
+  if (entry && entry.expiresAt > new Date()) return replay(entry, fingerprint);
   if (entry) await collection.deleteOne({ _id }, options());
   // The key is claimed first, so that a racing repeat is turned back before it runs any hook.
   await collection.insertOne(
-    { _id, v: 1, request, expiresAt: new Date(Date.now() + idempotency.ttlSeconds * 1000) },
+    { _id, v: 1, request: fingerprint, expiresAt: new Date(Date.now() + idempotency.ttlSeconds * 1000) },
     options(),
   );
 

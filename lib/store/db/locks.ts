@@ -7,7 +7,7 @@ import type { Json } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { isConnectionLoss } from '../../mongoose/errors.js';
 import type { Operation } from '../../plan/operation.js';
-import { timeLeft, type Work } from '../state.js';
+import { timeLeft, type OperationState } from '../state.js';
 
 const collectionName = 'jsonapi_locks';
 
@@ -24,8 +24,8 @@ function lockName({ model }: Resource, ...parts: Json[]): string {
 export async function prepareLocks(operations: Operation[]): Promise<void> {
   const databases = operations.flatMap((operation) => {
     if (operation.kind !== 'upsert' || operation.key.by !== 'fields') return [];
-    const { traits, rules, model } = operation.data.resource;
-    return traits.customValidators || traits.writeHooks || rules.hooks.before.length ? model.db : [];
+    const { features, rules, model } = operation.data.resource;
+    return features.customValidators || features.writeHooks || rules.hooks.before.length ? model.db : [];
   });
   for (const connection of new Set(databases)) {
     const database = connection.getClient().db(connection.name);
@@ -43,13 +43,13 @@ export async function prepareLocks(operations: Operation[]): Promise<void> {
 
 /** Locks are kept in the database of the resource, where every router that serves it meets the others. */
 export async function takeLocks(
-  { transaction, job }: Work,
+  { transaction, request }: OperationState,
   { model }: Resource,
   names: string[],
 ): Promise<void> {
   if (!transaction) return;
   transaction.started = true;
-  const options = { session: transaction.session, maxTimeMS: timeLeft(job) };
+  const options = { session: transaction.session, maxTimeMS: timeLeft(request) };
   const locks = model.db.getClient().db(model.db.name).collection<{ _id: string }>(collectionName);
   await locks.insertMany(
     names.map((_id) => ({ _id })),
@@ -59,12 +59,12 @@ export async function takeLocks(
 }
 
 /** Each lock is named by its parts. */
-export async function lockAll(work: Work, resource: Resource, locks: Json[][]): Promise<void> {
+export async function lockAll(state: OperationState, resource: Resource, locks: Json[][]): Promise<void> {
   const names = locks.map((parts) => lockName(resource, ...parts));
-  if (work.batch) for (const name of names) work.batch.lock(resource, name);
-  else await takeLocks(work, resource, names);
+  if (state.batch) for (const name of names) state.batch.lock(resource, name);
+  else await takeLocks(state, resource, names);
 }
 
-export function lock(work: Work, resource: Resource, ...parts: Json[]): Promise<void> {
-  return lockAll(work, resource, [parts]);
+export function lock(state: OperationState, resource: Resource, ...parts: Json[]): Promise<void> {
+  return lockAll(state, resource, [parts]);
 }

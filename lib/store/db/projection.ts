@@ -1,6 +1,6 @@
 /** Which paths a query loads. */
 import type { Values } from '../../bson/types.js';
-import { familyOf } from '../../catalog/discriminators.js';
+import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Resource } from '../../catalog/types.js';
 
 const isUnder = (path: string, parent: string): boolean => path.startsWith(`${parent}.`);
@@ -25,13 +25,13 @@ const unloaded = new WeakMap<Resource, { keepOut: string[]; needed: string[]; jo
 export function hiddenPaths(resource: Resource): { keepOut: string[]; needed: string[]; joined: string[] } {
   let paths = unloaded.get(resource);
   if (!paths) {
-    const family = familyOf(resource);
-    const all = [...new Set(family.flatMap(({ deselected }) => deselected))].filter(
+    const types = withDiscriminators(resource);
+    const all = [...new Set(types.flatMap(({ deselected }) => deselected))].filter(
       (path) => !path.includes('$*'),
     );
-    const joined = all.filter((path) => family.some(({ joinPaths }) => joinPaths.has(path)));
+    const joined = all.filter((path) => types.some(({ joinPaths }) => joinPaths.has(path)));
     const keepOut = all.filter((path) => {
-      const holders = family.filter(({ model }) => path in model.schema.paths);
+      const holders = types.filter(({ model }) => path in model.schema.paths);
       return (
         holders.length > 0 &&
         holders.every(({ deselected }) => deselected.includes(path)) &&

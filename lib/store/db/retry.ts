@@ -1,7 +1,7 @@
 /** Runs a job's attempts until one succeeds or its deadline passes. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection } from 'mongoose';
-import { JsonApiError, problem, refusalOf } from '../../errors.js';
+import { apiErrorOf, errorObject, JsonApiError } from '../../errors.js';
 import { hasPrimary, isShut } from '../../mongoose/connection.js';
 import {
   collectionLimitOf,
@@ -13,34 +13,41 @@ import {
   isUnreplicated,
   LostSave,
 } from '../../mongoose/errors.js';
-import { outcomeUnknown, outOfTime, startWork, timeLeft, type Job, type Work } from '../state.js';
+import {
+  outcomeUnknown,
+  outOfTime,
+  startWork,
+  timeLeft,
+  type OperationState,
+  type RequestState,
+} from '../state.js';
 
 function unavailable(cause?: unknown): JsonApiError {
-  return refusalOf(
-    [problem('database_unavailable', 'The database cannot be reached. Nothing was changed.')],
+  return apiErrorOf(
+    [errorObject('database_unavailable', 'The database cannot be reached. Nothing was changed.')],
     cause,
   );
 }
 
 /** Waits a random time that grows with each attempt, so that racing requests draw apart. */
-export async function backOff(job: Job, attempt: number, tookMs = 0): Promise<void> {
+export async function backOff(request: RequestState, attempt: number, tookMs = 0): Promise<void> {
   // On a busy server attempts are slow, and losers that came straight back would starve the winner.
   const longest = Math.min(2000, Math.max(250, 8 * tookMs));
   const first = Math.min(100, Math.max(4, tookMs / 2));
-  await sleep(Math.min(timeLeft(job), Math.random() * Math.min(longest, first * 1.6 ** attempt)));
+  await sleep(Math.min(timeLeft(request), Math.random() * Math.min(longest, first * 1.6 ** attempt)));
 }
 
 /** Rejects at the deadline, whatever `work` is waiting for. That goes on, until its next look at the time. */
-function byDeadline<T>(job: Job, work: Promise<T>, reason: () => Error): Promise<T> {
+function byDeadline<T>(request: RequestState, state: Promise<T>, reason: () => Error): Promise<T> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(
       () => {
-        job.abandoned = true;
+        request.abandoned = true;
         reject(reason());
       },
-      Math.max(0, job.deadline - performance.now()),
+      Math.max(0, request.deadline - performance.now()),
     );
-    void work.then(resolve, reject).finally(() => {
+    void state.then(resolve, reject).finally(() => {
       clearTimeout(timer);
     });
   });
@@ -65,7 +72,7 @@ const mostRepeats = 5;
  * A test for a save that keeps missing in the same way although its document stays the same. No rival is the
  * cause of that, so waiting for one to finish is of no use.
  */
-function futilityTest(): (error: unknown) => boolean {
+function repeatedMissDetector(): (error: unknown) => boolean {
   let last: { message: string; loaded: Buffer; repeats: number } | undefined;
   return (error) => {
     const message = String(error instanceof LostSave ? error.cause : error);
@@ -77,18 +84,18 @@ function futilityTest(): (error: unknown) => boolean {
 }
 
 async function attempts<T>(
-  job: Job,
+  request: RequestState,
   connection: Connection,
   attempt: () => Promise<T>,
   onLoss: (error: unknown) => void,
 ): Promise<T> {
-  const isFutile = futilityTest();
+  const isFutile = repeatedMissDetector();
   for (let count = 0; ; count += 1) {
     const start = performance.now();
     try {
       // A write that waited in Mongoose or the driver could be sent after the request has had its answer. A read
       // may be one that a secondary serves.
-      if (hasPrimary(connection) || (!job.writes && !isShut(connection))) return await attempt();
+      if (hasPrimary(connection) || (!request.writes && !isShut(connection))) return await attempt();
       onLoss(undefined);
       wake(connection);
     } catch (error) {
@@ -96,20 +103,24 @@ async function attempts<T>(
       if (isConnectionLoss(error)) onLoss(error);
       else if (!isLostRace(error)) throw error;
       else if (isLostSave(error)) {
-        job.lostSaves += 1;
+        request.lostSaves += 1;
         if (isFutile(error)) throw error instanceof LostSave ? error.cause : error;
       }
     }
-    await backOff(job, count, performance.now() - start);
+    await backOff(request, count, performance.now() - start);
   }
 }
 
 /** Reruns `attempt` after a lost race or a lost connection, and turns running out of time into a 503. */
-export async function persevere<T>(job: Job, connection: Connection, attempt: () => Promise<T>): Promise<T> {
+export async function withRetry<T>(
+  request: RequestState,
+  connection: Connection,
+  attempt: () => Promise<T>,
+): Promise<T> {
   let loss: { cause: unknown } | undefined;
   const expired = (): JsonApiError => {
-    if (job.sent) return outcomeUnknown();
-    return loss || !hasPrimary(connection) ? unavailable(loss?.cause) : outOfTime(job);
+    if (request.sent) return outcomeUnknown();
+    return loss || !hasPrimary(connection) ? unavailable(loss?.cause) : outOfTime(request);
   };
   const run = (): Promise<T> => {
     loss = undefined;
@@ -117,21 +128,25 @@ export async function persevere<T>(job: Job, connection: Connection, attempt: ()
   };
   try {
     return await byDeadline(
-      job,
-      attempts(job, connection, run, (cause) => (loss = { cause })),
+      request,
+      attempts(request, connection, run, (cause) => (loss = { cause })),
       expired,
     );
   } catch (error) {
     if (isOutOfTime(error) || (error instanceof JsonApiError && error.code === 'timeout')) throw expired();
     if (isUnreplicated(error)) throw outcomeUnknown();
     const limit = collectionLimitOf(error);
-    if (limit) throw refusalOf([problem('not_supported', limit)], error);
-    if (isClosed(error)) throw job.sent ? outcomeUnknown() : unavailable(error);
+    if (limit) throw apiErrorOf([errorObject('not_supported', limit)], error);
+    if (isClosed(error)) throw request.sent ? outcomeUnknown() : unavailable(error);
     throw error;
   }
 }
 
 /** A read opens no transaction. */
-export function runRead<T>(job: Job, connection: Connection, read: (work: Work) => Promise<T>): Promise<T> {
-  return persevere(job, connection, () => read(startWork(job)));
+export function runRead<T>(
+  request: RequestState,
+  connection: Connection,
+  read: (state: OperationState) => Promise<T>,
+): Promise<T> {
+  return withRetry(request, connection, () => read(startWork(request)));
 }

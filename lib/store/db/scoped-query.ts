@@ -2,7 +2,7 @@
 import type { Filter, Values } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 
-export interface Source {
+export interface ScopedQuery {
   resource: Resource;
   /** What scopes, hooks and membership of a relationship demand of each document. */
   conditions: Filter[];
@@ -13,11 +13,11 @@ export interface Source {
 }
 
 /** A source that resources are returned from, with the action that its hooks see. */
-export interface ReadSource extends Source {
+export interface ReadQuery extends ScopedQuery {
   action: 'list' | 'read';
 }
 
 /** Every document that the model's own `find` gives. */
-export function unscoped(resource: Resource): Source {
+export function unscoped(resource: Resource): ScopedQuery {
   return { resource, conditions: [] };
 }

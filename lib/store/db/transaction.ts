@@ -4,7 +4,7 @@
  */
 import type { ClientSession, Connection, mongo } from 'mongoose';
 import type { Resource } from '../../catalog/types.js';
-import { refusal, type JsonApiError } from '../../errors.js';
+import { apiError, type JsonApiError } from '../../errors.js';
 import { inTransaction } from '../../mongoose/connection.js';
 import {
   hasLabel,
@@ -14,7 +14,7 @@ import {
   isUnconfirmedRefusal,
   isUnreplicated,
 } from '../../mongoose/errors.js';
-import { startWork, timeLeft, type Job, type Work } from '../state.js';
+import { startWork, timeLeft, type OperationState, type RequestState } from '../state.js';
 import { standsOutsideTransactions } from './collection-info.js';
 import { backOff } from './retry.js';
 
@@ -41,7 +41,7 @@ export async function supportsTransactions(connection: Connection): Promise<bool
 }
 
 export function noTransactions(): JsonApiError {
-  return refusal(
+  return apiError(
     'transactions_unavailable',
     'This request needs a transaction, and the MongoDB server is a standalone one. A one-node replica set is enough: ' +
       'start mongod with --replSet rs0, and run rs.initiate() in mongosh once.',
@@ -51,21 +51,21 @@ export function noTransactions(): JsonApiError {
 export function assertTransactional(resource: Resource): void {
   if (!standsOutsideTransactions(resource)) return;
   const detail = `This request needs a transaction, and MongoDB writes the capped or time-series collection of "${resource.type}" in none. Send one plain write, to a type with no scope or after hook.`;
-  throw refusal('transactions_unavailable', detail);
+  throw apiError('transactions_unavailable', detail);
 }
 
 export function assertSameClient(connection: Connection, resource: Resource, pointer?: string): void {
   if (connection.getClient() === resource.model.db.getClient()) return;
   const detail = `The type "${resource.type}" is stored through another MongoDB client, and one transaction cannot span two. Send its writes in a request of their own.`;
-  throw refusal('several_clients', detail, pointer === undefined ? undefined : { pointer });
+  throw apiError('several_clients', detail, pointer === undefined ? undefined : { pointer });
 }
 
 /** A commit that got no answer is asked again. Running the transaction again could apply it twice. */
-async function commit(job: Job, session: ClientSession): Promise<void> {
+async function commit(request: RequestState, session: ClientSession): Promise<void> {
   if (!session.inTransaction())
     throw new Error('A hook ended the transaction of its request. Throw an error to roll back.');
-  timeLeft(job);
-  job.sent = true;
+  timeLeft(request);
+  request.sent = true;
   for (let count = 0; ; count += 1) {
     try {
       await session.commitTransaction();
@@ -79,11 +79,11 @@ async function commit(job: Job, session: ClientSession): Promise<void> {
         isBrokenCommit(error) ||
         hasLabel(error, 'UnknownTransactionCommitResult');
       if (!unanswered) {
-        job.sent = false;
+        request.sent = false;
         throw error;
       }
     }
-    await backOff(job, count);
+    await backOff(request, count);
   }
 }
 
@@ -93,10 +93,10 @@ async function commit(job: Job, session: ClientSession): Promise<void> {
  * send the rest of a save that is under way without one.
  */
 async function abortingAtDeadline<T>(
-  job: Job,
+  request: RequestState,
   session: ClientSession,
   connection: Connection,
-  work: Promise<T>,
+  state: Promise<T>,
 ): Promise<T> {
   const abort = (): void => {
     connection
@@ -105,28 +105,28 @@ async function abortingAtDeadline<T>(
       .command({ abortTransaction: 1 }, { session })
       .catch(() => undefined);
   };
-  const timer = setTimeout(abort, Math.max(0, job.deadline - performance.now()));
+  const timer = setTimeout(abort, Math.max(0, request.deadline - performance.now()));
   try {
-    return await work;
+    return await state;
   } finally {
     clearTimeout(timer);
   }
 }
 
 /** Gives the result and the work, whose `afterCommit` hooks are now due. */
-export async function transact<T>(
-  job: Job,
+export async function runTransaction<T>(
+  request: RequestState,
   connection: Connection,
-  body: (work: Work) => Promise<T>,
-): Promise<[T, Work]> {
+  body: (state: OperationState) => Promise<T>,
+): Promise<[T, OperationState]> {
   let failure: { error: unknown } | undefined;
   // `connection.transaction` is the only way into Mongoose's async-local session.
-  const attempt = async (session: ClientSession): Promise<[T, Work]> => {
+  const attempt = async (session: ClientSession): Promise<[T, OperationState]> => {
     try {
-      const work = startWork(job, { session, connection, started: false });
-      const result = await abortingAtDeadline(job, session, connection, body(work));
-      await commit(job, session);
-      return [result, work];
+      const state = startWork(request, { session, connection, started: false });
+      const result = await abortingAtDeadline(request, session, connection, body(state));
+      await commit(request, session);
+      return [result, state];
     } catch (error) {
       failure = { error };
       // eslint-disable-next-line preserve-caught-error -- the driver must not see the error's labels, or it retries by itself

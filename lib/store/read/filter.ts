@@ -1,25 +1,25 @@
 /**
  * A client's filter as a MongoDB filter. A path through a relationship becomes the ids that match behind it.
  */
-import { allOf, withKeys } from '../../bson/filters.js';
+import { allOf, byIds } from '../../bson/filters.js';
 import { idForms } from '../../bson/id-forms.js';
 import { bsonType, valuesAt } from '../../bson/json.js';
-import { totalOrder, valueTypes } from '../../bson/order.js';
+import { totalOrder } from '../../bson/order.js';
 import { keyText, parseId } from '../../bson/scalars.js';
 import type { Filter } from '../../bson/types.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { anyOf } from '../../describe/openapi/json-schema.js';
-import { refusal, refusalOf } from '../../errors.js';
+import { apiError, apiErrorOf } from '../../errors.js';
 import { isBadPattern } from '../../mongoose/errors.js';
 import { castFilter } from '../../mongoose/query.js';
 import type { Condition } from '../../plan/read.js';
-import { isOpen, openForReading, scoped } from '../access/read-access.js';
+import { applyScope, authorizeAndScope, isOpen } from '../access/read-access.js';
 import { collectionOf, optionsFor } from '../db/commands.js';
-import { findStored, withIds } from '../db/find.js';
-import type { Source } from '../db/scoped-query.js';
-import type { Work } from '../state.js';
+import { byIdForms, findRecords } from '../db/find.js';
+import type { ScopedQuery } from '../db/scoped-query.js';
+import type { OperationState } from '../state.js';
 import { joinText, matchConditions, refersTo } from './join.js';
-import { findHeld } from './linkage.js';
+import { findWithinBudget } from './linkage.js';
 
 type ConditionOf<Kind extends Condition['kind']> = Extract<Condition, { kind: Kind }>;
 
@@ -48,19 +48,22 @@ function compare(
       ? { [path]: { $all: cast } }
       : allOf(cast.map((key) => ({ [path]: { $in: formsOf([key]) } })));
   } catch {
-    throw refusal('invalid_parameter', 'The field does not take this value.', { parameter });
+    throw apiError('invalid_parameter', 'The field does not take this value.', { parameter });
   }
 }
 
 /** An id that does not fit the schema's type is a mistake, unless a resource that the caller can see has it. */
 async function foreignIds(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   { ids }: ConditionOf<'foreignIds'>,
 ): Promise<Filter> {
-  const where = withIds(resource, [...ids.keys()]);
-  const found = await findStored(work, await scoped(work, resource, 'list'), { where: [where], paths: [] });
-  for (const [id, error] of ids) if (!found.some((each) => each.id === id)) throw refusalOf([error]);
+  const where = byIdForms(resource, [...ids.keys()]);
+  const found = await findRecords(state, await applyScope(state, resource, 'list'), {
+    where: [where],
+    paths: [],
+  });
+  for (const [id, error] of ids) if (!found.some((each) => each.id === id)) throw apiErrorOf([error]);
   return where;
 }
 
@@ -98,24 +101,24 @@ function storesAny(
 
 /** The documents whose relationship leads to one that `source` has and that meets `where`. */
 async function leadsTo(
-  work: Work,
+  state: OperationState,
   relationship: Relationship,
-  source: Source,
+  scoped: ScopedQuery,
   where: Filter[],
   parameter: string,
 ): Promise<Filter> {
   if (relationship.kind === 'stored') {
-    const found = await findHeld(work, source, { where, paths: [], collate: true }, { parameter });
+    const found = await findWithinBudget(state, scoped, { where, paths: [], collate: true }, { parameter });
     return storesAny(
       relationship,
-      source.resource,
+      scoped.resource,
       found.map(({ stored }) => stored._id),
     );
   }
   const { foreign, local, many, order } = relationship;
   const textOf = (value: unknown): string => joinText(relationship, value);
   const find = { where: [...where, ...matchConditions(relationship)], paths: [foreign.path], collate: true };
-  const found = await findHeld(work, source, find, { parameter });
+  const found = await findWithinBudget(state, scoped, find, { parameter });
   const values = new Map(
     found.flatMap(({ stored }) => valuesAt(stored, foreign.path)).map((value) => [textOf(value), value]),
   );
@@ -126,13 +129,13 @@ async function leadsTo(
     const matching = new Set(found.map(({ id }) => id));
     const sort = totalOrder(order);
     const rivals = [
-      refersTo(source.resource, foreign, [...values.values()]),
+      refersTo(scoped.resource, foreign, [...values.values()]),
       ...matchConditions(relationship),
     ];
     const decided = new Set<string>();
-    for (const { id, stored } of await findHeld(
-      work,
-      source,
+    for (const { id, stored } of await findWithinBudget(
+      state,
+      scoped,
       { where: rivals, paths: [foreign.path], sort },
       { parameter },
     )) {
@@ -142,10 +145,13 @@ async function leadsTo(
       }
     }
   }
-  return refersTo(source.resource, local, [...values.values()]);
+  return refersTo(scoped.resource, local, [...values.values()]);
 }
 
-async function linked(work: Work, { relationship, ids, parameter }: ConditionOf<'linked'>): Promise<Filter> {
+async function linked(
+  state: OperationState,
+  { relationship, ids, parameter }: ConditionOf<'linked'>,
+): Promise<Filter> {
   const branches: Filter[] = [];
   for (const target of relationship.targets) {
     const keys = ids?.map((id) => parseId(target.id, id)).filter((key) => key !== undefined);
@@ -154,17 +160,19 @@ async function linked(work: Work, { relationship, ids, parameter }: ConditionOf<
       continue;
     }
     // Stored linkage is shown without `authorize`; an inverse is only known by reading the other side.
-    const source =
+    const scoped =
       relationship.kind === 'stored'
-        ? await scoped(work, target, 'read')
-        : await openForReading(work, target, { action: 'read', source: { parameter } });
-    branches.push(await leadsTo(work, relationship, source, keys ? [withIds(target, keys)] : [], parameter));
+        ? await applyScope(state, target, 'read')
+        : await authorizeAndScope(state, target, { action: 'read', source: { parameter } });
+    branches.push(
+      await leadsTo(state, relationship, scoped, keys ? [byIdForms(target, keys)] : [], parameter),
+    );
   }
   return anyOf(branches);
 }
 
 export async function compileCondition(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   condition: Condition,
 ): Promise<Filter> {
@@ -172,27 +180,25 @@ export async function compileCondition(
     case 'and':
     case 'or': {
       const parts: Filter[] = [];
-      for (const part of condition.of) parts.push(await compileCondition(work, resource, part));
+      for (const part of condition.of) parts.push(await compileCondition(state, resource, part));
       return condition.kind === 'and' ? allOf(parts) : anyOf(parts);
     }
     case 'not':
-      return { $nor: [await compileCondition(work, resource, condition.of)] };
+      return { $nor: [await compileCondition(state, resource, condition.of)] };
     case 'compare':
       return compare(resource, condition);
     case 'foreignIds':
-      return foreignIds(work, resource, condition);
+      return foreignIds(state, resource, condition);
     case 'pattern':
       return { [condition.path]: condition.pattern };
-    case 'exists':
-      // Not `$ne: null`, which holds under an empty array, and fails for one that has a null among its
-      // values.
-      return { [condition.path]: { $type: valueTypes } };
+    case 'match':
+      return condition.filter;
     case 'linked':
-      return linked(work, condition);
+      return linked(state, condition);
     case 'related': {
       const { relationship, target, where, parameter } = condition;
-      const source = await openForReading(work, target, { action: 'read', source: { parameter } });
-      return leadsTo(work, relationship, source, [await compileCondition(work, target, where)], parameter);
+      const scoped = await authorizeAndScope(state, target, { action: 'read', source: { parameter } });
+      return leadsTo(state, relationship, scoped, [await compileCondition(state, target, where)], parameter);
     }
   }
 }
@@ -214,20 +220,20 @@ export function relatedParameter(condition: Condition): string {
 
 /** Finds the pattern that JavaScript accepted and MongoDB did not, by trying each on no documents. */
 export async function blamePattern(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   condition: Condition | undefined,
 ): Promise<void> {
   for (const { pattern, parameter } of partsOf(condition).filter((part) => part.kind === 'pattern')) {
     try {
       await collectionOf(resource).findOne(
-        { ...withKeys([]), text: pattern },
-        await optionsFor(work, resource),
+        { ...byIds([]), text: pattern },
+        await optionsFor(state, resource),
       );
     } catch (error) {
       // In a transaction, the first failure has ended it.
-      if (!isBadPattern(error) && !work.transaction) throw error;
-      throw refusal('invalid_parameter', 'The database cannot use this regular expression.', { parameter });
+      if (!isBadPattern(error) && !state.transaction) throw error;
+      throw apiError('invalid_parameter', 'The database cannot use this regular expression.', { parameter });
     }
   }
 }

@@ -1,5 +1,5 @@
 /** Follows relationships from many documents at once, with one query for each type they lead to. */
-import { withKeys } from '../../bson/filters.js';
+import { byIds } from '../../bson/filters.js';
 import { referenceForms } from '../../bson/id-forms.js';
 import { copyPlain, isList, isPlainObject, own, toJson, valuesAt } from '../../bson/json.js';
 import { totalOrder, type Sort } from '../../bson/order.js';
@@ -8,16 +8,16 @@ import type { Filter } from '../../bson/types.js';
 import type { InverseRelationship, Relationship, Resource, StoredRelationship } from '../../catalog/types.js';
 import { castFilter } from '../../mongoose/query.js';
 import { isModel } from '../../mongoose/schema.js';
-import type { Snapshot } from '../../plan/loaded-record.js';
-import type { Link } from '../../plan/result.js';
+import type { LoadedRecord } from '../../plan/loaded-record.js';
+import type { ResourceRef } from '../../plan/result.js';
 import { forSubtype } from '../access/read-access.js';
 import { withoutCollation, withoutDefaultCollation } from '../db/collation.js';
-import { withIds } from '../db/find.js';
-import { mapSteps, type Work } from '../state.js';
+import { byIdForms } from '../db/find.js';
+import { mapSteps, type OperationState } from '../state.js';
 
-export type Holder = Pick<Snapshot, 'stored' | 'document'>;
+export type JoinSource = Pick<LoadedRecord, 'stored' | 'document'>;
 
-export interface StoredLink {
+export interface StoredRef {
   /** Undefined when it leads to no served model. */
   target: Resource | undefined;
   id: string;
@@ -30,10 +30,10 @@ export interface StoredLink {
 type JoinPath = InverseRelationship['foreign'];
 
 export interface Edge {
-  from: Holder;
+  from: JoinSource;
   relationship: Relationship;
   /** Left by `join`: each resource that the holder stores a link to, once, whether or not it was found. */
-  linked?: Link[];
+  linked?: ResourceRef[];
 }
 
 /** Loads documents of `target`. `paths` are those that the join itself needs. */
@@ -48,7 +48,7 @@ function targetNamed({ targets }: StoredRelationship, name: unknown): Resource |
 
 function modelNames(
   { refPath, dynamicRef }: StoredRelationship,
-  { stored, document }: Holder,
+  { stored, document }: JoinSource,
 ): unknown[] | undefined {
   if (refPath) return valuesAt(stored, refPath);
   if (!dynamicRef) return undefined;
@@ -64,11 +64,11 @@ function modelNames(
  * What a document stores in a relationship, in order. An entry that can be no id of its target, such as null,
  * has no `target`.
  */
-export function storedLinks(relationship: StoredRelationship, holder: Holder): StoredLink[] {
+export function storedRefs(relationship: StoredRelationship, holder: JoinSource): StoredRef[] {
   const stored = own(holder.stored, relationship.path);
   if (stored === undefined || stored === null || (isList(stored) && !relationship.many)) return [];
   const names = modelNames(relationship, holder);
-  const links: StoredLink[] = [];
+  const refs: StoredRef[] = [];
   const values = isList(stored) ? stored : [stored];
   for (let index = 0; index < values.length; index += 1) {
     const value = values[index] ?? null;
@@ -78,11 +78,11 @@ export function storedLinks(relationship: StoredRelationship, holder: Holder): S
       value === null
         ? undefined
         : (target?.id.encode(value) ?? target?.id.encode(parseId(target.id, keyText(value))));
-    if (fitting !== undefined) links.push({ target, id: keyText(fitting), value, modelName });
+    if (fitting !== undefined) refs.push({ target, id: keyText(fitting), value, modelName });
     else if (!target || relationship.many)
-      links.push({ target: undefined, id: keyText(value), value, modelName });
+      refs.push({ target: undefined, id: keyText(value), value, modelName });
   }
-  return links;
+  return refs;
 }
 
 /** The condition that a path refers to one of the keys, in whatever form it stores them. */
@@ -99,12 +99,12 @@ export function keysOf(target: Resource, ids: Iterable<string>): unknown[] {
   return [...ids].map((id) => target.id.decode(id)).filter((key) => key !== undefined);
 }
 
-export function localValues({ local }: InverseRelationship, { stored }: Holder): unknown[] {
+export function localValues({ local }: InverseRelationship, { stored }: JoinSource): unknown[] {
   return valuesAt(stored, local.path).filter((value) => value !== null);
 }
 
 /** The `match` of a populate virtual, as conditions on its target. */
-export function matchConditions({ match, targets }: InverseRelationship, holder?: Holder): Filter[] {
+export function matchConditions({ match, targets }: InverseRelationship, holder?: JoinSource): Filter[] {
   const filter =
     typeof match === 'function' ? holder?.document && match.call(holder.document, holder.document) : match;
   return isPlainObject(filter) && Object.keys(filter).length
@@ -114,16 +114,16 @@ export function matchConditions({ match, targets }: InverseRelationship, holder?
 
 /** Being in an inverse tells a document's foreign field, so one that hides that field from the caller is in none. */
 async function foreignFieldConditions(
-  work: Work,
+  state: OperationState,
   { foreignGuards, targets }: InverseRelationship,
 ): Promise<Filter[]> {
-  const { sees } = work.caller;
+  const { canRead } = state.caller;
   const conditions: Filter[] = [];
-  for (const { resource, member } of foreignGuards) {
+  for (const { resource, field } of foreignGuards) {
     const uncollated =
-      resource.collation || resource.traits.findHooks ? withoutCollation : withoutDefaultCollation;
-    const limits = sees(member) ? (sees.where?.get(member) ?? []) : [withKeys([])];
-    const exact = await mapSteps(work, limits, (filter) => uncollated(work, resource, filter));
+      resource.collation || resource.features.findHooks ? withoutCollation : withoutDefaultCollation;
+    const limits = canRead(field) ? (canRead.where?.get(field) ?? []) : [byIds([])];
+    const exact = await mapSteps(state, limits, (filter) => uncollated(state, resource, filter));
     conditions.push(...(resource === targets[0] ? exact : forSubtype(resource, exact)));
   }
   return conditions;
@@ -131,9 +131,9 @@ async function foreignFieldConditions(
 
 /** The conditions for being a member of an inverse relationship of any of the holders. */
 export async function inverseConditions(
-  work: Work,
+  state: OperationState,
   relationship: InverseRelationship,
-  holders: Holder[],
+  holders: JoinSource[],
 ): Promise<Filter[]> {
   const { foreign } = relationship;
   const values = new Map(
@@ -142,7 +142,7 @@ export async function inverseConditions(
   return [
     refersTo(relationship.targets[0], foreign, [...values.values()]),
     ...matchConditions(relationship, holders[0]),
-    ...(await foreignFieldConditions(work, relationship)),
+    ...(await foreignFieldConditions(state, relationship)),
   ];
 }
 
@@ -150,7 +150,7 @@ export async function inverseConditions(
  * Groups edges by the query that serves them. Only a `match` function that differs between documents splits
  * one.
  */
-export function groupInverse<T extends { from: Holder; relationship: InverseRelationship }>(
+export function groupInverse<T extends { from: JoinSource; relationship: InverseRelationship }>(
   edges: T[],
 ): T[][] {
   const constant = new Map<Relationship, string>();
@@ -178,7 +178,7 @@ export function groupInverse<T extends { from: Holder; relationship: InverseRela
 type Found<T> = Map<Edge, T[]>;
 
 /** A resource that is linked to. All the edges that lead to it share this one object. */
-interface Wanted<T> extends Link {
+interface Wanted<T> extends ResourceRef {
   key: unknown;
   item: T | undefined;
   /** The last edge that led here, which tells a repeated link. */
@@ -188,50 +188,50 @@ interface Wanted<T> extends Link {
 /** The distinct links of an edge. Those that no edge had before are added to `byType`. */
 function gatherLinks<T>(edge: Edge, byType: Map<Resource, Map<string, Wanted<T>>>): Wanted<T>[] | undefined {
   if (edge.relationship.kind !== 'stored') return undefined;
-  const links: Wanted<T>[] = [];
-  for (const { target, id, value } of storedLinks(edge.relationship, edge.from)) {
+  const refs: Wanted<T>[] = [];
+  for (const { target, id, value } of storedRefs(edge.relationship, edge.from)) {
     if (!target) continue;
     let byId = byType.get(target);
     if (!byId) byType.set(target, (byId = new Map<string, Wanted<T>>()));
-    let link = byId.get(id);
-    if (!link) {
+    let ref = byId.get(id);
+    if (!ref) {
       const isKey = target.id.name === 'ObjectId' && value instanceof target.model.base.mongo.ObjectId;
       const key = isKey ? value : target.id.decode(id);
-      byId.set(id, (link = { resource: target, id, key, item: undefined, last: undefined }));
+      byId.set(id, (ref = { resource: target, id, key, item: undefined, last: undefined }));
     }
-    if (link.last !== edge) links.push(link);
-    link.last = edge;
+    if (ref.last !== edge) refs.push(ref);
+    ref.last = edge;
   }
-  return links;
+  return refs;
 }
 
-async function joinStored<T extends Snapshot>(
-  work: Work,
+async function joinStored<T extends LoadedRecord>(
+  state: OperationState,
   edges: Edge[],
   load: Load<T>,
   found: Found<T>,
 ): Promise<void> {
   const byType = new Map<Resource, Map<string, Wanted<T>>>();
-  const gathered = edges.map((edge) => ({ edge, links: gatherLinks(edge, byType) }));
-  await mapSteps(work, [...byType], async ([target, byId]) => {
+  const gathered = edges.map((edge) => ({ edge, refs: gatherLinks(edge, byType) }));
+  await mapSteps(state, [...byType], async ([target, byId]) => {
     const keys = [...byId.values()].map(({ key }) => key).filter((key) => key !== undefined);
-    for (const item of await load(target, { where: [withIds(target, keys)], paths: [] })) {
-      const link = byId.get(item.id);
-      if (link) link.item = item;
+    for (const item of await load(target, { where: [byIdForms(target, keys)], paths: [] })) {
+      const ref = byId.get(item.id);
+      if (ref) ref.item = item;
     }
   });
-  for (const { edge, links } of gathered) {
-    edge.linked = links;
-    if (links)
+  for (const { edge, refs } of gathered) {
+    edge.linked = refs;
+    if (refs)
       found.set(
         edge,
-        links.map(({ item }) => item).filter((item) => item !== undefined),
+        refs.map(({ item }) => item).filter((item) => item !== undefined),
       );
   }
 }
 
-async function joinInverse<T extends Snapshot>(
-  work: Work,
+async function joinInverse<T extends LoadedRecord>(
+  state: OperationState,
   edges: (Edge & { relationship: InverseRelationship })[],
   load: Load<T>,
   found: Found<T>,
@@ -254,7 +254,7 @@ async function joinInverse<T extends Snapshot>(
 
   const sort = totalOrder(order);
   const where = await inverseConditions(
-    work,
+    state,
     relationship,
     edges.map(({ from }) => from),
   );
@@ -269,12 +269,16 @@ async function joinInverse<T extends Snapshot>(
 }
 
 /** What each edge leads to, in the relationship's order. */
-export async function join<T extends Snapshot>(work: Work, edges: Edge[], load: Load<T>): Promise<Found<T>> {
+export async function join<T extends LoadedRecord>(
+  state: OperationState,
+  edges: Edge[],
+  load: Load<T>,
+): Promise<Found<T>> {
   const found: Found<T> = new Map();
-  await joinStored(work, edges, load, found);
+  await joinStored(state, edges, load, found);
   const inverse = edges.filter(
     (edge): edge is Edge & { relationship: InverseRelationship } => edge.relationship.kind === 'inverse',
   );
-  await mapSteps(work, groupInverse(inverse), (group) => joinInverse(work, group, load, found));
+  await mapSteps(state, groupInverse(inverse), (group) => joinInverse(state, group, load, found));
   return found;
 }

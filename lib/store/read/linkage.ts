@@ -5,37 +5,37 @@ import { referenceForms } from '../../bson/id-forms.js';
 import { convertKeys } from '../../bson/scalars.js';
 import type { InverseRelationship, Relationship, StoredRelationship } from '../../catalog/types.js';
 import { overLimit } from '../../errors.js';
-import type { Snapshot } from '../../plan/loaded-record.js';
-import type { Link } from '../../plan/result.js';
+import type { LoadedRecord } from '../../plan/loaded-record.js';
+import type { ResourceRef } from '../../plan/result.js';
 import type { ErrorSource } from '../../spec.js';
-import { isOpen, scoped } from '../access/read-access.js';
+import { applyScope, isOpen } from '../access/read-access.js';
 import { collectionOf, optionsFor, readAll } from '../db/commands.js';
 import { forPipeline } from '../db/count.js';
-import { effectiveFilter, findStored, type Find } from '../db/find.js';
-import type { Source } from '../db/scoped-query.js';
-import { mapSteps, type Work } from '../state.js';
+import { effectiveFilter, findRecords, type Find } from '../db/find.js';
+import type { ScopedQuery } from '../db/scoped-query.js';
+import { mapSteps, type OperationState } from '../state.js';
 import {
   groupInverse,
   inverseConditions,
   join,
   joinText,
   localValues,
-  storedLinks,
+  storedRefs,
   type Edge,
-  type Holder,
+  type JoinSource,
 } from './join.js';
 
 /** Finds stored values that are held in memory to be joined or sorted on, within `limits.relatedIds`. */
-export async function findHeld(
-  work: Work,
-  source: Source,
+export async function findWithinBudget(
+  state: OperationState,
+  scoped: ScopedQuery,
   find: Find,
   at?: ErrorSource,
-): Promise<Snapshot[]> {
-  const max = work.catalog.settings.limits.relatedIds;
-  const found = await findStored(work, source, { ...find, limit: Math.max(0, max - work.relatedIds) + 1 });
-  work.relatedIds += found.length;
-  if (work.relatedIds > max)
+): Promise<LoadedRecord[]> {
+  const max = state.catalog.settings.limits.relatedIds;
+  const found = await findRecords(state, scoped, { ...find, limit: Math.max(0, max - state.relatedIds) + 1 });
+  state.relatedIds += found.length;
+  if (state.relatedIds > max)
     throw overLimit('Too many related resources match. Narrow the request', 'relatedIds', max, at);
   return found;
 }
@@ -45,40 +45,45 @@ export function isPlainLinkage(relationship: Relationship): relationship is Stor
   return relationship.kind === 'stored' && relationship.targets.every(isOpen);
 }
 
-export function plainLinkage(relationship: StoredRelationship, holder: Holder): Link[] {
-  const links: Link[] = [];
-  for (const { target, id } of storedLinks(relationship, holder))
-    if (target) links.push({ resource: target, id });
+export function plainLinkage(relationship: StoredRelationship, holder: JoinSource): ResourceRef[] {
+  const refs: ResourceRef[] = [];
+  for (const { target, id } of storedRefs(relationship, holder))
+    if (target) refs.push({ resource: target, id });
   // Most lists are short and have no repeats, and a set for each would cost more than rendering them.
   const mayRepeat =
-    links.length > 8 || links.some((link, index) => links.findIndex(({ id }) => id === link.id) < index);
-  return mayRepeat
-    ? [...new Map(links.map((link) => [`${link.resource.type} ${link.id}`, link])).values()]
-    : links;
+    refs.length > 8 || refs.some((ref, index) => refs.findIndex(({ id }) => id === ref.id) < index);
+  return mayRepeat ? [...new Map(refs.map((ref) => [`${ref.resource.type} ${ref.id}`, ref])).values()] : refs;
 }
 
 /** The linkage of each edge, with one query for each type that has to be asked. */
-export async function checkedLinkage(work: Work, edges: Edge[]): Promise<Map<Edge, Link[]>> {
-  return join(work, edges, async (target, find) => {
-    const source = await scoped(work, target, 'read');
+export async function checkedLinkage(
+  state: OperationState,
+  edges: Edge[],
+): Promise<Map<Edge, ResourceRef[]>> {
+  return join(state, edges, async (target, find) => {
+    const scoped = await applyScope(state, target, 'read');
     // The links that documents store are bounded by the documents; the members of an inverse are not.
-    return find.sort ? findHeld(work, source, find) : findStored(work, source, find);
+    return find.sort ? findWithinBudget(state, scoped, find) : findRecords(state, scoped, find);
   });
 }
 
-export async function linkageOf(work: Work, from: Holder, relationship: Relationship): Promise<Link[]> {
+export async function readRefs(
+  state: OperationState,
+  from: JoinSource,
+  relationship: Relationship,
+): Promise<ResourceRef[]> {
   if (isPlainLinkage(relationship)) return plainLinkage(relationship, from);
   const edge = { from, relationship };
-  return (await checkedLinkage(work, [edge])).get(edge) ?? [];
+  return (await checkedLinkage(state, [edge])).get(edge) ?? [];
 }
 
 /** The size of an inverse relationship for each edge, counted in the database. */
-export async function countMembers<T extends { from: Holder; relationship: InverseRelationship }>(
-  work: Work,
+export async function countMembers<T extends { from: JoinSource; relationship: InverseRelationship }>(
+  state: OperationState,
   edges: T[],
 ): Promise<Map<T, number>> {
   const counts = new Map<T, number>();
-  await mapSteps(work, groupInverse(edges), async (group) => {
+  await mapSteps(state, groupInverse(edges), async (group) => {
     const relationship = group[0]?.relationship;
     if (!relationship) return;
     const {
@@ -86,11 +91,11 @@ export async function countMembers<T extends { from: Holder; relationship: Inver
       foreign,
     } = relationship;
     const where = await inverseConditions(
-      work,
+      state,
       relationship,
       group.map(({ from }) => from),
     );
-    const filter = await effectiveFilter(work, await scoped(work, target, 'read'), { where });
+    const filter = await effectiveFilter(state, await applyScope(state, target, 'read'), { where });
     const value = `$${foreign.path}`;
     const keys = group.flatMap(({ from }) => localValues(relationship, from));
     const wanted = referenceForms(target.model.base, convertKeys(foreign.scalar, keys));
@@ -100,10 +105,10 @@ export async function countMembers<T extends { from: Holder; relationship: Inver
       $setIntersection: [{ $cond: [{ $isArray: value }, value, [value]] }, { $literal: wanted }],
     };
     const pipeline = [
-      { $match: await forPipeline(work, target, filter) },
+      { $match: await forPipeline(state, target, filter) },
       { $group: { _id: values, count: { $sum: 1 } } },
     ];
-    const options = await optionsFor(work, target);
+    const options = await optionsFor(state, target);
     const totals = await readAll(
       collectionOf(target).aggregate<{ _id: unknown[]; count: number }>(pipeline, options),
     );

@@ -1,12 +1,12 @@
 /** Loads the resources that a response returns: lean and projected where that gives the same result. */
-import { familyOf } from '../../catalog/discriminators.js';
+import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
-import { snapshotOfDocument, type Snapshot } from '../../plan/loaded-record.js';
+import { recordOfDocument, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { Selection } from '../../plan/read.js';
 import { hasAfterHooks } from '../access/hooks.js';
-import { findDocuments, findStored, type Find } from '../db/find.js';
-import type { ReadSource } from '../db/scoped-query.js';
-import type { Work } from '../state.js';
+import { findDocuments, findRecords, type Find } from '../db/find.js';
+import type { ReadQuery } from '../db/scoped-query.js';
+import type { OperationState } from '../state.js';
 
 /** The stored paths that following a relationship needs. */
 export function pathsToFollow(relationship: Relationship): string[] {
@@ -18,9 +18,9 @@ export function pathsToFollow(relationship: Relationship): string[] {
  * The projection for a sparse fieldset. A resource may be reached at any level, so it serves every include.
  */
 function sparsePaths(resource: Resource, { fields, followed }: Selection): string[] | undefined {
-  const family = familyOf(resource);
-  if (!family.every((type) => fields.has(type))) return undefined;
-  return family.flatMap((type) => {
+  const types = withDiscriminators(resource);
+  if (!types.every((type) => fields.has(type))) return undefined;
+  return types.flatMap((type) => {
     const isAsked = (name: string): boolean => fields.get(type)?.has(name) ?? false;
     const attributes = [...type.attributes.values()].filter(({ name }) => isAsked(name));
     const relationships = [...type.relationships.values()].filter(
@@ -34,18 +34,16 @@ function sparsePaths(resource: Resource, { fields, followed }: Selection): strin
 }
 
 /** `find.paths` are loaded besides what the selection shows. Call `announce` with those that are returned. */
-export async function loadSnapshots(
-  work: Work,
-  source: ReadSource,
+export async function loadRecords(
+  state: OperationState,
+  scoped: ReadQuery,
   selection: Selection,
   find: Find,
-): Promise<Snapshot[]> {
-  const { resource } = source;
-  if (resource.hydrated || (find.byId && resource.traits.findOneHooks) || hasAfterHooks(source)) {
-    return (await findDocuments(work, source, find)).map((document) =>
-      snapshotOfDocument(resource, document),
-    );
+): Promise<LoadedRecord[]> {
+  const { resource } = scoped;
+  if (resource.hydrated || (find.byId && resource.features.findOneHooks) || hasAfterHooks(scoped)) {
+    return (await findDocuments(state, scoped, find)).map((document) => recordOfDocument(resource, document));
   }
   const sparse = sparsePaths(resource, selection);
-  return findStored(work, source, { ...find, paths: sparse && [...sparse, ...(find.paths ?? [])] });
+  return findRecords(state, scoped, { ...find, paths: sparse && [...sparse, ...(find.paths ?? [])] });
 }

@@ -1,24 +1,25 @@
 /** Says which operation an error belongs to. */
-import { JsonApiError, refusalOf } from '../../errors.js';
+import { apiErrorOf, JsonApiError } from '../../errors.js';
 import type { Operation } from '../../plan/operation.js';
 import type { ErrorObject } from '../../spec.js';
 
-const culprits = new WeakMap<object, string>();
+const operationPointers = new WeakMap<object, string>();
 
 /**
  * The operation in which an unexpected error was thrown. The error itself is left as it is, for the host to
  * see.
  */
-export function culpritOf(error: unknown): string | undefined {
-  return typeof error === 'object' && error !== null ? culprits.get(error) : undefined;
+export function operationPointerOf(error: unknown): string | undefined {
+  return typeof error === 'object' && error !== null ? operationPointers.get(error) : undefined;
 }
 
 /**
  * Points an error into its operation. A callback points at `/data/…`, as if its operation were the whole
  * request.
  */
-export function pointInto({ pointer, bulk }: Operation, error: unknown): unknown {
-  if (pointer !== undefined && typeof error === 'object' && error !== null) culprits.set(error, pointer);
+export function prefixPointer({ pointer, bulk }: Operation, error: unknown): unknown {
+  if (pointer !== undefined && typeof error === 'object' && error !== null)
+    operationPointers.set(error, pointer);
   if (pointer === undefined || !(error instanceof JsonApiError) || error.status >= 500) return error;
   const move = (each: ErrorObject): ErrorObject => {
     const given = each.source?.pointer;
@@ -30,5 +31,5 @@ export function pointInto({ pointer, bulk }: Operation, error: unknown): unknown
     };
   };
   const moved = error.errors.map(move);
-  return moved.every((each, index) => each === error.errors[index]) ? error : refusalOf(moved, error);
+  return moved.every((each, index) => each === error.errors[index]) ? error : apiErrorOf(moved, error);
 }

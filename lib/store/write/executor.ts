@@ -10,22 +10,22 @@ import { assertRulesCanRun } from '../access/rules.js';
 import { learnCollections, standsOutsideTransactions } from '../db/collection-info.js';
 import { afterHostCommit, failHostCommit } from '../db/host-session.js';
 import { prepareLocks } from '../db/locks.js';
-import { persevere } from '../db/retry.js';
+import { withRetry } from '../db/retry.js';
 import {
   assertSameClient,
   assertTransactional,
   noTransactions,
+  runTransaction,
   supportsTransactions,
-  transact,
 } from '../db/transaction.js';
-import { startWork, type Job, type Work } from '../state.js';
-import { openBatch, runsOf } from './batch/batches.js';
+import { startWork, type OperationState, type RequestState } from '../state.js';
+import { batchesOf, openBatch } from './batch/batches.js';
 import { BatchFailure } from './batch/write-buffer.js';
-import { pointInto } from './error-pointer.js';
+import { prefixPointer } from './error-pointer.js';
 import type { Returned } from './operations/action.js';
 import { perform } from './perform.js';
-import { show } from './read-back.js';
-import { needOf } from './transaction-mode.js';
+import { readBack } from './read-back.js';
+import { transactionModeOf } from './transaction-mode.js';
 
 /** What an operation did, and for an atomic one, its result as of just after it. */
 export interface Outcome {
@@ -33,7 +33,7 @@ export interface Outcome {
   result: Result;
 }
 
-export interface Script<T> {
+export interface WriteRequest<T> {
   /** The resource whose connection the work runs on. */
   resource: Resource;
   operations: Operation[];
@@ -41,23 +41,23 @@ export interface Script<T> {
    * Makes the answer. In a transaction it runs before the commit, so that a failure here leaves nothing
    * behind.
    */
-  answer: (work: Work, outcomes: Outcome[]) => Promise<T> | T;
+  answer: (state: OperationState, outcomes: Outcome[]) => Promise<T> | T;
   /** Runs around the operations and the answer, in their transaction, which it makes necessary. */
-  guard?: (work: Work, run: () => Promise<T>) => Promise<T>;
+  guard?: (state: OperationState, run: () => Promise<T>) => Promise<T>;
   /** Runs before the operations, in their transaction if they have one. */
-  precondition?: (work: Work) => Promise<void>;
+  precondition?: (state: OperationState) => Promise<void>;
   /** Runs before each attempt, outside its transaction. */
   prepare?: () => Promise<void>;
   /** A session of the host's, whose open transaction the work joins. */
   session?: ClientSession;
 }
 
-async function outcomeOf(work: Work, operation: Operation): Promise<Outcome> {
+async function runOperation(state: OperationState, operation: Operation): Promise<Outcome> {
   try {
-    const returned = await perform(work, operation);
-    if (!work.caller.atomic || !('data' in operation) || !returned || Array.isArray(returned))
+    const returned = await perform(state, operation);
+    if (!state.caller.atomic || !('data' in operation) || !returned || Array.isArray(returned))
       return { returned, result: {} };
-    const compound = await show(work, [returned], operation.selection);
+    const compound = await readBack(state, [returned], operation.selection);
     // Only the rows are kept: a thousand documents would weigh far more.
     return {
       returned: undefined,
@@ -69,32 +69,36 @@ async function outcomeOf(work: Work, operation: Operation): Promise<Outcome> {
     };
   } catch (error) {
     // A write that was held back may be what fails first.
-    if (!(error instanceof BatchFailure)) await work.batch?.flush();
-    throw pointInto(operation, error);
+    if (!(error instanceof BatchFailure)) await state.batch?.flush();
+    throw prefixPointer(operation, error);
   }
 }
 
-async function performAll(work: Work, operations: Operation[], batching: boolean): Promise<Outcome[]> {
+async function performAll(
+  state: OperationState,
+  operations: Operation[],
+  batching: boolean,
+): Promise<Outcome[]> {
   const outcomes: Outcome[] = [];
-  for (const run of batching ? runsOf(work, operations) : [operations]) {
-    work.batch = batching && run.length > 1 ? await openBatch(work, run) : undefined;
-    for (const operation of run) outcomes.push(await outcomeOf(work, operation));
-    await work.batch?.flush();
-    work.batch = undefined;
+  for (const run of batching ? batchesOf(state, operations) : [operations]) {
+    state.batch = batching && run.length > 1 ? await openBatch(state, run) : undefined;
+    for (const operation of run) outcomes.push(await runOperation(state, operation));
+    await state.batch?.flush();
+    state.batch = undefined;
   }
   return outcomes;
 }
 
-function play<T>(
-  work: Work,
-  { operations, answer, guard, precondition }: Script<T>,
+function runWrite<T>(
+  state: OperationState,
+  { operations, answer, guard, precondition }: WriteRequest<T>,
   batching: boolean,
 ): Promise<T> {
   const run = async (): Promise<T> => {
-    await precondition?.(work);
-    return answer(work, await performAll(work, operations, batching));
+    await precondition?.(state);
+    return answer(state, await performAll(state, operations, batching));
   };
-  return guard ? guard(work, run) : run();
+  return guard ? guard(state, run) : run();
 }
 
 const indexing = new WeakMap<Resource['model'], Promise<unknown>>();
@@ -111,7 +115,7 @@ function indexesOf({ model }: Resource): Promise<unknown> {
   return built;
 }
 
-async function runAfterCommit({ afterCommit, catalog, caller }: Work): Promise<void> {
+async function runAfterCommit({ afterCommit, catalog, caller }: OperationState): Promise<void> {
   for (const hook of afterCommit) {
     try {
       await hook();
@@ -126,87 +130,91 @@ async function runAfterCommit({ afterCommit, catalog, caller }: Work): Promise<v
  * own.
  */
 async function joinTransaction<T>(
-  job: Job,
-  script: Script<T>,
+  request: RequestState,
+  write: WriteRequest<T>,
   session: ClientSession,
   connection: Connection,
 ): Promise<T> {
-  const work = startWork(job, { session, connection, started: false });
-  const result = await play(work, script, false).catch((error: unknown) => {
-    if (work.transaction?.wrote) failHostCommit(session, error);
+  const state = startWork(request, { session, connection, started: false });
+  const result = await runWrite(state, write, false).catch((error: unknown) => {
+    if (state.transaction?.wrote) failHostCommit(session, error);
     throw error;
   });
-  if (work.afterCommit.length) afterHostCommit(session, () => runAfterCommit(work));
+  if (state.afterCommit.length) afterHostCommit(session, () => runAfterCommit(state));
   return result;
 }
 
-export async function execute<T>(job: Job, script: Script<T>): Promise<T> {
-  const { operations, session } = script;
-  job.operations = operations;
-  const connection = script.resource.model.db;
+export async function execute<T>(request: RequestState, write: WriteRequest<T>): Promise<T> {
+  const { operations, session } = write;
+  request.operations = operations;
+  const connection = write.resource.model.db;
   const resources = new Set(operations.map(resourceOf));
-  for (const resource of resources) assertRulesCanRun(job.catalog, job.caller, resource);
-  const need =
-    job.caller.atomic || script.guard ? 'required' : needOf(operations, job.catalog.settings.strict);
+  for (const resource of resources) assertRulesCanRun(request.catalog, request.caller, resource);
+  const mode =
+    request.caller.atomic || write.guard
+      ? 'required'
+      : transactionModeOf(operations, request.catalog.settings.strict);
   const checkClients = (): void => {
     for (const operation of resources.size > 1 ? operations : [])
       assertSameClient(connection, resourceOf(operation), operation.pointer);
   };
   if (session?.inTransaction()) {
     checkClients();
-    return joinTransaction(job, script, session, connection);
+    return joinTransaction(request, write, session, connection);
   }
 
   let [batching, hasLearnt] = [true, false];
-  const attempt = async (): Promise<[() => Promise<T> | T, Work]> => {
+  const attempt = async (): Promise<[() => Promise<T> | T, OperationState]> => {
     checkClients();
     for (const resource of resources) await indexesOf(resource);
-    if (need === 'required') for (const resource of resources) assertTransactional(resource);
+    if (mode === 'required') for (const resource of resources) assertTransactional(resource);
     const transactional =
-      need !== 'none' &&
+      mode !== 'none' &&
       ![...resources].some(standsOutsideTransactions) &&
       (await supportsTransactions(connection));
-    if (need === 'required' && !transactional) throw noTransactions();
-    await script.prepare?.();
+    if (mode === 'required' && !transactional) throw noTransactions();
+    await write.prepare?.();
     if (transactional) await prepareLocks(operations);
 
     if (!transactional) {
-      const work = startWork(job);
-      if (!job.unconfirmed) await script.precondition?.(work);
-      const outcomes = await performAll(work, operations, false);
+      const state = startWork(request);
+      if (!request.unconfirmed) await write.precondition?.(state);
+      const outcomes = await performAll(state, operations, false);
       // The write stands now, so only the answer may be tried again.
       return [
         () =>
-          persevere(job, connection, async () =>
-            script.answer({ ...work, scopes: new Map(), included: 0 }, outcomes),
+          withRetry(request, connection, async () =>
+            write.answer({ ...state, scopes: new Map(), included: 0 }, outcomes),
           ),
-        work,
+        state,
       ];
     }
     try {
-      const [result, work] = await transact(job, connection, (inside) => play(inside, script, batching));
-      return [() => result, work];
+      const [result, state] = await runTransaction(request, connection, (inside) =>
+        runWrite(inside, write, batching),
+      );
+      return [() => result, state];
     } catch (error) {
       if (error instanceof BatchFailure) batching = false;
       else if (isRefusedInTransaction(error) && !hasLearnt) {
         hasLearnt = true;
         await learnCollections(
-          job.catalog.resources.filter(({ model }) => model.db.getClient() === connection.getClient()),
+          request.catalog.resources.filter(({ model }) => model.db.getClient() === connection.getClient()),
         );
       } else throw error;
       return attempt();
     }
   };
 
-  const [answer, work] = await persevere(job, connection, async () => {
+  const [answer, state] = await withRetry(request, connection, async () => {
     const done = await attempt();
     // The client has been told that the outcome is unknown, but now it is known.
-    if (job.abandoned) await runAfterCommit(done[1]);
+    if (request.abandoned) await runAfterCommit(done[1]);
     return done;
   });
   try {
     return await answer();
   } finally {
-    await runAfterCommit(work);
+    await runAfterCommit(state);
   }
 }

@@ -1,17 +1,17 @@
 /** What a write leaves behind, as a read of it would give it. */
-import { withKeys } from '../../bson/filters.js';
+import { byIds } from '../../bson/filters.js';
 import { copyPlain, isPlainObject, valuesAt } from '../../bson/json.js';
 import type { Values } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { storedValues } from '../../mongoose/document.js';
 import { hydrate, storedIdOf } from '../../mongoose/hydration.js';
-import { snapshotOfDocument, snapshotOfValues, type Snapshot } from '../../plan/loaded-record.js';
+import { recordOfDocument, recordOfValues, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { Selection } from '../../plan/read.js';
 import type { Compound, Row } from '../../plan/result.js';
-import { findDocuments, findStored } from '../db/find.js';
+import { findDocuments, findRecords } from '../db/find.js';
 import { unscoped } from '../db/scoped-query.js';
 import { assemble } from '../read/include.js';
-import type { Work } from '../state.js';
+import type { OperationState } from '../state.js';
 import type { Written } from './document/save.js';
 import { isUnreadable, sentRow } from './operations/unreadable-update.js';
 
@@ -27,40 +27,42 @@ function asLoaded({ deselected, joinPaths }: Resource, saved: Values): Values {
   return values;
 }
 
-export async function snapshotAfter(
-  work: Work,
+export async function readRecordBack(
+  state: OperationState,
   { resource, document, values, stale }: Written,
-): Promise<Snapshot> {
-  if (stale === true || (resource.hydrated && !work.batch)) {
-    const find = { where: [withKeys([storedIdOf(document)])], limit: 1 };
+): Promise<LoadedRecord> {
+  if (stale === true || (resource.hydrated && !state.batch)) {
+    const find = { where: [byIds([storedIdOf(document)])], limit: 1 };
     const [found] = resource.hydrated
-      ? (await findDocuments(work, unscoped(resource), find)).map((each) =>
-          snapshotOfDocument(resource, each),
-        )
-      : await findStored(work, unscoped(resource), find);
+      ? (await findDocuments(state, unscoped(resource), find)).map((each) => recordOfDocument(resource, each))
+      : await findRecords(state, unscoped(resource), find);
     // A find hook may hide what was just written, as when it was marked deleted.
     if (found) return found;
   }
   const stored = { ...(values ?? storedValues(document)), _id: storedIdOf(document) };
   return resource.hydrated
-    ? snapshotOfDocument(resource, hydrate(resource.model, asLoaded(resource, stored)))
-    : snapshotOfValues(resource, stored);
+    ? recordOfDocument(resource, hydrate(resource.model, asLoaded(resource, stored)))
+    : recordOfValues(resource, stored);
 }
 
-export async function show(work: Work, written: Written[], selection: Selection): Promise<Compound> {
-  const snapshots: Snapshot[] = [];
-  const unread = new Map<Snapshot, Row>();
+export async function readBack(
+  state: OperationState,
+  written: Written[],
+  selection: Selection,
+): Promise<Compound> {
+  const records: LoadedRecord[] = [];
+  const unread = new Map<LoadedRecord, Row>();
   for (const each of written) {
-    const snapshot = await snapshotAfter(work, each);
-    snapshots.push(snapshot);
-    if (each.sent && (await isUnreadable(work, snapshot)))
-      unread.set(snapshot, sentRow(work, snapshot, each.sent, selection));
+    const record = await readRecordBack(state, each);
+    records.push(record);
+    if (each.sent && (await isUnreadable(state, record)))
+      unread.set(record, sentRow(state, record, each.sent, selection));
   }
-  if (unread.size === 0) return assemble(work, snapshots, selection);
+  if (unread.size === 0) return assemble(state, records, selection);
   const { rows, included } = await assemble(
-    work,
-    snapshots.filter((each) => !unread.has(each)),
+    state,
+    records.filter((each) => !unread.has(each)),
     selection,
   );
-  return { rows: snapshots.flatMap((each) => unread.get(each) ?? rows.shift() ?? []), included };
+  return { rows: records.flatMap((each) => unread.get(each) ?? rows.shift() ?? []), included };
 }

@@ -1,7 +1,7 @@
 /** Finds out what became of a plain write, outside a transaction, whose reply was lost. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
-import { withKeys } from '../../bson/filters.js';
+import { byIds } from '../../bson/filters.js';
 import { toJson, valuesAt } from '../../bson/json.js';
 import type { Values } from '../../bson/types.js';
 import { typeOfDocument } from '../../catalog/discriminators.js';
@@ -13,7 +13,7 @@ import { report } from '../../report.js';
 import { withHooks } from '../access/hooks.js';
 import { contextOf } from '../access/rules.js';
 import { collectionOf, optionsFor } from '../db/commands.js';
-import { outcomeUnknown, type Work } from '../state.js';
+import { outcomeUnknown, type OperationState } from '../state.js';
 import type { Written } from './document/save.js';
 import { trackingOf } from './document/tracking.js';
 
@@ -48,30 +48,30 @@ function wasApplied(
 }
 
 /** Gives the write if it turns out to be stored, and `undefined` if the operation can safely be run again. */
-export async function recover(work: Work, operation: Operation): Promise<Written | undefined> {
-  const { job, catalog, caller } = work;
-  const document = job.unconfirmed;
+export async function recover(state: OperationState, operation: Operation): Promise<Written | undefined> {
+  const { request, catalog, caller } = state;
+  const document = request.unconfirmed;
   if (!document || operation.kind === 'delete') return undefined;
   const resource = typeOfDocument(catalog, document) ?? resourceOf(operation);
   const key: unknown = storedIdOf(document);
-  const stored = await collectionOf(resource).findOne(withKeys([key]), await optionsFor(work, resource));
+  const stored = await collectionOf(resource).findOne(byIds([key]), await optionsFor(state, resource));
   const applied = wasApplied(resource, operation, document, stored);
 
   if (!applied) {
-    job.sent = applied === undefined;
+    request.sent = applied === undefined;
     // Setting the same values or links again does no harm, unless a hook changes them each time.
-    if (job.sent && (document.isNew || (resource.traits.writeHooks && operation.kind !== 'link')))
+    if (request.sent && (document.isNew || (resource.features.writeHooks && operation.kind !== 'link')))
       throw outcomeUnknown();
     return undefined;
   }
-  if (resource.traits.writeHooks) {
+  if (resource.features.writeHooks) {
     const message = `A ${resource.model.modelName} was saved, but the reply was lost, so its post-save hooks did not run.`;
     report(catalog.settings, caller.req, new Error(message));
   }
   const link =
     operation.kind === 'link' ? { relationship: operation.linkage.name, change: operation.change } : {};
-  const context = contextOf(work, resource, document.isNew ? 'create' : 'update', { document, ...link });
+  const context = contextOf(state, resource, document.isNew ? 'create' : 'update', { document, ...link });
   const sent = !document.isNew && 'data' in operation ? operation.data : undefined;
   const written = { resource, document, sent, values: stored ?? undefined, created: document.isNew };
-  return withHooks(work, resource, context, () => Promise.resolve(written));
+  return withHooks(state, resource, context, () => Promise.resolve(written));
 }

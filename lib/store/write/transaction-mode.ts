@@ -1,12 +1,12 @@
 /** Decides whether a write runs in a transaction. */
-import { familyOf } from '../../catalog/discriminators.js';
+import { withDiscriminators } from '../../catalog/discriminators.js';
 import { linkagesOf, resourceOf, type Operation } from '../../plan/operation.js';
 import { hasHooks } from '../access/hooks.js';
 import { referrersOf } from './operations/remove.js';
 import { mostSingly, takesArrayOperators } from './refs/stored.js';
 
 /** `preferred` goes without one on a standalone server. */
-export type Need = 'required' | 'preferred' | 'none';
+export type TransactionMode = 'required' | 'preferred' | 'none';
 
 function actionsOf({ kind }: Operation): string[] {
   if (kind === 'create' || kind === 'delete') return [kind];
@@ -16,7 +16,7 @@ function actionsOf({ kind }: Operation): string[] {
 function writesOthers(operation: Operation): boolean {
   if (operation.kind === 'link') return operation.relationship.kind === 'inverse';
   if (operation.kind === 'delete') {
-    return familyOf(operation.target.resource)
+    return withDiscriminators(operation.target.resource)
       .flatMap(referrersOf)
       .some(({ relationship }) => relationship.onDelete !== 'restrict');
   }
@@ -42,28 +42,28 @@ function rewritesArray(operation: Operation): boolean {
 
 /** Whether it may make a link that `onDelete` looks after, or delete the target of one. */
 function mayDangle(operation: Operation): boolean {
-  const family = familyOf(resourceOf(operation));
-  if (operation.kind === 'delete') return family.flatMap(referrersOf).length > 0;
+  const types = withDiscriminators(resourceOf(operation));
+  if (operation.kind === 'delete') return types.flatMap(referrersOf).length > 0;
   if (operation.kind === 'link' && operation.change === 'remove') return false;
   return linkagesOf(operation).some(
     ({ name, identifiers }) =>
       identifiers.length > 0 &&
-      family.some(({ relationships }) => {
+      types.some(({ relationships }) => {
         const relationship = relationships.get(name);
         return relationship?.kind === 'stored' && relationship.onDelete !== 'ignore';
       }),
   );
 }
 
-export function needOf(operations: Operation[], strict: boolean): Need {
+export function transactionModeOf(operations: Operation[], strict: boolean): TransactionMode {
   const [operation, second] = operations;
   if (!operation) return 'none';
-  const family = familyOf(resourceOf(operation));
+  const types = withDiscriminators(resourceOf(operation));
   const hooked = (stage: 'before' | 'after'): boolean =>
-    family.some(({ rules }) => actionsOf(operation).some((action) => hasHooks(rules, stage, action)));
+    types.some(({ rules }) => actionsOf(operation).some((action) => hasHooks(rules, stage, action)));
   if (
     second ??
-    (writesOthers(operation) || hooked('after') || family.some(({ rules }) => rules.scopes.length))
+    (writesOthers(operation) || hooked('after') || types.some(({ rules }) => rules.scopes.length))
   )
     return 'required';
   if (hooked('before') || rewritesArray(operation) || (strict && mayDangle(operation))) return 'preferred';
@@ -72,5 +72,5 @@ export function needOf(operations: Operation[], strict: boolean): Need {
   // transaction undoes a write whose includes are refused, and tells a retry whose document a given id is.
   const chosenId = operation.kind !== 'update' && 'data' in operation && operation.data.id !== undefined;
   const gains = chosenId || Boolean(operation.selection.include?.length);
-  return gains && !family.some(({ traits }) => traits.writeHooks) ? 'preferred' : 'none';
+  return gains && !types.some(({ features }) => features.writeHooks) ? 'preferred' : 'none';
 }

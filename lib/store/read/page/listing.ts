@@ -1,15 +1,15 @@
 /** A list that is about to be paged: what the two ways of ordering it have in common. */
 import type { Filter } from '../../../bson/types.js';
 import type { Cursor } from '../../../plan/cursor.js';
-import type { Snapshot } from '../../../plan/loaded-record.js';
+import type { LoadedRecord } from '../../../plan/loaded-record.js';
 import type { ListPlan, Selection } from '../../../plan/read.js';
 import type { PageFacts } from '../../../plan/result.js';
-import type { ReadSource } from '../../db/scoped-query.js';
-import type { Work } from '../../state.js';
+import type { ReadQuery } from '../../db/scoped-query.js';
+import type { OperationState } from '../../state.js';
 
 export interface Listing {
-  work: Work;
-  source: ReadSource;
+  state: OperationState;
+  scoped: ReadQuery;
   /** The client's filter. */
   where: Filter[];
   plan: ListPlan;
@@ -33,7 +33,7 @@ export interface Window {
 }
 
 export interface Slice {
-  snapshots: Snapshot[];
+  records: LoadedRecord[];
   positions: Position[];
   /** Undefined unless counting is on and the page is not a cursor page. */
   count?: Pick<PageFacts, 'total' | 'estimated'>;

@@ -1,30 +1,30 @@
 /** One page of a list, in any of the three styles. */
-import { withKeys } from '../../../bson/filters.js';
+import { byIds } from '../../../bson/filters.js';
 import { isList } from '../../../bson/json.js';
 import { bsonComparator, extreme, sortValuesAt } from '../../../bson/order.js';
 import { keyText } from '../../../bson/scalars.js';
-import { refusal } from '../../../errors.js';
+import { apiError } from '../../../errors.js';
 import { isBadPattern, isSortOnArrays, isTooLarge } from '../../../mongoose/errors.js';
 import type { Cursor } from '../../../plan/cursor.js';
-import type { Snapshot } from '../../../plan/loaded-record.js';
+import type { LoadedRecord } from '../../../plan/loaded-record.js';
 import type { CursorPage, OffsetPage } from '../../../plan/read.js';
 import type { PageFacts } from '../../../plan/result.js';
-import { announce } from '../../access/hooks.js';
+import { runAfterReadHooks } from '../../access/hooks.js';
 import { collationOf } from '../../db/commands.js';
-import { findStored } from '../../db/find.js';
+import { findRecords } from '../../db/find.js';
 import { blamePattern, compileCondition, relatedParameter } from '../filter.js';
 import type { Listing, Position, Slice, Window } from './listing.js';
 import { sliceInDatabase } from './sort-in-database.js';
 import { sliceInMemory } from './sort-in-memory.js';
 
 export interface Page {
-  snapshots: Snapshot[];
+  records: LoadedRecord[];
   facts: PageFacts;
 }
 
 function canSortInDatabase({
   plan: { sort, page, filter },
-  source: { resource },
+  scoped: { resource },
   storedOrder,
 }: Listing): boolean {
   const byCursor = page.style === 'cursor';
@@ -54,15 +54,15 @@ async function slice(listing: Listing, window: Window): Promise<Slice> {
 
 async function offsetPage(listing: Listing, { size, offset }: OffsetPage): Promise<Page> {
   // One more than the page holds tells whether there is a next one, without resting on a count.
-  const { snapshots, count } = await slice(listing, {
+  const { records, count } = await slice(listing, {
     skip: offset,
     limit: size + 1,
     backward: false,
     positions: false,
   });
   return {
-    snapshots: snapshots.slice(0, size),
-    facts: { ...count, hasPrev: offset > 0, hasNext: snapshots.length > size },
+    records: records.slice(0, size),
+    facts: { ...count, hasPrev: offset > 0, hasNext: records.length > size },
   };
 }
 
@@ -85,14 +85,14 @@ async function positionOf(
   page: CursorPage,
   member: 'after' | 'before',
 ): Promise<Position | undefined> {
-  const { work, source, plan, storedOrder } = listing;
+  const { state, scoped, plan, storedOrder } = listing;
   const cursor = page[member];
   if (!cursor) return undefined;
   const { key, values } = cursor;
   const gone = (): Error => {
     const detail =
       'With this order a cursor lasts as long as its resource, which is gone. Start from the first page.';
-    return refusal('invalid_cursor', detail, { parameter: `page[${member}]` });
+    return apiError('invalid_cursor', detail, { parameter: `page[${member}]` });
   };
   if (storedOrder && plan.sort.length === 0) {
     const place = placeIn(storedOrder, cursor);
@@ -102,13 +102,13 @@ async function positionOf(
   // A cursor that the router made has no masked values, and a made-up one could probe them.
   if (values && !plan.sort.some(({ masked }) => masked)) return { key, values };
 
-  const [found] = await findStored(work, source, {
-    where: [withKeys([key])],
+  const [found] = await findRecords(state, scoped, {
+    where: [byIds([key])],
     paths: plan.sort.map(({ path }) => path),
     limit: 1,
   });
   if (!found) throw gone();
-  const compare = bsonComparator(collationOf(source.resource));
+  const compare = bsonComparator(collationOf(scoped.resource));
   return {
     key,
     values: plan.sort.map(({ path, descending }) =>
@@ -125,32 +125,32 @@ async function cursorPage(listing: Listing, page: CursorPage): Promise<Page> {
 
   const inOrder = <T>(items: T[]): T[] => (backward ? items.slice(0, size).reverse() : items.slice(0, size));
   const masked = listing.plan.sort.some((key) => key.masked);
-  const more = found.snapshots.length > size;
+  const more = found.records.length > size;
   const facts = {
     cursors: inOrder(found.positions).map(({ key, values }): Cursor => (masked ? { key } : { key, values })),
     hasPrev: after !== undefined || (backward && more),
     hasNext: before !== undefined || (!backward && more),
     rangeTruncated: after !== undefined && before !== undefined && more,
   };
-  return { snapshots: inOrder(found.snapshots), facts };
+  return { records: inOrder(found.records), facts };
 }
 
 export async function readPage(listing: Omit<Listing, 'where'>): Promise<Page> {
-  const { work, source, plan } = listing;
+  const { state, scoped, plan } = listing;
   try {
-    const filter = plan.filter ? [await compileCondition(work, source.resource, plan.filter)] : [];
-    work.relatedIds = 0;
+    const filter = plan.filter ? [await compileCondition(state, scoped.resource, plan.filter)] : [];
+    state.relatedIds = 0;
     const filtered = { ...listing, where: filter };
-    const { snapshots, facts } = await (plan.page.style === 'cursor'
+    const { records, facts } = await (plan.page.style === 'cursor'
       ? cursorPage(filtered, plan.page)
       : offsetPage(filtered, plan.page));
-    return { snapshots: await announce(work, source, snapshots), facts };
+    return { records: await runAfterReadHooks(state, scoped, records), facts };
   } catch (error) {
-    if (isBadPattern(error)) await blamePattern(work, source.resource, plan.filter);
+    if (isBadPattern(error)) await blamePattern(state, scoped.resource, plan.filter);
     if (!isTooLarge(error) || !plan.filter) throw error;
     const detail =
       'The ids that match behind a relationship do not fit in one query (limits.relatedIds). Narrow the filter.';
-    throw refusal(
+    throw apiError(
       'limit_exceeded',
       detail,
       { parameter: relatedParameter(plan.filter) },

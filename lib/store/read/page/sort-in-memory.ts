@@ -2,16 +2,16 @@
  * Reads a window of a list that MongoDB cannot order: through a relationship, where the target's rules and
  * hooks must hold; by a to-many's stored order; or by arrays. Only ids and sort values are held.
  */
-import { withKeys } from '../../../bson/filters.js';
+import { byIds } from '../../../bson/filters.js';
 import { bsonComparator, extreme, sortValuesAt, type Comparator } from '../../../bson/order.js';
-import type { Snapshot } from '../../../plan/loaded-record.js';
+import type { LoadedRecord } from '../../../plan/loaded-record.js';
 import type { SortKey } from '../../../plan/read.js';
-import { openForReading } from '../../access/read-access.js';
+import { authorizeAndScope } from '../../access/read-access.js';
 import { collationOf } from '../../db/commands.js';
-import type { Work } from '../../state.js';
+import type { OperationState } from '../../state.js';
 import { join } from '../join.js';
-import { findHeld } from '../linkage.js';
-import { loadSnapshots, pathsToFollow } from '../load.js';
+import { findWithinBudget } from '../linkage.js';
+import { loadRecords, pathsToFollow } from '../load.js';
 import type { Listing, Position, Slice, Window } from './listing.js';
 
 const source = { parameter: 'sort' };
@@ -22,8 +22,8 @@ function pathsFor({ through: [hop], path }: Pick<SortKey, 'through' | 'path'>): 
 }
 
 async function sortValues(
-  work: Work,
-  holders: Snapshot[],
+  state: OperationState,
+  holders: LoadedRecord[],
   key: SortKey,
   compare: Comparator,
 ): Promise<unknown[]> {
@@ -32,14 +32,14 @@ async function sortValues(
     return holders.map(({ stored }) => extreme(sortValuesAt(stored, key.path), key.descending, compare));
 
   const rest = { ...key, through };
-  const target = await openForReading(work, hop.target, { action: 'read', source });
+  const target = await authorizeAndScope(state, hop.target, { action: 'read', source });
   const edges = holders.map((from) => ({ from, relationship: hop.relationship }));
-  const related = await join(work, edges, (_type, find) =>
-    findHeld(work, target, { ...find, paths: [...find.paths, ...pathsFor(rest)] }, source),
+  const related = await join(state, edges, (_type, find) =>
+    findWithinBudget(state, target, { ...find, paths: [...find.paths, ...pathsFor(rest)] }, source),
   );
   const distinct = [...new Set([...related.values()].flat())];
-  const values = await sortValues(work, distinct, rest, compare);
-  const valueOf = new Map(distinct.map((snapshot, index) => [snapshot, values[index]]));
+  const values = await sortValues(state, distinct, rest, compare);
+  const valueOf = new Map(distinct.map((record, index) => [record, values[index]]));
   return edges.map((edge) =>
     extreme(
       (related.get(edge) ?? []).map((each) => valueOf.get(each)),
@@ -50,9 +50,9 @@ async function sortValues(
 }
 
 export async function sliceInMemory(listing: Listing, window: Window): Promise<Slice> {
-  const { work, where, plan, selection } = listing;
+  const { state, where, plan, selection } = listing;
   const storedOrder = plan.sort.length ? undefined : listing.storedOrder;
-  const { resource } = listing.source;
+  const { resource } = listing.scoped;
   const comparators = plan.sort.map(({ through }) =>
     bsonComparator(collationOf(through.at(-1)?.target ?? resource) ?? collationOf(resource)),
   );
@@ -60,23 +60,23 @@ export async function sliceInMemory(listing: Listing, window: Window): Promise<S
 
   // The list itself has the whole of `limits.relatedIds`, and so have the resources that it is sorted
   // through.
-  const held = work.relatedIds;
-  work.relatedIds = 0;
-  const candidates = await findHeld(
-    work,
-    listing.source,
+  const held = state.relatedIds;
+  state.relatedIds = 0;
+  const candidates = await findWithinBudget(
+    state,
+    listing.scoped,
     { where, paths: plan.sort.flatMap(pathsFor), collate: true },
     source,
   );
-  work.relatedIds = held;
+  state.relatedIds = held;
   const items = candidates.map(({ id, stored }) => ({ id, key: stored._id, values: [] as unknown[] }));
 
   const places = new Map(storedOrder?.map((id, index) => [id, index] as const).reverse());
   if (storedOrder) for (const item of items) item.values.push(places.get(item.id));
   for (const [index, key] of plan.sort.entries()) {
-    const values = await sortValues(work, candidates, key, comparators[index] ?? plain);
+    const values = await sortValues(state, candidates, key, comparators[index] ?? plain);
     for (const [at, item] of items.entries()) item.values.push(values[at]);
-    work.relatedIds = held;
+    state.relatedIds = held;
   }
 
   const compare = (one: Position, other: Position): number => {
@@ -97,13 +97,13 @@ export async function sliceInMemory(listing: Listing, window: Window): Promise<S
     return { key: item.key, values: [items[index - 1]?.key ?? null, items[index + 1]?.key ?? null] };
   };
 
-  const find = { where: [withKeys(wanted.map(({ key }) => key))], limit };
+  const find = { where: [byIds(wanted.map(({ key }) => key))], limit };
   const loaded = new Map(
-    (await loadSnapshots(work, listing.source, selection, find)).map((each) => [each.id, each]),
+    (await loadRecords(state, listing.scoped, selection, find)).map((each) => [each.id, each]),
   );
-  const counts = plan.page.style !== 'cursor' && work.catalog.settings.pagination.count !== false;
+  const counts = plan.page.style !== 'cursor' && state.catalog.settings.pagination.count !== false;
   return {
-    snapshots: wanted.flatMap(({ id }) => loaded.get(id) ?? []),
+    records: wanted.flatMap(({ id }) => loaded.get(id) ?? []),
     positions: wanted
       .filter(({ id }) => window.positions && loaded.has(id))
       .map((item) => (storedOrder ? withNeighbours(item) : item)),

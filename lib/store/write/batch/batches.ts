@@ -1,6 +1,6 @@
 /** Finds the runs of operations that can be batched, and fetches ahead what they will look up. */
 import type { Schema } from 'mongoose';
-import { withKeys } from '../../../bson/filters.js';
+import { byIds } from '../../../bson/filters.js';
 import { keyText, parseId } from '../../../bson/scalars.js';
 import type { Filter } from '../../../bson/types.js';
 import type { Resource } from '../../../catalog/types.js';
@@ -12,9 +12,9 @@ import { linkagesOf, resourceOf, type Operation, type OperationOf } from '../../
 import type { Selection } from '../../../plan/read.js';
 import { isOpen } from '../../access/read-access.js';
 import { collationOf } from '../../db/commands.js';
-import { findDocuments, findStored, withIds } from '../../db/find.js';
+import { byIdForms, findDocuments, findRecords } from '../../db/find.js';
 import { unscoped } from '../../db/scoped-query.js';
-import type { Work } from '../../state.js';
+import type { OperationState } from '../../state.js';
 import { hasTextId } from '../operations/create.js';
 import { keyFilter, keyForms, keyValues } from '../operations/upsert.js';
 import { Batch, keySignature, remember, type Matches } from './write-buffer.js';
@@ -32,7 +32,7 @@ const quiet = new WeakMap<Resource, boolean>();
 function writesQuietly(resource: Resource): boolean {
   let answer = quiet.get(resource);
   if (answer === undefined) {
-    const { traits, rules, model, relationships, attributes } = resource;
+    const { features, rules, model, relationships, attributes } = resource;
     const callbacks = [
       ...Object.values(rules.hooks),
       ...Object.values(rules.validators),
@@ -42,10 +42,10 @@ function writesQuietly(resource: Resource): boolean {
       readsQuietly(resource) &&
       callbacks.length === 0 &&
       !(
-        traits.writeHooks ||
-        traits.initHooks ||
-        traits.findOneHooks ||
-        traits.customValidators ||
+        features.writeHooks ||
+        features.initHooks ||
+        features.findOneHooks ||
+        features.customValidators ||
         resource.sharesCollection ||
         resource.base
       ) &&
@@ -66,7 +66,7 @@ function includesQuietly({ followed }: Selection): boolean {
 }
 
 /** Whether an operation could be run again without any code of the host's noticing. */
-function isQuiet(operation: Operation): boolean {
+function isBatchable(operation: Operation): boolean {
   const resource = resourceOf(operation);
   const reachesOthers =
     operation.kind === 'delete' && (resource.remove !== undefined || resource.referrers.length > 0);
@@ -82,14 +82,14 @@ function isQuiet(operation: Operation): boolean {
  * Splits operations into runs, in order; a run of more than one is batched. When a batch fails, the request
  * is run again one by one, so batching ends for good at the first operation whose hooks would then run twice.
  */
-export function runsOf(work: Work, operations: Operation[]): Operation[][] {
+export function batchesOf(state: OperationState, operations: Operation[]): Operation[][] {
   const runs: Operation[][] = [];
   let open: Operation[] | undefined;
   let quietSoFar = true;
   for (const operation of operations) {
-    quietSoFar &&= isQuiet(operation);
+    quietSoFar &&= isBatchable(operation);
     // A bulk route loads its includes after the last operation.
-    const includes = work.caller.atomic && Boolean(operation.selection.include?.length);
+    const includes = state.caller.atomic && Boolean(operation.selection.include?.length);
     if (!quietSoFar || includes || operation.kind === 'delete') {
       runs.push([operation]);
       open = undefined;
@@ -111,7 +111,10 @@ function keysByType(identifiers: { resource: Resource; id?: string }[]): [Resour
 }
 
 /** The key of an upsert, if it is known ahead and equal values are spelled alike in it. */
-function plainKey(work: Work, { data: { resource }, key }: OperationOf<'upsert'>): Filter | undefined {
+function plainKey(
+  state: OperationState,
+  { data: { resource }, key }: OperationOf<'upsert'>,
+): Filter | undefined {
   const parts = key.by === 'fields' ? key.parts : [];
   const isPlain = parts.every((part) =>
     'field' in part
@@ -119,7 +122,7 @@ function plainKey(work: Work, { data: { resource }, key }: OperationOf<'upsert'>
       : !part.relationship.refPath && part.linkage.identifiers.every(({ id }) => id !== undefined),
   );
   try {
-    return isPlain && !collationOf(resource) ? keyValues(work, resource, key) : undefined;
+    return isPlain && !collationOf(resource) ? keyValues(state, resource, key) : undefined;
   } catch (error) {
     // The operation raises it again, in its turn.
     if (error instanceof JsonApiError) return undefined;
@@ -127,7 +130,11 @@ function plainKey(work: Work, { data: { resource }, key }: OperationOf<'upsert'>
   }
 }
 
-async function fetchMatches(work: Work, resource: Resource, keys: Filter[]): Promise<Matches | undefined> {
+async function fetchMatches(
+  state: OperationState,
+  resource: Resource,
+  keys: Filter[],
+): Promise<Matches | undefined> {
   const paths = Object.keys(keys[0] ?? {});
   const [only = ''] = paths;
   const where =
@@ -135,7 +142,7 @@ async function fetchMatches(work: Work, resource: Resource, keys: Filter[]): Pro
       ? { [only]: { $in: keys.flatMap((key) => keyForms(resource, only, key[only])) } }
       : { $or: keys.map((key) => keyFilter(resource, key)) };
   const limit = 2 * keys.length;
-  const documents = await findDocuments(work, unscoped(resource), { where: [where], limit }, 'for writing');
+  const documents = await findDocuments(state, unscoped(resource), { where: [where], limit }, 'for writing');
   const found = new Map(keys.map((key) => [keySignature(paths, key), [] as typeof documents]));
   for (const document of documents) {
     const group = found.get(keySignature(paths, storedValues(document)));
@@ -149,13 +156,13 @@ async function fetchMatches(work: Work, resource: Resource, keys: Filter[]): Pro
   return matches;
 }
 
-export async function openBatch(work: Work, run: Operation[]): Promise<Batch> {
-  const batch = new Batch(work);
+export async function openBatch(state: OperationState, run: Operation[]): Promise<Batch> {
+  const batch = new Batch(state);
   for (const [resource, keys] of keysByType(
     run.flatMap(linkagesOf).flatMap(({ identifiers }) => identifiers),
   )) {
-    const found = await findStored(work, unscoped(resource), {
-      where: [withIds(resource, keys)],
+    const found = await findRecords(state, unscoped(resource), {
+      where: [byIdForms(resource, keys)],
       paths: [],
       limit: keys.length + 1,
     });
@@ -165,9 +172,9 @@ export async function openBatch(work: Work, run: Operation[]): Promise<Batch> {
     run.flatMap((operation) => ('target' in operation ? operation.target : [])),
   )) {
     for (const document of await findDocuments(
-      work,
+      state,
       unscoped(resource),
-      { where: [withKeys(keys)], limit: keys.length + 1 },
+      { where: [byIds(keys)], limit: keys.length + 1 },
       'for writing',
     )) {
       batch.known(resource).documents.set(keyText(storedIdOf(document)), document);
@@ -181,12 +188,12 @@ export async function openBatch(work: Work, run: Operation[]): Promise<Batch> {
   for (const [resource, keys] of keysByType(
     created.filter(({ resource }) => resource.id.name === 'ObjectId'),
   )) {
-    if (!(await hasTextId(work, resource, keys))) batch.known(resource).freeIds = new Set(keys.map(keyText));
+    if (!(await hasTextId(state, resource, keys))) batch.known(resource).freeIds = new Set(keys.map(keyText));
   }
 
   const groups = new Map<string, { resource: Resource; paths: string; keys: Filter[] }>();
   for (const operation of run) {
-    const key = operation.kind === 'upsert' ? plainKey(work, operation) : undefined;
+    const key = operation.kind === 'upsert' ? plainKey(state, operation) : undefined;
     if (!key) continue;
     const [resource, paths] = [resourceOf(operation), Object.keys(key).join()];
     const group = groups.get(`${resource.type} ${paths}`) ?? { resource, paths, keys: [] };
@@ -194,7 +201,7 @@ export async function openBatch(work: Work, run: Operation[]): Promise<Batch> {
     group.keys.push(key);
   }
   for (const { resource, paths, keys } of groups.values()) {
-    const matches = await fetchMatches(work, resource, keys);
+    const matches = await fetchMatches(state, resource, keys);
     if (matches) batch.known(resource).matches.set(paths, matches);
   }
   return batch;

@@ -14,7 +14,7 @@ import { isConnectionLoss, isLostRace, isOutOfTime } from '../../../mongoose/err
 import { storedIdOf } from '../../../mongoose/hydration.js';
 import { collectionOf } from '../../db/commands.js';
 import { takeLocks } from '../../db/locks.js';
-import { sessionFor, timeLeft, type Shortcuts, type Work } from '../../state.js';
+import { sessionFor, timeLeft, type OperationState, type Shortcuts } from '../../state.js';
 
 /** Held-back writes failed. Which operation fails first is then found by running them one by one. */
 export class BatchFailure extends Error {}
@@ -46,13 +46,13 @@ export function remember(matches: Matches, signature: string, documents: Documen
 }
 
 export class Batch implements Shortcuts {
-  readonly #work: Work;
+  readonly #work: OperationState;
   readonly #known = new Map<Resource, Known>();
   #writes = new Map<Resource, mongo.AnyBulkWriteOperation<Values>[]>();
   #locks = new Map<Resource, Set<string>>();
 
-  constructor(work: Work) {
-    this.#work = work;
+  constructor(state: OperationState) {
+    this.#work = state;
   }
 
   known(resource: Resource): Known {
@@ -127,10 +127,10 @@ export class Batch implements Shortcuts {
     const [writes, locks] = [this.#writes, this.#locks];
     this.#writes = new Map();
     this.#locks = new Map();
-    const work = this.#work;
-    for (const [resource, names] of locks) await takeLocks(work, resource, [...names]);
+    const state = this.#work;
+    for (const [resource, names] of locks) await takeLocks(state, resource, [...names]);
     for (const [resource, operations] of writes) {
-      const options = { session: sessionFor(work, resource), maxTimeMS: timeLeft(work.job) };
+      const options = { session: sessionFor(state, resource), maxTimeMS: timeLeft(state.request) };
       try {
         const { insertedCount, matchedCount } = await collectionOf(resource).bulkWrite(operations, options);
         if (insertedCount + matchedCount < operations.length) throw new Error('An update matched nothing.');

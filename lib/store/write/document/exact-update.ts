@@ -6,7 +6,7 @@ import type { Baseline } from '../../../mongoose/baseline.js';
 import type { Update } from '../../../mongoose/document-writes.js';
 import { originalOf } from '../../../mongoose/hydration.js';
 import { schemaInternals } from '../../../mongoose/schema.js';
-import { jsonOf, leafText, nodeAt, textOf, treeOf, type Members } from '../../../mongoose/value-tree.js';
+import { jsonOf, leafText, nodeAt, textOf, treeOf, type ObjectNode } from '../../../mongoose/value-tree.js';
 import { storedFormAt } from './stored-form.js';
 
 export interface ExactUpdate {
@@ -20,7 +20,7 @@ export interface ExactUpdate {
 interface Rewriting {
   baseline: Baseline;
   unset: UnsetPaths;
-  current: Members;
+  current: ObjectNode;
   /** What to store, by top-level key. */
   forms: Map<string, unknown>;
 }

@@ -50,8 +50,8 @@ function leavesOf(node: ValueNode | undefined): unknown[] {
 }
 
 /** Casts the ids that are new. One that was loaded as text has only been sent back. */
-export function castMixedReferences({ traits }: Resource, root: Document): void {
-  if (!traits.mixedReferences) return;
+export function castMixedReferences({ features }: Resource, root: Document): void {
+  if (!features.mixedReferences) return;
   const baseline = trackingOf(root)?.baseline;
   for (const holder of [root, ...root.$getAllSubdocs()]) {
     for (const [path, type] of Object.entries(holder.schema.paths as Record<string, SchemaType>)) {
@@ -81,7 +81,7 @@ export function castMixedReferences({ traits }: Resource, root: Document): void 
 
 /** The same for the plain values that `deserialize` gives. */
 export function withMixedReferences(resource: Resource, values: Values): Values {
-  if (!resource.traits.mixedReferences) return values;
+  if (!resource.features.mixedReferences) return values;
   const document = probeDocument(resource.model, copyPlain(values));
   castMixedReferences(resource, document);
   const cast = storedValues(document);

@@ -7,9 +7,9 @@ import { isJsonObject, own } from '../../../bson/json.js';
 import { keyText } from '../../../bson/scalars.js';
 import type { Json, Values } from '../../../bson/types.js';
 import { objectsIn } from '../../../catalog/paths.js';
-import type { Field, Member, Resource, Shape } from '../../../catalog/types.js';
-import { isKnown, type Sight } from '../../../catalog/visibility.js';
-import { JsonApiError, pointerTo, problem, quote, refusal, refusalOf } from '../../../errors.js';
+import type { Attribute, Field, Resource, Shape } from '../../../catalog/types.js';
+import { isKnown, type FieldVisibility } from '../../../catalog/visibility.js';
+import { apiError, apiErrorOf, errorObject, JsonApiError, pointerTo, quote } from '../../../errors.js';
 import { brokenRulesOf } from '../../../mongoose/collection-validator.js';
 import {
   duplicateKeyOf,
@@ -33,8 +33,8 @@ interface Located {
   sensitive?: boolean;
 }
 
-const isSensitive = (member: Member & Partial<Field>): boolean =>
-  !member.readable || member.conditional || (member.altered ?? false);
+const isSensitive = (field: Field & Partial<Attribute>): boolean =>
+  !field.readable || field.conditional || (field.altered ?? false);
 
 function parentOf(
   data: ResourceInput | undefined,
@@ -44,7 +44,7 @@ function parentOf(
 }
 
 /** The shape one key further in, and the field there if the key is one. */
-function step(shape: Shape, key: string): { shape: Shape; field?: Field } | undefined {
+function step(shape: Shape, key: string): { shape: Shape; field?: Attribute } | undefined {
   if (shape.kind === 'array' && /^\d+$/.test(key)) return { shape: shape.item };
   if (shape.kind === 'map') return { shape: shape.value };
   if (shape.kind === 'mixed') return { shape };
@@ -52,7 +52,12 @@ function step(shape: Shape, key: string): { shape: Shape; field?: Field } | unde
   return field && { shape: field.shape, field };
 }
 
-function locateValue(top: Field, keys: string[], data: ResourceInput | undefined, sees: Sight): Located {
+function locateValue(
+  top: Attribute,
+  keys: string[],
+  data: ResourceInput | undefined,
+  canRead: FieldVisibility,
+): Located {
   let value: Json | undefined = data && own(data.attributes, top.name);
   const base = data?.borrowed?.names.includes(top.name)
     ? data.borrowed.pointer
@@ -62,7 +67,7 @@ function locateValue(top: Field, keys: string[], data: ResourceInput | undefined
   let sensitive = isSensitive(top);
   for (const key of keys) {
     const next = step(shape, key);
-    if (!next || (next.field && !isKnown(next.field, sees))) return { pointer: data?.pointer };
+    if (!next || (next.field && !isKnown(next.field, canRead))) return { pointer: data?.pointer };
     ({ shape } = next);
     sensitive ||= next.field !== undefined && isSensitive(next.field);
     value = Array.isArray(value) ? value[Number(key)] : isJsonObject(value) ? own(value, key) : undefined;
@@ -72,7 +77,12 @@ function locateValue(top: Field, keys: string[], data: ResourceInput | undefined
   return { pointer, name, given: value !== undefined, sensitive: sensitive || objectsIn(shape).length > 0 };
 }
 
-function locate(resource: Resource, path: string, data: ResourceInput | undefined, sees: Sight): Located {
+function locate(
+  resource: Resource,
+  path: string,
+  data: ResourceInput | undefined,
+  canRead: FieldVisibility,
+): Located {
   const [top, ...keys] = path.split('.');
   if (path === '_id')
     return {
@@ -81,7 +91,7 @@ function locate(resource: Resource, path: string, data: ResourceInput | undefine
       pointer: data?.idPointer ?? (data?.id === undefined ? data?.pointer : `${data.pointer}/id`),
     };
   const relationship = [...resource.relationships.values()].find(
-    (each) => each.path === top && isKnown(each, sees),
+    (each) => each.path === top && isKnown(each, canRead),
   );
   if (relationship) {
     const linkage = data?.relationships.find(({ name }) => name === relationship.name);
@@ -94,10 +104,10 @@ function locate(resource: Resource, path: string, data: ResourceInput | undefine
     };
   }
   const fields = [...resource.attributes.values()].filter(
-    (field) => field.key === top && isKnown(field, sees),
+    (field) => field.key === top && isKnown(field, canRead),
   );
   const field = fields.find(({ name }) => data && Object.hasOwn(data.attributes, name)) ?? fields[0];
-  return field ? locateValue(field, keys, data, sees) : { pointer: data?.pointer };
+  return field ? locateValue(field, keys, data, canRead) : { pointer: data?.pointer };
 }
 
 /** Whether a message quotes any of the value that it is about, as Mongoose's default ones do. */
@@ -122,12 +132,12 @@ function describe(error: PathError, { name, sensitive }: Located): string {
   return `${quote(name)} is not valid.${rule}`;
 }
 
-function problemAt(
+function errorAt(
   code: 'invalid_value' | 'duplicate_key',
   detail: string,
   { pointer, name }: Located,
 ): ErrorObject {
-  return problem(
+  return errorObject(
     code,
     detail,
     pointer === undefined ? undefined : { pointer },
@@ -136,17 +146,17 @@ function problemAt(
 }
 
 /** The problems in a Mongoose ValidationError, each with whether the request has the value. */
-export function validationProblems(
+export function validationErrors(
   error: unknown,
   resource: Resource,
   data: ResourceInput | undefined,
-  sees: Sight,
+  canRead: FieldVisibility,
 ): { problem: ErrorObject; given: boolean }[] | undefined {
   const errors = isDatabaseFailure(error) ? undefined : pathErrorsOf(error);
   const all = errors?.map(([path, each]) => {
-    const located = locate(resource, path, data, sees);
+    const located = locate(resource, path, data, canRead);
     return {
-      problem: problemAt('invalid_value', describe(each, located), located),
+      problem: errorAt('invalid_value', describe(each, located), located),
       given: located.given ?? false,
     };
   });
@@ -159,7 +169,7 @@ export function validationProblems(
 function badLocation(
   resource: Resource,
   data: ResourceInput | undefined,
-  sees: Sight,
+  canRead: FieldVisibility,
 ): JsonApiError | undefined {
   const keys = (resource.model.schema as Schema)
     .indexes()
@@ -167,27 +177,28 @@ function badLocation(
   const [path, other] = new Set(
     keys.filter(([, kind]) => kind === '2dsphere' || kind === '2d').map(([key]) => key),
   );
-  const located = path !== undefined && other === undefined ? locate(resource, path, data, sees) : undefined;
+  const located =
+    path !== undefined && other === undefined ? locate(resource, path, data, canRead) : undefined;
   if (located?.name === undefined) return undefined;
   const detail = `${quote(located.name)} must be a whole, valid location, with the longitude before the latitude.`;
-  return refusalOf([problemAt('invalid_value', detail, located)]);
+  return apiErrorOf([errorAt('invalid_value', detail, located)]);
 }
 
-export function duplicate(
+export function duplicateKeyError(
   paths: string[],
   resource: Resource,
   data: ResourceInput | undefined,
-  sees: Sight,
+  canRead: FieldVisibility,
 ): JsonApiError {
   const visible = paths
-    .map((path) => locate(resource, path, data, sees))
+    .map((path) => locate(resource, path, data, canRead))
     .filter(({ name }) => name !== undefined);
   const names = visible.map(({ name = '' }) => quote(name)).join(' and ');
   const detail = names
     ? `Another resource already has this ${names}.`
     : 'This conflicts with a resource that already exists.';
-  return refusalOf([
-    problemAt(
+  return apiErrorOf([
+    errorAt(
       'duplicate_key',
       detail,
       visible.findLast(({ given }) => given) ?? visible[0] ?? { pointer: data?.pointer },
@@ -202,39 +213,45 @@ export function explainFailure(
   error: unknown,
   resource: Resource,
   data: ResourceInput | undefined,
-  sees: Sight,
+  canRead: FieldVisibility,
 ): unknown {
   if (error instanceof JsonApiError) return error;
   const thrown = pathErrorsOf(error)?.find(([, { reason }]) => reason instanceof JsonApiError);
   if (thrown) return thrown[1].reason;
-  const problems = validationProblems(error, resource, data, sees);
-  if (problems?.length)
-    return refusalOf(
-      problems.map((each) => each.problem),
+  const errors = validationErrors(error, resource, data, canRead);
+  if (errors?.length)
+    return apiErrorOf(
+      errors.map((each) => each.problem),
       error,
     );
 
   const source = data && { pointer: data.pointer };
   const key = duplicateKeyOf(error);
-  if (key) return duplicate(key.isIn(resource.model.collection.name) ? key.paths : [], resource, data, sees);
+  if (key)
+    return duplicateKeyError(
+      key.isIn(resource.model.collection.name) ? key.paths : [],
+      resource,
+      data,
+      canRead,
+    );
   if (isTooLarge(error))
-    return refusal(
+    return apiError(
       'document_too_large',
       'The resource is too large or too deeply nested for MongoDB, which stores 16 MiB at most.',
       source,
     );
-  const location = isBadLocation(error) && badLocation(resource, data, sees);
+  const location = isBadLocation(error) && badLocation(resource, data, canRead);
   if (location) return location;
   const broken = brokenRulesOf(error).flatMap(({ path, rule }) => {
-    const located = locate(resource, path, data, sees);
+    const located = locate(resource, path, data, canRead);
     if (located.name === undefined) return [];
     const detail =
       rule === 'required' ? 'is required by the collection' : `breaks the collection's rule ${rule}`;
-    return problemAt('invalid_value', `${quote(located.name)} ${detail}.`, located);
+    return errorAt('invalid_value', `${quote(located.name)} ${detail}.`, located);
   });
-  if (broken.length) return refusalOf(broken, error);
+  if (broken.length) return apiErrorOf(broken, error);
   if (isRejectedByCollection(error))
-    return refusal(
+    return apiError(
       'invalid_value',
       'The database refuses a value of this resource: it breaks a rule of the collection, or an index cannot take it.',
       source,

@@ -1,11 +1,11 @@
 /** Writes documents: the steps that every kind of write shares. */
 import type { Document, SchemaType } from 'mongoose';
-import { withKeys } from '../../../bson/filters.js';
+import { byIds } from '../../../bson/filters.js';
 import { toJson } from '../../../bson/json.js';
 import type { Values } from '../../../bson/types.js';
 import type { Context } from '../../../catalog/options.js';
 import type { Resource } from '../../../catalog/types.js';
-import { sightOf, type Sight } from '../../../catalog/visibility.js';
+import { visibilityOn, type FieldVisibility } from '../../../catalog/visibility.js';
 import { isFlatUpdate, pendingUpdate, savedValues } from '../../../mongoose/document.js';
 import {
   isClientTimeout,
@@ -21,8 +21,8 @@ import { hasHooks, withHooks } from '../../access/hooks.js';
 import { assertInScope } from '../../access/scope-after-write.js';
 import { collectionOf, optionsFor } from '../../db/commands.js';
 import { assertSameClient, assertTransactional } from '../../db/transaction.js';
-import { sessionFor, timeLeft, type Work } from '../../state.js';
-import type { Subject } from './load.js';
+import { sessionFor, timeLeft, type OperationState } from '../../state.js';
+import type { LoadedDocument } from './load.js';
 import { explainFailure } from './save-errors.js';
 import { track, type Tracked } from './tracking.js';
 import { warnOfHiddenRequired, warnOfUnboundHooks } from './warnings.js';
@@ -62,32 +62,32 @@ function guardDefaults(document: Document, { baseline, compared }: Tracked): voi
 
 /** Sends one write, and keeps track of whether it may have been applied. */
 export async function send(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   document: Document,
   write: () => unknown,
 ): Promise<void> {
-  const { job, transaction } = work;
-  await work.batch?.flush();
-  timeLeft(job);
+  const { request, transaction } = state;
+  await state.batch?.flush();
+  timeLeft(request);
   if (transaction) {
     assertSameClient(transaction.connection, resource);
     assertTransactional(resource);
     warnOfUnboundHooks(resource);
     transaction.wrote = true;
     // Mongoose runs async validators together, and only the first query of a transaction cannot have company.
-    if (!transaction.started && resource.traits.customValidators)
-      await collectionOf(resource).findOne(withKeys([]), await optionsFor(work, resource));
+    if (!transaction.started && resource.features.customValidators)
+      await collectionOf(resource).findOne(byIds([]), await optionsFor(state, resource));
     await write();
     return;
   }
-  const wasSent = job.sent;
-  job.sent = true;
+  const wasSent = request.sent;
+  request.sent = true;
   try {
     await write();
   } catch (error) {
-    if (isConnectionLoss(error)) job.unconfirmed = document;
-    else if (!isUnreplicated(error) && !isClientTimeout(error)) job.sent = wasSent;
+    if (isConnectionLoss(error)) request.unconfirmed = document;
+    else if (!isUnreplicated(error) && !isClientTimeout(error)) request.sent = wasSent;
     throw error;
   }
 }
@@ -97,32 +97,33 @@ export interface Saving {
   data?: ResourceInput;
   validateModifiedOnly?: true;
   /** What errors may name. By default, no field that `readableWhere` limits. */
-  sees?: Sight;
+  canRead?: FieldVisibility;
 }
 
 const mostComparedSaves = 5;
 
 export async function saveDocument(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   document: Document,
-  { data, sees = sightOf(work.caller.sees, {}), ...options }: Saving,
+  { data, canRead = visibilityOn(state.caller.canRead, {}), ...options }: Saving,
 ): Promise<Values> {
   const { isNew } = document;
   const tracked = track(resource, document);
   const save = (): Promise<unknown> =>
-    document.save({ ...options, session: sessionFor(work, resource) ?? null });
+    document.save({ ...options, session: sessionFor(state, resource) ?? null });
   try {
     if (!isNew) guardDefaults(document, tracked);
     // A model's hooks may themselves write to the document, and would then make each attempt miss.
-    if (resource.traits.writeHooks && work.job.lostSaves >= mostComparedSaves) tracked.compared.clear();
-    tracked.buffer = work.batch?.bufferFor(resource, document);
-    await (tracked.buffer ? save() : send(work, resource, document, save));
+    if (resource.features.writeHooks && state.request.lostSaves >= mostComparedSaves)
+      tracked.compared.clear();
+    tracked.buffer = state.batch?.bufferFor(resource, document);
+    await (tracked.buffer ? save() : send(state, resource, document, save));
     return (isNew ? tracked.inserted : undefined) ?? savedValues(document);
   } catch (error) {
     // After a miss, the model's error middleware may have put an error of its own in the place of Mongoose's.
     if (isNew) warnOfHiddenRequired(resource, error);
-    if (!tracked.missed && !isLostSave(error)) throw explainFailure(error, resource, data, sees);
+    if (!tracked.missed && !isLostSave(error)) throw explainFailure(error, resource, data, canRead);
     throw new LostSave(error, tracked.baseline?.source.bytes);
   } finally {
     tracked.buffer = undefined;
@@ -143,8 +144,8 @@ export interface Change extends Saving {
  * Saves the changes to a stored document between its hooks. If nobody changed anything, nothing is written.
  */
 export async function saveChanges(
-  work: Work,
-  { resource, document }: Subject,
+  state: OperationState,
+  { resource, document }: LoadedDocument,
   context: Context,
   change: Change,
 ): Promise<Written> {
@@ -155,9 +156,9 @@ export async function saveChanges(
   let stale =
     isRepaired(document) ||
     run !== undefined ||
-    resource.traits.writeHooks ||
+    resource.features.writeHooks ||
     hasHooks(resource.rules, 'after', action);
-  const values = await withHooks(work, resource, context, async () => {
+  const values = await withHooks(state, resource, context, async () => {
     await run?.();
     const isChanged =
       changed ||
@@ -166,8 +167,8 @@ export async function saveChanges(
         document.isModified() &&
         changesOf(document) !== baseline);
     stale ||= isChanged && !isFlatUpdate(document);
-    const saved = isChanged ? await saveDocument(work, resource, document, saving) : undefined;
-    if (isChanged || run) await assertInScope(work, resource, document, action, saving.data?.pointer);
+    const saved = isChanged ? await saveDocument(state, resource, document, saving) : undefined;
+    if (isChanged || run) await assertInScope(state, resource, document, action, saving.data?.pointer);
     return saved;
   });
   return {

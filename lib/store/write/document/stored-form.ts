@@ -9,7 +9,13 @@ import { movedKeys, pairChanged, pairEqual } from '../../../bson/pairing.js';
 import type { UnsetPaths } from '../../../catalog/types.js';
 import { isUnset } from '../../../catalog/unset.js';
 import type { Baseline } from '../../../mongoose/baseline.js';
-import { partTexts, textOf, type List, type Members, type ValueNode } from '../../../mongoose/value-tree.js';
+import {
+  partTexts,
+  textOf,
+  type ListNode,
+  type ObjectNode,
+  type ValueNode,
+} from '../../../mongoose/value-tree.js';
 
 interface Storing {
   baseline: Baseline;
@@ -27,7 +33,7 @@ function leafForm(value: unknown): unknown {
   return isCustom ? value.valueOf() : value;
 }
 
-function listForm(storing: Storing, { items }: List, before: ValueNode[], path: string): unknown[] {
+function listForm(storing: Storing, { items }: ListNode, before: ValueNode[], path: string): unknown[] {
   const { baseline } = storing;
   const positions = new Map(before.map((item, index) => [item, index]));
   const known = items.map((item) => {
@@ -49,7 +55,7 @@ function listForm(storing: Storing, { items }: List, before: ValueNode[], path: 
   return items.map((item, index) => formOf(storing, item, before[pairs[index] ?? -1], path) ?? null);
 }
 
-function textsOf({ members }: Members): Map<string, string> {
+function textsOf({ members }: ObjectNode): Map<string, string> {
   return new Map([...members].map(([key, member]) => [key, textOf(member)]));
 }
 
@@ -66,7 +72,12 @@ function memberForm(
   return paths.some((path) => isUnset(unset, path, value)) ? undefined : value;
 }
 
-function membersForm(storing: Storing, current: Members, loaded: Members | undefined, path: string): unknown {
+function membersForm(
+  storing: Storing,
+  current: ObjectNode,
+  loaded: ObjectNode | undefined,
+  path: string,
+): unknown {
   const { baseline } = storing;
   const stored = baseline.storedAs(loaded);
   // The keys that hydration left out stay, and all keys keep their order.
@@ -110,7 +121,12 @@ function formOf(storing: Storing, current: ValueNode, given: ValueNode | undefin
 }
 
 /** The value to store under a top-level key, or `undefined` for none. Its objects are exact documents. */
-export function storedFormAt(baseline: Baseline, unset: UnsetPaths, current: Members, key: string): unknown {
+export function storedFormAt(
+  baseline: Baseline,
+  unset: UnsetPaths,
+  current: ObjectNode,
+  key: string,
+): unknown {
   const member = current.members.get(key);
   return member && memberForm({ baseline, unset }, member, baseline.loaded.members.get(key), [key]);
 }

@@ -37,7 +37,7 @@ export interface Tracked {
    * Set until the first write, if a rule has decided on the stored document. It asks the rules about the document
    * as it is now, and throws if they refuse.
    */
-  judgeAgain?: () => Promise<Baseline | 'gone' | 'decided otherwise'>;
+  reauthorize?: () => Promise<Baseline | 'gone' | 'decided otherwise'>;
 }
 
 const tracked = new WeakMap<Document, Tracked>();
@@ -58,28 +58,28 @@ function storedFilter(document: Document, filter: Filter, isFirst: boolean): Fil
   return { ...filter, ...Object.fromEntries(cast.map((path) => [path, { $eq: valueAt(original, path) }])) };
 }
 
-const mostJudgments = 5;
+const mostAuthorizations = 5;
 
 /**
  * Sends a plain write on condition that the document is the one that the rules decided on. If it has changed, and
  * they decide the same again, the write is sent again from here, so that the model's hooks do not run twice.
  */
-async function sendAsJudged(
-  state: Tracked,
+async function sendIfStillAuthorized(
+  tracking: Tracked,
   filter: Filter,
   update: Update,
   send: (filter: Filter) => Promise<WriteResult>,
 ): Promise<WriteResult & { isGone?: boolean }> {
-  const { judgeAgain } = state;
-  let judged = judgeAgain && state.baseline;
+  const { reauthorize } = tracking;
+  let judged = reauthorize && tracking.baseline;
   for (let count = 1; ; count += 1) {
     const result = await send(
       withConditions(filter, judged ? stillWhole(judged, { ...update, filter }) : []),
     );
-    state.missed = (result.matchedCount ?? result.deletedCount) === 0;
-    if (!state.missed) state.judgeAgain = undefined;
-    if (!state.missed || !judgeAgain || !judged || count === mostJudgments) return result;
-    const now = await judgeAgain();
+    tracking.missed = (result.matchedCount ?? result.deletedCount) === 0;
+    if (!tracking.missed) tracking.reauthorize = undefined;
+    if (!tracking.missed || !reauthorize || !judged || count === mostAuthorizations) return result;
+    const now = await reauthorize();
     if (now === 'gone') return { ...result, isGone: true };
     if (now === 'decided otherwise' || now.source.bytes.equals(judged.source.bytes)) return result;
     judged = now;
@@ -88,24 +88,24 @@ async function sendAsJudged(
 
 /** Puts the same condition on the `deleteOne()` or `updateOne()` that removes a document. */
 export function guardRemoval(document: Document): void {
-  const state = tracked.get(document);
-  if (!state?.judgeAgain || !state.baseline) return;
+  const tracking = tracked.get(document);
+  if (!tracking?.reauthorize || !tracking.baseline) return;
   interceptQueries(document, async (filter, send) => {
-    const isGuarded = state.judgeAgain !== undefined;
-    const { isGone, ...result } = await sendAsJudged(state, filter, {}, send);
-    if (!isGuarded || !state.missed || isGone) return result;
-    throw new LostSave(new Error('The removal matched no document.'), state.baseline?.source.bytes);
+    const isGuarded = tracking.reauthorize !== undefined;
+    const { isGone, ...result } = await sendIfStillAuthorized(tracking, filter, {}, send);
+    if (!isGuarded || !tracking.missed || isGone) return result;
+    throw new LostSave(new Error('The removal matched no document.'), tracking.baseline?.source.bytes);
   });
 }
 
 /** Call before anything changes the document. */
-export function track({ unset, traits }: Resource, document: Document): Tracked {
+export function track({ unset, features }: Resource, document: Document): Tracked {
   const known = tracked.get(document);
   if (known) return known;
   const source = storedBytesOf(document);
-  const baseline = source && new Baseline(document, source, traits.initHooks);
-  const state: Tracked = { baseline, compared: new Set() };
-  tracked.set(document, state);
+  const baseline = source && new Baseline(document, source, features.initHooks);
+  const tracking: Tracked = { baseline, compared: new Set() };
+  tracked.set(document, tracking);
 
   const id = originalOf(document)?._id;
   const isCast = leafText(id) !== leafText(document.get('_id', null, { getters: false }));
@@ -115,9 +115,9 @@ export function track({ unset, traits }: Resource, document: Document): Tracked 
   let isFirst = true;
   redirectSaves(document, {
     async insertOne(values, options) {
-      state.inserted = withoutMaps(values) as Values;
-      dropUnset(unset, state.inserted);
-      return (state.buffer ?? collection).insertOne(state.inserted, options);
+      tracking.inserted = withoutMaps(values) as Values;
+      dropUnset(unset, tracking.inserted);
+      return (tracking.buffer ?? collection).insertOne(tracking.inserted, options);
     },
     async updateOne(given, changes, options) {
       let filter = storedFilter(document, given, isFirst);
@@ -125,15 +125,15 @@ export function track({ unset, traits }: Resource, document: Document): Tracked 
       const update = exact?.update ?? changes;
       // In a transaction, MongoDB itself refuses to write over what a rival has changed.
       if (baseline && exact && isFirst && !options.session?.inTransaction()) {
-        const compared = [...state.compared].filter((path) => !exact.overwrites.includes(path));
+        const compared = [...tracking.compared].filter((path) => !exact.overwrites.includes(path));
         filter = withConditions(filter, stillStored(baseline, [...exact.dependsOn, ...compared], update));
       }
-      const result = await sendAsJudged(state, filter, update, (guarded) =>
-        (state.buffer ?? collection).updateOne(guarded, update, options),
+      const result = await sendIfStillAuthorized(tracking, filter, update, (guarded) =>
+        (tracking.buffer ?? collection).updateOne(guarded, update, options),
       );
-      isFirst &&= state.missed === true;
+      isFirst &&= tracking.missed === true;
       return result;
     },
   });
-  return state;
+  return tracking;
 }

@@ -4,16 +4,16 @@
  */
 import type Joi from 'joi';
 import type { Document } from 'mongoose';
-import { isOpen, type Edit } from '../../../attributes/edit.js';
-import { isEcho } from '../../../attributes/unchanged.js';
+import { isWritable, type Edit } from '../../../attributes/edit.js';
+import { isUnchanged } from '../../../attributes/unchanged.js';
 import { isPlainObject, own, toJson } from '../../../bson/json.js';
 import type { JsonObject } from '../../../bson/types.js';
 import type { Resource } from '../../../catalog/types.js';
-import { pointerTo, problem, refusalOf } from '../../../errors.js';
+import { apiErrorOf, errorObject, pointerTo } from '../../../errors.js';
 import type { ResourceInput } from '../../../plan/operation.js';
 import { hasHooks } from '../../access/hooks.js';
-import type { Work } from '../../state.js';
-import { validationProblems } from './save-errors.js';
+import type { OperationState } from '../../state.js';
+import { validationErrors } from './save-errors.js';
 
 function isJoiError(error: unknown): error is Joi.ValidationError {
   return error instanceof Error && 'isJoi' in error && 'details' in error;
@@ -44,8 +44,8 @@ function noteJoiError(
       typeof value === 'string' &&
       message.includes(value);
     const detail = secret ? `"${path.join('.')}" breaks the rule ${type}.` : message;
-    edit.problems.push(
-      problem('invalid_value', detail, { pointer }, path.length ? { field: path.join('.') } : undefined),
+    edit.errors.push(
+      errorObject('invalid_value', detail, { pointer }, path.length ? { field: path.join('.') } : undefined),
     );
   }
 }
@@ -63,12 +63,13 @@ export async function applySchemas(
 ): Promise<JsonObject> {
   let attributes = given;
   for (const schema of resource.rules.validators[shown ? 'update' : 'create']) {
-    const echoed = new Set<string>();
+    const unchanged = new Set<string>();
     const judged = Object.entries(attributes).filter(([name, value]) => {
       const field = resource.attributes.get(name);
       const current = shown && own(shown, name);
-      if (field && current !== undefined && isEcho(field.shape, value, current, edit.sees)) echoed.add(name);
-      return field && isOpen(field, !shown, edit);
+      if (field && current !== undefined && isUnchanged(field.shape, value, current, edit.canRead))
+        unchanged.add(name);
+      return field && isWritable(field, !shown, edit);
     });
     const run = (entries: typeof judged): Promise<unknown> =>
       schema.validateAsync(Object.fromEntries(entries), { abortEarly: false });
@@ -77,7 +78,7 @@ export async function applySchemas(
       converted = await run(judged).catch((error: unknown) => {
         if (!isJoiError(error)) throw error;
         // An old or masked value may not pass today's schema, and is not being written.
-        const isOld = ({ path }: Joi.ValidationErrorItem): boolean => echoed.has(String(path[0]));
+        const isOld = ({ path }: Joi.ValidationErrorItem): boolean => unchanged.has(String(path[0]));
         const old = new Set(error.details.filter(isOld).map(({ path }) => String(path[0])));
         if (old.size === 0) throw error;
         return run(judged.filter(([name]) => !old.has(name))).catch((again: unknown) => {
@@ -93,7 +94,7 @@ export async function applySchemas(
     if (!isPlainObject(converted)) continue;
     const result = toJson(converted) as JsonObject;
     const unjudged = Object.entries(attributes).filter(
-      ([name]) => echoed.has(name) || !judged.some(([other]) => other === name),
+      ([name]) => unchanged.has(name) || !judged.some(([other]) => other === name),
     );
     // `toJson` would turn a number that is marked as inexact into null.
     const intact = judged.filter(([name, value]) => JSON.stringify(value) === JSON.stringify(result[name]));
@@ -107,27 +108,27 @@ const overlaps = (one: unknown, other: unknown): boolean =>
 
 /** Refuses a write that has values which do not fit, together with what the model says of the others. */
 export async function assertValuesFit(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   document: Document | undefined,
   data: ResourceInput,
   edit: Edit,
 ): Promise<void> {
-  if (edit.problems.length === 0) return;
-  const problems = edit.problems.filter(
+  if (edit.errors.length === 0) return;
+  const errors = edit.errors.filter(
     ({ meta }, index) =>
-      !meta || edit.problems.findIndex((other) => other.meta?.field === meta.field) === index,
+      !meta || edit.errors.findIndex((other) => other.meta?.field === meta.field) === index,
   );
   try {
     await document?.validate();
   } catch (error) {
     // A `before` hook has not had its turn, and may be what fills in a missing value.
     const mayBeFilled = hasHooks(resource.rules, 'before', document?.isNew ? 'create' : 'update');
-    for (const found of validationProblems(error, resource, data, edit.sees) ?? []) {
+    for (const found of validationErrors(error, resource, data, edit.canRead) ?? []) {
       const field = found.problem.meta?.field;
-      const isKnown = field === undefined || edit.problems.some(({ meta }) => overlaps(meta?.field, field));
-      if (!isKnown && (found.given || !mayBeFilled)) problems.push(found.problem);
+      const isKnown = field === undefined || edit.errors.some(({ meta }) => overlaps(meta?.field, field));
+      if (!isKnown && (found.given || !mayBeFilled)) errors.push(found.problem);
     }
   }
-  throw refusalOf(problems);
+  throw apiErrorOf(errors);
 }

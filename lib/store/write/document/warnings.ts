@@ -1,5 +1,5 @@
 /** Tells the developer, once, of what only shows when a model is written. */
-import { fieldsWithin } from '../../../catalog/paths.js';
+import { attributesWithin } from '../../../catalog/paths.js';
 import type { Resource } from '../../../catalog/types.js';
 import { pathErrorsOf } from '../../../mongoose/errors.js';
 
@@ -12,13 +12,13 @@ function warnOnce({ model }: Resource, code: string, message: string): void {
 }
 
 export function warnOfUnboundHooks(resource: Resource): void {
-  const { model, traits } = resource;
-  if (!(traits.writeHooks || traits.queryingValidators) || model.base.get('transactionAsyncLocalStorage'))
+  const { model, features } = resource;
+  if (!(features.writeHooks || features.queryingValidators) || model.base.get('transactionAsyncLocalStorage'))
     return;
   warnOnce(
     resource,
     'JSONAPI_HOOKS_IN_TRANSACTION',
-    `The model ${model.modelName} has ${traits.writeHooks ? 'write hooks' : 'validators that may query'} and is written in a transaction. They run once per attempt, before the ` +
+    `The model ${model.modelName} has ${features.writeHooks ? 'write hooks' : 'validators that may query'} and is written in a transaction. They run once per attempt, before the ` +
       "commit, and their queries join the transaction only if they pass this.$session(), or after mongoose.set('transactionAsyncLocalStorage', true).",
   );
 }
@@ -39,6 +39,6 @@ export function warnOfHiddenRequired(resource: Resource, error: unknown): void {
 }
 
 function isWriteOnly({ attributes, relationships }: Resource, path: string): boolean {
-  const fields = [...attributes.values()].flatMap((field) => [...fieldsWithin(field)]);
+  const fields = [...attributes.values()].flatMap((field) => [...attributesWithin(field)]);
   return [...fields, ...relationships.values()].some((member) => member.path === path);
 }

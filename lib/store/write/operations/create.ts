@@ -1,14 +1,21 @@
 /** Creates a resource. */
 import type { Document, SchemaType } from 'mongoose';
-import { newFields } from '../../../attributes/decode.js';
-import { isOpen, placeOf, refuseChange, reject, type Edit, type Place } from '../../../attributes/edit.js';
-import { withKeys } from '../../../bson/filters.js';
+import { decodeAttributes } from '../../../attributes/decode.js';
+import {
+  isWritable,
+  placeOf,
+  refuseChange,
+  reject,
+  type Edit,
+  type RequestPlace,
+} from '../../../attributes/edit.js';
+import { byIds } from '../../../bson/filters.js';
 import { copyPlain, valuesAt } from '../../../bson/json.js';
 import { keyText, parseId } from '../../../bson/scalars.js';
 import type { Values } from '../../../bson/types.js';
 import { assertEnabled } from '../../../catalog/discriminators.js';
 import type { InverseRelationship, Resource, StoredRelationship } from '../../../catalog/types.js';
-import { problem, refusal } from '../../../errors.js';
+import { apiError, errorObject } from '../../../errors.js';
 import { hasDefault } from '../../../mongoose/schema.js';
 import { adaptCreate } from '../../../plan/dialect-blanks.js';
 import type { LinkageInput, ResourceInput } from '../../../plan/operation.js';
@@ -17,27 +24,27 @@ import { authorize, contextOf } from '../../access/rules.js';
 import { assertInScope } from '../../access/scope-after-write.js';
 import { scopeOf } from '../../access/scope.js';
 import { collectionOf, optionsFor } from '../../db/commands.js';
-import type { Work } from '../../state.js';
-import { subjectOf } from '../document/load.js';
+import type { OperationState } from '../../state.js';
+import { toLoadedDocument } from '../document/load.js';
 import { castMixedReferences } from '../document/mixed-references.js';
-import { duplicate } from '../document/save-errors.js';
+import { duplicateKeyError } from '../document/save-errors.js';
 import { saveDocument, type Written } from '../document/save.js';
 import { beginEdit } from '../document/start-edit.js';
 import { track } from '../document/tracking.js';
 import { applySchemas, assertValuesFit } from '../document/validate.js';
-import { reviseInverse } from '../refs/inverse.js';
+import { patchInverse } from '../refs/inverse.js';
 import { lockForLinking } from '../refs/locks.js';
-import { assertLinksKeepTypes } from '../refs/polymorphic.js';
-import { linkValues, storedFormOf } from '../refs/stored.js';
-import { assertTargetsExist, wantedBy, type Wanted } from '../refs/targets.js';
+import { assertRefsKeepTypes } from '../refs/polymorphic.js';
+import { refValues, storedFormOf } from '../refs/stored.js';
+import { assertTargetsExist, requestedRefs, type RequestedRef } from '../refs/targets.js';
 
 /** The `_id` that the client gives, as the resource's `clientIds` has it. */
 export function clientKey(data: ResourceInput, edit: Edit): Values {
   const { resource, id, pointer, idPointer = `${pointer}/id` } = data;
   const { clientIds, type } = resource;
   if (id === undefined && clientIds === 'require') {
-    edit.problems.push(
-      problem(
+    edit.errors.push(
+      errorObject(
         'invalid_value',
         `The type "${type}" needs an id from the client.`,
         { pointer },
@@ -47,7 +54,7 @@ export function clientKey(data: ResourceInput, edit: Edit): Values {
   }
   if (id === undefined || clientIds === 'ignore') return {};
   if (clientIds === 'forbid') {
-    throw refusal(
+    throw apiError(
       'client_id_forbidden',
       `The server assigns the ids of the type "${type}". Leave the id out.`,
       { pointer: idPointer },
@@ -64,16 +71,20 @@ export function clientKey(data: ResourceInput, edit: Edit): Values {
 }
 
 /** Whether a document has one of these ObjectIds as text, which the unique index on `_id` takes for another id. */
-export async function hasTextId(work: Work, resource: Resource, keys: unknown[]): Promise<boolean> {
-  const texts = keys.map(keyText).filter((id) => !work.batch?.lacksTextId(resource, id));
+export async function hasTextId(
+  state: OperationState,
+  resource: Resource,
+  keys: unknown[],
+): Promise<boolean> {
+  const texts = keys.map(keyText).filter((id) => !state.batch?.lacksTextId(resource, id));
   if (texts.length === 0) return false;
-  const options = { ...(await optionsFor(work, resource)), projection: { _id: 1 } };
-  return (await collectionOf(resource).findOne(withKeys(texts), options)) !== null;
+  const options = { ...(await optionsFor(state, resource)), projection: { _id: 1 } };
+  return (await collectionOf(resource).findOne(byIds(texts), options)) !== null;
 }
 
-export interface Draft {
+export interface NewValues {
   values: Values;
-  links: Map<StoredRelationship, Wanted[]>;
+  refs: Map<StoredRelationship, RequestedRef[]>;
   inverses: { relationship: InverseRelationship; linkage: LinkageInput }[];
 }
 
@@ -81,19 +92,19 @@ export interface Draft {
  * The values that a model takes for a resource object, with its links checked. Values that do not fit are
  * noted in `edit`.
  */
-export async function draftOf(
-  work: Work,
+export async function decodeResource(
+  state: OperationState,
   data: ResourceInput,
   attributes: ResourceInput['attributes'],
   edit: Edit,
-): Promise<Draft> {
+): Promise<NewValues> {
   const { resource, borrowed } = data;
   const parent = { pointer: `${data.pointer}/attributes`, name: '' };
-  const placeFor = (name: string): Place =>
+  const placeFor = (name: string): RequestPlace =>
     placeOf(borrowed?.names.includes(name) ? { ...parent, pointer: borrowed.pointer } : parent, name);
-  const draft: Draft = {
-    values: newFields(resource.attributes, attributes, parent, edit, placeFor),
-    links: new Map(),
+  const draft: NewValues = {
+    values: decodeAttributes(resource.attributes, attributes, parent, edit, placeFor),
+    refs: new Map(),
     inverses: [],
   };
 
@@ -101,21 +112,24 @@ export async function draftOf(
   for (const linkage of data.relationships) {
     const relationship = resource.relationships.get(linkage.name);
     const isEmpty = linkage.identifiers.length === 0;
-    if (!relationship || (isEmpty && (relationship.kind === 'inverse' || !isOpen(relationship, true, edit))))
+    if (
+      !relationship ||
+      (isEmpty && (relationship.kind === 'inverse' || !isWritable(relationship, true, edit)))
+    )
       continue;
-    if (!isOpen(relationship, true, edit)) refuseChange(relationship, linkage);
+    if (!isWritable(relationship, true, edit)) refuseChange(relationship, linkage);
     if (relationship.kind === 'inverse') draft.inverses.push({ relationship, linkage });
     else {
-      draft.links.set(relationship, wantedBy(work, linkage));
+      draft.refs.set(relationship, requestedRefs(state, linkage));
       given.push([relationship, linkage]);
     }
   }
-  await assertTargetsExist(work, [...draft.links.values()].flat());
+  await assertTargetsExist(state, [...draft.refs.values()].flat());
   for (const [relationship, { pointer }] of given) {
-    await lockForLinking(work, relationship, draft.links.get(relationship) ?? []);
-    const links = (draft.links.get(relationship) ?? []).map((link) => storedFormOf(relationship, link));
+    await lockForLinking(state, relationship, draft.refs.get(relationship) ?? []);
+    const refs = (draft.refs.get(relationship) ?? []).map((ref) => storedFormOf(relationship, ref));
     // A type that the client names in an attribute stands, and is then checked against the links.
-    for (const [path, value] of Object.entries(linkValues(resource, relationship, links, pointer)))
+    for (const [path, value] of Object.entries(refValues(resource, relationship, refs, pointer)))
       draft.values[path] ??= value;
   }
   return draft;
@@ -123,7 +137,7 @@ export async function draftOf(
 
 /** Whether a scope fills in a path. A value that only repeats a read-only field's default is sent, and not in `values`. */
 function isLeftToScope(
-  work: Work,
+  state: OperationState,
   { resource, attributes }: ResourceInput,
   values: Values,
   path: string,
@@ -134,25 +148,25 @@ function isLeftToScope(
   });
   if ([...sent, ...valuesAt(values, path)].some((each) => each !== null)) return false;
   return !(
-    work.catalog.settings.strict && hasDefault(resource.model.schema.path(path) as SchemaType | undefined)
+    state.catalog.settings.strict && hasDefault(resource.model.schema.path(path) as SchemaType | undefined)
   );
 }
 
-export async function createResource(work: Work, data: ResourceInput): Promise<Written> {
+export async function createResource(state: OperationState, data: ResourceInput): Promise<Written> {
   // Errors still point into `data`, as it was sent.
-  const adapted = adaptCreate(work.catalog, data);
+  const adapted = adaptCreate(state.catalog, data);
   const { resource } = data;
   assertEnabled(resource, 'create');
-  const asked = contextOf(work, resource, 'create');
-  await authorize(work, resource.rules, asked);
-  for (const { name, identifiers } of work.catalog.settings.strict ? data.relationships : [])
+  const asked = contextOf(state, resource, 'create');
+  await authorize(state, resource.rules, asked);
+  for (const { name, identifiers } of state.catalog.settings.strict ? data.relationships : [])
     if (identifiers.length)
-      await authorize(work, resource.rules, { ...asked, relationship: name, change: 'replace' });
-  const scope = await scopeOf(work, resource, 'create');
-  const edit = await beginEdit(work, resource, asked);
+      await authorize(state, resource.rules, { ...asked, relationship: name, change: 'replace' });
+  const scope = await scopeOf(state, resource, 'create');
+  const edit = await beginEdit(state, resource, asked);
   const key = clientKey(data, edit);
-  const { values, links, inverses } = await draftOf(
-    work,
+  const { values, refs, inverses } = await decodeResource(
+    state,
     adapted,
     await applySchemas(resource, data, undefined, edit, adapted.attributes),
     edit,
@@ -160,32 +174,33 @@ export async function createResource(work: Work, data: ResourceInput): Promise<W
 
   Object.assign(values, key);
   for (const [path, value] of Object.entries(scope?.equalities ?? {})) {
-    if (isLeftToScope(work, data, values, path)) values[path] = copyPlain(value);
+    if (isLeftToScope(state, data, values, path)) values[path] = copyPlain(value);
   }
   // A retry outside a transaction keeps its id, so that it cannot store a second document.
-  if (work.job.unconfirmed) values._id ??= work.job.unconfirmed.get('_id', null, { getters: false });
+  if (state.request.unconfirmed)
+    values._id ??= state.request.unconfirmed.get('_id', null, { getters: false });
 
   // The document is built in each attempt: on a retry, one built before believes that it is saved already.
   const document: Document = new resource.model(values);
-  if (work.transaction && !work.batch) document.$session(work.transaction.session);
-  await assertValuesFit(work, resource, document, data, edit);
-  assertLinksKeepTypes({ resource, document }, new Map(), links, data.pointer);
+  if (state.transaction && !state.batch) document.$session(state.transaction.session);
+  await assertValuesFit(state, resource, document, data, edit);
+  assertRefsKeepTypes({ resource, document }, new Map(), refs, data.pointer);
   castMixedReferences(resource, document);
   track(resource, document);
   if (
     resource.id.name === 'ObjectId' &&
     key._id !== undefined &&
-    (await hasTextId(work, resource, [key._id]))
+    (await hasTextId(state, resource, [key._id]))
   )
-    throw duplicate(['_id'], resource, data, edit.sees);
+    throw duplicateKeyError(['_id'], resource, data, edit.canRead);
 
-  const saved = await withHooks(work, resource, { ...asked, document }, async () => {
-    const stored = await saveDocument(work, resource, document, { data, sees: edit.sees });
-    await assertInScope(work, resource, document, 'create', data.pointer);
+  const saved = await withHooks(state, resource, { ...asked, document }, async () => {
+    const stored = await saveDocument(state, resource, document, { data, canRead: edit.canRead });
+    await assertInScope(state, resource, document, 'create', data.pointer);
     for (const inverse of inverses)
-      await reviseInverse(
-        work,
-        subjectOf(resource, document),
+      await patchInverse(
+        state,
+        toLoadedDocument(resource, document),
         { ...inverse, change: 'add', isNew: true },
         edit,
       );
@@ -196,6 +211,6 @@ export async function createResource(work: Work, data: ResourceInput): Promise<W
     document,
     values: saved,
     created: true,
-    stale: resource.traits.writeHooks || hasHooks(resource.rules, 'after', 'create'),
+    stale: resource.features.writeHooks || hasHooks(resource.rules, 'after', 'create'),
   };
 }

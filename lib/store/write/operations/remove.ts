@@ -4,8 +4,8 @@ import type { Filter } from '../../../bson/types.js';
 import { assertEnabled, rootOf } from '../../../catalog/discriminators.js';
 import type { Context } from '../../../catalog/options.js';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
-import { sightOf } from '../../../catalog/visibility.js';
-import { JsonApiError, refusal } from '../../../errors.js';
+import { visibilityOn } from '../../../catalog/visibility.js';
+import { apiError, JsonApiError } from '../../../errors.js';
 import { hydrate } from '../../../mongoose/hydration.js';
 import { valuesFrom } from '../../../mongoose/stored-bytes.js';
 import { withHooks } from '../../access/hooks.js';
@@ -13,20 +13,20 @@ import { notRemoved } from '../../access/read-access.js';
 import { contextOf } from '../../access/rules.js';
 import { collectionOf, optionsFor, readAll } from '../../db/commands.js';
 import { subtypeConditions } from '../../db/find.js';
-import { refersTo, storedLinks, type StoredLink } from '../../read/join.js';
-import { sessionFor, type Work } from '../../state.js';
-import { checkDiscreetly, judge } from '../document/authorize.js';
-import { excuseOldData, subjectOf, type Subject } from '../document/load.js';
+import { refersTo, storedRefs, type StoredRef } from '../../read/join.js';
+import { sessionFor, type OperationState } from '../../state.js';
+import { authorizeWrite, checkWithoutRevealing } from '../document/authorize.js';
+import { ignoreMissingHiddenPaths, toLoadedDocument, type LoadedDocument } from '../document/load.js';
 import { explainFailure } from '../document/save-errors.js';
 import { saveDocument, send } from '../document/save.js';
 import { guardRemoval } from '../document/tracking.js';
 import { lockForDeleting } from '../refs/locks.js';
-import { setLinks } from '../refs/stored.js';
-import { linkKey } from '../refs/targets.js';
+import { setRefs } from '../refs/stored.js';
+import { refKey } from '../refs/targets.js';
 
 type Referrer = Resource['referrers'][number];
 /** By `linkKey`, in the order they were reached. */
-type Doomed = Map<string, Subject>;
+type ToDelete = Map<string, LoadedDocument>;
 
 /** A custom `remove` keeps the document, so nothing that refers to it has to change. */
 export function referrersOf(resource: Resource): Referrer[] {
@@ -34,35 +34,35 @@ export function referrersOf(resource: Resource): Referrer[] {
 }
 
 function byReferrer(
-  subjects: Iterable<Subject>,
+  documents: Iterable<LoadedDocument>,
   mode: StoredRelationship['onDelete'],
-): Map<Referrer, Subject[]> {
-  const groups = new Map<Referrer, Subject[]>();
-  for (const subject of subjects) {
-    for (const referrer of referrersOf(subject.resource).filter(
+): Map<Referrer, LoadedDocument[]> {
+  const groups = new Map<Referrer, LoadedDocument[]>();
+  for (const loaded of documents) {
+    for (const referrer of referrersOf(loaded.resource).filter(
       ({ relationship }) => relationship.onDelete === mode,
     )) {
       const group = groups.get(referrer) ?? [];
       groups.set(referrer, group);
-      group.push(subject);
+      group.push(loaded);
     }
   }
   return groups;
 }
 
-const isDoomed = (doomed: Doomed, { target, id }: StoredLink): boolean =>
-  target !== undefined && doomed.has(linkKey({ resource: target, id }));
+const isToDelete = (toDelete: ToDelete, { target, id }: StoredRef): boolean =>
+  target !== undefined && toDelete.has(refKey({ resource: target, id }));
 
 /** The documents that refer to the targets and are neither doomed nor `removed`. No scope or find hook hides any. */
 async function findReferring(
-  work: Work,
+  state: OperationState,
   { resource, relationship }: Referrer,
-  targets: Subject[],
-  doomed: Doomed,
+  targets: LoadedDocument[],
+  toDelete: ToDelete,
   limit = 0,
-): Promise<Subject[]> {
+): Promise<LoadedDocument[]> {
   const { discriminator, subtypes, model } = resource;
-  const spared = [...doomed.values()]
+  const spared = [...toDelete.values()]
     .filter((each) => rootOf(each.resource) === rootOf(resource))
     .map(({ stored }) => stored._id);
   const conditions: Filter[] = [
@@ -85,7 +85,7 @@ async function findReferring(
   const exact = !relationship.refPath && !relationship.dynamicRef;
   const found = await readAll(
     collectionOf(resource).find(allOf(conditions), {
-      ...(await optionsFor(work, resource)),
+      ...(await optionsFor(state, resource)),
       limit: exact ? limit : 0,
       raw: true,
     }),
@@ -93,61 +93,61 @@ async function findReferring(
   return found
     .map((raw) => {
       const document = hydrate(model, valuesFrom(model, raw));
-      document.$session(sessionFor(work, resource) ?? null);
-      return subjectOf(resource, document);
+      document.$session(sessionFor(state, resource) ?? null);
+      return toLoadedDocument(resource, document);
     })
-    .filter((subject) => storedLinks(relationship, subject).some((link) => isDoomed(doomed, link)));
+    .filter((loaded) => storedRefs(relationship, loaded).some((ref) => isToDelete(toDelete, ref)));
 }
 
-function assertDeletable({ remove, traits, type }: Resource): void {
-  if (remove ?? !traits.softDeletes) return;
+function assertDeletable({ remove, features, type }: Resource): void {
+  if (remove ?? !features.softDeletes) return;
   const detail = `The model of "${type}" deletes softly, and a plain delete would destroy the document. Give the resource a remove option.`;
-  throw refusal('action_not_allowed', detail);
+  throw apiError('action_not_allowed', detail);
 }
 
 /** Everything that the cascade reaches. Each document is visited once, so a cycle ends. */
-async function collect(work: Work, root: Subject): Promise<Doomed> {
-  const doomed: Doomed = new Map([[linkKey(root), root]]);
+async function collectCascade(state: OperationState, root: LoadedDocument): Promise<ToDelete> {
+  const toDelete: ToDelete = new Map([[refKey(root), root]]);
   for (let level = [root]; level.length;) {
-    const next: Subject[] = [];
+    const next: LoadedDocument[] = [];
     for (const [referrer, targets] of byReferrer(level, 'cascade')) {
-      for (const subject of await findReferring(work, referrer, targets, doomed)) {
-        assertDeletable(subject.resource);
-        doomed.set(linkKey(subject), subject);
-        next.push(subject);
+      for (const loaded of await findReferring(state, referrer, targets, toDelete)) {
+        assertDeletable(loaded.resource);
+        toDelete.set(refKey(loaded), loaded);
+        next.push(loaded);
       }
     }
     level = next;
   }
-  return doomed;
+  return toDelete;
 }
 
 // The referrers go unnamed, since the caller may not be allowed to know of them.
 const restricted = (): JsonApiError =>
-  refusal('delete_restricted', 'Other resources still refer to this one. Remove those references first.');
+  apiError('delete_restricted', 'Other resources still refer to this one. Remove those references first.');
 
 async function unlink(
-  work: Work,
-  subject: Subject,
+  state: OperationState,
+  loaded: LoadedDocument,
   relationship: StoredRelationship,
-  doomed: Doomed,
+  toDelete: ToDelete,
 ): Promise<void> {
-  const { resource, document } = subject;
-  const stored = storedLinks(relationship, subject);
+  const { resource, document } = loaded;
+  const stored = storedRefs(relationship, loaded);
   const change = relationship.many ? 'remove' : 'replace';
-  excuseOldData(subject);
-  setLinks(
-    subject,
+  ignoreMissingHiddenPaths(loaded);
+  setRefs(
+    loaded,
     relationship,
     stored,
-    stored.filter((link) => !isDoomed(doomed, link)),
+    stored.filter((ref) => !isToDelete(toDelete, ref)),
     change,
     '',
   );
-  const context = contextOf(work, resource, 'update', { document, relationship: relationship.name, change });
-  await withHooks(work, resource, context, async () => {
+  const context = contextOf(state, resource, 'update', { document, relationship: relationship.name, change });
+  await withHooks(state, resource, context, async () => {
     try {
-      await saveDocument(work, resource, document, { validateModifiedOnly: true });
+      await saveDocument(state, resource, document, { validateModifiedOnly: true });
     } catch (error) {
       // The referrer cannot do without its link, as when that is required.
       throw error instanceof JsonApiError && ['invalid_value', 'duplicate_key'].includes(error.code)
@@ -157,58 +157,62 @@ async function unlink(
   });
 }
 
-async function erase(work: Work, { resource, document }: Subject, context: Context): Promise<void> {
+async function deleteDocument(
+  state: OperationState,
+  { resource, document }: LoadedDocument,
+  context: Context,
+): Promise<void> {
   const { remove } = resource;
   guardRemoval(document);
   try {
-    await send(work, resource, document, () =>
+    await send(state, resource, document, () =>
       remove
         ? remove(document, { ...context, document })
-        : document.deleteOne({ session: sessionFor(work, resource) ?? null }),
+        : document.deleteOne({ session: sessionFor(state, resource) ?? null }),
     );
   } catch (error) {
-    throw explainFailure(error, resource, undefined, sightOf(work.caller.sees, {}));
+    throw explainFailure(error, resource, undefined, visibilityOn(state.caller.canRead, {}));
   }
 }
 
-export async function authorizeRemoval(work: Work, subject: Subject): Promise<Context> {
-  await checkDiscreetly(work, subject, 'delete', () => {
-    assertEnabled(subject.resource, 'delete');
+export async function authorizeRemoval(state: OperationState, loaded: LoadedDocument): Promise<Context> {
+  await checkWithoutRevealing(state, loaded, 'delete', () => {
+    assertEnabled(loaded.resource, 'delete');
   });
-  const { context } = await judge(work, subject, 'delete');
-  assertDeletable(subject.resource);
+  const { context } = await authorizeWrite(state, loaded, 'delete');
+  assertDeletable(loaded.resource);
   return context;
 }
 
 /** `onCascade` is told, before anything is deleted, of the `linkKey` of each resource that goes with this one. */
 export async function removeResource(
-  work: Work,
-  subject: Subject,
+  state: OperationState,
+  loaded: LoadedDocument,
   onCascade: (keys: string[]) => Promise<void>,
 ): Promise<void> {
-  const { resource } = subject;
-  const context = await authorizeRemoval(work, subject);
-  excuseOldData(subject);
+  const { resource } = loaded;
+  const context = await authorizeRemoval(state, loaded);
+  ignoreMissingHiddenPaths(loaded);
 
-  await withHooks(work, resource, context, async () => {
-    const doomed = await collect(work, subject);
-    if (doomed.size > 1) await onCascade([...doomed.keys()].slice(1));
-    for (const [referrer, targets] of byReferrer(doomed.values(), 'restrict')) {
-      if ((await findReferring(work, referrer, targets, doomed, 1)).length) throw restricted();
+  await withHooks(state, resource, context, async () => {
+    const toDelete = await collectCascade(state, loaded);
+    if (toDelete.size > 1) await onCascade([...toDelete.keys()].slice(1));
+    for (const [referrer, targets] of byReferrer(toDelete.values(), 'restrict')) {
+      if ((await findReferring(state, referrer, targets, toDelete, 1)).length) throw restricted();
     }
     await lockForDeleting(
-      work,
-      [...doomed.values()].filter((each) => referrersOf(each.resource).length),
+      state,
+      [...toDelete.values()].filter((each) => referrersOf(each.resource).length),
     );
-    for (const [referrer, targets] of byReferrer(doomed.values(), 'unlink')) {
-      for (const each of await findReferring(work, referrer, targets, doomed))
-        await unlink(work, each, referrer.relationship, doomed);
+    for (const [referrer, targets] of byReferrer(toDelete.values(), 'unlink')) {
+      for (const each of await findReferring(state, referrer, targets, toDelete))
+        await unlink(state, each, referrer.relationship, toDelete);
     }
     // The farthest go first, so that a hook still finds what its document refers to.
-    for (const each of [...doomed.values()].slice(1).reverse()) {
-      const inner = contextOf(work, each.resource, 'delete', { document: each.document });
-      await withHooks(work, each.resource, inner, () => erase(work, each, inner));
+    for (const each of [...toDelete.values()].slice(1).reverse()) {
+      const inner = contextOf(state, each.resource, 'delete', { document: each.document });
+      await withHooks(state, each.resource, inner, () => deleteDocument(state, each, inner));
     }
-    await erase(work, subject, context);
+    await deleteDocument(state, loaded, context);
   });
 }

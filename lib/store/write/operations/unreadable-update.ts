@@ -1,26 +1,28 @@
 /** An update, under `strict`, by a caller who may not read the resource. It tells them nothing of what is stored. */
-import { placeOf, refuseChange, type Edit, type Place } from '../../../attributes/edit.js';
+import { placeOf, refuseChange, type Edit, type RequestPlace } from '../../../attributes/edit.js';
 import { isChangeable } from '../../../attributes/patch.js';
 import { isJsonObject } from '../../../bson/json.js';
 import type { Json, JsonObject } from '../../../bson/types.js';
 import { objectsIn, variantOf } from '../../../catalog/paths.js';
-import type { Field, Shape } from '../../../catalog/types.js';
-import type { Snapshot } from '../../../plan/loaded-record.js';
+import type { Attribute, Shape } from '../../../catalog/types.js';
+import type { LoadedRecord } from '../../../plan/loaded-record.js';
 import type { ResourceInput } from '../../../plan/operation.js';
 import type { Selection } from '../../../plan/read.js';
 import type { Row } from '../../../plan/result.js';
-import { mayAlso } from '../../access/loaded-records.js';
-import type { Work } from '../../state.js';
-import type { Subject } from '../document/load.js';
-import { assertTargetsExist, wantedBy } from '../refs/targets.js';
+import { checkAlsoAllowed } from '../../access/loaded-records.js';
+import type { OperationState } from '../../state.js';
+import type { LoadedDocument } from '../document/load.js';
+import { assertTargetsExist, requestedRefs } from '../refs/targets.js';
 
-export async function isUnreadable(work: Work, snapshot: Snapshot): Promise<boolean> {
-  return work.catalog.settings.strict && !work.caller.trusted && !(await mayAlso(work, 'read', snapshot));
+export async function isUnreadable(state: OperationState, record: LoadedRecord): Promise<boolean> {
+  return (
+    state.catalog.settings.strict && !state.caller.trusted && !(await checkAlsoAllowed(state, 'read', record))
+  );
 }
 
-type Test = (field: Field, place: Place) => boolean;
+type Test = (field: Attribute, place: RequestPlace) => boolean;
 
-function filterValue(shape: Shape, input: Json, place: Place, keeps: Test): Json {
+function filterValue(shape: Shape, input: Json, place: RequestPlace, keeps: Test): Json {
   if (Array.isArray(input))
     return input.map((item, index) =>
       filterValue(shape.kind === 'array' ? shape.item : shape, item, placeOf(place, index), keeps),
@@ -38,7 +40,12 @@ function filterValue(shape: Shape, input: Json, place: Place, keeps: Test): Json
 }
 
 /** The members of a request's object, at any depth, whose fields pass a test. */
-function filterFields(fields: Map<string, Field>, input: JsonObject, parent: Place, keeps: Test): JsonObject {
+function filterFields(
+  fields: Map<string, Attribute>,
+  input: JsonObject,
+  parent: RequestPlace,
+  keeps: Test,
+): JsonObject {
   return Object.fromEntries(
     Object.entries(input).flatMap(([name, value]) => {
       const [field, place] = [fields.get(name), placeOf(parent, name)];
@@ -52,20 +59,20 @@ function filterFields(fields: Map<string, Field>, input: JsonObject, parent: Pla
  * counts as a change. Gives whether the caller is such a one.
  */
 export async function refuseGuesses(
-  work: Work,
-  subject: Subject,
+  state: OperationState,
+  loaded: LoadedDocument,
   data: ResourceInput,
   edit: Edit,
 ): Promise<boolean> {
-  if (!(await isUnreadable(work, subject)) || (await mayAlso(work, 'list', subject))) return false;
-  const { attributes, relationships } = subject.resource;
+  if (!(await isUnreadable(state, loaded)) || (await checkAlsoAllowed(state, 'list', loaded))) return false;
+  const { attributes, relationships } = loaded.resource;
   filterFields(
     attributes,
     data.attributes,
     { pointer: `${data.pointer}/attributes`, name: '' },
     (field, place) => {
-      if (field.mode === 'managed' || !edit.sees(field)) return false;
-      return isChangeable(field, subject.document, edit) || refuseChange(field, place);
+      if (field.mode === 'managed' || !edit.canRead(field)) return false;
+      return isChangeable(field, loaded.document, edit) || refuseChange(field, place);
     },
   );
   for (const linkage of data.relationships) {
@@ -73,37 +80,42 @@ export async function refuseGuesses(
     const isClosed =
       relationship?.kind === 'inverse'
         ? linkage.identifiers.length > 0
-        : relationship && !isChangeable(relationship, subject.document, edit);
+        : relationship && !isChangeable(relationship, loaded.document, edit);
     if (relationship && isClosed) refuseChange(relationship, linkage);
-    await assertTargetsExist(work, wantedBy(work, linkage));
+    await assertTargetsExist(state, requestedRefs(state, linkage));
   }
   return true;
 }
 
 /** The type, the id, and what the caller sent, without the write-only and managed fields. */
-export function sentRow(work: Work, snapshot: Snapshot, data: ResourceInput, { fields }: Selection): Row {
-  const { resource, id } = snapshot;
-  const { sees } = work.caller;
+export function sentRow(
+  state: OperationState,
+  record: LoadedRecord,
+  data: ResourceInput,
+  { fields }: Selection,
+): Row {
+  const { resource, id } = record;
+  const { canRead } = state.caller;
   const isAsked = (name: string): boolean => fields.get(resource)?.has(name) ?? true;
   const asked = Object.fromEntries(Object.entries(data.attributes).filter(([name]) => isAsked(name)));
   const sent = filterFields(
     resource.attributes,
     asked,
     { pointer: '', name: '' },
-    (field) => sees(field) && field.mode !== 'managed',
+    (field) => canRead(field) && field.mode !== 'managed',
   );
   const linkage = new Map(
     data.relationships.flatMap((given) => {
       const relationship = resource.relationships.get(given.name);
-      return relationship?.kind === 'stored' && sees(relationship) && isAsked(given.name)
-        ? [[relationship, wantedBy(work, given)] as const]
+      return relationship?.kind === 'stored' && canRead(relationship) && isAsked(given.name)
+        ? [[relationship, requestedRefs(state, given)] as const]
         : [];
     }),
   );
   return {
     resource,
     id,
-    snapshot,
+    record,
     sent,
     linkage,
     shown: { attributes: [], relationships: [...linkage.keys()] },

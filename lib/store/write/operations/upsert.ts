@@ -1,7 +1,7 @@
 /**
  * `find_or_create` and `create_or_update`: a read by a key, and then the create or update that it calls for.
  */
-import { newValue } from '../../../attributes/decode.js';
+import { decodeValue } from '../../../attributes/decode.js';
 import type { Edit } from '../../../attributes/edit.js';
 import { idForms } from '../../../bson/id-forms.js';
 import { bsonType, toJson } from '../../../bson/json.js';
@@ -9,22 +9,22 @@ import { parseId } from '../../../bson/scalars.js';
 import type { Filter, Json } from '../../../bson/types.js';
 import { assertEnabled } from '../../../catalog/discriminators.js';
 import type { Resource } from '../../../catalog/types.js';
-import { quote, refusal, refusalOf } from '../../../errors.js';
+import { apiError, apiErrorOf, quote } from '../../../errors.js';
 import { castFilter } from '../../../mongoose/query.js';
 import type { KeyPart, OperationOf, UpsertKey } from '../../../plan/operation.js';
-import { announce } from '../../access/hooks.js';
-import { isOpen, openForReading } from '../../access/read-access.js';
+import { runAfterReadHooks } from '../../access/hooks.js';
+import { authorizeAndScope, isOpen } from '../../access/read-access.js';
 import { authorizeReading } from '../../access/rules.js';
 import { collationOf } from '../../db/commands.js';
 import { findDocuments } from '../../db/find.js';
 import { lock } from '../../db/locks.js';
 import { compileCondition } from '../../read/filter.js';
-import type { Work } from '../../state.js';
-import { loadSubject, subjectOf } from '../document/load.js';
+import type { OperationState } from '../../state.js';
+import { loadForWrite, toLoadedDocument } from '../document/load.js';
 import type { Written } from '../document/save.js';
 import { emptyEdit } from '../document/start-edit.js';
-import { linkValues, storedFormOf } from '../refs/stored.js';
-import { assertTargetsExist, wantedBy } from '../refs/targets.js';
+import { refValues, storedFormOf } from '../refs/stored.js';
+import { assertTargetsExist, requestedRefs } from '../refs/targets.js';
 import { createResource } from './create.js';
 import { updateResource } from './update.js';
 
@@ -35,34 +35,34 @@ function asStored({ model }: Resource, path: string, value: unknown, pointer: st
       [path]: (castFilter(model, { [path]: { $in: [value] } })[path] as { $in: unknown[] }).$in[0] ?? null,
     };
   } catch {
-    throw refusal('invalid_value', 'The model does not take this value as a key.', { pointer });
+    throw apiError('invalid_value', 'The model does not take this value as a key.', { pointer });
   }
 }
 
-function partValues(work: Work, resource: Resource, part: KeyPart, edit: Edit): Filter {
+function partValues(state: OperationState, resource: Resource, part: KeyPart, edit: Edit): Filter {
   if ('relationship' in part) {
     const { relationship, linkage } = part;
-    return linkValues(
+    return refValues(
       resource,
       relationship,
-      wantedBy(work, linkage).map((link) => storedFormOf(relationship, link)),
+      requestedRefs(state, linkage).map((ref) => storedFormOf(relationship, ref)),
       linkage.pointer,
     );
   }
   const { field, pointer } = part;
-  const value = newValue(field.shape, part.value, { pointer, name: field.name }, edit);
+  const value = decodeValue(field.shape, part.value, { pointer, name: field.name }, edit);
   return value === undefined ? {} : asStored(resource, field.key, value, pointer);
 }
 
 /** The stored value of each path of a key, in the order of the paths. */
-export function keyValues(work: Work, resource: Resource, key: UpsertKey): Filter {
+export function keyValues(state: OperationState, resource: Resource, key: UpsertKey): Filter {
   if (key.by === 'id') {
     const id = parseId(resource.id, key.id);
     return id === undefined ? { _id: key.id } : asStored(resource, '_id', id, key.pointer);
   }
-  const edit = emptyEdit(work);
-  const entries = key.parts.flatMap((part) => Object.entries(partValues(work, resource, part, edit)));
-  if (edit.problems.length) throw refusalOf(edit.problems);
+  const edit = emptyEdit(state);
+  const entries = key.parts.flatMap((part) => Object.entries(partValues(state, resource, part, edit)));
+  if (edit.errors.length) throw apiErrorOf(edit.errors);
   return Object.fromEntries(entries.sort(([one], [other]) => (one < other ? -1 : 1)));
 }
 
@@ -83,12 +83,12 @@ export function keyFilter(resource: Resource, values: Filter): Filter {
 
 /** A link to what the caller cannot see reads as null, so under `strict` it also matches a key of null. */
 async function conditionsOf(
-  work: Work,
+  state: OperationState,
   resource: Resource,
   key: UpsertKey,
   values: Filter,
 ): Promise<Filter[]> {
-  const parts = work.catalog.settings.strict && key.by === 'fields' ? key.parts : [];
+  const parts = state.catalog.settings.strict && key.by === 'fields' ? key.parts : [];
   const conditions: Filter[] = [];
   const plain = { ...values };
   for (const part of parts) {
@@ -97,7 +97,7 @@ async function conditionsOf(
     const { relationship } = part;
     Reflect.deleteProperty(plain, relationship.path);
     const linked = { kind: 'linked', relationship, ids: undefined, parameter: 'find_by' } as const;
-    conditions.push(await compileCondition(work, resource, { kind: 'not', of: linked }));
+    conditions.push(await compileCondition(state, resource, { kind: 'not', of: linked }));
   }
   return [keyFilter(resource, plain), ...conditions];
 }
@@ -120,38 +120,38 @@ function lockParts(resource: Resource, values: Filter): Json[] {
 }
 
 export async function upsert(
-  work: Work,
+  state: OperationState,
   { key, data, fresh, update, bulk }: OperationOf<'upsert'>,
 ): Promise<Written> {
   const { resource } = data;
   const { pointer } = key;
   assertEnabled(resource, 'read');
   // To find a resource by any field is to search for it.
-  const searches = work.catalog.settings.strict && key.by === 'fields' && !resource.findBy;
+  const searches = state.catalog.settings.strict && key.by === 'fields' && !resource.findBy;
   if (searches) {
     assertEnabled(resource, 'list', { pointer });
-    await authorizeReading(work, resource, 'read');
+    await authorizeReading(state, resource, 'read');
   }
-  const source = await openForReading(work, resource, {
+  const scoped = await authorizeAndScope(state, resource, {
     action: 'read',
     ...(searches && { authorizeAs: 'list' }),
   });
   if (key.by === 'fields')
     await assertTargetsExist(
-      work,
-      key.parts.flatMap((part) => ('linkage' in part ? wantedBy(work, part.linkage) : [])),
+      state,
+      key.parts.flatMap((part) => ('linkage' in part ? requestedRefs(state, part.linkage) : [])),
     );
 
-  const values = keyValues(work, resource, key);
+  const values = keyValues(state, resource, key);
   const find = {
-    where: await conditionsOf(work, resource, key, values),
+    where: await conditionsOf(state, resource, key, values),
     limit: 2,
     collate: key.by === 'fields',
   };
-  const query = (): ReturnType<typeof findDocuments> => findDocuments(work, source, find, 'for writing');
-  const [document, second] = await (work.batch?.matches(resource, values, query) ?? query());
+  const query = (): ReturnType<typeof findDocuments> => findDocuments(state, scoped, find, 'for writing');
+  const [document, second] = await (state.batch?.matches(resource, values, query) ?? query());
   if (second)
-    throw refusal(
+    throw apiError(
       'ambiguous_match',
       `Several resources of the type "${resource.type}" match this key. Add fields to it.`,
       { pointer },
@@ -160,27 +160,27 @@ export async function upsert(
   if (!document) {
     if (key.by === 'fields') {
       // Without a unique index, nothing else would stop two racing transactions from both creating it.
-      await lock(work, resource, ...lockParts(resource, values));
-      return createResource(work, fresh);
+      await lock(state, resource, ...lockParts(resource, values));
+      return createResource(state, fresh);
     }
     if (resource.clientIds === 'forbid' || resource.clientIds === 'ignore') {
       const detail = `There is no resource with the id ${quote(key.id)}, and the server assigns the ids of the type "${resource.type}".`;
-      throw refusal('client_id_forbidden', detail, { pointer });
+      throw apiError('client_id_forbidden', detail, { pointer });
     }
-    return createResource(work, { ...fresh, id: key.id, idPointer: pointer });
+    return createResource(state, { ...fresh, id: key.id, idPointer: pointer });
   }
 
-  const match = subjectOf(resource, document);
+  const match = toLoadedDocument(resource, document);
   assertEnabled(match.resource, 'read');
-  if (searches) await authorizeReading(work, match.resource, 'read');
+  if (searches) await authorizeReading(state, match.resource, 'read');
   if (bulk) assertEnabled(match.resource, 'bulk');
-  await announce(work, source, [match], true);
+  await runAfterReadHooks(state, scoped, [match], true);
   if (!update) return { resource: match.resource, document, created: false };
   // A scope may allow reading more than changing, and a hook may have changed what was loaded.
   const isFit =
     match.resource.rules.scopes.length === 0 &&
-    !source.hooked &&
+    !scoped.hooked &&
     match.resource.rules.hooks.after.length === 0;
-  const subject = isFit ? match : await loadSubject(work, { resource, id: match.id, pointer }, 'update');
-  return { ...(await updateResource(work, subject, data)), created: false };
+  const loaded = isFit ? match : await loadForWrite(state, { resource, id: match.id, pointer }, 'update');
+  return { ...(await updateResource(state, loaded, data)), created: false };
 }

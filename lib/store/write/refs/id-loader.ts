@@ -5,17 +5,17 @@
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Resource } from '../../../catalog/types.js';
-import type { Link } from '../../../plan/result.js';
-import { findStored, isDirect, withIds } from '../../db/find.js';
-import type { Source } from '../../db/scoped-query.js';
-import type { Work } from '../../state.js';
+import type { ResourceRef } from '../../../plan/result.js';
+import { byIdForms, findRecords, isDirect } from '../../db/find.js';
+import type { ScopedQuery } from '../../db/scoped-query.js';
+import type { OperationState } from '../../state.js';
 
 /** The type of each resource that was found, by its id. It may have more ids than were asked for. */
 type Types = Map<string, Resource>;
 
 interface Asked {
   /** Of the request with the most time left, so that none is cut short by another's deadline. */
-  work: Work;
+  state: OperationState;
   keys: unknown[];
   /** The length of all the ids. */
   size: number;
@@ -26,36 +26,40 @@ const mostShared = 24_000;
 
 const waiting = new WeakMap<Resource, { asked: Asked; types: Promise<Types> }>();
 
-async function lookUp(work: Work, source: Source, keys: unknown[]): Promise<Types> {
-  const found = await findStored(work, source, { where: [withIds(source.resource, keys)], paths: [] });
+async function lookUp(state: OperationState, scoped: ScopedQuery, keys: unknown[]): Promise<Types> {
+  const found = await findRecords(state, scoped, { where: [byIdForms(scoped.resource, keys)], paths: [] });
   return new Map(found.map(({ id, resource }) => [id, resource]));
 }
 
 /** Whether the query has nothing of its request in it but the ids: no session, scope or hook. */
-function isImpersonal(work: Work, source: Source): boolean {
-  return !work.transaction && source.conditions.length === 0 && isDirect(source);
+function isImpersonal(state: OperationState, scoped: ScopedQuery): boolean {
+  return !state.transaction && scoped.conditions.length === 0 && isDirect(scoped);
 }
 
 /** A link without a key has a malformed id, and is not looked for. */
-export function findTypes(work: Work, source: Source, links: (Link & { key: unknown })[]): Promise<Types> {
-  const keys = links.map(({ key }) => key).filter((key) => key !== undefined);
-  if (!isImpersonal(work, source)) return lookUp(work, source, keys);
+export function findTypes(
+  state: OperationState,
+  scoped: ScopedQuery,
+  refs: (ResourceRef & { key: unknown })[],
+): Promise<Types> {
+  const keys = refs.map(({ key }) => key).filter((key) => key !== undefined);
+  if (!isImpersonal(state, scoped)) return lookUp(state, scoped, keys);
 
-  const size = links.reduce((sum, { id }) => sum + id.length, 0);
-  const open = waiting.get(source.resource);
+  const size = refs.reduce((sum, { id }) => sum + id.length, 0);
+  const open = waiting.get(scoped.resource);
   if (open && open.asked.size + size <= mostShared) {
     const { asked } = open;
     asked.keys.push(...keys);
     asked.size += size;
-    if (work.job.deadline > asked.work.job.deadline) asked.work = work;
+    if (state.request.deadline > asked.state.request.deadline) asked.state = state;
     return open.types;
   }
 
-  const asked: Asked = { work, keys, size };
+  const asked: Asked = { state, keys, size };
   const types = nextTurn().then(() => {
-    if (waiting.get(source.resource)?.asked === asked) waiting.delete(source.resource);
-    return lookUp(asked.work, source, asked.keys);
+    if (waiting.get(scoped.resource)?.asked === asked) waiting.delete(scoped.resource);
+    return lookUp(asked.state, scoped, asked.keys);
   });
-  waiting.set(source.resource, { asked, types });
+  waiting.set(scoped.resource, { asked, types });
   return types;
 }

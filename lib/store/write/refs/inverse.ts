@@ -1,29 +1,29 @@
 /** Writes an inverse relationship, by updating the documents on its other side under their own rules. */
-import { isOpen, refuseChange, type Edit } from '../../../attributes/edit.js';
-import { encodeFields } from '../../../attributes/encode.js';
+import { isWritable, refuseChange, type Edit } from '../../../attributes/edit.js';
+import { encodeAttributes } from '../../../attributes/encode.js';
 import { toJson } from '../../../bson/json.js';
 import { keyText } from '../../../bson/scalars.js';
 import type { Json } from '../../../bson/types.js';
 import type { LinkChange } from '../../../catalog/options.js';
 import type { InverseRelationship } from '../../../catalog/types.js';
-import { JsonApiError, quote, refusal, refusalOf } from '../../../errors.js';
+import { apiError, apiErrorOf, JsonApiError, quote } from '../../../errors.js';
 import type { LinkageInput } from '../../../plan/operation.js';
-import type { Link } from '../../../plan/result.js';
+import type { ResourceRef } from '../../../plan/result.js';
 import { authorizeReading, forbidden } from '../../access/rules.js';
 import { lock } from '../../db/locks.js';
 import { localValues } from '../../read/join.js';
-import { linkageOf } from '../../read/linkage.js';
-import type { Work } from '../../state.js';
-import { findSubject, type Subject } from '../document/load.js';
-import { updateLinks, updateResource } from '../operations/update.js';
-import { among, assertTargetsExist, missingTarget, wantedBy } from './targets.js';
+import { readRefs } from '../../read/linkage.js';
+import type { OperationState } from '../../state.js';
+import { findForWrite, type LoadedDocument } from '../document/load.js';
+import { updateRelationship, updateResource } from '../operations/update.js';
+import { among, assertTargetsExist, missingTarget, requestedRefs } from './targets.js';
 
-type Joiner = (member: Subject, joins: boolean) => Promise<unknown>;
+type Joiner = (member: LoadedDocument, joins: boolean) => Promise<unknown>;
 
 /** How a member comes to point at the owner or stops doing so, if the other side's field allows it. */
 function joinerFor(
-  work: Work,
-  owner: Subject,
+  state: OperationState,
+  owner: LoadedDocument,
   relationship: InverseRelationship,
   pointer: string,
 ): Joiner | undefined {
@@ -40,7 +40,7 @@ function joinerFor(
     const identifiers = [{ resource: owner.resource, id: owner.id, pointer }];
     return (member, joins) => {
       const linkage = { name: stored.name, identifiers: joins || stored.many ? identifiers : [], pointer };
-      return updateLinks(work, member, linkage, stored.many ? (joins ? 'add' : 'remove') : 'replace');
+      return updateRelationship(state, member, linkage, stored.many ? (joins ? 'add' : 'remove') : 'replace');
     };
   }
 
@@ -48,12 +48,12 @@ function joinerFor(
   const [value, ...more] = localValues(relationship, owner).map(toJson);
   if (!field || value === undefined || more.length) return undefined;
   return (member, joins) => {
-    const current = encodeFields([field], member.shown, member.stored, work.caller.sees)[field.name];
+    const current = encodeAttributes([field], member.shown, member.stored, state.caller.canRead)[field.name];
     const others = Array.isArray(current) ? current.filter((each) => keyText(each) !== keyText(value)) : [];
     const next: Json =
       field.shape.kind === 'array' ? [...others, ...(joins ? [value] : [])] : joins ? value : null;
     const has = { attributes: false, relationships: false };
-    return updateResource(work, member, {
+    return updateResource(state, member, {
       resource: member.resource,
       attributes: { [field.name]: next },
       relationships: [],
@@ -69,7 +69,7 @@ async function pointingAt(pointer: string, step: () => Promise<unknown>): Promis
     await step();
   } catch (error) {
     throw error instanceof JsonApiError
-      ? refusalOf(
+      ? apiErrorOf(
           error.errors.map((each) => ({ ...each, source: { pointer } })),
           error,
         )
@@ -85,34 +85,34 @@ export interface InverseWrite {
   isNew: boolean;
 }
 
-export async function reviseInverse(
-  work: Work,
-  owner: Subject,
+export async function patchInverse(
+  state: OperationState,
+  owner: LoadedDocument,
   { relationship, linkage, change, isNew }: InverseWrite,
   edit: Edit,
 ): Promise<void> {
   const pointer = `${linkage.pointer}/data`;
   const place = { pointer, name: relationship.name };
-  const joiner = joinerFor(work, owner, relationship, pointer);
-  if (!joiner || !isOpen(relationship, isNew, edit)) refuseChange(relationship, place);
+  const joiner = joinerFor(state, owner, relationship, pointer);
+  if (!joiner || !isWritable(relationship, isNew, edit)) refuseChange(relationship, place);
   const [target] = relationship.targets;
-  await authorizeReading(work, target, 'read', { pointer });
+  await authorizeReading(state, target, 'read', { pointer });
   // Two replacements may touch no document in common, and must still not be mixed.
-  if (change === 'replace' && !isNew) await lock(work, owner.resource, owner.id, relationship.path);
+  if (change === 'replace' && !isNew) await lock(state, owner.resource, owner.id, relationship.path);
 
   // A to-one inverse shows the first of its candidates, and the next would take its place.
   const everyMember = { ...relationship, many: true };
-  const wanted = wantedBy(work, linkage);
-  const current = await linkageOf(work, owner, everyMember);
-  const [isCurrent, isWanted] = [among(current), among(wanted)];
-  const joining = change === 'remove' ? [] : wanted.filter((link) => !isCurrent(link));
-  const leaving = change === 'add' ? [] : current.filter((link) => isWanted(link) === (change === 'remove'));
-  await assertTargetsExist(work, joining);
+  const requested = requestedRefs(state, linkage);
+  const current = await readRefs(state, owner, everyMember);
+  const [isCurrent, isWanted] = [among(current), among(requested)];
+  const joining = change === 'remove' ? [] : requested.filter((ref) => !isCurrent(ref));
+  const leaving = change === 'add' ? [] : current.filter((ref) => isWanted(ref) === (change === 'remove'));
+  await assertTargetsExist(state, joining);
 
-  const move = (link: Link, at: string, joins: boolean): Promise<void> =>
+  const move = (ref: ResourceRef, at: string, joins: boolean): Promise<void> =>
     pointingAt(at, async () => {
-      const member = await findSubject(work, link.resource, link.id, 'update');
-      const { resource, id } = link;
+      const member = await findForWrite(state, ref.resource, ref.id, 'update');
+      const { resource, id } = ref;
       // The caller can read this member, so it is no secret that they may not change it.
       if (!member)
         throw joins
@@ -120,14 +120,14 @@ export async function reviseInverse(
           : forbidden({ action: 'update', type: resource.type });
       await joiner(member, joins);
     });
-  for (const link of leaving) await move(link, pointer, false);
-  for (const link of joining) await move(link, link.pointer, true);
+  for (const ref of leaving) await move(ref, pointer, false);
+  for (const ref of joining) await move(ref, ref.pointer, true);
 
   const isMember =
-    relationship.match && joining.length ? among(await linkageOf(work, owner, everyMember)) : undefined;
-  const unfit = isMember && joining.find((link) => !isMember(link));
+    relationship.match && joining.length ? among(await readRefs(state, owner, everyMember)) : undefined;
+  const unfit = isMember && joining.find((ref) => !isMember(ref));
   if (unfit)
-    throw refusal(
+    throw apiError(
       'invalid_value',
       `This resource does not meet the condition for being in ${quote(relationship.name)}.`,
       { pointer: unfit.pointer },

@@ -4,9 +4,9 @@
  */
 import { createHash, randomInt } from 'node:crypto';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
-import type { Link } from '../../../plan/result.js';
+import type { ResourceRef } from '../../../plan/result.js';
 import { lockAll } from '../../db/locks.js';
-import { sessionFor, type Work } from '../../state.js';
+import { sessionFor, type OperationState } from '../../state.js';
 
 const slots = [...Array(64).keys()];
 // Ids share buckets, so that a cascade takes no more than 2,048 locks for each collection.
@@ -14,37 +14,45 @@ const buckets = 32;
 
 // Taking turns keeps the transactions of one process out of each other's slots.
 let turn = randomInt(slots.length);
-const held = new WeakMap<Work, { slot: number; names: Set<string> }>();
+const held = new WeakMap<OperationState, { slot: number; names: Set<string> }>();
 
-async function take(work: Work, links: Link[], slotsOf: (own: number) => number[]): Promise<void> {
-  if (!work.catalog.settings.strict || links.length === 0) return;
-  const state = held.get(work) ?? { slot: (turn = (turn + 1) % slots.length), names: new Set<string>() };
-  held.set(work, state);
+async function take(
+  state: OperationState,
+  refs: ResourceRef[],
+  slotsOf: (own: number) => number[],
+): Promise<void> {
+  if (!state.catalog.settings.strict || refs.length === 0) return;
+  const taken = held.get(state) ?? { slot: (turn = (turn + 1) % slots.length), names: new Set<string>() };
+  held.set(state, taken);
   const wanted = new Map<Resource, number[][]>();
-  for (const { resource, id } of links) {
+  for (const { resource, id } of refs) {
     const bucket = createHash('sha256').update(id.toLowerCase()).digest().readUInt8() % buckets;
-    for (const slot of sessionFor(work, resource) ? slotsOf(state.slot) : []) {
+    for (const slot of sessionFor(state, resource) ? slotsOf(taken.slot) : []) {
       const name = `${resource.type} ${bucket} ${slot}`;
-      if (!state.names.has(name))
+      if (!taken.names.has(name))
         wanted
           .set(resource, wanted.get(resource) ?? [])
           .get(resource)
           ?.push([bucket, slot]);
-      state.names.add(name);
+      taken.names.add(name);
     }
   }
   for (const [resource, locks] of wanted)
     await lockAll(
-      work,
+      state,
       resource,
       locks.map((parts) => ['link', parts]),
     );
 }
 
-export function lockForLinking(work: Work, { onDelete }: StoredRelationship, targets: Link[]): Promise<void> {
-  return take(work, onDelete === 'ignore' ? [] : targets, (own) => [own]);
+export function lockForLinking(
+  state: OperationState,
+  { onDelete }: StoredRelationship,
+  targets: ResourceRef[],
+): Promise<void> {
+  return take(state, onDelete === 'ignore' ? [] : targets, (own) => [own]);
 }
 
-export function lockForDeleting(work: Work, targets: Link[]): Promise<void> {
-  return take(work, targets, () => slots);
+export function lockForDeleting(state: OperationState, targets: ResourceRef[]): Promise<void> {
+  return take(state, targets, () => slots);
 }

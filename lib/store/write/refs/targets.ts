@@ -2,38 +2,38 @@
 import { keyText, parseId } from '../../../bson/scalars.js';
 import { rootOf } from '../../../catalog/discriminators.js';
 import type { Resource } from '../../../catalog/types.js';
-import { quote, refusal } from '../../../errors.js';
+import { apiError, quote } from '../../../errors.js';
 import type { LinkageInput } from '../../../plan/operation.js';
-import { isSameLink, type Link } from '../../../plan/result.js';
-import { scoped } from '../../access/read-access.js';
+import { isSameRef, type ResourceRef } from '../../../plan/result.js';
+import { applyScope } from '../../access/read-access.js';
 import { authorizeReading } from '../../access/rules.js';
-import { mapSteps, type Work } from '../../state.js';
-import { idOf } from '../document/load.js';
+import { mapSteps, type OperationState } from '../../state.js';
+import { resolveId } from '../document/load.js';
 import { findTypes } from './id-loader.js';
 
-export interface Wanted extends Link {
+export interface RequestedRef extends ResourceRef {
   /** Undefined if the id is malformed. */
   key: unknown;
   pointer: string;
 }
 
-export const linkKey = ({ resource, id }: Link): string => `${rootOf(resource).type} ${id}`;
+export const refKey = ({ resource, id }: ResourceRef): string => `${rootOf(resource).type} ${id}`;
 
 /** A test for being among the given links. */
-export function among(links: Link[]): (link: Link) => boolean {
-  const byKey = new Map(links.map((link) => [linkKey(link), link]));
-  return (link) => {
-    const other = byKey.get(linkKey(link));
-    return other !== undefined && isSameLink(link, other);
+export function among(refs: ResourceRef[]): (ref: ResourceRef) => boolean {
+  const byKey = new Map(refs.map((ref) => [refKey(ref), ref]));
+  return (ref) => {
+    const other = byKey.get(refKey(ref));
+    return other !== undefined && isSameRef(ref, other);
   };
 }
 
 /** The linkage with local ids resolved, ids in their usual spelling, and each resource once. */
-export function wantedBy(work: Work, linkage: LinkageInput): Wanted[] {
-  const wanted = new Map<string, Wanted>();
+export function requestedRefs(state: OperationState, linkage: LinkageInput): RequestedRef[] {
+  const requested = new Map<string, RequestedRef>();
   for (const identifier of linkage.identifiers) {
     const { resource, pointer = linkage.pointer } = identifier;
-    const given = idOf(work, identifier);
+    const given = resolveId(state, identifier);
     const key = parseId(resource.id, given);
     const link = {
       resource,
@@ -41,14 +41,14 @@ export function wantedBy(work: Work, linkage: LinkageInput): Wanted[] {
       key,
       pointer,
     };
-    const name = linkKey(link);
-    if (!wanted.has(name)) wanted.set(name, link);
+    const name = refKey(link);
+    if (!requested.has(name)) requested.set(name, link);
   }
-  return [...wanted.values()];
+  return [...requested.values()];
 }
 
-export function missingTarget({ resource, id, pointer }: Wanted): Error {
-  return refusal(
+export function missingTarget({ resource, id, pointer }: RequestedRef): Error {
+  return apiError(
     'related_not_found',
     `There is no resource of the type "${resource.type}" with the id ${quote(id)} to link to.`,
     { pointer },
@@ -56,23 +56,23 @@ export function missingTarget({ resource, id, pointer }: Wanted): Error {
 }
 
 /** One query for each type, however many links there are. */
-export async function assertTargetsExist(work: Work, wanted: Wanted[]): Promise<void> {
-  const byType = new Map<Resource, Wanted[]>();
-  for (const link of wanted) {
-    if (work.batch?.exists(link.resource, link.id)) continue;
-    const links = byType.get(link.resource) ?? [];
-    byType.set(link.resource, links);
-    links.push(link);
+export async function assertTargetsExist(state: OperationState, requested: RequestedRef[]): Promise<void> {
+  const byType = new Map<Resource, RequestedRef[]>();
+  for (const ref of requested) {
+    if (state.batch?.exists(ref.resource, ref.id)) continue;
+    const refs = byType.get(ref.resource) ?? [];
+    byType.set(ref.resource, refs);
+    refs.push(ref);
   }
   if (byType.size === 0) return;
 
-  await mapSteps(work, [...byType], async ([resource, links]) => {
-    await authorizeReading(work, resource, 'read', { pointer: links[0]?.pointer });
-    const types = await findTypes(work, await scoped(work, resource, 'read'), links);
-    for (const link of links) {
-      const type = link.key === undefined ? undefined : types.get(link.id);
-      if (!type) throw missingTarget(link);
-      if (type !== resource) await authorizeReading(work, type, 'read', { pointer: link.pointer });
+  await mapSteps(state, [...byType], async ([resource, refs]) => {
+    await authorizeReading(state, resource, 'read', { pointer: refs[0]?.pointer });
+    const types = await findTypes(state, await applyScope(state, resource, 'read'), refs);
+    for (const ref of refs) {
+      const type = ref.key === undefined ? undefined : types.get(ref.id);
+      if (!type) throw missingTarget(ref);
+      if (type !== resource) await authorizeReading(state, type, 'read', { pointer: ref.pointer });
     }
   });
 }
