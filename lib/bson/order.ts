@@ -173,10 +173,15 @@ export function keysetAfter(path: string, value: unknown, descending: boolean, o
   ];
 }
 
+export interface OrderKey {
+  path: string;
+  descending: boolean;
+}
+
 export type Sort = Record<string, 1 | -1>;
 
 /** A sort in which the id breaks ties, in the last key's direction. */
-export function totalOrder(keys: { path: string; descending: boolean }[]): Sort {
+export function totalOrder(keys: OrderKey[]): Sort {
   const sort: Sort = Object.fromEntries(keys.map(({ path, descending }) => [path, descending ? -1 : 1]));
   return '_id' in sort ? sort : { ...sort, _id: keys.at(-1)?.descending ? -1 : 1 };
 }

@@ -145,6 +145,26 @@ export interface Rules {
   validators: Record<'create' | 'update', AttributeSchema[]>;
 }
 
+/**
+ * The application's code that takes part in the reads and writes of a resource or of any of its subtypes. The three
+ * kinds of find hook are those of its own model, since Mongoose runs no subtype's in a query on its base.
+ */
+export interface UserCode extends Pick<
+  ModelFeatures,
+  'findHooks' | 'findOneHooks' | 'resultHooks' | 'initHooks' | 'writeHooks' | 'customValidators'
+> {
+  scope: boolean;
+  removed: boolean;
+  authorize: boolean;
+  writable: boolean;
+  /** The `validate` option. */
+  joiSchemas: boolean;
+  /** For each stage of the `hooks` option, the actions that have a hook. */
+  hooks: Record<Stage, Set<ActionName>>;
+  /** A transform, getter, virtual or hook has to be given Mongoose documents. */
+  needsDocuments: boolean;
+}
+
 export interface UnsetPaths {
   /** Where null or an empty array removes the key. The values of a map are at `path.$*`. */
   paths: Set<string>;
@@ -176,8 +196,7 @@ export interface Resource {
   discriminator?: { key: string; value: unknown };
 
   features: ModelFeatures;
-  /** Whether reading it, or one of its subtypes, needs Mongoose documents. */
-  hydrated: boolean;
+  userCode: UserCode;
   /** The `select: false` paths, at any depth. */
   deselected: string[];
   /** The paths that relationships are joined on, which are loaded even when hidden. */

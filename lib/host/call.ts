@@ -6,8 +6,7 @@ import { quote, suggest } from '../errors.js';
 import { baseUrlOf } from '../http/base-url.js';
 import { mountPathOf } from '../http/mount-path.js';
 import type { Style } from '../response/resources.js';
-import { identifyCaller } from '../store/access/caller.js';
-import type { Caller } from '../store/state.js';
+import { identifyCaller, type Caller } from '../store/index.js';
 
 export interface CallOptions {
   /** The request that access rules are asked about, and that links are made for. */

@@ -4,10 +4,7 @@ import { adaptCreate, adaptUpdate } from '../plan/dialect-blanks.js';
 import { adoptJson, parseJson } from '../request/body/json-body.js';
 import { parseResourceDocument } from '../request/body/resource-documents.js';
 import { rewriteDocument } from '../request/dialects/nestjs-body.js';
-import { assertRulesCanRun } from '../store/access/rules.js';
-import { runRead } from '../store/db/retry.js';
-import { startRequest } from '../store/state.js';
-import { deserializeValues } from '../store/write/operations/deserialize.js';
+import { assertRulesCanRun, deserializeValues, runRead } from '../store/index.js';
 import { openCall, servedType, type CallOptions, type Host } from './call.js';
 
 export async function deserialize(
@@ -31,11 +28,12 @@ export async function deserialize(
     method === 'PATCH' ||
     method === 'PUT' ||
     (method !== 'POST' && data.id !== undefined && data.resource.clientIds === 'forbid');
-  const values = await runRead(startRequest(catalog, call.caller, true), resource.model.db, (state) =>
-    isUpdate
-      ? deserializeValues(state, adaptUpdate(call, data.resource, data), 'update')
-      : deserializeValues(state, adaptCreate(catalog, data), 'create'),
-  );
+  const input = isUpdate ? adaptUpdate(call, data.resource, data) : adaptCreate(catalog, data);
+  const values = await runRead(call, {
+    resource,
+    forWriting: true,
+    read: (state) => deserializeValues(state, input, isUpdate ? 'update' : 'create'),
+  });
   const { discriminator } = data.resource;
   return data.resource !== resource && discriminator
     ? { ...values, [discriminator.key]: discriminator.value }

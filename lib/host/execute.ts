@@ -6,8 +6,7 @@ import { adoptJson } from '../request/body/json-body.js';
 import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import { renderResults } from '../response/top-level.js';
 import type { AtomicResult } from '../spec.js';
-import { startRequest } from '../store/state.js';
-import { execute } from '../store/write/executor.js';
+import { execute } from '../store/index.js';
 import { openCall, type CallOptions, type Host } from './call.js';
 
 export interface ExecuteOptions extends CallOptions {
@@ -27,7 +26,7 @@ export async function executeOperations(
   const call = await openCall(host, options, true);
   const json = adoptJson(Array.isArray(given) ? { 'atomic:operations': given as unknown } : given, limits);
   const operations = parseAtomic(call, rewriteDocument(catalog.settings, json), [call.base, call.mountPath]);
-  return execute(startRequest(catalog, call.caller, true), {
+  return execute(call, {
     resource: resourceOf(operations[0] as Operation),
     operations,
     session: options.session,

@@ -5,16 +5,12 @@ import type { Catalog, Resource } from '../catalog/types.js';
 import { isDocument, modelOf } from '../mongoose/document.js';
 import { hydrate } from '../mongoose/hydration.js';
 import { recordOfDocument, recordOfValues, type LoadedRecord } from '../plan/loaded-record.js';
-import type { Compound, Row } from '../plan/result.js';
+import type { Row } from '../plan/result.js';
 import { queryView } from '../request/allow-list.js';
 import { parseSelection, splitNames } from '../request/selection.js';
 import { renderMany, renderOne } from '../response/top-level.js';
 import type { DataDocument, Meta, ResourceObject } from '../spec.js';
-import { scopeHostRecords } from '../store/access/loaded-records.js';
-import { assertRulesCanRun } from '../store/access/rules.js';
-import { runRead } from '../store/db/retry.js';
-import { assemble } from '../store/read/include.js';
-import { startRequest, startWork, type OperationState } from '../store/state.js';
+import { assertRulesCanRun, readHostRecords, runRead } from '../store/index.js';
 import { openCall, servedType, type CallOptions, type Host } from './call.js';
 
 export interface SerializeOptions extends CallOptions {
@@ -40,7 +36,9 @@ function snapshotOf(catalog: Catalog, item: unknown, type: Resource | undefined)
     throw new TypeError('serialize takes Mongoose documents, or as its data, plain objects and their type.');
   if (item._id === undefined) throw new TypeError(`A plain object of the type "${type.type}" needs its _id.`);
   // What the model's `toJSON` hides has to be hidden here too.
-  return type.hydrated ? recordOfDocument(type, hydrate(type.model, item)) : recordOfValues(type, item);
+  return type.userCode.needsDocuments
+    ? recordOfDocument(type, hydrate(type.model, item))
+    : recordOfValues(type, item);
 }
 
 /** A path that the host's query did not select is left out, where it would otherwise read as empty. */
@@ -91,25 +89,13 @@ export async function serialize(
       source: { parameter: `fields[${name}]` },
     })),
   });
-  const request = startRequest(catalog, call.caller, false);
-  const read = async (state: OperationState): Promise<Compound> =>
-    assemble(state, await scopeHostRecords(state, primary, !isList(data)), selection, {
-      alongside: alongside && (await scopeHostRecords(state, alongside, false)),
-    });
   const [first] = [...primary, ...(alongside ?? [])];
-  // A document that was loaded in a transaction which is still open may link to what only that transaction
-  // sees.
-  const session = first?.document?.$session();
-  const compound = await (!first
-    ? read(startWork(request))
-    : session?.inTransaction()
-      ? read(
-          startWork(
-            { ...request, writes: true },
-            { session, connection: first.resource.model.db, started: true },
-          ),
-        )
-      : runRead(request, first.resource.model.db, read));
+  const compound = await runRead(call, {
+    resource: first?.resource,
+    // A document from a transaction that is still open may link to resources that only that transaction sees.
+    session: first?.document?.$session(),
+    read: (state) => readHostRecords(state, { primary, single: !isList(data), alongside }, selection),
+  });
 
   for (const row of [...compound.rows, ...(compound.included ?? [])]) dropUnselected(row);
   const document = (isList(data) ? renderMany : renderOne)(compound, call, { ignored: view.ignored });

@@ -7,7 +7,7 @@ import { assertEnabled } from '../catalog/discriminators.js';
 import type { Catalog } from '../catalog/types.js';
 import { apiError } from '../errors.js';
 import { isPath, resolveAddress, segmentsOf, type Address } from '../request/address.js';
-import { identifyCaller } from '../store/access/caller.js';
+import { identifyCaller } from '../store/index.js';
 import { errorReply } from './error-reply.js';
 import { openExchange, splitUrl } from './exchange.js';
 import { emptyReply, sendReply, type Reply } from './reply.js';

@@ -6,7 +6,7 @@ import type { Catalog } from '../catalog/types.js';
 import { isLimited } from '../catalog/visibility.js';
 import { describeOpenApi } from '../describe/openapi/document.js';
 import { describePostman } from '../describe/postman/collection.js';
-import { identifyCaller } from '../store/access/caller.js';
+import { identifyCaller } from '../store/index.js';
 import { baseUrlOf } from './base-url.js';
 import { middleware, otherMethod } from './dispatch.js';
 import { assetRoute, pageReply } from './docs-page.js';

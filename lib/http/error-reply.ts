@@ -6,7 +6,7 @@ import { duplicateKeyOf, isConnectionLoss, isDatabaseFailure, pathErrorsOf } fro
 import { report } from '../report.js';
 import { jsonapiObject } from '../response/top-level.js';
 import type { ErrorDocument } from '../spec.js';
-import { operationPointerOf } from '../store/write/error-pointer.js';
+import { operationPointerOf } from '../store/index.js';
 import { documentReply, sendReply, type Reply } from './reply.js';
 
 export interface ErrorHandlerOptions {

@@ -7,7 +7,7 @@ import { parseQueryString } from '../request/query-string.js';
 import type { Query } from '../request/query.js';
 import type { Here } from '../response/links.js';
 import type { Style } from '../response/resources.js';
-import type { Caller } from '../store/state.js';
+import type { Caller } from '../store/index.js';
 import { baseUrlOf, escapePath } from './base-url.js';
 
 export interface Exchange extends View, Style {

@@ -6,10 +6,14 @@ import type { Json } from '../bson/types.js';
 import type { Resource } from '../catalog/types.js';
 import { apiError, ifNoneMatchFailed, JsonApiError } from '../errors.js';
 import type { Operation } from '../plan/operation.js';
-import { prepareIdempotency, runIdempotently, type Idempotency } from '../store/db/idempotency.js';
-import { lock } from '../store/db/locks.js';
-import type { OperationState } from '../store/state.js';
-import type { WriteRequest } from '../store/write/executor.js';
+import {
+  lock,
+  prepareIdempotency,
+  runIdempotently,
+  type Idempotency,
+  type OperationState,
+  type WriteRequest,
+} from '../store/index.js';
 import type { Exchange } from './exchange.js';
 import type { ReadHandler } from './read-routes.js';
 import { namesTag, type Reply } from './reply.js';
@@ -43,8 +47,6 @@ async function currentTag(
   } catch (error) {
     if (error instanceof JsonApiError && error.status === 404) return undefined;
     throw error;
-  } finally {
-    state.included = 0;
   }
 }
 

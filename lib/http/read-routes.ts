@@ -8,8 +8,15 @@ import { requireFields } from '../request/selection.js';
 import { relationshipLinks, resourceUrl } from '../response/links.js';
 import { renderMany, renderOne, renderRelationship, type Frame } from '../response/top-level.js';
 import { cursorProfile } from '../spec.js';
-import { readLinkage, readList, readOne, readOwner, readRelated, type Owner } from '../store/read/reader.js';
-import type { OperationState } from '../store/state.js';
+import {
+  readLinkage,
+  readList,
+  readOne,
+  readOwner,
+  readRelated,
+  type OperationState,
+  type Owner,
+} from '../store/index.js';
 import type { Exchange } from './exchange.js';
 import { documentReply, tagged, type Reply } from './reply.js';
 

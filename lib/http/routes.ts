@@ -5,8 +5,7 @@ import { visibleNames } from '../catalog/visibility.js';
 import { apiError, quote, suggest } from '../errors.js';
 import type { Address } from '../request/address.js';
 import type { BulkKind } from '../request/body/resource-documents.js';
-import { runRead } from '../store/db/retry.js';
-import { startRequest } from '../store/state.js';
+import { runRead } from '../store/index.js';
 import type { Exchange } from './exchange.js';
 import * as reads from './read-routes.js';
 import type { Reply } from './reply.js';
@@ -29,11 +28,10 @@ const bulkRoutes: Record<BulkKind, { method: string; needs: Switch[] }> = {
   delete: { method: 'POST', needs: ['delete'] },
 };
 
-function get({ model }: Resource, action: Switch, plan: (exchange: Exchange) => reads.ReadHandler): Route {
+function get(resource: Resource, action: Switch, plan: (exchange: Exchange) => reads.ReadHandler): Route {
   return {
     needs: [action],
-    run: (exchange) =>
-      runRead(startRequest(exchange.catalog, exchange.caller, false), model.db, plan(exchange)),
+    run: (exchange) => runRead(exchange, { resource, read: plan(exchange) }),
   };
 }
 

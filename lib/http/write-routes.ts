@@ -2,7 +2,6 @@
 import type { Json } from '../bson/types.js';
 import type { LinkChange } from '../catalog/options.js';
 import type { Relationship, Resource } from '../catalog/types.js';
-import { isWithheld } from '../plan/loaded-record.js';
 import { resourceOf, type Operation } from '../plan/operation.js';
 import { parseAtomic } from '../request/body/atomic.js';
 import {
@@ -19,13 +18,15 @@ import { everything } from '../request/selection.js';
 import { resourceUrl } from '../response/links.js';
 import { renderMany, renderOne, renderResults } from '../response/top-level.js';
 import { atomicExtension } from '../spec.js';
-import { matchReadableWhere } from '../store/access/loaded-records.js';
-import { ownerOf } from '../store/read/reader.js';
-import { startRequest, type OperationState } from '../store/state.js';
-import type { Written } from '../store/write/document/save.js';
-import { execute, type Outcome, type WriteRequest } from '../store/write/executor.js';
-import { isUnreadable } from '../store/write/operations/unreadable-update.js';
-import { readBack, readRecordBack } from '../store/write/read-back.js';
+import {
+  execute,
+  readBack,
+  readOwnerBack,
+  type Outcome,
+  type WriteRequest,
+  type WriteState,
+  type Written,
+} from '../store/index.js';
 import { readBody } from './body.js';
 import type { Exchange } from './exchange.js';
 import { preconditionsOf, type ConditionalWrite } from './preconditions.js';
@@ -42,7 +43,7 @@ async function run(
   write: ConditionalWrite & Pick<WriteRequest<Reply>, 'answer'>,
 ): Promise<Reply> {
   const guards = await preconditionsOf(exchange, write);
-  return execute(startRequest(exchange.catalog, exchange.caller, true), { ...write, ...guards });
+  return execute(exchange, { ...write, ...guards });
 }
 
 const writtenBy = (outcomes: Outcome[]): Written[] => outcomes.flatMap(({ returned }) => returned ?? []);
@@ -125,13 +126,9 @@ export async function changeLinks(
     ...parseLinkChange(exchange, { resource, id }, relationship, kind, body),
     selection: plan.selection,
   };
-  const answer = async (state: OperationState, outcomes: Outcome[]): Promise<Reply> => {
-    const record = await readRecordBack(state, writtenBy(outcomes)[0] as Written);
-    await matchReadableWhere(state, [record]);
-    // The change may have put the relationship out of the caller's sight.
-    const own = record.resource.relationships.get(relationship.name) ?? relationship;
-    if (isWithheld(state, record, own) || (await isUnreadable(state, record))) return emptyReply();
-    return reads.linkageReply(state, exchange, await ownerOf(state, record, relationship), plan);
+  const answer = async (state: WriteState, outcomes: Outcome[]): Promise<Reply> => {
+    const owner = await readOwnerBack(state, writtenBy(outcomes)[0] as Written, relationship);
+    return owner ? reads.linkageReply(state, exchange, owner, plan) : emptyReply();
   };
   const reading = (): reads.ReadHandler => reads.linkage(exchange, resource, id, relationship);
   return run(exchange, { resource, operations: [operation], body, answer, reading });
@@ -141,7 +138,7 @@ export async function bulk(exchange: Exchange, resource: Resource, kind: BulkKin
   const body = await documentOf(exchange);
   if (kind === 'delete') planNothing(exchange, exchange.query);
   const { selection, ignored } = planResource(exchange, exchange.query, [resource]);
-  const answer = async (state: OperationState, outcomes: Outcome[]): Promise<Reply> => {
+  const answer = async (state: WriteState, outcomes: Outcome[]): Promise<Reply> => {
     if (kind === 'delete') return emptyReply();
     return documentReply(
       kind === 'create' ? 201 : 200,
@@ -165,7 +162,7 @@ export async function action(
   const { here } = exchange;
   const body = await readBody(exchange.req, exchange.catalog.settings.limits, true);
   const { selection, ignored } = planResource(exchange, exchange.query, [resource]);
-  const answer = async (state: OperationState, outcomes: Outcome[]): Promise<Reply> => {
+  const answer = async (state: WriteState, outcomes: Outcome[]): Promise<Reply> => {
     const returned = outcomes[0]?.returned;
     if (!returned) return emptyReply();
     const render = Array.isArray(returned) ? renderMany : renderOne;
@@ -188,7 +185,7 @@ export async function operations(exchange: Exchange, mountPath: string): Promise
   planOperations(exchange, exchange.query);
   const body = await documentOf(exchange);
   const parsed = parseAtomic(exchange, body, [exchange.base, mountPath]);
-  const answer = (_state: OperationState, outcomes: Outcome[]): Reply =>
+  const answer = (_state: WriteState, outcomes: Outcome[]): Reply =>
     documentReply(
       200,
       renderResults(

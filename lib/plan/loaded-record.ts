@@ -5,10 +5,9 @@ import type { Filter, Values } from '../bson/types.js';
 import { typeOfValues } from '../catalog/discriminators.js';
 import { attributesWithin } from '../catalog/paths.js';
 import type { Attribute, Relationship, Resource } from '../catalog/types.js';
-import { visibilityOn } from '../catalog/visibility.js';
+import { visibilityOn, type FieldVisibility } from '../catalog/visibility.js';
 import { storedValues } from '../mongoose/document.js';
 import { storedIdOf } from '../mongoose/hydration.js';
-import type { OperationState } from '../store/state.js';
 
 export interface LoadedRecord {
   /** The document's own type, which may be a subtype of the one it was read through. */
@@ -116,11 +115,11 @@ export function recordOfDocument(through: Resource, document: Document): LoadedR
 
 /** Whether `readableWhere` or the model's `toJSON` leaves a relationship out of this one document. */
 export function isWithheld(
-  { caller }: OperationState,
+  canRead: FieldVisibility,
   record: LoadedRecord,
   relationship: Relationship,
 ): boolean {
-  if (caller.canRead.where && !visibilityOn(caller.canRead, record)(relationship)) return true;
+  if (canRead.where && !visibilityOn(canRead, record)(relationship)) return true;
   const { shown, stored } = record;
   if (relationship.kind === 'inverse' || shown === stored || shown[relationship.path] !== undefined)
     return false;

@@ -4,7 +4,19 @@ import type { Relationship, Resource } from '../catalog/types.js';
 import type { ErrorObject, ErrorSource } from '../spec.js';
 import type { Cursor } from './cursor.js';
 
-export interface IncludeNode {
+/** What a read asks of one type. A read is a tree of these: the primary data, and a node for each include. */
+export interface ReadNode {
+  filter: Condition | undefined;
+  /** Empty for the default order. */
+  sort: SortKey[];
+  /** Undefined for all the matches. */
+  page: OffsetPage | CursorPage | undefined;
+}
+
+/** A node with no filter, sort or page. */
+export const allMatches: ReadNode = { filter: undefined, sort: [], page: undefined };
+
+export interface IncludeNode extends ReadNode {
   name: string;
   /** One for each type at this level that has a relationship of that name. */
   relationships: Set<Relationship>;
@@ -74,11 +86,18 @@ export interface CursorPage {
   signature: string;
 }
 
-export interface ListPlan {
-  filter: Condition | undefined;
-  sort: SortKey[];
+/** The root of a read that is paged. */
+export interface ListPlan extends ReadNode {
   page: OffsetPage | CursorPage;
 }
 
 /** The parameters of a query string, each with its values in order. */
 export type QueryParameters = Map<string, string[]>;
+
+/** A condition and all those inside it, in the order of the request. */
+export function conditionsIn(condition: Condition | undefined): Condition[] {
+  if (!condition) return [];
+  const inner =
+    condition.kind === 'related' ? [condition.where] : 'of' in condition ? [condition.of].flat() : [];
+  return [condition, ...inner.flatMap(conditionsIn)];
+}

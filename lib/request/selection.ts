@@ -3,7 +3,7 @@ import { withDiscriminators } from '../catalog/discriminators.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { visibleNames } from '../catalog/visibility.js';
 import { apiError, overLimit, quote, suggest } from '../errors.js';
-import type { IncludeNode, Selection } from '../plan/read.js';
+import { allMatches, type IncludeNode, type Selection } from '../plan/read.js';
 import type { ErrorSource } from '../spec.js';
 import { disallow, type QueryView } from './allow-list.js';
 import { unknownFieldOfType } from './field-path.js';
@@ -91,7 +91,8 @@ function parseInclude(
     let level = tree;
     for (const { name, relationships } of steps) {
       let node = level.find((other) => other.name === name);
-      if (!node) level.push((node = { name, relationships: new Set(relationships), children: [] }));
+      if (!node)
+        level.push((node = { ...allMatches, name, relationships: new Set(relationships), children: [] }));
       level = node.children;
     }
   }

@@ -1,13 +1,12 @@
-/** The state of one request's database work. */
+/**
+ * What the store remembers, by how long it lasts: a request has one or more attempts, and an attempt has one or
+ * more operations. Nothing is reset. Each attempt and each operation starts with an object of its own.
+ */
 import type { Request } from 'express';
 import type { ClientSession, Connection, Document } from 'mongoose';
 import type { Filter, Values } from '../bson/types.js';
 import type { Catalog, Resource } from '../catalog/types.js';
 import type { FieldVisibility } from '../catalog/visibility.js';
-import { apiError, type JsonApiError } from '../errors.js';
-import type { SaveTarget } from '../mongoose/document-writes.js';
-import type { Operation } from '../plan/operation.js';
-import { standsOutsideTransactions } from './db/collection-info.js';
 
 export interface Caller {
   req: Request | undefined;
@@ -17,140 +16,69 @@ export interface Caller {
   canRead: FieldVisibility;
 }
 
-/** What lasts for the whole request. */
+/** Lasts for the request, through all its retries. */
 export interface RequestState {
-  catalog: Catalog;
-  caller: Caller;
+  readonly catalog: Catalog;
+  readonly caller: Caller;
   /** On the `performance.now()` clock. */
-  deadline: number;
-  /** The request has been answered as out of time. */
+  readonly deadline: number;
+  /** The request writes, so all its reads go to the primary. */
+  readonly writes: boolean;
+  /** The deadline has passed, and the client has had its 503. */
   abandoned?: true;
-  writes: boolean;
-  /** Those of a request that writes. */
-  operations: Operation[];
-  /** A write or commit has been sent, so a failure from here on may not mean that nothing was stored. */
+  /** A write or commit has been sent, so after a failure the data may still be stored. */
   sent: boolean;
-  /** Outside a transaction: the document that an earlier attempt may have written. */
+  /** Outside a transaction: the document whose write lost its reply in an earlier attempt. */
   unconfirmed?: Document;
-  /** How many attempts have ended in a save that matched nothing. */
+  /** How many attempts have ended in a `save()` that matched no document. */
   lostSaves: number;
 }
 
+export interface Transaction {
+  readonly session: ClientSession;
+  readonly connection: Connection;
+  /** A command has been sent in it. */
+  started: boolean;
+  wrote?: true;
+}
+
+/** The writes and locks that a batch of operations has not sent yet. */
+export interface WriteBuffer {
+  /** Sends them. Each query waits for this first, and so sees the writes. */
+  flush(): Promise<void>;
+  lock(resource: Resource, name: string): void;
+}
+
+/** Lasts for one attempt. It is all that `db/` needs to send a command. */
+export interface Attempt extends Pick<RequestState, 'catalog' | 'caller'> {
+  readonly request: RequestState;
+  readonly transaction?: Transaction;
+  readonly buffer?: WriteBuffer;
+}
+
 export interface Scope {
-  /** Cast, ready to be run. */
+  /** Cast, ready to be sent. */
   conditions: Filter[];
-  /** Its plain equalities, as the callback gave them. */
+  /** The paths that it sets equal to one value, as the callback gave them. A create takes these values. */
   equalities: Values;
 }
 
-/** Stands between a run of operations and the database: see batch.ts. */
-export interface Shortcuts {
-  /** Sends the writes that are held back. Each query waits for it first. */
-  flush(): Promise<void>;
-  exists(resource: Resource, id: string): boolean;
-  document(resource: Resource, id: string): Document | undefined;
-  matches(resource: Resource, key: Filter, query: () => Promise<Document[]>): Promise<Document[]>;
-  lock(resource: Resource, name: string): void;
-  /** Whether the id is known not to be stored as text. */
-  lacksTextId(resource: Resource, id: string): boolean;
-  /** Holds back the write of a document's `save()`. */
-  bufferFor(resource: Resource, document: Document): SaveTarget;
-}
-
-/** What lasts for one attempt. A retry starts again from nothing but the job. */
-export interface OperationState extends Readonly<Pick<RequestState, 'catalog' | 'caller'>> {
-  readonly request: RequestState;
-  readonly transaction?: { session: ClientSession; connection: Connection; started: boolean; wrote?: true };
-  /** Answers of `scope` and `authorize`, by action and type. They last for one operation. */
+/** Lasts for one read or one write operation. The next asks the rules again, since they may depend on this write. */
+export interface OperationState extends Attempt {
+  /** The answers of `scope` and `authorize`, by action and type. */
   readonly scopes: Map<string, Promise<Scope | undefined>>;
   readonly authorized: Set<string>;
-  /** The ids that local ids stand for. */
-  readonly lids: Map<Resource, Map<string, string>>;
-  readonly afterCommit: (() => unknown)[];
-  /** The deletes whose resource an earlier one's cascade has taken, each with its refusal if it has one. */
-  readonly cascaded: Map<Operation, JsonApiError | undefined>;
-  /** How much of each of these limits is used. */
-  included: number;
-  relatedIds: number;
-  subdocuments: number;
-  batch?: Shortcuts;
 }
 
 export function startRequest(catalog: Catalog, caller: Caller, writes: boolean): RequestState {
-  return {
-    catalog,
-    caller,
-    writes,
-    operations: [],
-    deadline: performance.now() + catalog.settings.limits.timeoutMs,
-    sent: false,
-    lostSaves: 0,
-  };
+  const deadline = performance.now() + catalog.settings.limits.timeoutMs;
+  return { catalog, caller, writes, deadline, sent: false, lostSaves: 0 };
 }
 
-export function startWork(
-  request: RequestState,
-  transaction?: OperationState['transaction'],
-): OperationState {
-  const { catalog, caller } = request;
-  const state = {
-    scopes: new Map(),
-    authorized: new Set<string>(),
-    lids: new Map(),
-    afterCommit: [],
-    cascaded: new Map(),
-  };
-  return { request, catalog, caller, transaction, ...state, included: 0, relatedIds: 0, subdocuments: 0 };
+export function startAttempt(request: RequestState, transaction?: Transaction): Attempt {
+  return { request, catalog: request.catalog, caller: request.caller, transaction };
 }
 
-export function outcomeUnknown(): JsonApiError {
-  return apiError(
-    'outcome_unknown',
-    'The database did not confirm the write, which may or may not have been stored. Read the resource before sending it again.',
-  );
-}
-
-export function outOfTime({ catalog }: RequestState): JsonApiError {
-  const max = catalog.settings.limits.timeoutMs;
-  const detail = `The database did not finish within ${max} ms (limits.timeoutMs). Nothing was changed.`;
-  return apiError('timeout', detail, undefined, { limit: 'timeoutMs', max });
-}
-
-/** The milliseconds left. With none left it throws, which also stops work whose request has been answered. */
-export function timeLeft(request: RequestState): number {
-  const left = Math.ceil(request.deadline - performance.now());
-  if (left <= 0 || request.abandoned) throw outOfTime(request);
-  return left;
-}
-
-/**
- * The transaction's session. A read from another client, or from a capped or time-series collection, stays
- * outside it.
- */
-export function sessionFor({ transaction }: OperationState, resource: Resource): ClientSession | undefined {
-  if (!transaction || transaction.connection.getClient() !== resource.model.db.getClient()) return undefined;
-  if (standsOutsideTransactions(resource)) return undefined;
-  transaction.started = true;
-  return transaction.session;
-}
-
-/**
- * Runs independent steps: together, except in a transaction, where queries on the session must not overlap.
- */
-export async function mapSteps<Item, Result>(
-  state: OperationState,
-  items: Item[],
-  step: (item: Item) => Promise<Result>,
-): Promise<Result[]> {
-  const results: Result[] = [];
-  if (state.transaction ?? items.length < 2) {
-    for (const item of items) results.push(await step(item));
-    return results;
-  }
-  // The first failure in order, not in time, so that a request always gets the same error.
-  for (const settled of await Promise.allSettled(items.map(step))) {
-    if (settled.status === 'rejected') throw settled.reason;
-    results.push(settled.value);
-  }
-  return results;
+export function startOperation({ request, catalog, caller, transaction, buffer }: Attempt): OperationState {
+  return { request, catalog, caller, transaction, buffer, scopes: new Map(), authorized: new Set() };
 }

@@ -17,6 +17,7 @@ import type { Blueprint } from './policy.js';
 import { checkHookActions, describeResource } from './resources.js';
 import { checkResourceOptions, resolveSettings } from './settings.js';
 import { probeToJson } from './to-json-probe.js';
+import { userCodeOf } from './user-code.js';
 
 /** The paths of the `docs` option. */
 const docsPaths = ['openapi.json', 'postman.json', 'docs'];
@@ -135,20 +136,6 @@ function checkActions(resource: Resource, options: ResourceOptions): void {
   );
 }
 
-function needsDocuments({ features, attributes, relationships }: Resource): boolean {
-  return (
-    features.transforms ||
-    features.initHooks ||
-    features.resultHooks ||
-    [...attributes.values()].some(
-      (field) => (field.computed && field.readable) ?? typeof field.count?.match === 'function',
-    ) ||
-    [...relationships.values()].some((each) =>
-      each.kind === 'stored' ? each.dynamicRef : typeof each.match === 'function',
-    )
-  );
-}
-
 /** A base model brings its discriminators. */
 function describeAll(given: Map<AnyModel, ResourceOptions>, settings: Settings): Map<Resource, Blueprint> {
   const collected = new Map(given);
@@ -205,7 +192,7 @@ export function buildCatalog(models: Models, options: RouterOptions): Catalog {
     );
     checkActions(resource, blueprint.layers.at(-1)?.options ?? {});
     checkAllowLists(resource, blueprint.layers.at(-1)?.options ?? {});
-    resource.hydrated = types.some(needsDocuments);
+    resource.userCode = userCodeOf(resource);
     resource.deselected = [...new Set(blueprint.deselected)];
     resource.hiddenRequired = blueprint.hiddenRequired;
     // An index may also reach into a map or a Mixed value.

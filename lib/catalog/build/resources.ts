@@ -14,7 +14,7 @@ import {
   type ResourceOptions,
   type Switch,
 } from '../options.js';
-import type { BoundHook, Resource, Rules, Settings } from '../types.js';
+import type { BoundHook, Resource, Rules, Settings, UserCode } from '../types.js';
 import { featuresOf } from './features.js';
 import { collectionName, isRoutePath } from './naming.js';
 
@@ -129,7 +129,8 @@ export function describeResource(model: AnyModel, layers: ResourceOptions[], set
     subtypes: new Map(),
     discriminator: mapping && { key: mapping.key, value: mapping.isRoot ? undefined : mapping.value },
     features: featuresOf(model),
-    hydrated: false,
+    // Filled in when all resources have their fields.
+    userCode: {} as UserCode,
     deselected: [],
     joinPaths: new Set(mapping ? [mapping.key] : []),
     hiddenRequired: [],

@@ -19,7 +19,7 @@ export async function runHooks({ hooks }: Rules, stage: Stage, context: Context)
 
 /** Runs a write between its `before` and `after` hooks, and queues its `afterCommit` hooks. */
 export async function withHooks<T>(
-  state: OperationState,
+  state: OperationState & { afterCommit: (() => unknown)[] },
   { rules }: Resource,
   context: Context,
   write: () => Promise<T>,
@@ -38,10 +38,6 @@ export async function withHooks<T>(
   return result;
 }
 
-export function hasAfterHooks({ resource, action }: ReadQuery): boolean {
-  return withDiscriminators(resource).some(({ rules }) => hasHooks(rules, 'after', action));
-}
-
 /** Runs the `after` hooks on what a read found, and gives the snapshots as the hooks left them. */
 export async function runAfterReadHooks(
   state: OperationState,
@@ -49,8 +45,8 @@ export async function runAfterReadHooks(
   found: LoadedRecord[],
   single = false,
 ): Promise<LoadedRecord[]> {
-  if (!hasAfterHooks(scoped)) return found;
   const { resource, action } = scoped;
+  if (!resource.userCode.hooks.after.has(action)) return found;
   for (const type of withDiscriminators(resource)) {
     const documents = found
       .filter((each) => type === resource || each.resource === type)

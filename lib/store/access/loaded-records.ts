@@ -2,15 +2,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
 import { allOf } from '../../bson/filters.js';
-import { keyText } from '../../bson/scalars.js';
 import type { Filter } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { apiError } from '../../errors.js';
 import type { LoadedRecord } from '../../plan/loaded-record.js';
 import { withoutDefaultCollation } from '../db/collation.js';
-import { collectionOf, optionsFor, readAll } from '../db/commands.js';
-import { byIdForms } from '../db/find.js';
-import { mapSteps, type OperationState } from '../state.js';
+import { findExisting } from '../db/find.js';
+import { byIdForms, unscopedRaw } from '../db/scoped-query.js';
+import { mapQueries } from '../db/session.js';
+import type { Attempt, OperationState } from '../state.js';
 import { contextOf, isAuthorized } from './rules.js';
 import { scopeOf } from './scope.js';
 
@@ -24,29 +24,17 @@ function byType(records: LoadedRecord[]): [Resource, LoadedRecord[]][] {
   return [...groups];
 }
 
-/** Those whose stored document matches a filter. */
-async function matching(
-  state: OperationState,
+/** The records whose stored document matches a filter. */
+async function keepMatching(
+  attempt: Attempt,
   resource: Resource,
   records: LoadedRecord[],
   filter: Filter,
 ): Promise<LoadedRecord[]> {
-  const among = [
-    byIdForms(
-      resource,
-      records.map(({ stored }) => stored._id),
-    ),
-  ];
-  const conditions = allOf([...among, await withoutDefaultCollation(state, resource, filter, among)]);
-  const options = {
-    ...(await optionsFor(state, resource)),
-    projection: { _id: 1 },
-    batchSize: records.length + 1,
-  };
-  const ids = new Set(
-    (await readAll(collectionOf(resource).find(conditions, options))).map(({ _id }) => keyText(_id)),
-  );
-  return records.filter(({ id }) => ids.has(id));
+  const keys = records.map(({ stored }) => stored._id);
+  const exact = await withoutDefaultCollation(attempt, resource, filter, [byIdForms(resource, keys)]);
+  const existing = await findExisting(attempt, unscopedRaw(resource), keys, [exact]);
+  return records.filter(({ id }) => existing.has(id));
 }
 
 /** Notes on each snapshot which filters of `readableWhere` it matches. Until then, it shows none of those fields. */
@@ -61,8 +49,8 @@ export async function matchReadableWhere(state: OperationState, records: LoadedR
       filter,
     })),
   );
-  const found = await mapSteps(state, queries, ({ resource, group, filter }) =>
-    matching(state, resource, group, filter),
+  const found = await mapQueries(state, queries, ({ resource, group, filter }) =>
+    keepMatching(state, resource, group, filter),
   );
   for (const record of records) record.matches ??= new Set();
   for (const [index, { filter }] of queries.entries())
@@ -78,7 +66,7 @@ export async function keepInScope(
   const inside = new Set<LoadedRecord>();
   for (const [resource, group] of byType(records)) {
     const scope = await scopeOf(state, resource, action);
-    for (const record of scope ? await matching(state, resource, group, allOf(scope.conditions)) : group)
+    for (const record of scope ? await keepMatching(state, resource, group, allOf(scope.conditions)) : group)
       inside.add(record);
   }
   return records.filter((record) => inside.has(record));
@@ -118,7 +106,8 @@ export async function scopeHostRecords(
   for (const [resource, group] of byType(
     records.filter(({ resource, document }) => resource.removed.length && (!own || document !== own)),
   )) {
-    for (const record of await matching(state, resource, group, { $or: resource.removed })) gone.add(record);
+    for (const record of await keepMatching(state, resource, group, { $or: resource.removed }))
+      gone.add(record);
   }
   const shown = await keepInScope(
     state,

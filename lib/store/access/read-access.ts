@@ -103,8 +103,3 @@ export async function authorizeAndScope(
   }
   return scoped;
 }
-
-/** Whether a stored id of this resource can be shown as linkage without asking the database. */
-export function isOpen({ rules, features, subtypes, removed }: Resource): boolean {
-  return removed.length === 0 && rules.scopes.length === 0 && !features.findHooks && subtypes.size === 0;
-}

@@ -7,7 +7,8 @@ import type { Resource } from '../../catalog/types.js';
 import { apiError } from '../../errors.js';
 import { storedIdOf } from '../../mongoose/hydration.js';
 import { withoutDefaultCollation } from '../db/collation.js';
-import { collectionOf, optionsFor } from '../db/commands.js';
+import { findRecords } from '../db/find.js';
+import { unscopedRaw } from '../db/scoped-query.js';
 import type { OperationState } from '../state.js';
 import { scopeOf } from './scope.js';
 
@@ -37,12 +38,6 @@ export async function assertInScope(
     ? await withoutDefaultCollation(state, resource, given, [byId])
     : given;
   const outside: Filter = { ...byId, $nor: [inside] };
-  if (
-    !(await collectionOf(resource).findOne(outside, {
-      ...(await optionsFor(state, resource)),
-      projection: { _id: 1 },
-    }))
-  )
-    return;
-  throw leavesScope(pointer);
+  const found = await findRecords(state, unscopedRaw(resource), { where: [outside], paths: [], limit: 1 });
+  if (found.length) throw leavesScope(pointer);
 }

@@ -6,9 +6,9 @@ import type { Filter } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { overLimit } from '../../errors.js';
 import { schemaInternals } from '../../mongoose/schema.js';
-import type { OperationState } from '../state.js';
+import type { Attempt } from '../state.js';
 import { collectionInfo } from './collection-info.js';
-import { collectionOf, optionsFor, readAll } from './commands.js';
+import { collectionOf, prepareRead, readAll } from './commands.js';
 
 /** Whether a query that names no collation still has one, from the schema or the collection. */
 async function hasDefaultCollation(resource: Resource): Promise<boolean> {
@@ -22,16 +22,16 @@ async function hasDefaultCollation(resource: Resource): Promise<boolean> {
  * written, it is the ids of the matches that are `among` these conditions.
  */
 export async function withoutCollation(
-  state: OperationState,
+  attempt: Attempt,
   resource: Resource,
   filter: Filter,
   among: Filter[] = [],
 ): Promise<Filter> {
   const exact = exactFilter(filter);
   if (exact) return exact;
-  const max = state.catalog.settings.limits.relatedIds;
+  const max = attempt.catalog.settings.limits.relatedIds;
   const options = {
-    ...(await optionsFor(state, resource)),
+    ...(await prepareRead(attempt, resource)),
     collation: { locale: 'simple' },
     projection: { _id: 1 },
     limit: max + 1,
@@ -49,12 +49,12 @@ export async function withoutCollation(
 
 /** The same, where only the schema or the collection may have a collation. */
 export async function withoutDefaultCollation(
-  state: OperationState,
+  attempt: Attempt,
   resource: Resource,
   filter: Filter,
   among?: Filter[],
 ): Promise<Filter> {
   return comparesText(filter) && (await hasDefaultCollation(resource))
-    ? withoutCollation(state, resource, filter, among)
+    ? withoutCollation(attempt, resource, filter, among)
     : filter;
 }

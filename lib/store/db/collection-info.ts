@@ -1,6 +1,6 @@
 /** What only the database knows about a resource's collection. */
-import type { mongo, Schema } from 'mongoose';
-import type { Resource } from '../../catalog/types.js';
+import type { Connection, mongo, Schema } from 'mongoose';
+import type { Catalog, Resource } from '../../catalog/types.js';
 import { isConnectionLoss } from '../../mongoose/errors.js';
 import { schemaInternals } from '../../mongoose/schema.js';
 
@@ -43,8 +43,8 @@ export function standsOutsideTransactions(resource: Resource): boolean {
 }
 
 /** Asks the database, for collections that were made otherwise than their schemas say. */
-export async function learnCollections(resources: Resource[]): Promise<void> {
-  for (const resource of resources) {
+export async function learnCollections({ resources }: Catalog, connection: Connection): Promise<void> {
+  for (const resource of resources.filter(({ model }) => model.db.getClient() === connection.getClient())) {
     const info = await listCollection(resource);
     if (info?.capped || info?.timeseries) outside.add(resource);
   }

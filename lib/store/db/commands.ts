@@ -1,40 +1,46 @@
-/** What each query to the driver is made of: its collection, its options, and plain conditions. */
+/** The driver's collection, and the options of each read. Only the files of this folder may import it. */
 import type { mongo, Schema } from 'mongoose';
 import type { Values } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { schemaInternals } from '../../mongoose/schema.js';
-import { sessionFor, timeLeft, type OperationState } from '../state.js';
+import type { Attempt } from '../state.js';
+import { timeLeft } from './deadline.js';
+import { collationOf } from './scoped-query.js';
+import { sessionOf } from './session.js';
 
-export function collationOf(resource: Resource): mongo.CollationOptions | undefined {
-  return resource.collation ?? schemaInternals(resource.model.schema as Schema).options.collation;
-}
+export type ReadOptions = mongo.FindOptions & mongo.AggregateOptions;
 
-/** The options of each query: the session, the time left, and what Mongoose would take from the schema. */
-export async function optionsFor(
-  state: OperationState,
+/**
+ * Call before each read. It sends the buffered writes, which the read has to see, and gives the options: the session,
+ * `maxTimeMS`, and what Mongoose would take from the schema. With `collate`, the resource's collation applies.
+ */
+export async function prepareRead(
+  attempt: Attempt,
   resource: Resource,
   collate = false,
-): Promise<mongo.FindOptions & mongo.AggregateOptions> {
-  await state.batch?.flush();
+): Promise<ReadOptions> {
+  const { request, transaction, buffer } = attempt;
+  await buffer?.flush();
   const { read, readConcern, collation: own } = schemaInternals(resource.model.schema as Schema).options;
-  const session = sessionFor(state, resource);
+  const session = sessionOf(attempt, resource);
+  if (transaction && session) transaction.started = true;
   const collation = collate ? collationOf(resource) : own;
   return {
-    maxTimeMS: timeLeft(state.request),
+    maxTimeMS: timeLeft(request),
     ...(collation ? { collation } : {}),
     ...(session ? { session } : {}),
     // A write must not be checked against, or answered from, a secondary that lags.
-    ...(state.request.writes ? { readPreference: 'primary' } : read ? { readPreference: read } : {}),
+    ...(request.writes ? { readPreference: 'primary' } : read ? { readPreference: read } : {}),
     ...(!session && readConcern ? { readConcern } : {}),
-  } as mongo.FindOptions & mongo.AggregateOptions;
+  } as ReadOptions;
 }
 
-/** The driver's collection, which no hook reaches. */
+/** The driver's collection. No middleware runs on its commands. */
 export function collectionOf({ model }: Resource): mongo.Collection<Values> {
   return model.collection;
 }
 
-/** Mongoose gives a promise of the cursor while it buffers commands, as it does until it has connected. */
+/** Until it has connected, Mongoose buffers commands, and gives a promise of the cursor. */
 export async function readAll<T>(
   cursor: { toArray(): Promise<T[]> } | Promise<{ toArray(): Promise<T[]> }>,
 ): Promise<T[]> {

@@ -6,8 +6,10 @@ import type { Filter } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { isBadHint } from '../../mongoose/errors.js';
 import { schemaInternals } from '../../mongoose/schema.js';
-import type { OperationState } from '../state.js';
-import { collectionOf, optionsFor, readAll } from './commands.js';
+import type { Attempt } from '../state.js';
+import { collectionOf, prepareRead, readAll } from './commands.js';
+import { findEffectiveFilter, type Find } from './find.js';
+import type { ScopedQuery } from './scoped-query.js';
 
 /** Whether a filter has an operator that no pipeline takes, and so neither `countDocuments`. */
 function needsFind(filter: unknown): boolean {
@@ -19,22 +21,18 @@ function needsFind(filter: unknown): boolean {
   );
 }
 
-/** A filter that `$match` takes: this one, or else the ids of its matches. */
-export async function forPipeline(
-  state: OperationState,
-  resource: Resource,
-  filter: Filter,
-): Promise<Filter> {
+/** The same filter in a form that `$match` takes: itself, or else the ids of its matches. */
+async function resolveForPipeline(attempt: Attempt, resource: Resource, filter: Filter): Promise<Filter> {
   if (!needsFind(filter)) return filter;
-  const options = { ...(await optionsFor(state, resource)), projection: { _id: 1 } };
+  const options = { ...(await prepareRead(attempt, resource)), projection: { _id: 1 } };
   return byIds((await readAll(collectionOf(resource).find(filter, options))).map(({ _id }) => _id));
 }
 
 /** Views, and collections that are clustered or time series. */
 const lackingIdIndex = new WeakSet<Resource>();
 
-export async function countMatches(
-  state: OperationState,
+async function countExactly(
+  attempt: Attempt,
   resource: Resource,
   filter: Filter,
   options: mongo.CountDocumentsOptions,
@@ -42,7 +40,7 @@ export async function countMatches(
   const collection = collectionOf(resource);
   if (needsFind(filter)) {
     if (options.session)
-      return collection.countDocuments(await forPipeline(state, resource, filter), options);
+      return collection.countDocuments(await resolveForPipeline(attempt, resource, filter), options);
     // eslint-disable-next-line @typescript-eslint/no-deprecated -- only the count command takes these operators
     return collection.count(filter, options);
   }
@@ -58,4 +56,49 @@ export async function countMatches(
     }
   }
   return collection.countDocuments(filter, options);
+}
+
+/** Up to this many documents, an exact count costs no more than the page does. */
+const exactUpTo = 1000;
+
+/** With `mayEstimate`, a large collection that nothing filters is counted by `estimatedDocumentCount()`. */
+export async function countMatches(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  find: Pick<Find, 'where' | 'collate'>,
+  mayEstimate: boolean,
+): Promise<{ total: number; estimated?: true }> {
+  const { resource } = scoped;
+  const filter = await findEffectiveFilter(attempt, scoped, find);
+  const options: mongo.CountDocumentsOptions = await prepareRead(attempt, resource, find.collate);
+  if (mayEstimate && Object.keys(filter).length === 0 && !options.session) {
+    const total = await collectionOf(resource).estimatedDocumentCount({ ...options, collation: undefined });
+    if (total > exactUpTo) return { total, estimated: true };
+  }
+  return { total: await countExactly(attempt, resource, filter, options) };
+}
+
+export interface ValueCount {
+  _id: unknown[];
+  count: number;
+}
+
+/** Counts the matches, grouped by which of `values` each has at `path`. So each document is in one group. */
+export async function countByValues(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  where: Filter[],
+  path: string,
+  values: unknown[],
+): Promise<ValueCount[]> {
+  const { resource } = scoped;
+  const filter = await findEffectiveFilter(attempt, scoped, { where });
+  const stored = { $cond: [{ $isArray: `$${path}` }, `$${path}`, [`$${path}`]] };
+  const pipeline = [
+    { $match: await resolveForPipeline(attempt, resource, filter) },
+    { $group: { _id: { $setIntersection: [stored, { $literal: values }] }, count: { $sum: 1 } } },
+  ];
+  return readAll(
+    collectionOf(resource).aggregate<ValueCount>(pipeline, await prepareRead(attempt, resource)),
+  );
 }

@@ -1,11 +1,8 @@
-/**
- * Sends a source's queries: through Mongoose when the model takes part in them, and else straight to the
- * driver.
- */
+/** Finds documents: through Mongoose when hooks take part in the query, and otherwise with the driver. */
 import type { Document } from 'mongoose';
 import { exactFilter } from '../../bson/exact-filter.js';
 import { allOf, byIds } from '../../bson/filters.js';
-import { idForms, otherIdForms } from '../../bson/id-forms.js';
+import { otherIdForms } from '../../bson/id-forms.js';
 import { isList } from '../../bson/json.js';
 import type { Sort } from '../../bson/order.js';
 import { parseId } from '../../bson/scalars.js';
@@ -14,13 +11,14 @@ import type { Resource } from '../../catalog/types.js';
 import { isDocument } from '../../mongoose/document.js';
 import { hydrate, keepOriginals } from '../../mongoose/hydration.js';
 import { pinQuery, selectHidden, type AnyQuery } from '../../mongoose/query.js';
-import { keepStoredBytes } from '../../mongoose/stored-bytes.js';
+import { keepStoredBytes, valuesFrom } from '../../mongoose/stored-bytes.js';
 import { recordOfDocument, recordOfValues, type LoadedRecord } from '../../plan/loaded-record.js';
-import type { OperationState } from '../state.js';
+import type { Attempt } from '../state.js';
 import { withoutCollation, withoutDefaultCollation } from './collation.js';
-import { collectionOf, optionsFor, readAll } from './commands.js';
+import { collectionOf, prepareRead, readAll } from './commands.js';
 import { hiddenPaths, inclusion, projectionOf } from './projection.js';
-import type { ScopedQuery } from './scoped-query.js';
+import { byIdForms, subtypeConditions, usesDriver, type ScopedQuery } from './scoped-query.js';
+import { sessionOf } from './session.js';
 
 export interface Find {
   where?: Filter[];
@@ -29,26 +27,21 @@ export interface Find {
   sort?: Sort;
   skip?: number;
   limit?: number;
-  /** It looks up the one resource that a request is about. */
+  /** It looks up the one resource that a request names, so a model with only `findOne` hooks gets `findOne`. */
   byId?: true;
-  /** The client's conditions or order are in it, so the resource's collation applies. */
+  /** It has a client's filter or sort, so the resource's collation applies. */
   collate?: boolean;
-  /** Told the filter that ran, which has what the model's find hooks added. */
-  onFilter?: (filter: Filter) => void;
+  /** Is given the query as it was sent, with the conditions that find hooks added. */
+  onSent?: (sent: ScopedQuery) => void;
 }
 
 // The default first batch of 101 costs a page of includes a second round trip, and the driver holds a
 // kilobyte for each document of a batch.
 const batchSize = 10_001;
 
-/** The documents that have one of these ids, in whatever form they store it. */
-export function byIdForms({ model }: Resource, keys: unknown[]): Filter {
-  return byIds(idForms(model.base, keys));
-}
-
 /**
  * Finds the one document that an id from a client names. The id in its schema's type is tried first and alone,
- * which is MongoDB's fastest query.
+ * which is MongoDB's fastest query. Only a miss tries the other forms, such as an ObjectId stored as text.
  */
 export async function findById<T>(
   resource: Resource,
@@ -63,58 +56,53 @@ export async function findById<T>(
   return others.length ? (await find(query(others)))[0] : undefined;
 }
 
-/** Whether nothing but the router has a say in a source's queries. */
-export function isDirect({ resource, hooked }: ScopedQuery): boolean {
-  return !resource.features.findHooks && !hooked;
-}
-
-async function conditionsOf(
-  state: OperationState,
+/** All the conditions of a query, with its scope rewritten so that no collation widens it. */
+async function buildConditions(
+  attempt: Attempt,
   scoped: ScopedQuery,
   { where = [], collate, byId }: Find,
 ): Promise<Filter[]> {
-  const { resource, scope = [] } = scoped;
+  const { resource, scope = [], raw } = scoped;
+  if (raw) return [...scoped.conditions, ...where];
   const among = byId && where;
   // A hook may set a collation too.
   const uncollated =
-    isDirect(scoped) && !resource.features.findOneHooks ? withoutDefaultCollation : withoutCollation;
+    usesDriver(scoped) && !resource.userCode.findOneHooks ? withoutDefaultCollation : withoutCollation;
   const conditions: Filter[] = [];
   for (const condition of scoped.conditions) {
     const isScope = scope.includes(condition);
     if (collate && resource.collation)
       conditions.push(
-        isScope ? await withoutCollation(state, resource, condition) : (exactFilter(condition) ?? condition),
+        isScope
+          ? await withoutCollation(attempt, resource, condition)
+          : (exactFilter(condition) ?? condition),
       );
-    else if (isScope && state.catalog.settings.strict)
-      conditions.push(await uncollated(state, resource, condition, among));
+    else if (isScope && attempt.catalog.settings.strict)
+      conditions.push(await uncollated(attempt, resource, condition, among));
     else conditions.push(condition);
   }
   return [...conditions, ...where];
 }
 
-/** The condition that Mongoose adds for a discriminator's model. */
-export function subtypeConditions({ discriminator }: Resource): Filter[] {
-  return discriminator?.value === undefined ? [] : [{ [discriminator.key]: discriminator.value }];
+async function buildDriverFilter(attempt: Attempt, scoped: ScopedQuery, find: Find): Promise<Filter> {
+  const conditions = await buildConditions(attempt, scoped, find);
+  return allOf(scoped.raw ? conditions : [...subtypeConditions(scoped.resource), ...conditions]);
 }
 
-/** The whole filter of a query on a direct source. */
-export async function directFilter(state: OperationState, scoped: ScopedQuery, find: Find): Promise<Filter> {
-  return allOf([...subtypeConditions(scoped.resource), ...(await conditionsOf(state, scoped, find))]);
-}
-
+/** `for writing` also keeps each document's BSON, and loads the `select: false` paths inside subdocuments. */
 type Loading = 'values' | 'documents' | 'for writing';
 
-async function throughMongoose(
-  state: OperationState,
+async function findWithMongoose(
+  attempt: Attempt,
   scoped: ScopedQuery,
   find: Find,
   loading: Loading,
 ): Promise<unknown[]> {
   const { resource, hooked } = scoped;
   const { paths, sort, skip, limit } = find;
-  const { session = null, ...options } = await optionsFor(state, resource, find.collate);
-  const single = find.byId && resource.features.findOneHooks;
-  const query = (single ? resource.model.findOne() : resource.model.find()) as unknown as AnyQuery;
+  const { session = null, ...options } = await prepareRead(attempt, resource, find.collate);
+  const single = find.byId && resource.userCode.findOneHooks;
+  const query = (single ? resource.model.findOne() : resource.model.find()) as AnyQuery;
   // An explicit `null` keeps an async-local session away from a model on another client.
   query.setOptions({ ...hooked?.options, ...(options as Values), session, batchSize, strictQuery: false });
 
@@ -133,65 +121,44 @@ async function throughMongoose(
   else keepOriginals(query, resource.model);
   if (loading === 'for writing') keepStoredBytes(query, resource.model);
   pinQuery(query, {
-    conditions: await conditionsOf(state, scoped, find),
+    conditions: await buildConditions(attempt, scoped, find),
     options: { ...(sort && { sort }), ...(skip && { skip }), ...(limit && { limit }) },
     // What a hook populates is only of use to a virtual or a transform that reads it.
     populate: loading === 'documents' && [...resource.attributes.values()].some(({ computed }) => computed),
-    // A post hook gets what it was written for, even if that is lean results.
-    lean: loading === 'values' || (resource.features.resultHooks || single ? undefined : false),
+    // A `post` hook may have been written for lean results, so then the schema and the hooks decide.
+    lean: loading === 'values' || (resource.userCode.resultHooks || single ? undefined : false),
   });
   const answer = await query.exec();
   const found = isList(answer) ? answer : answer ? [answer] : [];
-  find.onFilter?.(query.getFilter());
+  find.onSent?.({ resource, conditions: [query.getFilter()], raw: true });
   if (loading === 'values') return found;
+  const projection = (query.projection() as Values | null) ?? undefined;
   return found.map((each) => {
     if (isDocument(each)) return each;
-    const document = hydrate(
-      resource.model,
-      each as Values,
-      (query.projection() as Values | null) ?? undefined,
-    );
+    const document = hydrate(resource.model, each as Values, projection);
     document.$session(session);
     return document;
   });
 }
 
-export async function findDocuments(
-  state: OperationState,
+/** With `asBytes`, each result is a buffer of BSON. */
+async function findWithDriver(
+  attempt: Attempt,
   scoped: ScopedQuery,
   find: Find,
-  loading: Loading = 'documents',
-): Promise<Document[]> {
-  return (await throughMongoose(state, scoped, find, loading)) as Document[];
-}
-
-/** Finds stored values, without hydrating them unless a hook of the model needs documents. */
-export async function findRecords(
-  state: OperationState,
-  scoped: ScopedQuery,
-  find: Find,
-): Promise<LoadedRecord[]> {
-  const { resource } = scoped;
-  if (resource.features.resultHooks) {
-    return (await findDocuments(state, scoped, find)).map((document) => recordOfDocument(resource, document));
-  }
-  const found = isDirect(scoped)
-    ? await throughDriver(state, scoped, find)
-    : await throughMongoose(state, scoped, find, 'values');
-  return (found as Values[]).map((values) => recordOfValues(resource, values));
-}
-
-async function throughDriver(state: OperationState, scoped: ScopedQuery, find: Find): Promise<Values[]> {
+  asBytes = false,
+): Promise<Values[]> {
   const { resource } = scoped;
   const { paths, sort, skip, limit } = find;
-  const filter = await directFilter(state, scoped, find);
-  const options = await optionsFor(state, resource, find.collate);
-  const { keepOut } = hiddenPaths(resource);
+  const filter = await buildDriverFilter(attempt, scoped, find);
+  const options = await prepareRead(attempt, resource, find.collate);
+  const keepOut = scoped.raw ? [] : hiddenPaths(resource).keepOut;
   if (paths ?? keepOut.length)
     options.projection = paths ? inclusion(resource, paths) : projectionOf(keepOut, 0);
   if (sort) options.sort = sort;
   if (skip) options.skip = skip;
-  find.onFilter?.(filter);
+  if (asBytes) options.raw = true;
+  find.onSent?.({ resource, conditions: [filter], raw: true });
   if (limit === 1) {
     const found = await collectionOf(resource).findOne(filter, options);
     return found ? [found] : [];
@@ -201,22 +168,60 @@ async function throughDriver(state: OperationState, scoped: ScopedQuery, find: F
   return readAll(collectionOf(resource).find(filter, options));
 }
 
-/**
- * The filter that a query on a source comes to. The model's find hooks only say what they add when a find
- * runs.
- */
-export async function effectiveFilter(
-  state: OperationState,
+export async function findDocuments(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  find: Find,
+  loading: Exclude<Loading, 'values'> = 'documents',
+): Promise<Document[]> {
+  if (!scoped.raw) return (await findWithMongoose(attempt, scoped, find, loading)) as Document[];
+  const { model } = scoped.resource;
+  return (await findWithDriver(attempt, scoped, find, true)).map((bytes) => {
+    const document = hydrate(model, valuesFrom(model, bytes));
+    document.$session(sessionOf(attempt, scoped.resource) ?? null);
+    return document;
+  });
+}
+
+/** Finds stored values. They are hydrated only for a `post('find')` hook, which expects documents. */
+export async function findRecords(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  find: Find,
+): Promise<LoadedRecord[]> {
+  const { resource } = scoped;
+  if (resource.userCode.resultHooks && !scoped.raw)
+    return (await findDocuments(attempt, scoped, find)).map((each) => recordOfDocument(resource, each));
+  const found = usesDriver(scoped)
+    ? await findWithDriver(attempt, scoped, find)
+    : await findWithMongoose(attempt, scoped, find, 'values');
+  return (found as Values[]).map((values) => recordOfValues(resource, values));
+}
+
+/** Which of these ids exist within a query and match `where`, each with the type of its document. */
+export async function findExisting(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  keys: unknown[],
+  where: Filter[] = [],
+): Promise<Map<string, Resource>> {
+  const find = { where: [byIdForms(scoped.resource, keys), ...where], paths: [] };
+  return new Map((await findRecords(attempt, scoped, find)).map(({ id, resource }) => [id, resource]));
+}
+
+/** The filter that a find would send. Find hooks add their conditions only when a find runs, so for them one does. */
+export async function findEffectiveFilter(
+  attempt: Attempt,
   scoped: ScopedQuery,
   find: Find,
 ): Promise<Filter> {
-  if (isDirect(scoped)) return directFilter(state, scoped, find);
-  let effective: Filter = {};
-  await findRecords(state, scoped, {
+  if (usesDriver(scoped)) return buildDriverFilter(attempt, scoped, find);
+  let conditions: Filter[] = [];
+  await findRecords(attempt, scoped, {
     ...find,
     paths: [],
     limit: 1,
-    onFilter: (filter) => (effective = filter),
+    onSent: (sent) => ({ conditions } = sent),
   });
-  return effective;
+  return allOf(conditions);
 }

@@ -6,7 +6,8 @@ import type { Connection, mongo } from 'mongoose';
 import { binaryOf } from '../../bson/json.js';
 import { apiError } from '../../errors.js';
 import { isIndexConflict, isUnauthorized } from '../../mongoose/errors.js';
-import { timeLeft, type OperationState } from '../state.js';
+import type { Attempt } from '../state.js';
+import { timeLeft } from './deadline.js';
 
 export interface StoredReply {
   status: number;
@@ -88,11 +89,11 @@ async function replay(entry: Entry, request: string): Promise<StoredReply> {
 }
 
 export async function runIdempotently(
-  state: OperationState,
+  attempt: Attempt,
   idempotency: Idempotency,
   write: () => Promise<StoredReply>,
 ): Promise<StoredReply> {
-  const { transaction, request } = state;
+  const { transaction, request } = attempt;
   if (!transaction) throw new Error('An idempotent write needs a transaction.');
   transaction.started = true;
   const collection = entries(transaction.connection);

@@ -7,7 +7,8 @@ import type { Json } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { isConnectionLoss } from '../../mongoose/errors.js';
 import type { Operation } from '../../plan/operation.js';
-import { timeLeft, type OperationState } from '../state.js';
+import type { Attempt } from '../state.js';
+import { timeLeft } from './deadline.js';
 
 const collectionName = 'jsonapi_locks';
 
@@ -43,7 +44,7 @@ export async function prepareLocks(operations: Operation[]): Promise<void> {
 
 /** Locks are kept in the database of the resource, where every router that serves it meets the others. */
 export async function takeLocks(
-  { transaction, request }: OperationState,
+  { transaction, request }: Attempt,
   { model }: Resource,
   names: string[],
 ): Promise<void> {
@@ -59,12 +60,12 @@ export async function takeLocks(
 }
 
 /** Each lock is named by its parts. */
-export async function lockAll(state: OperationState, resource: Resource, locks: Json[][]): Promise<void> {
+export async function lockAll(attempt: Attempt, resource: Resource, locks: Json[][]): Promise<void> {
   const names = locks.map((parts) => lockName(resource, ...parts));
-  if (state.batch) for (const name of names) state.batch.lock(resource, name);
-  else await takeLocks(state, resource, names);
+  if (attempt.buffer) for (const name of names) attempt.buffer.lock(resource, name);
+  else await takeLocks(attempt, resource, names);
 }
 
-export function lock(state: OperationState, resource: Resource, ...parts: Json[]): Promise<void> {
-  return lockAll(state, resource, [parts]);
+export function lock(attempt: Attempt, resource: Resource, ...parts: Json[]): Promise<void> {
+  return lockAll(attempt, resource, [parts]);
 }

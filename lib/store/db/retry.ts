@@ -13,14 +13,8 @@ import {
   isUnreplicated,
   LostSave,
 } from '../../mongoose/errors.js';
-import {
-  outcomeUnknown,
-  outOfTime,
-  startWork,
-  timeLeft,
-  type OperationState,
-  type RequestState,
-} from '../state.js';
+import type { RequestState } from '../state.js';
+import { outcomeUnknown, outOfTime, timeLeft } from './deadline.js';
 
 function unavailable(cause?: unknown): JsonApiError {
   return apiErrorOf(
@@ -38,7 +32,7 @@ export async function backOff(request: RequestState, attempt: number, tookMs = 0
 }
 
 /** Rejects at the deadline, whatever `work` is waiting for. That goes on, until its next look at the time. */
-function byDeadline<T>(request: RequestState, state: Promise<T>, reason: () => Error): Promise<T> {
+function byDeadline<T>(request: RequestState, running: Promise<T>, reason: () => Error): Promise<T> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(
       () => {
@@ -47,7 +41,7 @@ function byDeadline<T>(request: RequestState, state: Promise<T>, reason: () => E
       },
       Math.max(0, request.deadline - performance.now()),
     );
-    void state.then(resolve, reject).finally(() => {
+    void running.then(resolve, reject).finally(() => {
       clearTimeout(timer);
     });
   });
@@ -140,13 +134,4 @@ export async function withRetry<T>(
     if (isClosed(error)) throw request.sent ? outcomeUnknown() : unavailable(error);
     throw error;
   }
-}
-
-/** A read opens no transaction. */
-export function runRead<T>(
-  request: RequestState,
-  connection: Connection,
-  read: (state: OperationState) => Promise<T>,
-): Promise<T> {
-  return withRetry(request, connection, () => read(startWork(request)));
 }

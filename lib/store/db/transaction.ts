@@ -14,8 +14,9 @@ import {
   isUnconfirmedRefusal,
   isUnreplicated,
 } from '../../mongoose/errors.js';
-import { startWork, timeLeft, type OperationState, type RequestState } from '../state.js';
+import type { RequestState, Transaction } from '../state.js';
 import { standsOutsideTransactions } from './collection-info.js';
+import { timeLeft } from './deadline.js';
 import { backOff } from './retry.js';
 
 const options = {
@@ -96,7 +97,7 @@ async function abortingAtDeadline<T>(
   request: RequestState,
   session: ClientSession,
   connection: Connection,
-  state: Promise<T>,
+  running: Promise<T>,
 ): Promise<T> {
   const abort = (): void => {
     connection
@@ -107,26 +108,30 @@ async function abortingAtDeadline<T>(
   };
   const timer = setTimeout(abort, Math.max(0, request.deadline - performance.now()));
   try {
-    return await state;
+    return await running;
   } finally {
     clearTimeout(timer);
   }
 }
 
-/** Gives the result and the work, whose `afterCommit` hooks are now due. */
+/** Runs `body` in a new transaction and commits it. */
 export async function runTransaction<T>(
   request: RequestState,
   connection: Connection,
-  body: (state: OperationState) => Promise<T>,
-): Promise<[T, OperationState]> {
+  body: (transaction: Transaction) => Promise<T>,
+): Promise<T> {
   let failure: { error: unknown } | undefined;
-  // `connection.transaction` is the only way into Mongoose's async-local session.
-  const attempt = async (session: ClientSession): Promise<[T, OperationState]> => {
+  // Only `connection.transaction` sets Mongoose's async-local session.
+  const run = async (session: ClientSession): Promise<T> => {
     try {
-      const state = startWork(request, { session, connection, started: false });
-      const result = await abortingAtDeadline(request, session, connection, body(state));
+      const result = await abortingAtDeadline(
+        request,
+        session,
+        connection,
+        body({ session, connection, started: false }),
+      );
       await commit(request, session);
-      return [result, state];
+      return result;
     } catch (error) {
       failure = { error };
       // eslint-disable-next-line preserve-caught-error -- the driver must not see the error's labels, or it retries by itself
@@ -134,7 +139,7 @@ export async function runTransaction<T>(
     }
   };
   try {
-    return await inTransaction(connection, attempt, options);
+    return await inTransaction(connection, run, options);
   } catch (error) {
     throw failure ? failure.error : error;
   }

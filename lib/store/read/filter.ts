@@ -1,239 +1,120 @@
-/**
- * A client's filter as a MongoDB filter. A path through a relationship becomes the ids that match behind it.
- */
-import { allOf, byIds } from '../../bson/filters.js';
-import { idForms } from '../../bson/id-forms.js';
-import { bsonType, valuesAt } from '../../bson/json.js';
-import { totalOrder } from '../../bson/order.js';
-import { keyText, parseId } from '../../bson/scalars.js';
+/** Runs the look-ups of a planned filter. A path through a relationship becomes the ids that match behind it. */
+import { byIds } from '../../bson/filters.js';
 import type { Filter } from '../../bson/types.js';
-import type { Relationship, Resource } from '../../catalog/types.js';
-import { anyOf } from '../../describe/openapi/json-schema.js';
+import type { Resource } from '../../catalog/types.js';
 import { apiError, apiErrorOf } from '../../errors.js';
-import { isBadPattern } from '../../mongoose/errors.js';
-import { castFilter } from '../../mongoose/query.js';
-import type { Condition } from '../../plan/read.js';
-import { applyScope, authorizeAndScope, isOpen } from '../access/read-access.js';
-import { collectionOf, optionsFor } from '../db/commands.js';
-import { byIdForms, findRecords } from '../db/find.js';
-import type { ScopedQuery } from '../db/scoped-query.js';
-import type { OperationState } from '../state.js';
-import { joinText, matchConditions, refersTo } from './join.js';
-import { findWithinBudget } from './linkage.js';
+import { isBadPattern, isTooLarge } from '../../mongoose/errors.js';
+import { joinOf, type JoinKey } from '../../plan/join.js';
+import type { LoadedRecord } from '../../plan/loaded-record.js';
+import { conditionsIn, type Condition } from '../../plan/read.js';
+import { Budget } from '../budget.js';
+import { findExisting, findRecords } from '../db/find.js';
+import { byIdForms, unscopedRaw } from '../db/scoped-query.js';
+import type { Attempt } from '../state.js';
+import { findWithinBudget } from './load.js';
+import { combiners, type FilterPlan } from './plan-filter.js';
 
-type ConditionOf<Kind extends Condition['kind']> = Extract<Condition, { kind: Kind }>;
+type Lookup = Extract<FilterPlan, { kind: 'lookup' }>;
 
-/** Values pass through the schema's setters, as in the application's own queries. */
-function compare(
-  resource: Resource,
-  { path, comparison, values, parameter, verbatim }: ConditionOf<'compare'>,
-): Filter {
-  const operator = `$${comparison}`;
-  // Ids are compared in each form that they may be stored in. Their text has the order of ObjectIds.
-  const formsOf = (keys: unknown[]): unknown[] =>
-    keys.flatMap((key) =>
-      path === '_id' || bsonType(key) === 'ObjectId' ? idForms(resource.model.base, [key]) : [key],
-    );
-  if (verbatim) {
-    const bounds = values.flatMap((value) => (bsonType(value) === 'ObjectId' ? formsOf([value]) : [value]));
-    return anyOf(bounds.map((bound) => ({ [path]: { [operator]: bound } })));
+/** A to-one virtual shows only the first target of each value, so a match that is not the first does not count. */
+async function findFirstValues(
+  attempt: Attempt,
+  { relationship, scoped, parameter }: Lookup,
+  matches: LoadedRecord[],
+  budget: Budget,
+): Promise<unknown[]> {
+  const join = joinOf(relationship);
+  const { resource } = scoped;
+  const keys = new Map<string, JoinKey>();
+  for (const value of matches.flatMap((record) => join.foreignValues(record))) {
+    const id = join.keyId(value);
+    if (value !== null) keys.set(id, { resource, id, value });
   }
-  try {
-    // `$in` is how each comparison is cast, since Mongoose lacks some operators for some types.
-    const cast = (castFilter(resource.model, { [path]: { $in: [...values] } })[path] as { $in: unknown[] })
-      .$in;
-    if (comparison === 'in' || comparison === 'nin') return { [path]: { [operator]: formsOf(cast) } };
-    if (comparison !== 'all') return { [path]: { [operator]: cast[0] } };
-    return formsOf(cast).length === cast.length
-      ? { [path]: { $all: cast } }
-      : allOf(cast.map((key) => ({ [path]: { $in: formsOf([key]) } })));
-  } catch {
-    throw apiError('invalid_parameter', 'The field does not take this value.', { parameter });
-  }
-}
+  if (keys.size === 0) return [];
 
-/** An id that does not fit the schema's type is a mistake, unless a resource that the caller can see has it. */
-async function foreignIds(
-  state: OperationState,
-  resource: Resource,
-  { ids }: ConditionOf<'foreignIds'>,
-): Promise<Filter> {
-  const where = byIdForms(resource, [...ids.keys()]);
-  const found = await findRecords(state, await applyScope(state, resource, 'list'), {
-    where: [where],
-    paths: [],
-  });
-  for (const [id, error] of ids) if (!found.some((each) => each.id === id)) throw apiErrorOf([error]);
-  return where;
-}
-
-/** Whether one and the same position of a to-many has the model's name at `refPath`, and one of the values. */
-function pairedAt(path: string, refPath: string, modelName: string, values: unknown[] | undefined): Filter {
-  const asArray = (field: string): unknown => ({
-    $cond: [{ $isArray: `$${field}` }, `$${field}`, [`$${field}`]],
-  });
-  const [id, names] = [{ $arrayElemAt: [asArray(path), '$$this'] }, asArray(refPath)];
-  const name = { $arrayElemAt: [names, { $cond: [{ $gt: [{ $size: names }, 1] }, '$$this', 0] }] };
-  const isPair = {
-    $and: [
-      { $eq: [name, { $literal: modelName }] },
-      values ? { $in: [id, { $literal: values }] } : { $ne: [id, null] },
-    ],
-  };
-  return {
-    $expr: { $anyElementTrue: [{ $map: { input: { $range: [0, { $size: asArray(path) }] }, in: isPair } }] },
-  };
-}
-
-function storesAny(
-  relationship: Relationship & { kind: 'stored' },
-  target: Resource,
-  keys: unknown[] | undefined,
-): Filter {
-  const { path, refPath, many } = relationship;
-  const { modelName } = target.model;
-  const anything = many ? { $elemMatch: { $ne: null } } : { $ne: null };
-  const ids = keys ? refersTo(target, relationship, keys) : { [path]: anything };
-  if (!refPath) return ids;
-  const values = keys && (ids[path] as { $in: unknown[] }).$in;
-  return { ...ids, [refPath]: modelName, ...(many && pairedAt(path, refPath, modelName, values)) };
-}
-
-/** The documents whose relationship leads to one that `source` has and that meets `where`. */
-async function leadsTo(
-  state: OperationState,
-  relationship: Relationship,
-  scoped: ScopedQuery,
-  where: Filter[],
-  parameter: string,
-): Promise<Filter> {
-  if (relationship.kind === 'stored') {
-    const found = await findWithinBudget(state, scoped, { where, paths: [], collate: true }, { parameter });
-    return storesAny(
-      relationship,
-      scoped.resource,
-      found.map(({ stored }) => stored._id),
-    );
-  }
-  const { foreign, local, many, order } = relationship;
-  const textOf = (value: unknown): string => joinText(relationship, value);
-  const find = { where: [...where, ...matchConditions(relationship)], paths: [foreign.path], collate: true };
-  const found = await findWithinBudget(state, scoped, find, { parameter });
-  const values = new Map(
-    found.flatMap(({ stored }) => valuesAt(stored, foreign.path)).map((value) => [textOf(value), value]),
-  );
-  values.delete(keyText(null));
-
-  // A to-one inverse is the first of its candidates, so a match that is not the first does not count.
-  if (!many && where.length && values.size) {
-    const matching = new Set(found.map(({ id }) => id));
-    const sort = totalOrder(order);
-    const rivals = [
-      refersTo(scoped.resource, foreign, [...values.values()]),
-      ...matchConditions(relationship),
-    ];
-    const decided = new Set<string>();
-    for (const { id, stored } of await findWithinBudget(
-      state,
-      scoped,
-      { where: rivals, paths: [foreign.path], sort },
-      { parameter },
-    )) {
-      for (const text of valuesAt(stored, foreign.path).map(textOf)) {
-        if (!decided.has(text) && !matching.has(id)) values.delete(text);
-        decided.add(text);
-      }
+  const where = [join.matchTargets(resource, [...keys.values()]), ...join.conditions()];
+  const find = { where, paths: join.foreignPaths, sort: join.sort };
+  const matching = new Set(matches.map(({ id }) => id));
+  const seen = new Set<string>();
+  for (const record of await findWithinBudget(attempt, scoped, find, budget, { parameter })) {
+    for (const id of join.foreignKeys(record)) {
+      if (!seen.has(id) && !matching.has(record.id)) keys.delete(id);
+      seen.add(id);
     }
   }
-  return refersTo(scoped.resource, local, [...values.values()]);
+  return [...keys.values()].map(({ value }) => value);
 }
 
-async function linked(
-  state: OperationState,
-  { relationship, ids, parameter }: ConditionOf<'linked'>,
-): Promise<Filter> {
-  const branches: Filter[] = [];
-  for (const target of relationship.targets) {
-    const keys = ids?.map((id) => parseId(target.id, id)).filter((key) => key !== undefined);
-    if (relationship.kind === 'stored' && isOpen(target)) {
-      branches.push(storesAny(relationship, target, keys));
-      continue;
-    }
-    // Stored linkage is shown without `authorize`; an inverse is only known by reading the other side.
-    const scoped =
-      relationship.kind === 'stored'
-        ? await applyScope(state, target, 'read')
-        : await authorizeAndScope(state, target, { action: 'read', source: { parameter } });
-    branches.push(
-      await leadsTo(state, relationship, scoped, keys ? [byIdForms(target, keys)] : [], parameter),
-    );
-  }
-  return anyOf(branches);
+async function runLookup(attempt: Attempt, lookup: Lookup, budget: Budget): Promise<Filter> {
+  const { relationship, scoped, parameter } = lookup;
+  const join = joinOf(relationship);
+  const where = lookup.where ? [await runPart(attempt, lookup.where, budget)] : [];
+  const find = { where: [...where, ...join.conditions()], paths: join.foreignPaths, collate: true };
+  const found = await findWithinBudget(attempt, scoped, find, budget, { parameter });
+  const values =
+    relationship.kind === 'inverse' && !relationship.many && where.length
+      ? await findFirstValues(attempt, lookup, found, budget)
+      : found.flatMap((record) => join.foreignValues(record));
+  return join.matchOwners(scoped.resource, values);
 }
 
-export async function compileCondition(
-  state: OperationState,
-  resource: Resource,
-  condition: Condition,
-): Promise<Filter> {
-  switch (condition.kind) {
-    case 'and':
-    case 'or': {
-      const parts: Filter[] = [];
-      for (const part of condition.of) parts.push(await compileCondition(state, resource, part));
-      return condition.kind === 'and' ? allOf(parts) : anyOf(parts);
-    }
-    case 'not':
-      return { $nor: [await compileCondition(state, resource, condition.of)] };
-    case 'compare':
-      return compare(resource, condition);
-    case 'foreignIds':
-      return foreignIds(state, resource, condition);
-    case 'pattern':
-      return { [condition.path]: condition.pattern };
+async function runPart(attempt: Attempt, plan: FilterPlan, budget: Budget): Promise<Filter> {
+  switch (plan.kind) {
     case 'match':
-      return condition.filter;
-    case 'linked':
-      return linked(state, condition);
-    case 'related': {
-      const { relationship, target, where, parameter } = condition;
-      const scoped = await authorizeAndScope(state, target, { action: 'read', source: { parameter } });
-      return leadsTo(state, relationship, scoped, [await compileCondition(state, target, where)], parameter);
+      return plan.filter;
+    case 'and':
+    case 'or':
+    case 'not': {
+      const filters: Filter[] = [];
+      for (const part of plan.of) filters.push(await runPart(attempt, part, budget));
+      return combiners[plan.kind](filters);
+    }
+    case 'lookup':
+      return runLookup(attempt, plan, budget);
+    case 'foreignIds': {
+      // An id that does not fit the schema's type is a mistake, unless a resource that the caller can see has it.
+      const ids = [...plan.ids.keys()];
+      const existing = await findExisting(attempt, plan.scoped, ids);
+      for (const [id, error] of plan.ids) if (!existing.has(id)) throw apiErrorOf([error]);
+      return byIdForms(plan.scoped.resource, ids);
     }
   }
 }
 
-function partsOf(condition: Condition | undefined): Condition[] {
-  if (!condition) return [];
-  const inner =
-    condition.kind === 'related' ? [condition.where] : 'of' in condition ? [condition.of].flat() : [];
-  return [condition, ...inner.flatMap(partsOf)];
+/** The conditions to send. All the look-ups of one filter share `limits.relatedIds`. */
+export async function runFilter(attempt: Attempt, plan: FilterPlan | undefined): Promise<Filter[]> {
+  return plan ? [await runPart(attempt, plan, new Budget(attempt.catalog, 'relatedIds'))] : [];
 }
 
-/** The first parameter that goes through a relationship. */
-export function relatedParameter(condition: Condition): string {
-  return (
-    partsOf(condition).find((part) => part.kind === 'related' || part.kind === 'linked')?.parameter ??
-    'filter'
-  );
-}
-
-/** Finds the pattern that JavaScript accepted and MongoDB did not, by trying each on no documents. */
-export async function blamePattern(
-  state: OperationState,
-  resource: Resource,
-  condition: Condition | undefined,
-): Promise<void> {
-  for (const { pattern, parameter } of partsOf(condition).filter((part) => part.kind === 'pattern')) {
+/** Throws a 400 for the pattern that JavaScript accepted and MongoDB did not, by trying each on no documents. */
+async function assertPatternsValid(attempt: Attempt, resource: Resource, parts: Condition[]): Promise<void> {
+  for (const { pattern, parameter } of parts.filter((part) => part.kind === 'pattern')) {
     try {
-      await collectionOf(resource).findOne(
-        { ...byIds([]), text: pattern },
-        await optionsFor(state, resource),
-      );
+      await findRecords(attempt, unscopedRaw(resource), {
+        where: [{ ...byIds([]), text: pattern }],
+        limit: 1,
+      });
     } catch (error) {
-      // In a transaction, the first failure has ended it.
-      if (!isBadPattern(error) && !state.transaction) throw error;
+      // In a transaction, the first failure has aborted it, so this query fails too.
+      if (!isBadPattern(error) && !attempt.transaction) throw error;
       throw apiError('invalid_parameter', 'The database cannot use this regular expression.', { parameter });
     }
   }
+}
+
+/** Throws the error of a failed query: a 400 that names the parameter if the filter caused it, or else the same. */
+export async function rethrowFilterError(
+  attempt: Attempt,
+  resource: Resource,
+  filter: Condition | undefined,
+  error: unknown,
+): Promise<never> {
+  const parts = conditionsIn(filter);
+  if (isBadPattern(error)) await assertPatternsValid(attempt, resource, parts);
+  if (!isTooLarge(error) || !filter) throw error;
+  const parameter =
+    parts.find((part) => part.kind === 'related' || part.kind === 'linked')?.parameter ?? 'filter';
+  const detail =
+    'The ids that match behind a relationship do not fit in one query (limits.relatedIds). Narrow the filter.';
+  throw apiError('limit_exceeded', detail, { parameter }, { limit: 'relatedIds' });
 }

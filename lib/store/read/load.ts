@@ -1,49 +1,53 @@
-/** Loads the resources that a response returns: lean and projected where that gives the same result. */
-import { withDiscriminators } from '../../catalog/discriminators.js';
-import type { Relationship, Resource } from '../../catalog/types.js';
+/** Plans one node of a read, and loads documents as the plan says. */
 import { recordOfDocument, type LoadedRecord } from '../../plan/loaded-record.js';
-import type { Selection } from '../../plan/read.js';
-import { hasAfterHooks } from '../access/hooks.js';
+import type { ReadNode, Selection } from '../../plan/read.js';
+import type { ErrorSource } from '../../spec.js';
+import { resolveRelatedAccess } from '../access/related-access.js';
+import type { Budget } from '../budget.js';
 import { findDocuments, findRecords, type Find } from '../db/find.js';
-import type { ReadQuery } from '../db/scoped-query.js';
-import type { OperationState } from '../state.js';
+import type { ReadQuery, ScopedQuery } from '../db/scoped-query.js';
+import type { Attempt, OperationState } from '../state.js';
+import { planQuery, type PlannerInput, type QueryPlan } from './planner.js';
 
-/** The stored paths that following a relationship needs. */
-export function pathsToFollow(relationship: Relationship): string[] {
-  if (relationship.kind === 'inverse') return [relationship.local.path];
-  return relationship.refPath ? [relationship.path, relationship.refPath] : [relationship.path];
-}
-
-/**
- * The projection for a sparse fieldset. A resource may be reached at any level, so it serves every include.
- */
-function sparsePaths(resource: Resource, { fields, followed }: Selection): string[] | undefined {
-  const types = withDiscriminators(resource);
-  if (!types.every((type) => fields.has(type))) return undefined;
-  return types.flatMap((type) => {
-    const isAsked = (name: string): boolean => fields.get(type)?.has(name) ?? false;
-    const attributes = [...type.attributes.values()].filter(({ name }) => isAsked(name));
-    const relationships = [...type.relationships.values()].filter(
-      (each) => isAsked(each.name) || followed.has(each),
-    );
-    return [
-      ...attributes.flatMap(({ key, count }) => (count ? pathsToFollow(count) : key)),
-      ...relationships.flatMap(pathsToFollow),
-    ];
+/** Asks the rules of the types that the node's filter and sort reach, and then plans it. */
+export async function prepareQuery(
+  state: OperationState,
+  scoped: ReadQuery,
+  node: ReadNode,
+  selection: Selection,
+  options?: Pick<PlannerInput, 'byId' | 'storedOrder'>,
+): Promise<QueryPlan> {
+  const access = await resolveRelatedAccess(state, scoped.resource, node);
+  return planQuery({
+    scoped,
+    access,
+    node,
+    selection,
+    pagination: state.catalog.settings.pagination,
+    ...options,
   });
 }
 
-/** `find.paths` are loaded besides what the selection shows. Call `announce` with those that are returned. */
+/** `find.paths` are loaded besides the plan's. Call `runAfterReadHooks` with the records that are returned. */
 export async function loadRecords(
-  state: OperationState,
-  scoped: ReadQuery,
-  selection: Selection,
+  attempt: Attempt,
+  { scoped, hydrate, paths }: QueryPlan,
   find: Find,
 ): Promise<LoadedRecord[]> {
-  const { resource } = scoped;
-  if (resource.hydrated || (find.byId && resource.features.findOneHooks) || hasAfterHooks(scoped)) {
-    return (await findDocuments(state, scoped, find)).map((document) => recordOfDocument(resource, document));
-  }
-  const sparse = sparsePaths(resource, selection);
-  return findRecords(state, scoped, { ...find, paths: sparse && [...sparse, ...(find.paths ?? [])] });
+  if (!hydrate)
+    return findRecords(attempt, scoped, { ...find, paths: paths && [...paths, ...(find.paths ?? [])] });
+  return (await findDocuments(attempt, scoped, find)).map((each) => recordOfDocument(scoped.resource, each));
+}
+
+/** Finds records that are all held in memory, to be joined or sorted on. `budget` is of `limits.relatedIds`. */
+export async function findWithinBudget(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  find: Find,
+  budget: Budget,
+  source?: ErrorSource,
+): Promise<LoadedRecord[]> {
+  const found = await findRecords(attempt, scoped, { ...find, limit: budget.left + 1 });
+  budget.spend(found.length, source);
+  return found;
 }

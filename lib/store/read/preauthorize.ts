@@ -17,7 +17,7 @@ export async function preauthorizeResponse(
   const { canRead } = state.caller;
   await authorizeIncludes(state, selection);
   const { readGuarded, resources } = state.catalog;
-  if (readGuarded.length === 0 && resources.every(({ rules }) => rules.scopes.length === 0)) return;
+  if (readGuarded.length === 0 && resources.every(({ userCode }) => !userCode.scope)) return;
   const included = [...selection.followed].flatMap(({ targets }) => targets);
   const shown = [resource, ...included].flatMap(withDiscriminators);
   for (const entry of readGuarded) if (shown.includes(entry.resource)) canRead(entry.field);
@@ -27,7 +27,6 @@ export async function preauthorizeResponse(
     ...[...attributes.values()].flatMap(({ count }) => count ?? []),
   ]);
   for (const target of new Set([...included, ...linked.flatMap(({ targets }) => targets)])) {
-    if (withDiscriminators(target).some(({ rules }) => rules.scopes.length))
-      await applyScope(state, target, 'read');
+    if (target.userCode.scope) await applyScope(state, target, 'read');
   }
 }

@@ -1,30 +1,28 @@
-/** The one reader: every route that reads comes through here. */
+/** The one reader. Each route that reads has a function here: ask the rules, plan, run, and add the includes. */
 import { assertEnabled } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { apiError, overLimit, quote } from '../../errors.js';
+import { joinOf } from '../../plan/join.js';
 import { isWithheld, type LoadedRecord } from '../../plan/loaded-record.js';
-import type { ListPlan, Selection } from '../../plan/read.js';
+import { allMatches, type ListPlan, type Selection } from '../../plan/read.js';
 import type { Compound, LinkageResult, PageFacts } from '../../plan/result.js';
 import { runAfterReadHooks } from '../access/hooks.js';
-import { matchReadableWhere } from '../access/loaded-records.js';
+import { matchReadableWhere, scopeHostRecords } from '../access/loaded-records.js';
 import { authorizeAndScope } from '../access/read-access.js';
 import { notFound } from '../access/rules.js';
-import { byIdForms, findById } from '../db/find.js';
-import type { ReadQuery } from '../db/scoped-query.js';
-import type { OperationState } from '../state.js';
-import { assemble } from './include.js';
-import { inverseConditions, join, keysOf, storedRefs } from './join.js';
+import { findById } from '../db/find.js';
+import type { Attempt, OperationState } from '../state.js';
+import { follow, memberConditions } from './follow.js';
+import { readCompound } from './include.js';
 import { readRefs } from './linkage.js';
-import { loadRecords } from './load.js';
+import { loadRecords, prepareQuery } from './load.js';
 import { readPage, type Page } from './page/page.js';
+import type { QueryPlan } from './planner.js';
 
 /** A selection that loads no attributes, where only the ids are wanted. */
-function idsOnly(state: OperationState, selection: Selection): Selection {
-  return {
-    ...selection,
-    include: undefined,
-    fields: new Map(state.catalog.resources.map((type) => [type, new Set()])),
-  };
+function idsOnly({ catalog }: Attempt, selection: Selection): Selection {
+  const fields = new Map(catalog.resources.map((type) => [type, new Set<string>()]));
+  return { ...selection, include: undefined, fields };
 }
 
 async function findOne(
@@ -35,7 +33,8 @@ async function findOne(
 ): Promise<LoadedRecord> {
   assertEnabled(resource, 'read');
   const scoped = await authorizeAndScope(state, resource, { action: 'read' });
-  const found = await findById(resource, id, (find) => loadRecords(state, scoped, selection, find));
+  const plan = await prepareQuery(state, scoped, allMatches, selection, { byId: true });
+  const found = await findById(resource, id, (find) => loadRecords(state, plan, find));
   if (found) assertEnabled(found.resource, 'read');
   const [record] = found ? await runAfterReadHooks(state, scoped, [found], true) : [];
   if (!record) throw notFound(resource, id);
@@ -48,19 +47,20 @@ export async function readOne(
   id: string,
   selection: Selection,
 ): Promise<Compound> {
-  return assemble(state, [await findOne(state, resource, id, selection)], selection);
+  return readCompound(state, [await findOne(state, resource, id, selection)], selection);
 }
 
 export async function readList(
   state: OperationState,
   resource: Resource,
-  plan: ListPlan,
+  list: ListPlan,
   selection: Selection,
 ): Promise<Compound & { page: PageFacts }> {
   assertEnabled(resource, 'list');
   const scoped = await authorizeAndScope(state, resource, { action: 'list' });
-  const { records, facts } = await readPage({ state, scoped, plan, selection });
-  return { ...(await assemble(state, records, selection)), page: facts };
+  const plan = await prepareQuery(state, scoped, list, selection);
+  const { records, facts } = await readPage(state, plan, list);
+  return { ...(await readCompound(state, records, selection)), page: facts };
 }
 
 /** The owner of a relationship, with the relationship as the owner's own type has it. */
@@ -69,14 +69,16 @@ export interface Owner {
   relationship: Relationship;
 }
 
-export async function ownerOf(
+/** Throws a 404 if the record does not show the relationship to the caller. */
+export async function checkOwner(
   state: OperationState,
   record: LoadedRecord,
   { name }: Relationship,
 ): Promise<Owner> {
+  const { canRead } = state.caller;
   await matchReadableWhere(state, [record]);
   const relationship = record.resource.relationships.get(name);
-  if (relationship && state.caller.canRead(relationship) && !isWithheld(state, record, relationship))
+  if (relationship && canRead(relationship) && !isWithheld(canRead, record, relationship))
     return { record, relationship };
   throw apiError('unknown_relationship', `This resource has no relationship ${quote(name)}.`);
 }
@@ -87,89 +89,84 @@ export async function readOwner(
   id: string,
   relationship: Relationship,
 ): Promise<Owner> {
-  return ownerOf(
-    state,
-    await findOne(state, resource, id, {
-      include: undefined,
-      fields: new Map(),
-      followed: new Set(),
-      source: {},
-    }),
-    relationship,
-  );
+  const whole = { include: undefined, fields: new Map(), followed: new Set<Relationship>(), source: {} };
+  return checkOwner(state, await findOne(state, resource, id, whole), relationship);
 }
 
-async function membersPage(
+async function readMembersPage(
   state: OperationState,
   { record, relationship }: Owner,
-  plan: ListPlan,
+  list: ListPlan,
   selection: Selection,
 ): Promise<Page> {
   const target = relationship.targets[0];
   const scoped = await authorizeAndScope(state, target, { action: 'list', authorizeAs: 'read' });
-  if (relationship.kind === 'inverse') {
-    scoped.conditions.push(...(await inverseConditions(state, relationship, [record])));
-    return readPage({ state, scoped, plan, selection });
-  }
-  const storedOrder = storedRefs(relationship, record).flatMap((ref) => (ref.target ? ref.id : []));
-  scoped.conditions.push(byIdForms(target, keysOf(target, storedOrder)));
-  return readPage({ state, scoped, plan, selection, storedOrder });
+  const keys = joinOf(relationship).localKeys(record);
+  scoped.conditions.push(...(await memberConditions(state, { from: record, relationship }, target, keys)));
+  const storedOrder = relationship.kind === 'stored' ? keys.map(({ id }) => id) : undefined;
+  return readPage(state, await prepareQuery(state, scoped, list, selection, { storedOrder }), list);
 }
 
 /** The members of a relationship that is not paged: a to-one, or a stored to-many of any types. */
-async function members(
+async function readMembers(
   state: OperationState,
   { record, relationship }: Owner,
   selection: Selection,
 ): Promise<LoadedRecord[]> {
-  const sources = new Map<Resource, ReadQuery>();
-  const open = async (target: Resource): Promise<ReadQuery> => {
-    const scoped = sources.get(target) ?? (await authorizeAndScope(state, target, { action: 'read' }));
-    sources.set(target, scoped);
-    return scoped;
-  };
-  // An empty relationship is refused like a full one.
-  if (relationship.targets.length === 1) await open(relationship.targets[0]);
-  const edge = { from: record, relationship };
-  const found = await join(state, [edge], async (target, find) => {
-    const scoped = await open(target);
+  const prepare = async (target: Resource): Promise<QueryPlan> =>
+    prepareQuery(state, await authorizeAndScope(state, target, { action: 'read' }), allMatches, selection);
+  // With one type, the rules are asked even if the relationship is empty, so that a 403 does not tell which it is.
+  const known = relationship.targets.length === 1 ? await prepare(relationship.targets[0]) : undefined;
+  const [followed] = await follow(state, [{ from: record, relationship }], async (target, find) => {
+    const plan = known ?? (await prepare(target));
     const limit = relationship.many ? state.catalog.settings.limits.included + 1 : 1;
-    const loaded = await loadRecords(state, scoped, selection, { ...find, limit });
+    const loaded = await loadRecords(state, plan, { ...find, limit });
     if (loaded.length === limit && relationship.many) {
       throw overLimit('The response would hold too many resources', 'included', limit - 1);
     }
-    return loaded.length ? runAfterReadHooks(state, scoped, loaded, !relationship.many) : loaded;
+    return loaded.length ? runAfterReadHooks(state, plan.scoped, loaded, !relationship.many) : loaded;
   });
-  return found.get(edge) ?? [];
+  return followed?.members ?? [];
 }
 
-/** `plan` is given for a to-many with one type, which is paged. */
+/** `list` is given for a to-many with one type, which is paged. */
 export async function readRelated(
   state: OperationState,
   owner: Owner,
-  plan: ListPlan | undefined,
+  list: ListPlan | undefined,
   selection: Selection,
 ): Promise<Compound & { page?: PageFacts }> {
-  if (!plan) return assemble(state, await members(state, owner, selection), selection);
-  const { records, facts } = await membersPage(state, owner, plan, selection);
-  return { ...(await assemble(state, records, selection)), page: facts };
+  if (!list) return readCompound(state, await readMembers(state, owner, selection), selection);
+  const { records, facts } = await readMembersPage(state, owner, list, selection);
+  return { ...(await readCompound(state, records, selection)), page: facts };
 }
 
-/** `plan` is given for an inverse to-many, which is paged. */
+/** `list` is given for an inverse to-many, which is paged. */
 export async function readLinkage(
   state: OperationState,
   owner: Owner,
-  plan: ListPlan | undefined,
+  list: ListPlan | undefined,
   selection: Selection,
 ): Promise<LinkageResult> {
   const { record, relationship } = owner;
+  const isInverse = relationship.kind === 'inverse';
   const [node] = selection.include ?? [];
   const loading = node ? selection : idsOnly(state, selection);
-  const page = plan && (await membersPage(state, owner, plan, loading));
-  const loaded =
-    page?.records ?? (node || relationship.kind === 'inverse' ? await members(state, owner, loading) : []);
-  const refs = relationship.kind === 'inverse' ? loaded : await readRefs(state, record, relationship);
+  const page = list && (await readMembersPage(state, owner, list, loading));
+  const members = page?.records ?? (node || isInverse ? await readMembers(state, owner, loading) : []);
+  const refs = isInverse ? members : await readRefs(state, record, relationship);
   const compound =
-    node && (await assemble(state, [], selection, { alongside: loaded, nodes: node.children }));
+    node && (await readCompound(state, [], selection, { alongside: members, nodes: node.children }));
   return { refs, included: compound?.included ?? (selection.include && []), page: page?.facts };
+}
+
+/** For `api.serialize`: the compound document of records that the host has loaded itself. */
+export async function readHostRecords(
+  state: OperationState,
+  { primary, single, alongside }: { primary: LoadedRecord[]; single: boolean; alongside?: LoadedRecord[] },
+  selection: Selection,
+): Promise<Compound> {
+  return readCompound(state, await scopeHostRecords(state, primary, single), selection, {
+    alongside: alongside && (await scopeHostRecords(state, alongside, false)),
+  });
 }

@@ -1,10 +1,13 @@
-/** The one executor: runs a request's operations in order, all or nothing. */
+/**
+ * The one executor: runs a request's operations, all or nothing. It has three paths: in a transaction that the host
+ * has open, in a transaction of its own, and plain.
+ */
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ClientSession, Connection } from 'mongoose';
+import type { ClientSession } from 'mongoose';
 import type { Resource } from '../../catalog/types.js';
 import { isRefusedInTransaction } from '../../mongoose/errors.js';
+import type { AnyModel } from '../../mongoose/schema.js';
 import { resourceOf, type Operation } from '../../plan/operation.js';
-import type { Result } from '../../plan/result.js';
 import { report } from '../../report.js';
 import { assertRulesCanRun } from '../access/rules.js';
 import { learnCollections, standsOutsideTransactions } from '../db/collection-info.js';
@@ -18,104 +21,53 @@ import {
   runTransaction,
   supportsTransactions,
 } from '../db/transaction.js';
-import { startWork, type OperationState, type RequestState } from '../state.js';
-import { batchesOf, openBatch } from './batch/batches.js';
-import { BatchFailure } from './batch/write-buffer.js';
-import { prefixPointer } from './error-pointer.js';
-import type { Returned } from './operations/action.js';
-import { perform } from './perform.js';
-import { readBack } from './read-back.js';
-import { transactionModeOf } from './transaction-mode.js';
-
-/** What an operation did, and for an atomic one, its result as of just after it. */
-export interface Outcome {
-  returned: Returned;
-  result: Result;
-}
+import {
+  startAttempt,
+  startOperation,
+  startRequest,
+  type OperationState,
+  type RequestState,
+  type Transaction,
+} from '../state.js';
+import { BatchFailure } from './batch/batch.js';
+import { runOperations, type Outcome } from './run-operations.js';
+import { startWriteAttempt, type WriteAttempt, type WriteState } from './state.js';
+import { transactionModeOf, type TransactionMode } from './transaction-mode.js';
 
 export interface WriteRequest<T> {
-  /** The resource whose connection the work runs on. */
+  /** The resource whose connection the request runs on. */
   resource: Resource;
   operations: Operation[];
-  /**
-   * Makes the answer. In a transaction it runs before the commit, so that a failure here leaves nothing
-   * behind.
-   */
-  answer: (state: OperationState, outcomes: Outcome[]) => Promise<T> | T;
-  /** Runs around the operations and the answer, in their transaction, which it makes necessary. */
+  /** Makes the response. In a transaction it runs before the commit, so that a failure here stores nothing. */
+  answer: (state: WriteState, outcomes: Outcome[]) => Promise<T> | T;
+  /** Wraps the operations and the answer, as `If-Match` does. A request that has one needs a transaction. */
   guard?: (state: OperationState, run: () => Promise<T>) => Promise<T>;
   /** Runs before the operations, in their transaction if they have one. */
   precondition?: (state: OperationState) => Promise<void>;
   /** Runs before each attempt, outside its transaction. */
   prepare?: () => Promise<void>;
-  /** A session of the host's, whose open transaction the work joins. */
+  /** A session of the host's. If it is in a transaction, the operations join that. */
   session?: ClientSession;
 }
 
-async function runOperation(state: OperationState, operation: Operation): Promise<Outcome> {
-  try {
-    const returned = await perform(state, operation);
-    if (!state.caller.atomic || !('data' in operation) || !returned || Array.isArray(returned))
-      return { returned, result: {} };
-    const compound = await readBack(state, [returned], operation.selection);
-    // Only the rows are kept: a thousand documents would weigh far more.
-    return {
-      returned: undefined,
-      result: {
-        compound,
-        created: operation.kind === 'upsert' ? returned.created : undefined,
-        ignored: operation.selection.ignored,
-      },
-    };
-  } catch (error) {
-    // A write that was held back may be what fails first.
-    if (!(error instanceof BatchFailure)) await state.batch?.flush();
-    throw prefixPointer(operation, error);
-  }
+/** A write that is stored. Only its answer may still fail. */
+interface Stored<T> {
+  attempt: WriteAttempt;
+  answer(): Promise<T> | T;
 }
 
-async function performAll(
-  state: OperationState,
-  operations: Operation[],
-  batching: boolean,
-): Promise<Outcome[]> {
-  const outcomes: Outcome[] = [];
-  for (const run of batching ? batchesOf(state, operations) : [operations]) {
-    state.batch = batching && run.length > 1 ? await openBatch(state, run) : undefined;
-    for (const operation of run) outcomes.push(await runOperation(state, operation));
-    await state.batch?.flush();
-    state.batch = undefined;
-  }
-  return outcomes;
-}
-
-function runWrite<T>(
-  state: OperationState,
-  { operations, answer, guard, precondition }: WriteRequest<T>,
-  batching: boolean,
-): Promise<T> {
+/** All that happens inside a transaction. */
+function runWrite<T>(attempt: WriteAttempt, write: WriteRequest<T>, batching: boolean): Promise<T> {
+  const before = startOperation(attempt);
   const run = async (): Promise<T> => {
-    await precondition?.(state);
-    return answer(state, await performAll(state, operations, batching));
+    await write.precondition?.(before);
+    const { outcomes, state } = await runOperations(attempt, batching);
+    return write.answer(state, outcomes);
   };
-  return guard ? guard(state, run) : run();
+  return write.guard ? write.guard(before, run) : run();
 }
 
-const indexing = new WeakMap<Resource['model'], Promise<unknown>>();
-
-/**
- * Just after start-up a unique index may not exist yet. The wait is short, since a large collection's build
- * is not.
- */
-function indexesOf({ model }: Resource): Promise<unknown> {
-  const built =
-    indexing.get(model) ??
-    Promise.race([model.init().catch(() => undefined), sleep(2000, undefined, { ref: false })]);
-  indexing.set(model, built);
-  return built;
-}
-
-async function runAfterCommit({ afterCommit, catalog, caller }: OperationState): Promise<void> {
+async function runAfterCommitHooks({ afterCommit, catalog, caller }: WriteAttempt): Promise<void> {
   for (const hook of afterCommit) {
     try {
       await hook();
@@ -125,96 +77,120 @@ async function runAfterCommit({ afterCommit, catalog, caller }: OperationState):
   }
 }
 
-/**
- * The host commits, rolls back and retries. A batch cannot be used, since it falls back on a retry of its
- * own.
- */
-async function joinTransaction<T>(
+/** The host commits, rolls back and retries. Nothing is batched, since a failed batch needs a new transaction. */
+async function runInHostSession<T>(
   request: RequestState,
   write: WriteRequest<T>,
   session: ClientSession,
-  connection: Connection,
 ): Promise<T> {
-  const state = startWork(request, { session, connection, started: false });
-  const result = await runWrite(state, write, false).catch((error: unknown) => {
-    if (state.transaction?.wrote) failHostCommit(session, error);
+  const transaction: Transaction = { session, connection: write.resource.model.db, started: false };
+  const attempt = startWriteAttempt(startAttempt(request, transaction), write.operations);
+  const result = await runWrite(attempt, write, false).catch((error: unknown) => {
+    if (transaction.wrote) failHostCommit(session, error);
     throw error;
   });
-  if (state.afterCommit.length) afterHostCommit(session, () => runAfterCommit(state));
+  if (attempt.afterCommit.length) afterHostCommit(session, () => runAfterCommitHooks(attempt));
   return result;
 }
 
-export async function execute<T>(request: RequestState, write: WriteRequest<T>): Promise<T> {
+function runInTransaction<T>(
+  request: RequestState,
+  write: WriteRequest<T>,
+  batching: boolean,
+): Promise<Stored<T>> {
+  return runTransaction(request, write.resource.model.db, async (transaction) => {
+    const attempt = startWriteAttempt(startAttempt(request, transaction), write.operations);
+    const result = await runWrite(attempt, write, batching);
+    return { attempt, answer: () => result };
+  });
+}
+
+async function runPlain<T>(request: RequestState, write: WriteRequest<T>): Promise<Stored<T>> {
+  const attempt = startWriteAttempt(startAttempt(request), write.operations);
+  // After a lost reply, the request's own write may be what makes the precondition fail.
+  if (!request.unconfirmed) await write.precondition?.(startOperation(attempt));
+  const { outcomes, state } = await runOperations(attempt, false);
+  // The write is stored, so only the answer is retried. A `scope` that failed is asked again.
+  const answer = async (): Promise<T> => write.answer({ ...state, scopes: new Map() }, outcomes);
+  return { attempt, answer: () => withRetry(request, write.resource.model.db, answer) };
+}
+
+const indexing = new WeakMap<AnyModel, Promise<unknown>>();
+
+/** Just after start-up a unique index may not exist yet. The wait is two seconds at most, since a build can be long. */
+function waitForIndexes({ model }: Resource): Promise<unknown> {
+  const built =
+    indexing.get(model) ??
+    Promise.race([model.init().catch(() => undefined), sleep(2000, undefined, { ref: false })]);
+  indexing.set(model, built);
+  return built;
+}
+
+function assertOneClient<T>({ resource, operations }: WriteRequest<T>): void {
+  for (const operation of operations.length > 1 ? operations : [])
+    assertSameClient(resource.model.db, resourceOf(operation), operation.pointer);
+}
+
+/** Whether the request gets a transaction. It throws if the request requires one and the database has none for it. */
+async function chooseTransaction<T>(
+  { resource }: WriteRequest<T>,
+  resources: Resource[],
+  mode: TransactionMode,
+): Promise<boolean> {
+  if (mode === 'none') return false;
+  if (mode === 'required') for (const each of resources) assertTransactional(each);
+  const isPossible =
+    !resources.some(standsOutsideTransactions) && (await supportsTransactions(resource.model.db));
+  if (mode === 'required' && !isPossible) throw noTransactions();
+  return isPossible;
+}
+
+export async function execute<T>(
+  { catalog, caller }: Pick<RequestState, 'catalog' | 'caller'>,
+  write: WriteRequest<T>,
+): Promise<T> {
   const { operations, session } = write;
-  request.operations = operations;
+  const request = startRequest(catalog, caller, true);
   const connection = write.resource.model.db;
-  const resources = new Set(operations.map(resourceOf));
-  for (const resource of resources) assertRulesCanRun(request.catalog, request.caller, resource);
-  const mode =
-    request.caller.atomic || write.guard
-      ? 'required'
-      : transactionModeOf(operations, request.catalog.settings.strict);
-  const checkClients = (): void => {
-    for (const operation of resources.size > 1 ? operations : [])
-      assertSameClient(connection, resourceOf(operation), operation.pointer);
-  };
+  const resources = [...new Set(operations.map(resourceOf))];
+  for (const resource of resources) assertRulesCanRun(catalog, caller, resource);
   if (session?.inTransaction()) {
-    checkClients();
-    return joinTransaction(request, write, session, connection);
+    assertOneClient(write);
+    return runInHostSession(request, write, session);
   }
 
-  let [batching, hasLearnt] = [true, false];
-  const attempt = async (): Promise<[() => Promise<T> | T, OperationState]> => {
-    checkClients();
-    for (const resource of resources) await indexesOf(resource);
-    if (mode === 'required') for (const resource of resources) assertTransactional(resource);
-    const transactional =
-      mode !== 'none' &&
-      ![...resources].some(standsOutsideTransactions) &&
-      (await supportsTransactions(connection));
-    if (mode === 'required' && !transactional) throw noTransactions();
+  const mode =
+    caller.atomic || write.guard ? 'required' : transactionModeOf(operations, catalog.settings.strict);
+  let [batching, knowsCollections] = [true, false];
+  const runAttempt = async (): Promise<Stored<T>> => {
+    assertOneClient(write);
+    for (const resource of resources) await waitForIndexes(resource);
+    const transactional = await chooseTransaction(write, resources, mode);
     await write.prepare?.();
-    if (transactional) await prepareLocks(operations);
-
-    if (!transactional) {
-      const state = startWork(request);
-      if (!request.unconfirmed) await write.precondition?.(state);
-      const outcomes = await performAll(state, operations, false);
-      // The write stands now, so only the answer may be tried again.
-      return [
-        () =>
-          withRetry(request, connection, async () =>
-            write.answer({ ...state, scopes: new Map(), included: 0 }, outcomes),
-          ),
-        state,
-      ];
-    }
+    if (!transactional) return runPlain(request, write);
+    await prepareLocks(operations);
     try {
-      const [result, state] = await runTransaction(request, connection, (inside) =>
-        runWrite(inside, write, batching),
-      );
-      return [() => result, state];
+      return await runInTransaction(request, write, batching);
     } catch (error) {
       if (error instanceof BatchFailure) batching = false;
-      else if (isRefusedInTransaction(error) && !hasLearnt) {
-        hasLearnt = true;
-        await learnCollections(
-          request.catalog.resources.filter(({ model }) => model.db.getClient() === connection.getClient()),
-        );
+      else if (isRefusedInTransaction(error) && !knowsCollections) {
+        // A collection may be capped or a time series although its schema does not say so.
+        knowsCollections = true;
+        await learnCollections(catalog, connection);
       } else throw error;
-      return attempt();
+      return runAttempt();
     }
   };
 
-  const [answer, state] = await withRetry(request, connection, async () => {
-    const done = await attempt();
-    // The client has been told that the outcome is unknown, but now it is known.
-    if (request.abandoned) await runAfterCommit(done[1]);
+  const stored = await withRetry(request, connection, async () => {
+    const done = await runAttempt();
+    // The client has had its 503, so nothing waits for this attempt. Its write is stored, and its hooks are due.
+    if (request.abandoned) await runAfterCommitHooks(done.attempt);
     return done;
   });
   try {
-    return await answer();
+    return await stored.answer();
   } finally {
-    await runAfterCommit(state);
+    await runAfterCommitHooks(stored.attempt);
   }
 }

@@ -4,8 +4,8 @@ import { assertEnabled } from '../../catalog/discriminators.js';
 import { ifNoneMatchFailed, JsonApiError } from '../../errors.js';
 import { storedIdOf } from '../../mongoose/hydration.js';
 import { resourceOf, type Operation, type OperationOf } from '../../plan/operation.js';
+import { outcomeUnknown } from '../db/deadline.js';
 import { preauthorizeResponse } from '../read/preauthorize.js';
-import { outcomeUnknown, type OperationState } from '../state.js';
 import { checkWithoutRevealing } from './document/authorize.js';
 import {
   findForWrite,
@@ -24,10 +24,11 @@ import { upsert } from './operations/upsert.js';
 import { recover } from './recovery.js';
 import { patchInverse } from './refs/inverse.js';
 import { refKey } from './refs/targets.js';
+import type { WriteState } from './state.js';
 
 /** The switches are those of the stored document's own type, which may be a subtype. */
 async function loadTarget(
-  state: OperationState,
+  state: WriteState,
   { target, bulk }: OperationOf<'update' | 'delete' | 'link'>,
   action: 'update' | 'delete',
 ): Promise<LoadedDocument> {
@@ -40,7 +41,7 @@ async function loadTarget(
 }
 
 async function replace(
-  state: OperationState,
+  state: WriteState,
   { target, data, createsOnly }: OperationOf<'replace'>,
 ): Promise<Written> {
   const { resource } = target;
@@ -64,7 +65,7 @@ async function replace(
   });
 }
 
-async function link(state: OperationState, operation: OperationOf<'link'>): Promise<Written> {
+async function link(state: WriteState, operation: OperationOf<'link'>): Promise<Written> {
   const { relationship: declared, linkage, change } = operation;
   const loaded = await loadTarget(state, operation, 'update');
   if (declared.kind === 'stored') return updateRelationship(state, loaded, linkage, change);
@@ -81,7 +82,7 @@ async function link(state: OperationState, operation: OperationOf<'link'>): Prom
  * its resource is still there, and has this outcome when its turn comes.
  */
 async function authorizeLaterDeletes(
-  state: OperationState,
+  state: WriteState,
   later: Operation[],
   cascaded: string[],
 ): Promise<void> {
@@ -101,7 +102,7 @@ async function authorizeLaterDeletes(
   }
 }
 
-async function remove(state: OperationState, operation: OperationOf<'delete'>): Promise<undefined> {
+async function remove(state: WriteState, operation: OperationOf<'delete'>): Promise<undefined> {
   const { target } = operation;
   // An operation in between may have created a resource with the same id.
   if (
@@ -113,7 +114,8 @@ async function remove(state: OperationState, operation: OperationOf<'delete'>): 
     return undefined;
   }
   // After a lost connection the document may be gone because of this very request.
-  const { unconfirmed, operations } = state.request;
+  const { unconfirmed } = state.request;
+  const { operations } = state;
   const loaded = unconfirmed
     ? toLoadedDocument(target.resource, unconfirmed)
     : await loadTarget(state, operation, 'delete');
@@ -123,7 +125,7 @@ async function remove(state: OperationState, operation: OperationOf<'delete'>): 
   return undefined;
 }
 
-async function dispatch(state: OperationState, operation: Operation): Promise<Returned> {
+async function dispatch(state: WriteState, operation: Operation): Promise<Returned> {
   switch (operation.kind) {
     case 'create':
       return createResource(state, operation.data);
@@ -146,7 +148,7 @@ async function dispatch(state: OperationState, operation: Operation): Promise<Re
  * Runs an operation again after its reply was lost. While the first attempt may stand, it cannot be said to
  * be refused.
  */
-async function resume(state: OperationState, operation: Operation): Promise<Returned> {
+async function resume(state: WriteState, operation: Operation): Promise<Returned> {
   const recovered = await recover(state, operation);
   try {
     return recovered ?? (await dispatch(state, operation));
@@ -159,11 +161,7 @@ async function resume(state: OperationState, operation: Operation): Promise<Retu
   }
 }
 
-export async function perform(state: OperationState, operation: Operation): Promise<Returned> {
-  // A rule may depend on what the earlier operations wrote.
-  state.scopes.clear();
-  state.authorized.clear();
-  state.relatedIds = 0;
+export async function perform(state: WriteState, operation: Operation): Promise<Returned> {
   if (operation.kind !== 'delete' && !state.transaction)
     await preauthorizeResponse(state, resourceOf(operation), operation.selection);
 

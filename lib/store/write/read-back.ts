@@ -2,18 +2,21 @@
 import { byIds } from '../../bson/filters.js';
 import { copyPlain, isPlainObject, valuesAt } from '../../bson/json.js';
 import type { Values } from '../../bson/types.js';
-import type { Resource } from '../../catalog/types.js';
+import type { Relationship, Resource } from '../../catalog/types.js';
 import { storedValues } from '../../mongoose/document.js';
 import { hydrate, storedIdOf } from '../../mongoose/hydration.js';
-import { recordOfDocument, recordOfValues, type LoadedRecord } from '../../plan/loaded-record.js';
+import { isWithheld, recordOfDocument, recordOfValues, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { Selection } from '../../plan/read.js';
 import type { Compound, Row } from '../../plan/result.js';
+import { matchReadableWhere } from '../access/loaded-records.js';
+import type { Budget } from '../budget.js';
 import { findDocuments, findRecords } from '../db/find.js';
 import { unscoped } from '../db/scoped-query.js';
-import { assemble } from '../read/include.js';
-import type { OperationState } from '../state.js';
+import { readCompound } from '../read/include.js';
+import { checkOwner, type Owner } from '../read/reader.js';
 import type { Written } from './document/save.js';
 import { isUnreadable, sentRow } from './operations/unreadable-update.js';
+import type { WriteState } from './state.js';
 
 /** A read does not load the `select: false` paths, so no getter or virtual may see them here either. */
 function asLoaded({ deselected, joinPaths }: Resource, saved: Values): Values {
@@ -28,27 +31,28 @@ function asLoaded({ deselected, joinPaths }: Resource, saved: Values): Values {
 }
 
 export async function readRecordBack(
-  state: OperationState,
+  state: WriteState,
   { resource, document, values, stale }: Written,
 ): Promise<LoadedRecord> {
-  if (stale === true || (resource.hydrated && !state.batch)) {
+  if (stale === true || (resource.userCode.needsDocuments && !state.buffer)) {
     const find = { where: [byIds([storedIdOf(document)])], limit: 1 };
-    const [found] = resource.hydrated
+    const [found] = resource.userCode.needsDocuments
       ? (await findDocuments(state, unscoped(resource), find)).map((each) => recordOfDocument(resource, each))
       : await findRecords(state, unscoped(resource), find);
     // A find hook may hide what was just written, as when it was marked deleted.
     if (found) return found;
   }
   const stored = { ...(values ?? storedValues(document)), _id: storedIdOf(document) };
-  return resource.hydrated
+  return resource.userCode.needsDocuments
     ? recordOfDocument(resource, hydrate(resource.model, asLoaded(resource, stored)))
     : recordOfValues(resource, stored);
 }
 
 export async function readBack(
-  state: OperationState,
+  state: WriteState,
   written: Written[],
   selection: Selection,
+  budget?: Budget,
 ): Promise<Compound> {
   const records: LoadedRecord[] = [];
   const unread = new Map<LoadedRecord, Row>();
@@ -58,11 +62,25 @@ export async function readBack(
     if (each.sent && (await isUnreadable(state, record)))
       unread.set(record, sentRow(state, record, each.sent, selection));
   }
-  if (unread.size === 0) return assemble(state, records, selection);
-  const { rows, included } = await assemble(
+  if (unread.size === 0) return readCompound(state, records, selection, { budget });
+  const { rows, included } = await readCompound(
     state,
     records.filter((each) => !unread.has(each)),
     selection,
+    { budget },
   );
   return { rows: records.flatMap((each) => unread.get(each) ?? rows.shift() ?? []), included };
+}
+
+/** The owner after a write to its relationship, or `undefined` if the caller cannot read that relationship now. */
+export async function readOwnerBack(
+  state: WriteState,
+  written: Written,
+  relationship: Relationship,
+): Promise<Owner | undefined> {
+  const record = await readRecordBack(state, written);
+  await matchReadableWhere(state, [record]);
+  const own = record.resource.relationships.get(relationship.name) ?? relationship;
+  if (isWithheld(state.caller.canRead, record, own) || (await isUnreadable(state, record))) return undefined;
+  return checkOwner(state, record, relationship);
 }

@@ -12,10 +12,12 @@ import { resourceOf, type Operation } from '../../plan/operation.js';
 import { report } from '../../report.js';
 import { withHooks } from '../access/hooks.js';
 import { contextOf } from '../access/rules.js';
-import { collectionOf, optionsFor } from '../db/commands.js';
-import { outcomeUnknown, type OperationState } from '../state.js';
+import { outcomeUnknown } from '../db/deadline.js';
+import { findRecords } from '../db/find.js';
+import { unscopedRaw } from '../db/scoped-query.js';
 import type { Written } from './document/save.js';
 import { trackingOf } from './document/tracking.js';
+import type { WriteState } from './state.js';
 
 /** Whether the stored document agrees with `expected` on each path that the update sets. */
 function agrees(stored: Values, expected: Values, document: Document): boolean {
@@ -32,7 +34,7 @@ function wasApplied(
   resource: Resource,
   operation: Operation,
   document: Document,
-  stored: Values | null,
+  stored: Values | undefined,
 ): boolean | undefined {
   if (!stored) return document.isNew ? false : undefined;
   if (!document.isNew) {
@@ -48,13 +50,14 @@ function wasApplied(
 }
 
 /** Gives the write if it turns out to be stored, and `undefined` if the operation can safely be run again. */
-export async function recover(state: OperationState, operation: Operation): Promise<Written | undefined> {
+export async function recover(state: WriteState, operation: Operation): Promise<Written | undefined> {
   const { request, catalog, caller } = state;
   const document = request.unconfirmed;
   if (!document || operation.kind === 'delete') return undefined;
   const resource = typeOfDocument(catalog, document) ?? resourceOf(operation);
   const key: unknown = storedIdOf(document);
-  const stored = await collectionOf(resource).findOne(byIds([key]), await optionsFor(state, resource));
+  const [found] = await findRecords(state, unscopedRaw(resource), { where: [byIds([key])], limit: 1 });
+  const stored = found?.stored;
   const applied = wasApplied(resource, operation, document, stored);
 
   if (!applied) {
@@ -72,6 +75,6 @@ export async function recover(state: OperationState, operation: Operation): Prom
     operation.kind === 'link' ? { relationship: operation.linkage.name, change: operation.change } : {};
   const context = contextOf(state, resource, document.isNew ? 'create' : 'update', { document, ...link });
   const sent = !document.isNew && 'data' in operation ? operation.data : undefined;
-  const written = { resource, document, sent, values: stored ?? undefined, created: document.isNew };
+  const written = { resource, document, sent, values: stored, created: document.isNew };
   return withHooks(state, resource, context, () => Promise.resolve(written));
 }

@@ -1,7 +1,7 @@
 /** Decides whether a write runs in a transaction. */
 import { withDiscriminators } from '../../catalog/discriminators.js';
+import type { Stage } from '../../catalog/types.js';
 import { linkagesOf, resourceOf, type Operation } from '../../plan/operation.js';
-import { hasHooks } from '../access/hooks.js';
 import { referrersOf } from './operations/remove.js';
 import { mostSingly, takesArrayOperators } from './refs/stored.js';
 
@@ -58,19 +58,15 @@ function mayDangle(operation: Operation): boolean {
 export function transactionModeOf(operations: Operation[], strict: boolean): TransactionMode {
   const [operation, second] = operations;
   if (!operation) return 'none';
-  const types = withDiscriminators(resourceOf(operation));
-  const hooked = (stage: 'before' | 'after'): boolean =>
-    types.some(({ rules }) => actionsOf(operation).some((action) => hasHooks(rules, stage, action)));
-  if (
-    second ??
-    (writesOthers(operation) || hooked('after') || types.some(({ rules }) => rules.scopes.length))
-  )
-    return 'required';
+  const { userCode } = resourceOf(operation);
+  const hooked = (stage: Stage): boolean =>
+    actionsOf(operation).some((action) => userCode.hooks[stage].has(action));
+  if (second ?? (writesOthers(operation) || hooked('after') || userCode.scope)) return 'required';
   if (hooked('before') || rewritesArray(operation) || (strict && mayDangle(operation))) return 'preferred';
 
   // A model's own hooks were written for a plain `save()`, and get one wherever that is enough. Otherwise a
   // transaction undoes a write whose includes are refused, and tells a retry whose document a given id is.
   const chosenId = operation.kind !== 'update' && 'data' in operation && operation.data.id !== undefined;
   const gains = chosenId || Boolean(operation.selection.include?.length);
-  return gains && !types.some(({ features }) => features.writeHooks) ? 'preferred' : 'none';
+  return gains && !userCode.writeHooks ? 'preferred' : 'none';
 }

@@ -1,82 +1,81 @@
 /**
- * Reads a window of a list that MongoDB cannot order: through a relationship, where the target's rules and
- * hooks must hold; by a to-many's stored order; or by arrays. Only ids and sort values are held.
+ * Reads a window of a list that MongoDB cannot sort: through a relationship, where the target's rules and hooks
+ * must hold; by the stored order of a to-many; or by arrays. Only ids and sort values are held in memory.
  */
 import { byIds } from '../../../bson/filters.js';
 import { bsonComparator, extreme, sortValuesAt, type Comparator } from '../../../bson/order.js';
+import { joinOf } from '../../../plan/join.js';
 import type { LoadedRecord } from '../../../plan/loaded-record.js';
 import type { SortKey } from '../../../plan/read.js';
-import { authorizeAndScope } from '../../access/read-access.js';
-import { collationOf } from '../../db/commands.js';
-import type { OperationState } from '../../state.js';
-import { join } from '../join.js';
-import { findWithinBudget } from '../linkage.js';
-import { loadRecords, pathsToFollow } from '../load.js';
+import { Budget } from '../../budget.js';
+import { collationOf } from '../../db/scoped-query.js';
+import type { Attempt } from '../../state.js';
+import { follow } from '../follow.js';
+import { findWithinBudget, loadRecords } from '../load.js';
+import type { PlannedSortKey } from '../planner.js';
 import type { Listing, Position, Slice, Window } from './listing.js';
 
 const source = { parameter: 'sort' };
 
-/** The paths of a document that are needed to get from it to a key's value. */
-function pathsFor({ through: [hop], path }: Pick<SortKey, 'through' | 'path'>): string[] {
-  return hop ? pathsToFollow(hop.relationship) : [path];
+/** The paths to load from a document, to get from it to a key's value. */
+function pathsFor({ through: [step], path }: SortKey): string[] {
+  return step ? joinOf(step.relationship).localPaths : [path];
 }
 
-async function sortValues(
-  state: OperationState,
-  holders: LoadedRecord[],
-  key: SortKey,
+/** The value that each of the owners sorts by. Of several, it is the least, or descending the greatest. */
+async function readSortValues(
+  attempt: Attempt,
+  owners: LoadedRecord[],
+  key: PlannedSortKey,
   compare: Comparator,
+  budget: Budget,
 ): Promise<unknown[]> {
-  const [hop, ...through] = key.through;
-  if (!hop)
-    return holders.map(({ stored }) => extreme(sortValuesAt(stored, key.path), key.descending, compare));
+  const [step, ...through] = key.through;
+  if (!step)
+    return owners.map(({ stored }) => extreme(sortValuesAt(stored, key.path), key.descending, compare));
 
   const rest = { ...key, through };
-  const target = await authorizeAndScope(state, hop.target, { action: 'read', source });
-  const edges = holders.map((from) => ({ from, relationship: hop.relationship }));
-  const related = await join(state, edges, (_type, find) =>
-    findWithinBudget(state, target, { ...find, paths: [...find.paths, ...pathsFor(rest)] }, source),
+  const edges = owners.map((from) => ({ from, relationship: step.relationship }));
+  const related = await follow(attempt, edges, (_type, find) =>
+    findWithinBudget(
+      attempt,
+      step.scoped,
+      { ...find, paths: [...find.paths, ...pathsFor(rest)] },
+      budget,
+      source,
+    ),
   );
-  const distinct = [...new Set([...related.values()].flat())];
-  const values = await sortValues(state, distinct, rest, compare);
+  const distinct = [...new Set(related.flatMap(({ members }) => members))];
+  const values = await readSortValues(attempt, distinct, rest, compare, budget);
   const valueOf = new Map(distinct.map((record, index) => [record, values[index]]));
-  return edges.map((edge) =>
+  return related.map(({ members }) =>
     extreme(
-      (related.get(edge) ?? []).map((each) => valueOf.get(each)),
+      members.map((each) => valueOf.get(each)),
       key.descending,
       compare,
     ),
   );
 }
 
-export async function sliceInMemory(listing: Listing, window: Window): Promise<Slice> {
-  const { state, where, plan, selection } = listing;
-  const storedOrder = plan.sort.length ? undefined : listing.storedOrder;
-  const { resource } = listing.scoped;
+export async function sliceInMemory({ attempt, plan, where }: Listing, window: Window): Promise<Slice> {
+  const { scoped, storedOrder } = plan;
+  const { resource } = scoped;
   const comparators = plan.sort.map(({ through }) =>
     bsonComparator(collationOf(through.at(-1)?.target ?? resource) ?? collationOf(resource)),
   );
   const plain = bsonComparator(undefined);
 
-  // The list itself has the whole of `limits.relatedIds`, and so have the resources that it is sorted
-  // through.
-  const held = state.relatedIds;
-  state.relatedIds = 0;
-  const candidates = await findWithinBudget(
-    state,
-    listing.scoped,
-    { where, paths: plan.sort.flatMap(pathsFor), collate: true },
-    source,
-  );
-  state.relatedIds = held;
+  // The list has the whole of `limits.relatedIds`, and so has each key for the resources that it goes through.
+  const newBudget = (): Budget => new Budget(attempt.catalog, 'relatedIds');
+  const all = { where, paths: plan.sort.flatMap(pathsFor), collate: true };
+  const candidates = await findWithinBudget(attempt, scoped, all, newBudget(), source);
   const items = candidates.map(({ id, stored }) => ({ id, key: stored._id, values: [] as unknown[] }));
 
   const places = new Map(storedOrder?.map((id, index) => [id, index] as const).reverse());
   if (storedOrder) for (const item of items) item.values.push(places.get(item.id));
   for (const [index, key] of plan.sort.entries()) {
-    const values = await sortValues(state, candidates, key, comparators[index] ?? plain);
+    const values = await readSortValues(attempt, candidates, key, comparators[index] ?? plain, newBudget());
     for (const [at, item] of items.entries()) item.values.push(values[at]);
-    state.relatedIds = held;
   }
 
   const compare = (one: Position, other: Position): number => {
@@ -98,15 +97,12 @@ export async function sliceInMemory(listing: Listing, window: Window): Promise<S
   };
 
   const find = { where: [byIds(wanted.map(({ key }) => key))], limit };
-  const loaded = new Map(
-    (await loadRecords(state, listing.scoped, selection, find)).map((each) => [each.id, each]),
-  );
-  const counts = plan.page.style !== 'cursor' && state.catalog.settings.pagination.count !== false;
+  const loaded = new Map((await loadRecords(attempt, plan, find)).map((each) => [each.id, each]));
   return {
     records: wanted.flatMap(({ id }) => loaded.get(id) ?? []),
     positions: wanted
       .filter(({ id }) => window.positions && loaded.has(id))
       .map((item) => (storedOrder ? withNeighbours(item) : item)),
-    count: counts ? { total: items.length } : undefined,
+    count: plan.count === 'none' ? undefined : { total: items.length },
   };
 }

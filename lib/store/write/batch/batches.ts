@@ -1,69 +1,19 @@
 /** Finds the runs of operations that can be batched, and fetches ahead what they will look up. */
-import type { Schema } from 'mongoose';
 import { byIds } from '../../../bson/filters.js';
 import { keyText, parseId } from '../../../bson/scalars.js';
 import type { Filter } from '../../../bson/types.js';
+import { canBufferWrites, canIncludeInBatch } from '../../../catalog/shortcuts.js';
 import type { Resource } from '../../../catalog/types.js';
 import { JsonApiError } from '../../../errors.js';
 import { storedValues } from '../../../mongoose/document.js';
 import { storedIdOf } from '../../../mongoose/hydration.js';
-import { schemaInternals } from '../../../mongoose/schema.js';
 import { linkagesOf, resourceOf, type Operation, type OperationOf } from '../../../plan/operation.js';
-import type { Selection } from '../../../plan/read.js';
-import { isOpen } from '../../access/read-access.js';
-import { collationOf } from '../../db/commands.js';
-import { byIdForms, findDocuments, findRecords } from '../../db/find.js';
-import { unscoped } from '../../db/scoped-query.js';
-import type { OperationState } from '../../state.js';
+import { findDocuments, findExisting } from '../../db/find.js';
+import { collationOf, unscoped } from '../../db/scoped-query.js';
 import { hasTextId } from '../operations/create.js';
 import { keyFilter, keyForms, keyValues } from '../operations/upsert.js';
-import { Batch, keySignature, remember, type Matches } from './write-buffer.js';
-
-/** Whether reading it runs no code of the host's. */
-function readsQuietly(resource: Resource): boolean {
-  return isOpen(resource) && resource.rules.authorizers.length === 0;
-}
-
-const quiet = new WeakMap<Resource, boolean>();
-
-/**
- * Whether nothing could tell a held-back write from a `save()`: no hook, validator or rule that might query.
- */
-function writesQuietly(resource: Resource): boolean {
-  let answer = quiet.get(resource);
-  if (answer === undefined) {
-    const { features, rules, model, relationships, attributes } = resource;
-    const callbacks = [
-      ...Object.values(rules.hooks),
-      ...Object.values(rules.validators),
-      resource.writeGuarded,
-    ].flat();
-    answer =
-      readsQuietly(resource) &&
-      callbacks.length === 0 &&
-      !(
-        features.writeHooks ||
-        features.initHooks ||
-        features.findOneHooks ||
-        features.customValidators ||
-        resource.sharesCollection ||
-        resource.base
-      ) &&
-      !schemaInternals(model.schema as Schema).options.shardKey &&
-      [...relationships.values()].every(
-        ({ kind, targets }) => kind === 'inverse' || targets.every(readsQuietly),
-      ) &&
-      [...attributes.values()].every(({ count }) => !count || readsQuietly(count.targets[0]));
-    quiet.set(resource, answer);
-  }
-  return answer;
-}
-
-function includesQuietly({ followed }: Selection): boolean {
-  const isPlain = (type: Resource): boolean =>
-    readsQuietly(type) && !type.hydrated && Object.values(type.rules.hooks).flat().length === 0;
-  return [...followed].every(({ targets }) => targets.every(isPlain));
-}
+import { startWriteOperation, type WriteAttempt, type WriteState } from '../state.js';
+import { Batch, keySignature, remember, type Matches } from './batch.js';
 
 /** Whether an operation could be run again without any code of the host's noticing. */
 function isBatchable(operation: Operation): boolean {
@@ -71,9 +21,9 @@ function isBatchable(operation: Operation): boolean {
   const reachesOthers =
     operation.kind === 'delete' && (resource.remove !== undefined || resource.referrers.length > 0);
   return (
-    writesQuietly(resource) &&
+    canBufferWrites(resource) &&
     !reachesOthers &&
-    includesQuietly(operation.selection) &&
+    [...operation.selection.followed].every(({ targets }) => targets.every(canIncludeInBatch)) &&
     linkagesOf(operation).every(({ name }) => resource.relationships.get(name)?.kind === 'stored')
   );
 }
@@ -82,21 +32,21 @@ function isBatchable(operation: Operation): boolean {
  * Splits operations into runs, in order; a run of more than one is batched. When a batch fails, the request
  * is run again one by one, so batching ends for good at the first operation whose hooks would then run twice.
  */
-export function batchesOf(state: OperationState, operations: Operation[]): Operation[][] {
-  const runs: Operation[][] = [];
+export function batchesOf({ caller, operations }: WriteAttempt): Operation[][] {
+  const batches: Operation[][] = [];
   let open: Operation[] | undefined;
-  let quietSoFar = true;
+  let batchableSoFar = true;
   for (const operation of operations) {
-    quietSoFar &&= isBatchable(operation);
+    batchableSoFar &&= isBatchable(operation);
     // A bulk route loads its includes after the last operation.
-    const includes = state.caller.atomic && Boolean(operation.selection.include?.length);
-    if (!quietSoFar || includes || operation.kind === 'delete') {
-      runs.push([operation]);
+    const includes = caller.atomic && Boolean(operation.selection.include?.length);
+    if (!batchableSoFar || includes || operation.kind === 'delete') {
+      batches.push([operation]);
       open = undefined;
     } else if (open) open.push(operation);
-    else runs.push((open = [operation]));
+    else batches.push((open = [operation]));
   }
-  return runs;
+  return batches;
 }
 
 function keysByType(identifiers: { resource: Resource; id?: string }[]): [Resource, unknown[]][] {
@@ -111,10 +61,7 @@ function keysByType(identifiers: { resource: Resource; id?: string }[]): [Resour
 }
 
 /** The key of an upsert, if it is known ahead and equal values are spelled alike in it. */
-function plainKey(
-  state: OperationState,
-  { data: { resource }, key }: OperationOf<'upsert'>,
-): Filter | undefined {
+function plainKey(state: WriteState, { data: { resource }, key }: OperationOf<'upsert'>): Filter | undefined {
   const parts = key.by === 'fields' ? key.parts : [];
   const isPlain = parts.every((part) =>
     'field' in part
@@ -131,7 +78,7 @@ function plainKey(
 }
 
 async function fetchMatches(
-  state: OperationState,
+  state: WriteState,
   resource: Resource,
   keys: Filter[],
 ): Promise<Matches | undefined> {
@@ -156,20 +103,17 @@ async function fetchMatches(
   return matches;
 }
 
-export async function openBatch(state: OperationState, run: Operation[]): Promise<Batch> {
-  const batch = new Batch(state);
+export async function openBatch(attempt: WriteAttempt, operations: Operation[]): Promise<Batch> {
+  const batch = new Batch(attempt);
+  const state = startWriteOperation(attempt);
   for (const [resource, keys] of keysByType(
-    run.flatMap(linkagesOf).flatMap(({ identifiers }) => identifiers),
+    operations.flatMap(linkagesOf).flatMap(({ identifiers }) => identifiers),
   )) {
-    const found = await findRecords(state, unscoped(resource), {
-      where: [byIdForms(resource, keys)],
-      paths: [],
-      limit: keys.length + 1,
-    });
-    for (const { id } of found) batch.known(resource).ids.add(id);
+    for (const id of (await findExisting(state, unscoped(resource), keys)).keys())
+      batch.known(resource).ids.add(id);
   }
   for (const [resource, keys] of keysByType(
-    run.flatMap((operation) => ('target' in operation ? operation.target : [])),
+    operations.flatMap((operation) => ('target' in operation ? operation.target : [])),
   )) {
     for (const document of await findDocuments(
       state,
@@ -180,7 +124,7 @@ export async function openBatch(state: OperationState, run: Operation[]): Promis
       batch.known(resource).documents.set(keyText(storedIdOf(document)), document);
     }
   }
-  const created = run.flatMap((operation) =>
+  const created = operations.flatMap((operation) =>
     operation.kind === 'create' || (operation.kind === 'upsert' && operation.key.by !== 'id')
       ? operation.data
       : [],
@@ -192,7 +136,7 @@ export async function openBatch(state: OperationState, run: Operation[]): Promis
   }
 
   const groups = new Map<string, { resource: Resource; paths: string; keys: Filter[] }>();
-  for (const operation of run) {
+  for (const operation of operations) {
     const key = operation.kind === 'upsert' ? plainKey(state, operation) : undefined;
     if (!key) continue;
     const [resource, paths] = [resourceOf(operation), Object.keys(key).join()];

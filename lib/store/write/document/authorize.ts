@@ -6,7 +6,7 @@ import { visibilityOn, type FieldVisibility } from '../../../catalog/visibility.
 import { JsonApiError } from '../../../errors.js';
 import { keepInScope, matchReadableWhere } from '../../access/loaded-records.js';
 import { askWritable, authorize, contextOf, isAuthorized, type Extra } from '../../access/rules.js';
-import type { OperationState } from '../../state.js';
+import type { WriteState } from '../state.js';
 import { findForWrite, missingError, type LoadedDocument } from './load.js';
 import { track } from './tracking.js';
 
@@ -22,7 +22,7 @@ export interface Authorization {
 }
 
 /** Whether a read of the resource that the request names would not admit that it exists. */
-async function isDenied(state: OperationState, loaded: LoadedDocument): Promise<boolean> {
+async function isDenied(state: WriteState, loaded: LoadedDocument): Promise<boolean> {
   const { resource, named } = loaded;
   const { strict } = state.catalog.settings;
   if (!named || (!strict && named.resource === resource)) return false;
@@ -33,7 +33,7 @@ async function isDenied(state: OperationState, loaded: LoadedDocument): Promise<
 
 /** Runs checks whose refusal would tell that a resource exists, and what type it has. */
 export async function checkWithoutRevealing(
-  state: OperationState,
+  state: WriteState,
   loaded: LoadedDocument,
   action: ActionName,
   check: () => Promise<void> | void,
@@ -52,7 +52,7 @@ export async function checkWithoutRevealing(
 
 /** Throws if the write is not authorized. */
 export async function authorizeWrite(
-  state: OperationState,
+  state: WriteState,
   loaded: LoadedDocument,
   action: ActionName,
   extra: Extra = {},

@@ -11,7 +11,7 @@ import type { Identifier } from '../../../plan/operation.js';
 import { applyScope } from '../../access/read-access.js';
 import { contextOf, forbidden, isAuthorized, notFound } from '../../access/rules.js';
 import { findById, findDocuments } from '../../db/find.js';
-import type { OperationState } from '../../state.js';
+import type { WriteState } from '../state.js';
 import { track } from './tracking.js';
 
 /** A stored document that is about to be changed. */
@@ -27,19 +27,19 @@ export function toLoadedDocument(resource: Resource, document: Document): Loaded
   return loaded;
 }
 
-export function resolveId({ lids }: OperationState, { resource, id, lid }: Identifier): string {
+export function resolveId({ lids }: WriteState, { resource, id, lid }: Identifier): string {
   return id ?? lids.get(resource)?.get(lid ?? '') ?? '';
 }
 
 export async function findForWrite(
-  state: OperationState,
+  state: WriteState,
   resource: Resource,
   id: string,
   action: ActionName,
 ): Promise<LoadedDocument | undefined> {
   const scoped = await applyScope(state, resource, action);
   const document =
-    state.batch?.document(resource, keyText(parseId(resource.id, id) ?? id)) ??
+    state.buffer?.document(resource, keyText(parseId(resource.id, id) ?? id)) ??
     (await findById(resource, id, (find) => findDocuments(state, scoped, find, 'for writing')));
   return document && toLoadedDocument(resource, document);
 }
@@ -49,7 +49,7 @@ export async function findForWrite(
  * told which ids exist.
  */
 export async function missingError(
-  state: OperationState,
+  state: WriteState,
   target: Identifier,
   action: ActionName,
 ): Promise<JsonApiError> {
@@ -63,7 +63,7 @@ export async function missingError(
 }
 
 export async function loadForWrite(
-  state: OperationState,
+  state: WriteState,
   target: Identifier,
   action: ActionName,
 ): Promise<LoadedDocument> {

@@ -1,31 +1,25 @@
 /** Writes documents: the steps that every kind of write shares. */
-import type { Document, SchemaType } from 'mongoose';
-import { byIds } from '../../../bson/filters.js';
+import type { ClientSession, Document, SchemaType } from 'mongoose';
 import { toJson } from '../../../bson/json.js';
 import type { Values } from '../../../bson/types.js';
 import type { Context } from '../../../catalog/options.js';
+import { canSkipReadBack } from '../../../catalog/shortcuts.js';
 import type { Resource } from '../../../catalog/types.js';
 import { visibilityOn, type FieldVisibility } from '../../../catalog/visibility.js';
 import { isFlatUpdate, pendingUpdate, savedValues } from '../../../mongoose/document.js';
-import {
-  isClientTimeout,
-  isConnectionLoss,
-  isLostSave,
-  isUnreplicated,
-  LostSave,
-} from '../../../mongoose/errors.js';
+import { isLostSave, LostSave } from '../../../mongoose/errors.js';
 import { isRepaired } from '../../../mongoose/hydration.js';
 import { schemaInternals, typeInternals } from '../../../mongoose/schema.js';
 import type { ResourceInput } from '../../../plan/operation.js';
 import { hasHooks, withHooks } from '../../access/hooks.js';
 import { assertInScope } from '../../access/scope-after-write.js';
-import { collectionOf, optionsFor } from '../../db/commands.js';
-import { assertSameClient, assertTransactional } from '../../db/transaction.js';
-import { sessionFor, timeLeft, type OperationState } from '../../state.js';
+import { sessionOf } from '../../db/session.js';
+import { sendWrite } from '../../db/writes.js';
+import { warnOfHiddenRequired } from '../../warnings.js';
+import type { WriteState } from '../state.js';
 import type { LoadedDocument } from './load.js';
 import { explainFailure } from './save-errors.js';
 import { track, type Tracked } from './tracking.js';
-import { warnOfHiddenRequired, warnOfUnboundHooks } from './warnings.js';
 
 /** What an operation leaves behind. */
 export interface Written {
@@ -60,38 +54,6 @@ function guardDefaults(document: Document, { baseline, compared }: Tracked): voi
   }
 }
 
-/** Sends one write, and keeps track of whether it may have been applied. */
-export async function send(
-  state: OperationState,
-  resource: Resource,
-  document: Document,
-  write: () => unknown,
-): Promise<void> {
-  const { request, transaction } = state;
-  await state.batch?.flush();
-  timeLeft(request);
-  if (transaction) {
-    assertSameClient(transaction.connection, resource);
-    assertTransactional(resource);
-    warnOfUnboundHooks(resource);
-    transaction.wrote = true;
-    // Mongoose runs async validators together, and only the first query of a transaction cannot have company.
-    if (!transaction.started && resource.features.customValidators)
-      await collectionOf(resource).findOne(byIds([]), await optionsFor(state, resource));
-    await write();
-    return;
-  }
-  const wasSent = request.sent;
-  request.sent = true;
-  try {
-    await write();
-  } catch (error) {
-    if (isConnectionLoss(error)) request.unconfirmed = document;
-    else if (!isUnreplicated(error) && !isClientTimeout(error)) request.sent = wasSent;
-    throw error;
-  }
-}
-
 export interface Saving {
   /** The resource object that the changes come from, which errors point into. */
   data?: ResourceInput;
@@ -103,22 +65,23 @@ export interface Saving {
 const mostComparedSaves = 5;
 
 export async function saveDocument(
-  state: OperationState,
+  state: WriteState,
   resource: Resource,
   document: Document,
   { data, canRead = visibilityOn(state.caller.canRead, {}), ...options }: Saving,
 ): Promise<Values> {
   const { isNew } = document;
   const tracked = track(resource, document);
-  const save = (): Promise<unknown> =>
-    document.save({ ...options, session: sessionFor(state, resource) ?? null });
+  const save = (session: ClientSession | null): Promise<unknown> => document.save({ ...options, session });
   try {
     if (!isNew) guardDefaults(document, tracked);
     // A model's hooks may themselves write to the document, and would then make each attempt miss.
     if (resource.features.writeHooks && state.request.lostSaves >= mostComparedSaves)
       tracked.compared.clear();
-    tracked.buffer = state.batch?.bufferFor(resource, document);
-    await (tracked.buffer ? save() : send(state, resource, document, save));
+    tracked.buffer = state.buffer?.bufferFor(resource, document);
+    await (tracked.buffer
+      ? save(sessionOf(state, resource) ?? null)
+      : sendWrite(state, resource, document, save));
     return (isNew ? tracked.inserted : undefined) ?? savedValues(document);
   } catch (error) {
     // After a miss, the model's error middleware may have put an error of its own in the place of Mongoose's.
@@ -144,7 +107,7 @@ export interface Change extends Saving {
  * Saves the changes to a stored document between its hooks. If nobody changed anything, nothing is written.
  */
 export async function saveChanges(
-  state: OperationState,
+  state: WriteState,
   { resource, document }: LoadedDocument,
   context: Context,
   change: Change,
@@ -153,11 +116,7 @@ export async function saveChanges(
   const { action } = context;
   const baseline =
     !changed && (run ?? hasHooks(resource.rules, 'before', action)) ? changesOf(document) : undefined;
-  let stale =
-    isRepaired(document) ||
-    run !== undefined ||
-    resource.features.writeHooks ||
-    hasHooks(resource.rules, 'after', action);
+  let stale = isRepaired(document) || run !== undefined || !canSkipReadBack(resource, action);
   const values = await withHooks(state, resource, context, async () => {
     await run?.();
     const isChanged =

@@ -2,23 +2,17 @@
 import type { Edit, RequestPlace } from '../../../attributes/edit.js';
 import type { Context } from '../../../catalog/options.js';
 import type { Resource } from '../../../catalog/types.js';
-import { overLimit } from '../../../errors.js';
 import { askWritable } from '../../access/rules.js';
-import type { OperationState } from '../../state.js';
+import type { WriteAttempt, WriteState } from '../state.js';
 
-export function emptyEdit(state: OperationState): Edit {
-  const max = state.catalog.settings.limits.subdocuments;
+export function emptyEdit({ caller, subdocuments }: WriteAttempt): Edit {
   const spend = (count: number, { pointer }: RequestPlace): void => {
-    state.subdocuments += count;
-    if (state.subdocuments > max)
-      throw overLimit('The request makes too many subdocuments and map entries', 'subdocuments', max, {
-        pointer,
-      });
+    subdocuments.spend(count, { pointer });
   };
-  return { canRead: state.caller.canRead, closed: new Set(), errors: [], changed: false, spend };
+  return { canRead: caller.canRead, closed: new Set(), errors: [], changed: false, spend };
 }
 
 /** Asks the `writable` rules of a resource, for one write to it. */
-export async function beginEdit(state: OperationState, resource: Resource, context: Context): Promise<Edit> {
+export async function beginEdit(state: WriteState, resource: Resource, context: Context): Promise<Edit> {
   return { ...emptyEdit(state), closed: await askWritable(state, resource, context) };
 }

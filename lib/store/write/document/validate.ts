@@ -12,7 +12,7 @@ import type { Resource } from '../../../catalog/types.js';
 import { apiErrorOf, errorObject, pointerTo } from '../../../errors.js';
 import type { ResourceInput } from '../../../plan/operation.js';
 import { hasHooks } from '../../access/hooks.js';
-import type { OperationState } from '../../state.js';
+import type { WriteState } from '../state.js';
 import { validationErrors } from './save-errors.js';
 
 function isJoiError(error: unknown): error is Joi.ValidationError {
@@ -108,7 +108,7 @@ const overlaps = (one: unknown, other: unknown): boolean =>
 
 /** Refuses a write that has values which do not fit, together with what the model says of the others. */
 export async function assertValuesFit(
-  state: OperationState,
+  state: WriteState,
   resource: Resource,
   document: Document | undefined,
   data: ResourceInput,

@@ -6,17 +6,17 @@ import { isDocument } from '../../../mongoose/document.js';
 import { recordOfDocument } from '../../../plan/loaded-record.js';
 import type { OperationOf } from '../../../plan/operation.js';
 import { scopeHostRecords } from '../../access/loaded-records.js';
-import type { OperationState } from '../../state.js';
 import { authorizeWrite } from '../document/authorize.js';
 import { ignoreMissingHiddenPaths, loadForWrite } from '../document/load.js';
 import { explainFailure } from '../document/save-errors.js';
 import { saveChanges, type Written } from '../document/save.js';
+import type { WriteState } from '../state.js';
 
 /** What an action returned: one resource, a list of them, or nothing. */
 export type Returned = Written | Written[] | undefined;
 
 export async function runAction(
-  state: OperationState,
+  state: WriteState,
   { target, name, body }: OperationOf<'action'>,
 ): Promise<Returned> {
   const loaded = await loadForWrite(state, target, name);

@@ -14,17 +14,18 @@ import { copyPlain, valuesAt } from '../../../bson/json.js';
 import { keyText, parseId } from '../../../bson/scalars.js';
 import type { Values } from '../../../bson/types.js';
 import { assertEnabled } from '../../../catalog/discriminators.js';
+import { canSkipReadBack } from '../../../catalog/shortcuts.js';
 import type { InverseRelationship, Resource, StoredRelationship } from '../../../catalog/types.js';
 import { apiError, errorObject } from '../../../errors.js';
 import { hasDefault } from '../../../mongoose/schema.js';
 import { adaptCreate } from '../../../plan/dialect-blanks.js';
 import type { LinkageInput, ResourceInput } from '../../../plan/operation.js';
-import { hasHooks, withHooks } from '../../access/hooks.js';
+import { withHooks } from '../../access/hooks.js';
 import { authorize, contextOf } from '../../access/rules.js';
 import { assertInScope } from '../../access/scope-after-write.js';
 import { scopeOf } from '../../access/scope.js';
-import { collectionOf, optionsFor } from '../../db/commands.js';
-import type { OperationState } from '../../state.js';
+import { findRecords } from '../../db/find.js';
+import { unscopedRaw } from '../../db/scoped-query.js';
 import { toLoadedDocument } from '../document/load.js';
 import { castMixedReferences } from '../document/mixed-references.js';
 import { duplicateKeyError } from '../document/save-errors.js';
@@ -37,6 +38,7 @@ import { lockForLinking } from '../refs/locks.js';
 import { assertRefsKeepTypes } from '../refs/polymorphic.js';
 import { refValues, storedFormOf } from '../refs/stored.js';
 import { assertTargetsExist, requestedRefs, type RequestedRef } from '../refs/targets.js';
+import type { WriteState } from '../state.js';
 
 /** The `_id` that the client gives, as the resource's `clientIds` has it. */
 export function clientKey(data: ResourceInput, edit: Edit): Values {
@@ -71,15 +73,11 @@ export function clientKey(data: ResourceInput, edit: Edit): Values {
 }
 
 /** Whether a document has one of these ObjectIds as text, which the unique index on `_id` takes for another id. */
-export async function hasTextId(
-  state: OperationState,
-  resource: Resource,
-  keys: unknown[],
-): Promise<boolean> {
-  const texts = keys.map(keyText).filter((id) => !state.batch?.lacksTextId(resource, id));
+export async function hasTextId(state: WriteState, resource: Resource, keys: unknown[]): Promise<boolean> {
+  const texts = keys.map(keyText).filter((id) => !state.buffer?.lacksTextId(resource, id));
   if (texts.length === 0) return false;
-  const options = { ...(await optionsFor(state, resource)), projection: { _id: 1 } };
-  return (await collectionOf(resource).findOne(byIds(texts), options)) !== null;
+  const find = { where: [byIds(texts)], paths: [], limit: 1 };
+  return (await findRecords(state, unscopedRaw(resource), find)).length > 0;
 }
 
 export interface NewValues {
@@ -93,7 +91,7 @@ export interface NewValues {
  * noted in `edit`.
  */
 export async function decodeResource(
-  state: OperationState,
+  state: WriteState,
   data: ResourceInput,
   attributes: ResourceInput['attributes'],
   edit: Edit,
@@ -137,7 +135,7 @@ export async function decodeResource(
 
 /** Whether a scope fills in a path. A value that only repeats a read-only field's default is sent, and not in `values`. */
 function isLeftToScope(
-  state: OperationState,
+  state: WriteState,
   { resource, attributes }: ResourceInput,
   values: Values,
   path: string,
@@ -152,7 +150,7 @@ function isLeftToScope(
   );
 }
 
-export async function createResource(state: OperationState, data: ResourceInput): Promise<Written> {
+export async function createResource(state: WriteState, data: ResourceInput): Promise<Written> {
   // Errors still point into `data`, as it was sent.
   const adapted = adaptCreate(state.catalog, data);
   const { resource } = data;
@@ -182,7 +180,7 @@ export async function createResource(state: OperationState, data: ResourceInput)
 
   // The document is built in each attempt: on a retry, one built before believes that it is saved already.
   const document: Document = new resource.model(values);
-  if (state.transaction && !state.batch) document.$session(state.transaction.session);
+  if (state.transaction && !state.buffer) document.$session(state.transaction.session);
   await assertValuesFit(state, resource, document, data, edit);
   assertRefsKeepTypes({ resource, document }, new Map(), refs, data.pointer);
   castMixedReferences(resource, document);
@@ -211,6 +209,6 @@ export async function createResource(state: OperationState, data: ResourceInput)
     document,
     values: saved,
     created: true,
-    stale: resource.features.writeHooks || hasHooks(resource.rules, 'after', 'create'),
+    stale: !canSkipReadBack(resource, 'create'),
   };
 }

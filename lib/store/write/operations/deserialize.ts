@@ -16,20 +16,18 @@ import { leavesScope } from '../../access/scope-after-write.js';
 import { scopeOf } from '../../access/scope.js';
 import { findById, findRecords, type Find } from '../../db/find.js';
 import { unscoped } from '../../db/scoped-query.js';
-import type { OperationState } from '../../state.js';
+import type { Attempt } from '../../state.js';
 import { withMixedReferences } from '../document/mixed-references.js';
 import { beginEdit } from '../document/start-edit.js';
 import { applySchemas, assertValuesFit } from '../document/validate.js';
+import { startWriteAttempt, startWriteOperation, type WriteState } from '../state.js';
 import { clientKey, decodeResource } from './create.js';
 
 /**
  * What the caller reads of the resource that an update is about, by the rules of its stored type too. Without its
  * id, no field that has `readableWhere`.
  */
-async function readVisibility(
-  state: OperationState,
-  { resource, id }: ResourceInput,
-): Promise<FieldVisibility> {
+async function readVisibility(state: WriteState, { resource, id }: ResourceInput): Promise<FieldVisibility> {
   const { canRead } = state.caller;
   const isLimited = withDiscriminators(resource).some(({ whereGuarded }) =>
     whereGuarded.some((field) => canRead.where?.has(field)),
@@ -67,10 +65,11 @@ function withoutIgnoredNulls({ attributes, relationships }: Resource, values: Va
  * unchanged.
  */
 export async function deserializeValues(
-  state: OperationState,
+  attempt: Attempt,
   data: ResourceInput,
   action: 'create' | 'update',
 ): Promise<Values> {
+  const state = startWriteOperation(startWriteAttempt(attempt, []));
   const { resource } = data;
   const edit = await beginEdit(state, resource, contextOf(state, resource, action));
   if (action === 'update') {

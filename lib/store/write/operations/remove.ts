@@ -1,28 +1,27 @@
 /** Deletes a resource, and applies `onDelete` to the documents that refer to it. */
-import { allOf } from '../../../bson/filters.js';
 import type { Filter } from '../../../bson/types.js';
 import { assertEnabled, rootOf } from '../../../catalog/discriminators.js';
 import type { Context } from '../../../catalog/options.js';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import { visibilityOn } from '../../../catalog/visibility.js';
 import { apiError, JsonApiError } from '../../../errors.js';
-import { hydrate } from '../../../mongoose/hydration.js';
-import { valuesFrom } from '../../../mongoose/stored-bytes.js';
+import { refersTo } from '../../../plan/join.js';
+import { storedRefs, type StoredRef } from '../../../plan/stored-refs.js';
 import { withHooks } from '../../access/hooks.js';
 import { notRemoved } from '../../access/read-access.js';
 import { contextOf } from '../../access/rules.js';
-import { collectionOf, optionsFor, readAll } from '../../db/commands.js';
-import { subtypeConditions } from '../../db/find.js';
-import { refersTo, storedRefs, type StoredRef } from '../../read/join.js';
-import { sessionFor, type OperationState } from '../../state.js';
+import { findDocuments } from '../../db/find.js';
+import { subtypeConditions, unscopedRaw } from '../../db/scoped-query.js';
+import { sendWrite } from '../../db/writes.js';
 import { authorizeWrite, checkWithoutRevealing } from '../document/authorize.js';
 import { ignoreMissingHiddenPaths, toLoadedDocument, type LoadedDocument } from '../document/load.js';
 import { explainFailure } from '../document/save-errors.js';
-import { saveDocument, send } from '../document/save.js';
+import { saveDocument } from '../document/save.js';
 import { guardRemoval } from '../document/tracking.js';
 import { lockForDeleting } from '../refs/locks.js';
 import { setRefs } from '../refs/stored.js';
 import { refKey } from '../refs/targets.js';
+import type { WriteState } from '../state.js';
 
 type Referrer = Resource['referrers'][number];
 /** By `linkKey`, in the order they were reached. */
@@ -55,7 +54,7 @@ const isToDelete = (toDelete: ToDelete, { target, id }: StoredRef): boolean =>
 
 /** The documents that refer to the targets and are neither doomed nor `removed`. No scope or find hook hides any. */
 async function findReferring(
-  state: OperationState,
+  state: WriteState,
   { resource, relationship }: Referrer,
   targets: LoadedDocument[],
   toDelete: ToDelete,
@@ -83,19 +82,9 @@ async function findReferring(
 
   // Which type a polymorphic link leads to is only known from the document.
   const exact = !relationship.refPath && !relationship.dynamicRef;
-  const found = await readAll(
-    collectionOf(resource).find(allOf(conditions), {
-      ...(await optionsFor(state, resource)),
-      limit: exact ? limit : 0,
-      raw: true,
-    }),
-  );
-  return found
-    .map((raw) => {
-      const document = hydrate(model, valuesFrom(model, raw));
-      document.$session(sessionFor(state, resource) ?? null);
-      return toLoadedDocument(resource, document);
-    })
+  const find = { where: conditions, limit: exact ? limit : 0 };
+  return (await findDocuments(state, unscopedRaw(resource), find, 'for writing'))
+    .map((document) => toLoadedDocument(resource, document))
     .filter((loaded) => storedRefs(relationship, loaded).some((ref) => isToDelete(toDelete, ref)));
 }
 
@@ -106,7 +95,7 @@ function assertDeletable({ remove, features, type }: Resource): void {
 }
 
 /** Everything that the cascade reaches. Each document is visited once, so a cycle ends. */
-async function collectCascade(state: OperationState, root: LoadedDocument): Promise<ToDelete> {
+async function collectCascade(state: WriteState, root: LoadedDocument): Promise<ToDelete> {
   const toDelete: ToDelete = new Map([[refKey(root), root]]);
   for (let level = [root]; level.length;) {
     const next: LoadedDocument[] = [];
@@ -127,7 +116,7 @@ const restricted = (): JsonApiError =>
   apiError('delete_restricted', 'Other resources still refer to this one. Remove those references first.');
 
 async function unlink(
-  state: OperationState,
+  state: WriteState,
   loaded: LoadedDocument,
   relationship: StoredRelationship,
   toDelete: ToDelete,
@@ -158,24 +147,22 @@ async function unlink(
 }
 
 async function deleteDocument(
-  state: OperationState,
+  state: WriteState,
   { resource, document }: LoadedDocument,
   context: Context,
 ): Promise<void> {
   const { remove } = resource;
   guardRemoval(document);
   try {
-    await send(state, resource, document, () =>
-      remove
-        ? remove(document, { ...context, document })
-        : document.deleteOne({ session: sessionFor(state, resource) ?? null }),
+    await sendWrite(state, resource, document, (session) =>
+      remove ? remove(document, { ...context, document }) : document.deleteOne({ session }),
     );
   } catch (error) {
     throw explainFailure(error, resource, undefined, visibilityOn(state.caller.canRead, {}));
   }
 }
 
-export async function authorizeRemoval(state: OperationState, loaded: LoadedDocument): Promise<Context> {
+export async function authorizeRemoval(state: WriteState, loaded: LoadedDocument): Promise<Context> {
   await checkWithoutRevealing(state, loaded, 'delete', () => {
     assertEnabled(loaded.resource, 'delete');
   });
@@ -186,7 +173,7 @@ export async function authorizeRemoval(state: OperationState, loaded: LoadedDocu
 
 /** `onCascade` is told, before anything is deleted, of the `linkKey` of each resource that goes with this one. */
 export async function removeResource(
-  state: OperationState,
+  state: WriteState,
   loaded: LoadedDocument,
   onCascade: (keys: string[]) => Promise<void>,
 ): Promise<void> {

@@ -10,11 +10,11 @@ import type { ResourceInput } from '../../../plan/operation.js';
 import type { Selection } from '../../../plan/read.js';
 import type { Row } from '../../../plan/result.js';
 import { checkAlsoAllowed } from '../../access/loaded-records.js';
-import type { OperationState } from '../../state.js';
 import type { LoadedDocument } from '../document/load.js';
 import { assertTargetsExist, requestedRefs } from '../refs/targets.js';
+import type { WriteState } from '../state.js';
 
-export async function isUnreadable(state: OperationState, record: LoadedRecord): Promise<boolean> {
+export async function isUnreadable(state: WriteState, record: LoadedRecord): Promise<boolean> {
   return (
     state.catalog.settings.strict && !state.caller.trusted && !(await checkAlsoAllowed(state, 'read', record))
   );
@@ -59,7 +59,7 @@ function filterFields(
  * counts as a change. Gives whether the caller is such a one.
  */
 export async function refuseGuesses(
-  state: OperationState,
+  state: WriteState,
   loaded: LoadedDocument,
   data: ResourceInput,
   edit: Edit,
@@ -89,7 +89,7 @@ export async function refuseGuesses(
 
 /** The type, the id, and what the caller sent, without the write-only and managed fields. */
 export function sentRow(
-  state: OperationState,
+  state: WriteState,
   record: LoadedRecord,
   data: ResourceInput,
   { fields }: Selection,

@@ -15,7 +15,6 @@ import type { LinkageInput, ResourceInput } from '../../../plan/operation.js';
 import { authorizeReading } from '../../access/rules.js';
 import { pathsNamedBy, scopeOf } from '../../access/scope.js';
 import { readRefs } from '../../read/linkage.js';
-import type { OperationState } from '../../state.js';
 import { authorizeWrite, checkWithoutRevealing, type Authorization } from '../document/authorize.js';
 import { ignoreMissingHiddenPaths, type LoadedDocument } from '../document/load.js';
 import { castMixedReferences } from '../document/mixed-references.js';
@@ -26,11 +25,12 @@ import { applySchemas, assertValuesFit } from '../document/validate.js';
 import { assertRefsKeepTypes, linkedTypes, refPathsOf } from '../refs/polymorphic.js';
 import { patchRefs, type RefPatch } from '../refs/stored.js';
 import { among, requestedRefs, type RequestedRef } from '../refs/targets.js';
+import type { WriteState } from '../state.js';
 import { refuseGuesses } from './unreadable-update.js';
 
 /** Authorizes an update of a stored document, by the rules of its own type, and opens it for editing. */
 export async function beginUpdate(
-  state: OperationState,
+  state: WriteState,
   loaded: LoadedDocument,
   extra?: { relationship: string; change: LinkChange },
 ): Promise<[Authorization, Edit]> {
@@ -65,7 +65,7 @@ export function relationshipOf(
  * already.
  */
 async function assertInverseUnchanged(
-  state: OperationState,
+  state: WriteState,
   loaded: LoadedDocument,
   relationship: Relationship,
   linkage: LinkageInput,
@@ -91,7 +91,7 @@ function editablePaths({ shape, path, mode, computed }: Attribute): string[] {
 
 /** The attributes that count, on a document that may hide some which its type has. */
 function attributesFor(
-  state: OperationState,
+  state: WriteState,
   { resource }: LoadedDocument,
   data: ResourceInput,
   { canRead }: Edit,
@@ -107,7 +107,7 @@ function attributesFor(
 
 /** With `replace`, the attributes that `data` leaves out return to their defaults. */
 export async function updateResource(
-  state: OperationState,
+  state: WriteState,
   loaded: LoadedDocument,
   data: ResourceInput,
   replace = false,
@@ -126,7 +126,7 @@ export async function updateResource(
     ({ name }) => needsAll || Object.hasOwn(data.attributes, name),
   );
   // A value is compared with what a read gives, and a model that needs no documents is read lean.
-  const lean = resource.hydrated ? undefined : originalOf(document);
+  const lean = resource.userCode.needsDocuments ? undefined : originalOf(document);
   const read = lean ?? loaded.shown;
   const [authorization, edit] = await beginUpdate(state, loaded);
   const shown = encodeAttributes(fields, read, lean ?? stored, edit.canRead);
@@ -180,7 +180,7 @@ export async function updateResource(
 
 /** Changes one relationship that the document stores. */
 export async function updateRelationship(
-  state: OperationState,
+  state: WriteState,
   loaded: LoadedDocument,
   linkage: LinkageInput,
   change: LinkChange,

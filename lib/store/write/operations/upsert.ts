@@ -8,23 +8,26 @@ import { bsonType, toJson } from '../../../bson/json.js';
 import { parseId } from '../../../bson/scalars.js';
 import type { Filter, Json } from '../../../bson/types.js';
 import { assertEnabled } from '../../../catalog/discriminators.js';
+import { canUpdateAsRead, storedIdsAreLinkage } from '../../../catalog/shortcuts.js';
 import type { Resource } from '../../../catalog/types.js';
 import { apiError, apiErrorOf, quote } from '../../../errors.js';
 import { castFilter } from '../../../mongoose/query.js';
 import type { KeyPart, OperationOf, UpsertKey } from '../../../plan/operation.js';
 import { runAfterReadHooks } from '../../access/hooks.js';
-import { authorizeAndScope, isOpen } from '../../access/read-access.js';
+import { authorizeAndScope } from '../../access/read-access.js';
+import { resolveRelatedAccess } from '../../access/related-access.js';
 import { authorizeReading } from '../../access/rules.js';
-import { collationOf } from '../../db/commands.js';
 import { findDocuments } from '../../db/find.js';
 import { lock } from '../../db/locks.js';
-import { compileCondition } from '../../read/filter.js';
-import type { OperationState } from '../../state.js';
+import { collationOf } from '../../db/scoped-query.js';
+import { runFilter } from '../../read/filter.js';
+import { planFilter } from '../../read/plan-filter.js';
 import { loadForWrite, toLoadedDocument } from '../document/load.js';
 import type { Written } from '../document/save.js';
 import { emptyEdit } from '../document/start-edit.js';
 import { refValues, storedFormOf } from '../refs/stored.js';
 import { assertTargetsExist, requestedRefs } from '../refs/targets.js';
+import type { WriteState } from '../state.js';
 import { createResource } from './create.js';
 import { updateResource } from './update.js';
 
@@ -39,7 +42,7 @@ function asStored({ model }: Resource, path: string, value: unknown, pointer: st
   }
 }
 
-function partValues(state: OperationState, resource: Resource, part: KeyPart, edit: Edit): Filter {
+function partValues(state: WriteState, resource: Resource, part: KeyPart, edit: Edit): Filter {
   if ('relationship' in part) {
     const { relationship, linkage } = part;
     return refValues(
@@ -55,7 +58,7 @@ function partValues(state: OperationState, resource: Resource, part: KeyPart, ed
 }
 
 /** The stored value of each path of a key, in the order of the paths. */
-export function keyValues(state: OperationState, resource: Resource, key: UpsertKey): Filter {
+export function keyValues(state: WriteState, resource: Resource, key: UpsertKey): Filter {
   if (key.by === 'id') {
     const id = parseId(resource.id, key.id);
     return id === undefined ? { _id: key.id } : asStored(resource, '_id', id, key.pointer);
@@ -82,8 +85,8 @@ export function keyFilter(resource: Resource, values: Filter): Filter {
 }
 
 /** A link to what the caller cannot see reads as null, so under `strict` it also matches a key of null. */
-async function conditionsOf(
-  state: OperationState,
+async function resolveKeyConditions(
+  state: WriteState,
   resource: Resource,
   key: UpsertKey,
   values: Filter,
@@ -92,12 +95,14 @@ async function conditionsOf(
   const conditions: Filter[] = [];
   const plain = { ...values };
   for (const part of parts) {
-    if (!('linkage' in part) || part.linkage.identifiers.length || part.relationship.targets.every(isOpen))
+    if (!('linkage' in part) || part.linkage.identifiers.length || storedIdsAreLinkage(part.relationship))
       continue;
     const { relationship } = part;
     Reflect.deleteProperty(plain, relationship.path);
     const linked = { kind: 'linked', relationship, ids: undefined, parameter: 'find_by' } as const;
-    conditions.push(await compileCondition(state, resource, { kind: 'not', of: linked }));
+    const filter = { kind: 'not', of: linked } as const;
+    const access = await resolveRelatedAccess(state, resource, { filter, sort: [] });
+    conditions.push(...(await runFilter(state, planFilter(resource, filter, access))));
   }
   return [keyFilter(resource, plain), ...conditions];
 }
@@ -120,7 +125,7 @@ function lockParts(resource: Resource, values: Filter): Json[] {
 }
 
 export async function upsert(
-  state: OperationState,
+  state: WriteState,
   { key, data, fresh, update, bulk }: OperationOf<'upsert'>,
 ): Promise<Written> {
   const { resource } = data;
@@ -144,12 +149,12 @@ export async function upsert(
 
   const values = keyValues(state, resource, key);
   const find = {
-    where: await conditionsOf(state, resource, key, values),
+    where: await resolveKeyConditions(state, resource, key, values),
     limit: 2,
     collate: key.by === 'fields',
   };
   const query = (): ReturnType<typeof findDocuments> => findDocuments(state, scoped, find, 'for writing');
-  const [document, second] = await (state.batch?.matches(resource, values, query) ?? query());
+  const [document, second] = await (state.buffer?.matches(resource, values, query) ?? query());
   if (second)
     throw apiError(
       'ambiguous_match',
@@ -176,11 +181,9 @@ export async function upsert(
   if (bulk) assertEnabled(match.resource, 'bulk');
   await runAfterReadHooks(state, scoped, [match], true);
   if (!update) return { resource: match.resource, document, created: false };
-  // A scope may allow reading more than changing, and a hook may have changed what was loaded.
-  const isFit =
-    match.resource.rules.scopes.length === 0 &&
-    !scoped.hooked &&
-    match.resource.rules.hooks.after.length === 0;
-  const loaded = isFit ? match : await loadForWrite(state, { resource, id: match.id, pointer }, 'update');
+  const isReusable = canUpdateAsRead(match.resource) && !scoped.hooked;
+  const loaded = isReusable
+    ? match
+    : await loadForWrite(state, { resource, id: match.id, pointer }, 'update');
   return { ...(await updateResource(state, loaded, data)), created: false };
 }

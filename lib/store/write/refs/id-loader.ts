@@ -6,16 +6,16 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Resource } from '../../../catalog/types.js';
 import type { ResourceRef } from '../../../plan/result.js';
-import { byIdForms, findRecords, isDirect } from '../../db/find.js';
-import type { ScopedQuery } from '../../db/scoped-query.js';
-import type { OperationState } from '../../state.js';
+import { findExisting } from '../../db/find.js';
+import { usesDriver, type ScopedQuery } from '../../db/scoped-query.js';
+import type { Attempt } from '../../state.js';
 
 /** The type of each resource that was found, by its id. It may have more ids than were asked for. */
 type Types = Map<string, Resource>;
 
-interface Asked {
+interface PendingLookup {
   /** Of the request with the most time left, so that none is cut short by another's deadline. */
-  state: OperationState;
+  attempt: Attempt;
   keys: unknown[];
   /** The length of all the ids. */
   size: number;
@@ -24,42 +24,37 @@ interface Asked {
 // About 1,000 ObjectIds. One request's huge ids must not slow down or break the query of another.
 const mostShared = 24_000;
 
-const waiting = new WeakMap<Resource, { asked: Asked; types: Promise<Types> }>();
-
-async function lookUp(state: OperationState, scoped: ScopedQuery, keys: unknown[]): Promise<Types> {
-  const found = await findRecords(state, scoped, { where: [byIdForms(scoped.resource, keys)], paths: [] });
-  return new Map(found.map(({ id, resource }) => [id, resource]));
-}
+const waiting = new WeakMap<Resource, { pending: PendingLookup; types: Promise<Types> }>();
 
 /** Whether the query has nothing of its request in it but the ids: no session, scope or hook. */
-function isImpersonal(state: OperationState, scoped: ScopedQuery): boolean {
-  return !state.transaction && scoped.conditions.length === 0 && isDirect(scoped);
+function canShareQuery(attempt: Attempt, scoped: ScopedQuery): boolean {
+  return !attempt.transaction && scoped.conditions.length === 0 && usesDriver(scoped);
 }
 
 /** A link without a key has a malformed id, and is not looked for. */
 export function findTypes(
-  state: OperationState,
+  attempt: Attempt,
   scoped: ScopedQuery,
   refs: (ResourceRef & { key: unknown })[],
 ): Promise<Types> {
   const keys = refs.map(({ key }) => key).filter((key) => key !== undefined);
-  if (!isImpersonal(state, scoped)) return lookUp(state, scoped, keys);
+  if (!canShareQuery(attempt, scoped)) return findExisting(attempt, scoped, keys);
 
   const size = refs.reduce((sum, { id }) => sum + id.length, 0);
-  const open = waiting.get(scoped.resource);
-  if (open && open.asked.size + size <= mostShared) {
-    const { asked } = open;
-    asked.keys.push(...keys);
-    asked.size += size;
-    if (state.request.deadline > asked.state.request.deadline) asked.state = state;
-    return open.types;
+  const current = waiting.get(scoped.resource);
+  if (current && current.pending.size + size <= mostShared) {
+    const { pending } = current;
+    pending.keys.push(...keys);
+    pending.size += size;
+    if (attempt.request.deadline > pending.attempt.request.deadline) pending.attempt = attempt;
+    return current.types;
   }
 
-  const asked: Asked = { state, keys, size };
+  const pending: PendingLookup = { attempt, keys, size };
   const types = nextTurn().then(() => {
-    if (waiting.get(scoped.resource)?.asked === asked) waiting.delete(scoped.resource);
-    return lookUp(asked.state, scoped, asked.keys);
+    if (waiting.get(scoped.resource)?.pending === pending) waiting.delete(scoped.resource);
+    return findExisting(pending.attempt, scoped, pending.keys);
   });
-  waiting.set(scoped.resource, { asked, types });
+  waiting.set(scoped.resource, { pending, types });
   return types;
 }

@@ -1,7 +1,7 @@
 /** Writes an inverse relationship, by updating the documents on its other side under their own rules. */
 import { isWritable, refuseChange, type Edit } from '../../../attributes/edit.js';
 import { encodeAttributes } from '../../../attributes/encode.js';
-import { toJson } from '../../../bson/json.js';
+import { toJson, valuesAt } from '../../../bson/json.js';
 import { keyText } from '../../../bson/scalars.js';
 import type { Json } from '../../../bson/types.js';
 import type { LinkChange } from '../../../catalog/options.js';
@@ -11,18 +11,17 @@ import type { LinkageInput } from '../../../plan/operation.js';
 import type { ResourceRef } from '../../../plan/result.js';
 import { authorizeReading, forbidden } from '../../access/rules.js';
 import { lock } from '../../db/locks.js';
-import { localValues } from '../../read/join.js';
 import { readRefs } from '../../read/linkage.js';
-import type { OperationState } from '../../state.js';
 import { findForWrite, type LoadedDocument } from '../document/load.js';
 import { updateRelationship, updateResource } from '../operations/update.js';
+import type { WriteState } from '../state.js';
 import { among, assertTargetsExist, missingTarget, requestedRefs } from './targets.js';
 
 type Joiner = (member: LoadedDocument, joins: boolean) => Promise<unknown>;
 
 /** How a member comes to point at the owner or stops doing so, if the other side's field allows it. */
 function joinerFor(
-  state: OperationState,
+  state: WriteState,
   owner: LoadedDocument,
   relationship: InverseRelationship,
   pointer: string,
@@ -45,7 +44,9 @@ function joinerFor(
   }
 
   const field = [...target.attributes.values()].find(({ key }) => key === foreign.path);
-  const [value, ...more] = localValues(relationship, owner).map(toJson);
+  const [value, ...more] = valuesAt(owner.stored, local.path)
+    .filter((each) => each !== null)
+    .map(toJson);
   if (!field || value === undefined || more.length) return undefined;
   return (member, joins) => {
     const current = encodeAttributes([field], member.shown, member.stored, state.caller.canRead)[field.name];
@@ -86,7 +87,7 @@ export interface InverseWrite {
 }
 
 export async function patchInverse(
-  state: OperationState,
+  state: WriteState,
   owner: LoadedDocument,
   { relationship, linkage, change, isNew }: InverseWrite,
   edit: Edit,

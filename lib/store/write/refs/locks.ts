@@ -6,7 +6,9 @@ import { createHash, randomInt } from 'node:crypto';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import type { ResourceRef } from '../../../plan/result.js';
 import { lockAll } from '../../db/locks.js';
-import { sessionFor, type OperationState } from '../../state.js';
+import { sessionOf } from '../../db/session.js';
+import type { Transaction } from '../../state.js';
+import type { WriteState } from '../state.js';
 
 const slots = [...Array(64).keys()];
 // Ids share buckets, so that a cascade takes no more than 2,048 locks for each collection.
@@ -14,20 +16,24 @@ const buckets = 32;
 
 // Taking turns keeps the transactions of one process out of each other's slots.
 let turn = randomInt(slots.length);
-const held = new WeakMap<OperationState, { slot: number; names: Set<string> }>();
+const held = new WeakMap<Transaction, { slot: number; names: Set<string> }>();
 
 async function take(
-  state: OperationState,
+  state: WriteState,
   refs: ResourceRef[],
   slotsOf: (own: number) => number[],
 ): Promise<void> {
-  if (!state.catalog.settings.strict || refs.length === 0) return;
-  const taken = held.get(state) ?? { slot: (turn = (turn + 1) % slots.length), names: new Set<string>() };
-  held.set(state, taken);
+  const { catalog, transaction } = state;
+  if (!catalog.settings.strict || !transaction || refs.length === 0) return;
+  const taken = held.get(transaction) ?? {
+    slot: (turn = (turn + 1) % slots.length),
+    names: new Set<string>(),
+  };
+  held.set(transaction, taken);
   const wanted = new Map<Resource, number[][]>();
   for (const { resource, id } of refs) {
     const bucket = createHash('sha256').update(id.toLowerCase()).digest().readUInt8() % buckets;
-    for (const slot of sessionFor(state, resource) ? slotsOf(taken.slot) : []) {
+    for (const slot of sessionOf(state, resource) ? slotsOf(taken.slot) : []) {
       const name = `${resource.type} ${bucket} ${slot}`;
       if (!taken.names.has(name))
         wanted
@@ -46,13 +52,13 @@ async function take(
 }
 
 export function lockForLinking(
-  state: OperationState,
+  state: WriteState,
   { onDelete }: StoredRelationship,
   targets: ResourceRef[],
 ): Promise<void> {
   return take(state, onDelete === 'ignore' ? [] : targets, (own) => [own]);
 }
 
-export function lockForDeleting(state: OperationState, targets: ResourceRef[]): Promise<void> {
+export function lockForDeleting(state: WriteState, targets: ResourceRef[]): Promise<void> {
   return take(state, targets, () => slots);
 }

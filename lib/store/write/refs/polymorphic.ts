@@ -4,7 +4,7 @@ import { isKindOf } from '../../../catalog/discriminators.js';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import { apiError, quote } from '../../../errors.js';
 import { storedValues } from '../../../mongoose/document.js';
-import { storedRefs } from '../../read/join.js';
+import { storedRefs } from '../../../plan/stored-refs.js';
 import type { RequestedRef } from './targets.js';
 
 interface TypedDocument {

@@ -2,7 +2,7 @@
 import { refuseChange, type Edit } from '../../../attributes/edit.js';
 import { isChangeable } from '../../../attributes/patch.js';
 import { isList } from '../../../bson/json.js';
-import { convertKeys, keyText } from '../../../bson/scalars.js';
+import { convertKeys } from '../../../bson/scalars.js';
 import type { Values } from '../../../bson/types.js';
 import { isKindOf } from '../../../catalog/discriminators.js';
 import type { LinkChange } from '../../../catalog/options.js';
@@ -11,12 +11,12 @@ import { apiError, quote } from '../../../errors.js';
 import { isWithheld } from '../../../plan/loaded-record.js';
 import type { LinkageInput } from '../../../plan/operation.js';
 import { isSameRef, type ResourceRef } from '../../../plan/result.js';
-import { collectionOf, optionsFor, readAll } from '../../db/commands.js';
-import { byIdForms } from '../../db/find.js';
-import { keysOf, storedRefs, type StoredRef } from '../../read/join.js';
+import { storedRefs, type StoredRef } from '../../../plan/stored-refs.js';
+import { findExisting } from '../../db/find.js';
+import { unscopedRaw } from '../../db/scoped-query.js';
 import { readRefs } from '../../read/linkage.js';
-import type { OperationState } from '../../state.js';
 import type { LoadedDocument } from '../document/load.js';
+import type { WriteState } from '../state.js';
 import { lockForLinking } from './locks.js';
 import { among, assertTargetsExist, refKey, requestedRefs, type RequestedRef } from './targets.js';
 
@@ -58,7 +58,7 @@ export function refValues(
  * among them.
  */
 async function findHiddenRefs(
-  state: OperationState,
+  state: WriteState,
   stored: StoredRef[],
   current: ResourceRef[],
 ): Promise<Set<StoredRef>> {
@@ -67,20 +67,8 @@ async function findHiddenRefs(
   const concealed = new Set(unread.filter(({ target }) => !target));
   for (const target of new Set(unread.flatMap((ref) => ref.target ?? []))) {
     const refs = unread.filter((ref) => ref.target === target);
-    const options = { ...(await optionsFor(state, target)), projection: { _id: 1 } };
-    const found = await readAll(
-      collectionOf(target).find(
-        byIdForms(
-          target,
-          keysOf(
-            target,
-            refs.map(({ id }) => id),
-          ),
-        ),
-        options,
-      ),
-    );
-    const existing = new Set(found.map(({ _id }) => keyText(_id)));
+    const keys = refs.map(({ id }) => target.id.decode(id)).filter((key) => key !== undefined);
+    const existing = await findExisting(state, unscopedRaw(target), keys);
     for (const ref of refs) if (existing.has(ref.id)) concealed.add(ref);
   }
   return concealed;
@@ -174,7 +162,7 @@ export interface RefPatch {
  * caller cannot see of it stays.
  */
 export async function patchRefs(
-  state: OperationState,
+  state: WriteState,
   loaded: LoadedDocument,
   { relationship, linkage, change, mayBeUnchanged: mayBeEcho }: RefWrite,
   edit: Edit,
@@ -182,7 +170,7 @@ export async function patchRefs(
   const requested = requestedRefs(state, linkage);
   const isNull = requested.length === 0 && !relationship.many;
   if (mayBeEcho && isNull && relationship.ignoresNull) return undefined;
-  const withheld = relationship.readable && isWithheld(state, loaded, relationship);
+  const withheld = relationship.readable && isWithheld(state.caller.canRead, loaded, relationship);
   const current = withheld ? [] : await readRefs(state, loaded, relationship);
   const isSame =
     requested.length === current.length &&

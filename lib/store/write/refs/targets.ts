@@ -7,8 +7,9 @@ import type { LinkageInput } from '../../../plan/operation.js';
 import { isSameRef, type ResourceRef } from '../../../plan/result.js';
 import { applyScope } from '../../access/read-access.js';
 import { authorizeReading } from '../../access/rules.js';
-import { mapSteps, type OperationState } from '../../state.js';
+import { mapQueries } from '../../db/session.js';
 import { resolveId } from '../document/load.js';
+import type { WriteState } from '../state.js';
 import { findTypes } from './id-loader.js';
 
 export interface RequestedRef extends ResourceRef {
@@ -29,7 +30,7 @@ export function among(refs: ResourceRef[]): (ref: ResourceRef) => boolean {
 }
 
 /** The linkage with local ids resolved, ids in their usual spelling, and each resource once. */
-export function requestedRefs(state: OperationState, linkage: LinkageInput): RequestedRef[] {
+export function requestedRefs(state: WriteState, linkage: LinkageInput): RequestedRef[] {
   const requested = new Map<string, RequestedRef>();
   for (const identifier of linkage.identifiers) {
     const { resource, pointer = linkage.pointer } = identifier;
@@ -56,17 +57,17 @@ export function missingTarget({ resource, id, pointer }: RequestedRef): Error {
 }
 
 /** One query for each type, however many links there are. */
-export async function assertTargetsExist(state: OperationState, requested: RequestedRef[]): Promise<void> {
+export async function assertTargetsExist(state: WriteState, requested: RequestedRef[]): Promise<void> {
   const byType = new Map<Resource, RequestedRef[]>();
   for (const ref of requested) {
-    if (state.batch?.exists(ref.resource, ref.id)) continue;
+    if (state.buffer?.exists(ref.resource, ref.id)) continue;
     const refs = byType.get(ref.resource) ?? [];
     byType.set(ref.resource, refs);
     refs.push(ref);
   }
   if (byType.size === 0) return;
 
-  await mapSteps(state, [...byType], async ([resource, refs]) => {
+  await mapQueries(state, [...byType], async ([resource, refs]) => {
     await authorizeReading(state, resource, 'read', { pointer: refs[0]?.pointer });
     const types = await findTypes(state, await applyScope(state, resource, 'read'), refs);
     for (const ref of refs) {

@@ -1,7 +1,7 @@
 /** Tells the developer, once, of what only shows when a model is written. */
-import { attributesWithin } from '../../../catalog/paths.js';
-import type { Resource } from '../../../catalog/types.js';
-import { pathErrorsOf } from '../../../mongoose/errors.js';
+import { attributesWithin } from '../catalog/paths.js';
+import type { Resource } from '../catalog/types.js';
+import { pathErrorsOf } from '../mongoose/errors.js';
 
 const given = new WeakMap<Resource['model'], Set<string>>();
 

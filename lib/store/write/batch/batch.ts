@@ -3,7 +3,7 @@
  * one, through the same code: what they will look up is fetched ahead, and the writes of their `save()`
  * calls are held back and sent together. Any other query sends those writes first, so it sees what it would have seen anyway.
  */
-import type { Document, mongo } from 'mongoose';
+import type { Document } from 'mongoose';
 import { toJson } from '../../../bson/json.js';
 import { keyText } from '../../../bson/scalars.js';
 import type { Filter, Values } from '../../../bson/types.js';
@@ -12,9 +12,9 @@ import type { SaveTarget } from '../../../mongoose/document-writes.js';
 import { savedValues } from '../../../mongoose/document.js';
 import { isConnectionLoss, isLostRace, isOutOfTime } from '../../../mongoose/errors.js';
 import { storedIdOf } from '../../../mongoose/hydration.js';
-import { collectionOf } from '../../db/commands.js';
 import { takeLocks } from '../../db/locks.js';
-import { sessionFor, timeLeft, type OperationState, type Shortcuts } from '../../state.js';
+import { sendBulk, type BulkWrite } from '../../db/writes.js';
+import type { Attempt, WriteBuffer } from '../../state.js';
 
 /** Held-back writes failed. Which operation fails first is then found by running them one by one. */
 export class BatchFailure extends Error {}
@@ -45,14 +45,14 @@ export function remember(matches: Matches, signature: string, documents: Documen
   for (const document of documents) matches.keyOf.set(keyText(storedIdOf(document)), signature);
 }
 
-export class Batch implements Shortcuts {
-  readonly #work: OperationState;
+export class Batch implements WriteBuffer {
+  readonly #attempt: Attempt;
   readonly #known = new Map<Resource, Known>();
-  #writes = new Map<Resource, mongo.AnyBulkWriteOperation<Values>[]>();
+  #writes = new Map<Resource, BulkWrite[]>();
   #locks = new Map<Resource, Set<string>>();
 
-  constructor(state: OperationState) {
-    this.#work = state;
+  constructor(attempt: Attempt) {
+    this.#attempt = attempt;
   }
 
   known(resource: Resource): Known {
@@ -91,10 +91,7 @@ export class Batch implements Shortcuts {
   }
 
   bufferFor(resource: Resource, document: Document): SaveTarget {
-    const hold = (
-      write: mongo.AnyBulkWriteOperation<Values>,
-      values: Values,
-    ): Promise<{ matchedCount: number }> => {
+    const hold = (write: BulkWrite, values: Values): Promise<{ matchedCount: number }> => {
       this.#forget(resource, values);
       const writes = this.#writes.get(resource) ?? [];
       this.#writes.set(resource, writes);
@@ -127,13 +124,11 @@ export class Batch implements Shortcuts {
     const [writes, locks] = [this.#writes, this.#locks];
     this.#writes = new Map();
     this.#locks = new Map();
-    const state = this.#work;
-    for (const [resource, names] of locks) await takeLocks(state, resource, [...names]);
+    const attempt = this.#attempt;
+    for (const [resource, names] of locks) await takeLocks(attempt, resource, [...names]);
     for (const [resource, operations] of writes) {
-      const options = { session: sessionFor(state, resource), maxTimeMS: timeLeft(state.request) };
       try {
-        const { insertedCount, matchedCount } = await collectionOf(resource).bulkWrite(operations, options);
-        if (insertedCount + matchedCount < operations.length) throw new Error('An update matched nothing.');
+        if (!(await sendBulk(attempt, resource, operations))) throw new Error('An update matched nothing.');
       } catch (error) {
         throw isLostRace(error) || isConnectionLoss(error) || isOutOfTime(error)
           ? error

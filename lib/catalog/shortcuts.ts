@@ -1,0 +1,80 @@
+/**
+ * Each shortcut that the store takes when none of the application's code could notice it. They all decide from
+ * `resource.userCode`, so a new kind of hook or rule is weighed here, and nowhere else.
+ */
+import type { Schema } from 'mongoose';
+import { schemaInternals } from '../mongoose/schema.js';
+import type { ActionName } from './options.js';
+import type { Relationship, Resource, UserCode } from './types.js';
+
+/** A query can go straight to the driver. */
+export function canQueryDriver({ userCode }: Resource): boolean {
+  return !userCode.findHooks;
+}
+
+/** A read gives the same response without Mongoose documents. `byId` is for the one resource that a URL names. */
+export function canReadLean({ userCode }: Resource, action: 'list' | 'read', byId = false): boolean {
+  return !userCode.needsDocuments && !(byId && userCode.findOneHooks) && !userCode.hooks.after.has(action);
+}
+
+/** Each document exists for each caller, and has this very type. So a stored id needs no query to be shown. */
+export function isUnrestricted({ userCode, subtypes }: Resource): boolean {
+  return !userCode.scope && !userCode.removed && !userCode.findHooks && subtypes.size === 0;
+}
+
+/** The ids that a document stores are its linkage, with nothing to ask the database. */
+export function storedIdsAreLinkage(relationship: Relationship): boolean {
+  return relationship.kind === 'stored' && relationship.targets.every(isUnrestricted);
+}
+
+/**
+ * What an include finds is also the linkage, which saves a query. A `before` hook, or the `authorize` of a
+ * subtype, narrows an include and not the linkage.
+ */
+export function includeFindsLinkage({ kind, targets }: Relationship): boolean {
+  const isNarrowed = ({ userCode, base, subtypes }: Resource): boolean =>
+    userCode.hooks.before.has('read') || (userCode.authorize && (base !== undefined || subtypes.size > 0));
+  return kind === 'inverse' || !targets.some(isNarrowed);
+}
+
+/**
+ * An upsert can update the document that it found for reading. Otherwise it loads it again, since a scope may allow
+ * reading more than updating, and an `after` hook may have masked values.
+ */
+export function canUpdateAsRead({ userCode }: Resource): boolean {
+  return !userCode.scope && userCode.hooks.after.size === 0;
+}
+
+/** Nothing can write to a document between its `save()` and the response, so it need not be read back. */
+export function canSkipReadBack({ userCode }: Resource, action: ActionName): boolean {
+  return !userCode.writeHooks && !userCode.hooks.after.has(action);
+}
+
+const hasHookOption = ({ hooks }: UserCode): boolean => Object.values(hooks).some(({ size }) => size > 0);
+
+/** A batch can look up ids of this type ahead of their operations. */
+function canPrefetch(resource: Resource): boolean {
+  return isUnrestricted(resource) && !resource.userCode.authorize;
+}
+
+/** Including this type runs none of the application's code, so a failed batch can be run again unnoticed. */
+export function canIncludeInBatch(resource: Resource): boolean {
+  return canPrefetch(resource) && !resource.userCode.needsDocuments && !hasHookOption(resource.userCode);
+}
+
+/** Its writes can wait in a buffer: it has no hook, validator or rule that might query. */
+export function canBufferWrites(resource: Resource): boolean {
+  const { userCode, model, relationships, attributes } = resource;
+  const { writable, joiSchemas, writeHooks, initHooks, findOneHooks, customValidators } = userCode;
+  return (
+    canPrefetch(resource) &&
+    !hasHookOption(userCode) &&
+    !(writable || joiSchemas || writeHooks || initHooks || findOneHooks || customValidators) &&
+    !(resource.sharesCollection || resource.base) &&
+    !schemaInternals(model.schema as Schema).options.shardKey &&
+    [...relationships.values()].every(
+      ({ kind, targets }) => kind === 'inverse' || targets.every(canPrefetch),
+    ) &&
+    [...attributes.values()].every(({ count }) => !count || canPrefetch(count.targets[0]))
+  );
+}

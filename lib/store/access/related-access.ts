@@ -1,0 +1,39 @@
+/** Asks the rules of each type that a filter or sort reaches, so that the planner need not wait for anything. */
+import type { Resource } from '../../catalog/types.js';
+import { conditionsIn, type Condition, type ReadNode, type SortKey } from '../../plan/read.js';
+import type { ScopedQuery } from '../db/scoped-query.js';
+import type { OperationState } from '../state.js';
+import { applyScope, authorizeAndScope } from './read-access.js';
+
+/** The query on `target` for a condition of a filter, or for one step of a sort through relationships. */
+export type RelatedAccess = (step: Condition | SortKey['through'][number], target: Resource) => ScopedQuery;
+
+export async function resolveRelatedAccess(
+  state: OperationState,
+  resource: Resource,
+  { filter, sort }: Pick<ReadNode, 'filter' | 'sort'>,
+): Promise<RelatedAccess> {
+  const queries = new Map<object, ScopedQuery[]>();
+  const add = (step: object, scoped: ScopedQuery): unknown =>
+    queries.set(step, [...(queries.get(step) ?? []), scoped]);
+  const forReading = (target: Resource, parameter: string): Promise<ScopedQuery> =>
+    authorizeAndScope(state, target, { action: 'read', source: { parameter } });
+
+  for (const part of conditionsIn(filter)) {
+    if (part.kind === 'foreignIds') add(part, await applyScope(state, resource, 'list'));
+    if (part.kind === 'related') add(part, await forReading(part.target, part.parameter));
+    if (part.kind !== 'linked') continue;
+    // Stored linkage is shown without asking `authorize`. An inverse is only known by reading its targets.
+    for (const target of part.relationship.targets) {
+      const isStored = part.relationship.kind === 'stored';
+      add(part, await (isStored ? applyScope(state, target, 'read') : forReading(target, part.parameter)));
+    }
+  }
+  for (const step of sort.flatMap(({ through }) => through)) add(step, await forReading(step.target, 'sort'));
+
+  return (step, target) => {
+    const scoped = queries.get(step)?.find((each) => each.resource === target);
+    if (!scoped) throw new Error(`The rules of "${target.type}" were not asked for this query.`);
+    return scoped;
+  };
+}

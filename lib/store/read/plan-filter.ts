@@ -1,0 +1,108 @@
+/** Turns a client's filter into MongoDB filters, and the look-ups that they wait for. It sends no query. */
+import { allOf } from '../../bson/filters.js';
+import { idForms } from '../../bson/id-forms.js';
+import { bsonType } from '../../bson/json.js';
+import { parseId } from '../../bson/scalars.js';
+import type { Filter } from '../../bson/types.js';
+import { isUnrestricted } from '../../catalog/shortcuts.js';
+import type { Relationship, Resource } from '../../catalog/types.js';
+import { anyOf } from '../../describe/openapi/json-schema.js';
+import { apiError } from '../../errors.js';
+import { castFilter } from '../../mongoose/query.js';
+import { storesAny } from '../../plan/join.js';
+import type { Condition } from '../../plan/read.js';
+import type { ErrorObject } from '../../spec.js';
+import type { RelatedAccess } from '../access/related-access.js';
+import { byIdForms, type ScopedQuery } from '../db/scoped-query.js';
+
+/** Values pass through the schema's setters, as in the application's own queries. */
+function compare(
+  resource: Resource,
+  { path, comparison, values, parameter, verbatim }: ConditionOf<'compare'>,
+): Filter {
+  const operator = `$${comparison}`;
+  // Ids are compared in each form that they may be stored in. Their text has the order of ObjectIds.
+  const formsOf = (keys: unknown[]): unknown[] =>
+    keys.flatMap((key) =>
+      path === '_id' || bsonType(key) === 'ObjectId' ? idForms(resource.model.base, [key]) : [key],
+    );
+  if (verbatim) {
+    const bounds = values.flatMap((value) => (bsonType(value) === 'ObjectId' ? formsOf([value]) : [value]));
+    return anyOf(bounds.map((bound) => ({ [path]: { [operator]: bound } })));
+  }
+  try {
+    // `$in` is how each comparison is cast, since Mongoose lacks some operators for some types.
+    const cast = (castFilter(resource.model, { [path]: { $in: [...values] } })[path] as { $in: unknown[] })
+      .$in;
+    if (comparison === 'in' || comparison === 'nin') return { [path]: { [operator]: formsOf(cast) } };
+    if (comparison !== 'all') return { [path]: { [operator]: cast[0] } };
+    return formsOf(cast).length === cast.length
+      ? { [path]: { $all: cast } }
+      : allOf(cast.map((key) => ({ [path]: { $in: formsOf([key]) } })));
+  } catch {
+    throw apiError('invalid_parameter', 'The field does not take this value.', { parameter });
+  }
+}
+
+export type ConditionOf<Kind extends Condition['kind']> = Extract<Condition, { kind: Kind }>;
+
+export type FilterPlan =
+  | { kind: 'match'; filter: Filter }
+  | { kind: 'and' | 'or' | 'not'; of: FilterPlan[] }
+  /** Finds the targets that match `where`, and becomes a filter on the owners that lead to them. */
+  | { kind: 'lookup'; relationship: Relationship; scoped: ScopedQuery; where?: FilterPlan; parameter: string }
+  /** Checks that some document has each of these ids, which do not fit the schema's type. */
+  | { kind: 'foreignIds'; scoped: ScopedQuery; ids: Map<string, ErrorObject> };
+
+export const combiners = {
+  and: allOf,
+  or: anyOf,
+  not: (filters: Filter[]): Filter => ({ $nor: filters }),
+};
+
+const match = (filter: Filter): FilterPlan => ({ kind: 'match', filter });
+
+/** Parts that need no look-up are joined now, so a filter without relationships is one `match`. */
+function combine(kind: keyof typeof combiners, of: FilterPlan[]): FilterPlan {
+  const filters = of.filter((part) => part.kind === 'match').map(({ filter }) => filter);
+  return filters.length === of.length ? match(combiners[kind](filters)) : { kind, of };
+}
+
+function planLinked(condition: ConditionOf<'linked'>, access: RelatedAccess): FilterPlan {
+  const { relationship, ids, parameter } = condition;
+  const branches = relationship.targets.map((target): FilterPlan => {
+    const keys = ids?.map((id) => parseId(target.id, id)).filter((key) => key !== undefined);
+    if (relationship.kind === 'stored' && isUnrestricted(target))
+      return match(storesAny(relationship, target, keys));
+    const where = keys && match(byIdForms(target, keys));
+    return { kind: 'lookup', relationship, scoped: access(condition, target), where, parameter };
+  });
+  return combine('or', branches);
+}
+
+export function planFilter(resource: Resource, condition: Condition, access: RelatedAccess): FilterPlan {
+  switch (condition.kind) {
+    case 'and':
+    case 'or':
+    case 'not':
+      return combine(
+        condition.kind,
+        [condition.of].flat().map((part) => planFilter(resource, part, access)),
+      );
+    case 'match':
+      return match(condition.filter);
+    case 'pattern':
+      return match({ [condition.path]: condition.pattern });
+    case 'compare':
+      return match(compare(resource, condition));
+    case 'foreignIds':
+      return { kind: 'foreignIds', scoped: access(condition, resource), ids: condition.ids };
+    case 'linked':
+      return planLinked(condition, access);
+    case 'related': {
+      const { relationship, target, parameter } = condition;
+      const where = planFilter(target, condition.where, access);
+      return { kind: 'lookup', relationship, scoped: access(condition, target), where, parameter };
+    }
+  }
+}
