@@ -44,7 +44,7 @@ export type Shape =
 /** `managed` is set by the model (timestamps, computed virtuals), so a client's value is ignored. */
 export type WriteMode = 'editable' | 'immutable' | 'readOnly' | 'managed';
 
-/** What attributes, their nested fields and relationships have in common. */
+/** A field, as JSON:API calls it: an attribute, a path inside one, or a relationship. */
 export interface Field {
   /** The name that clients use. */
   name: string;
@@ -70,7 +70,7 @@ export interface Attribute extends Field {
   /** The key in the object that holds it. */
   key: string;
   shape: Shape;
-  /** The constant default, which stands in for a missing value. */
+  /** The constant default, which a missing value reads as. */
   fallback?: unknown;
   /** `toJSON` shows something other than the stored value. */
   altered: boolean;
@@ -99,7 +99,7 @@ export interface InverseRelationship extends Field {
   targets: [Resource];
   local: { path: string; scalar: Scalar | undefined };
   foreign: { path: string; scalar: Scalar | undefined };
-  /** The members along the foreign path that have `readableWhere`, for the target and each of its subtypes. */
+  /** The fields along the foreign path that have `readableWhere`, for the target and each of its subtypes. */
   foreignGuards: { resource: Resource; field: Field }[];
   match?: Values | ((document: Document) => unknown);
   /** The virtual's own order. */
@@ -108,7 +108,7 @@ export interface InverseRelationship extends Field {
 
 export type Relationship = StoredRelationship | InverseRelationship;
 
-/** What a model does beyond storing values, which decides the shortcuts that are safe for it. */
+/** What a model's own schema does beyond storing values. */
 export interface ModelFeatures {
   /** A hook or an overridden static takes part in `find`. */
   findHooks: boolean;
@@ -181,9 +181,9 @@ export interface Resource {
   clientIds: ClientIds;
   attributes: Map<string, Attribute>;
   relationships: Map<string, Relationship>;
-  /** Each member with a `readableWhere` rule, at any depth. */
+  /** Each field with a `readableWhere` rule, at any depth. */
   whereGuarded: Field[];
-  /** Each member with a `writable` rule, at any depth. */
+  /** Each field with a `writable` rule, at any depth. */
   writeGuarded: Field[];
   /** The stored references to this resource that a delete must deal with, hidden ones too. */
   referrers: { resource: Resource; relationship: StoredRelationship }[];
@@ -244,7 +244,7 @@ export interface Catalog {
   byType: Map<string, Resource>;
   /** The resources that have routes. */
   byPath: Map<string, Resource>;
-  /** Each member with a `readable` or `readableWhere` rule, at any depth. */
+  /** Each field with a `readable` or `readableWhere` rule, at any depth. */
   readGuarded: { resource: Resource; field: Field }[];
   findings: AuditFinding[];
 }

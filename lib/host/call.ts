@@ -1,4 +1,4 @@
-/** What the members that the host calls from its own code have in common. */
+/** What `serialize`, `deserialize` and `execute` have in common. */
 import type { Request } from 'express';
 import type { Catalog, Resource } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
@@ -31,7 +31,7 @@ export async function openCall(
   atomic = false,
 ): Promise<Call> {
   const caller = await identifyCaller(catalog, { req, trusted: trusted === true, atomic });
-  // A job or a test may pass a stand-in that only has what the rules read.
+  // A background job or a test may pass a plain object as `req`, with only what the rules read.
   const real = (req as Partial<Request> | undefined)?.app ? req : undefined;
   const mountPath = real ? mountPathOf(real, router) : '';
   const { baseUrl, links } = catalog.settings;
@@ -45,7 +45,7 @@ export async function openCall(
   };
 }
 
-/** A wrong type is the host's mistake, not its client's. */
+/** Throws a TypeError, not a 400: a wrong type here is the application's mistake. */
 export function servedType({ byType }: Catalog, type: string): Resource {
   const resource = byType.get(type);
   if (resource) return resource;

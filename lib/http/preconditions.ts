@@ -31,7 +31,7 @@ async function idempotencyOf(
     });
   }
   const caller: unknown = await idempotency.caller(req);
-  // Callers without a name would get each other's responses.
+  // With an empty name, different callers would get each other's stored responses.
   if (typeof caller !== 'string' || caller === '')
     throw new TypeError('idempotency.caller must give a string that names the caller.');
   const request = JSON.stringify([req.method, req.originalUrl, body]);
@@ -64,8 +64,8 @@ async function assertMatches(
   { resource, operations: [operation] }: ConditionalWrite,
   reading?: ReadHandler,
 ): Promise<void> {
-  // What a GET shows may lie in other documents than the write changes, so conditional writes take turns by a
-  // lock.
+  // An ETag may cover other documents than the write changes, such as includes. The lock makes two conditional
+  // writes conflict anyway.
   await lock(
     state,
     resource,
@@ -81,7 +81,7 @@ async function assertMatches(
   throw apiError('precondition_failed', detail, { header: 'If-Match' });
 }
 
-/** A `PUT` with `*` checks for itself, where it would otherwise find the resource and replace it. */
+/** The check for `If-None-Match`. A `PUT` with `*` needs none: its operation has `createsOnly`. */
 function unlessMatches(
   header: string | undefined,
   { operations: [operation], reading }: ConditionalWrite,
@@ -109,7 +109,7 @@ export async function preconditionsOf(
       if (ifMatch !== undefined) await assertMatches(state, ifMatch, write, reading);
       return run();
     };
-    // A repeat gets its answer even though its own first run has changed the tag.
+    // Idempotency comes first, so that a repeat gets its stored response although the ETag has changed since.
     return idempotency ? runIdempotently(state, idempotency, checked) : checked();
   };
   return { guard, precondition, prepare: idempotency && (() => prepareIdempotency(write.resource.model.db)) };

@@ -1,4 +1,7 @@
-/** The routes that read. Each checks its request, and gives the reading to run, which `If-Match` runs too. */
+/**
+ * The routes that read. Each parses its request, and gives a handler. `If-Match` runs the same handler to get the
+ * current ETag.
+ */
 import { isPlainObject } from '../bson/json.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import type { ListPlan } from '../plan/read.js';
@@ -84,7 +87,7 @@ export function related(
   };
 }
 
-/** Reads a relationship of an owner that is at hand, as after a write to it. */
+/** Reads a relationship of an owner that is already loaded, as after a write to it. */
 export async function linkageReply(
   state: OperationState,
   exchange: Exchange,

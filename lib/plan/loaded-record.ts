@@ -17,14 +17,11 @@ export interface LoadedRecord {
   /** The same object as `stored` when `toJSON` would only copy it. */
   shown: Values;
   document?: Document;
-  /** The filters of `readableWhere` that the stored document matches, once `matchFieldRules` has asked. */
+  /** The `readableWhere` filters that the stored document matches, once `matchReadableWhere` has run. */
   matches?: Set<Filter>;
 }
 
-/**
- * Its id is spelled when it is first read: a filter may hold a quarter of a million of these for their keys
- * alone.
- */
+/** `id` is computed on first use, since a filter may hold 250,000 of these and need only their `_id`. */
 class LeanRecord implements LoadedRecord {
   #id: string | undefined;
 
@@ -65,9 +62,7 @@ function tryToJson(document: Document, options: Values): Values | undefined {
 
 const isAltered = (field: Attribute): boolean => [...attributesWithin(field)].some(({ altered }) => altered);
 
-/**
- * One old document that `toJSON` throws on must not take its whole list down, nor show more than it should.
- */
+/** Calls `toJSON`. If it throws on one old document, that must neither fail the list nor show hidden values. */
 function toJsonOf(document: Document, resource: Resource): Values {
   const whole = tryToJson(document, {});
   if (whole) return whole;
@@ -85,7 +80,7 @@ function toJsonOf(document: Document, resource: Resource): Values {
   return shown;
 }
 
-/** `shown` is worked out when it is first read, since many snapshots are only joined on. */
+/** `shown` is computed on first use, since many records are only joined on. */
 export function recordOfDocument(through: Resource, document: Document): LoadedRecord {
   const stored = storedValues(document);
   stored._id = storedIdOf(document);

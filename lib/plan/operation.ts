@@ -35,7 +35,7 @@ export interface ResourceInput {
   has: { attributes: boolean; relationships: boolean };
   /** Where the id stands, if that is not the member `id`. */
   idPointer?: string;
-  /** The attributes that stand in `find_by` instead. */
+  /** The attributes that come from `find_by` and not from `data`, so that errors point there. */
   borrowed?: { names: string[]; pointer: string };
 }
 

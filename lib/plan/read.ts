@@ -49,7 +49,10 @@ export type Condition =
       parameter: string;
       /** The values skip the schema's setters. */ verbatim?: boolean;
     }
-  /** The id is one of these, which do not fit the schema's type. Each has the error for when nothing has it. */
+  /**
+   * The `_id` is one of these texts, which do not fit the schema's type. Each comes with its error for when no
+   * document has it.
+   */
   | { kind: 'foreignIds'; ids: Map<string, ErrorObject> }
   | { kind: 'pattern'; path: string; pattern: RegExp; parameter: string }
   /** A MongoDB filter that is sent as it is: it is not cast, and no setter runs on it. */
@@ -82,7 +85,7 @@ export interface CursorPage {
   before?: Cursor;
   /** The page ends at `before`, or with none, at the end of the list. */
   backward: boolean;
-  /** The sort that its cursors belong to. */
+  /** The sort as text, which goes into the checksum of each cursor. */
   signature: string;
 }
 

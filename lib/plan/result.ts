@@ -1,4 +1,4 @@
-/** What the store hands back: plain data for the response to render. */
+/** What the store gives back: plain data for `response/` to render. */
 import type { JsonObject } from '../bson/types.js';
 import { isKindOf } from '../catalog/discriminators.js';
 import type { Attribute, Relationship, Resource } from '../catalog/types.js';
@@ -24,7 +24,7 @@ export interface Row extends ResourceRef {
   /** Of each relationship that has linkage in this response. */
   linkage: Map<Relationship, ResourceRef[]> | undefined;
   counts?: Map<Attribute, number>;
-  /** The attributes that a caller sent who may not read the resource. They stand in for the stored ones. */
+  /** For a caller who may not read the resource: the attributes that they sent, shown in place of the stored ones. */
   sent?: JsonObject;
 }
 
@@ -36,7 +36,7 @@ export interface Compound {
 
 export interface PageFacts {
   total?: number;
-  /** The total is from the collection's counter. */
+  /** The total is from `estimatedDocumentCount()`. */
   estimated?: boolean;
   hasPrev: boolean;
   hasNext: boolean;

@@ -36,8 +36,8 @@ function modelNames(
 }
 
 /**
- * What a document stores in a relationship, in order. An entry that can be no id of its target, such as null,
- * has no `target`.
+ * The references that a document stores, in order. An entry that cannot be an id of its target, such as null, has no
+ * `target`.
  */
 export function storedRefs(relationship: StoredRelationship, holder: JoinSource): StoredRef[] {
   const stored = own(holder.stored, relationship.path);

@@ -1,4 +1,4 @@
-/** Tells the developer, once, of what only shows when a model is written. */
+/** Process warnings, each given once, for mistakes that only show when a model is written. */
 import { attributesWithin } from '../catalog/paths.js';
 import type { Resource } from '../catalog/types.js';
 import { pathErrorsOf } from '../mongoose/errors.js';
@@ -23,7 +23,7 @@ export function warnOfUnboundHooks(resource: Resource): void {
   );
 }
 
-/** The client's error names no hidden path, which leaves the developer without a clue. */
+/** The 422 does not name a hidden path, so the developer is told here. */
 export function warnOfHiddenRequired(resource: Resource, error: unknown): void {
   for (const [failed, { kind }] of pathErrorsOf(error) ?? []) {
     const path = failed.replace(/\.\d+(?=\.|$)/g, '');

@@ -55,7 +55,7 @@ function rulesOf(layers: Pick<ResourceOptions, 'scope' | 'authorize' | 'hooks' |
   };
 }
 
-/** A misspelt action would switch a hook off without a word. */
+/** A misspelt action in `only` would silently keep a hook from running. */
 export function checkHookActions(hooks: Hooks | undefined, custom: string[], owner: string): void {
   const known = [...actions, ...custom];
   for (const hook of [hooks?.before, hooks?.after, hooks?.afterCommit].flat()) {

@@ -8,7 +8,10 @@ import type { Caller } from '../state.js';
 import { askRules, rulesApply } from './rules.js';
 import { castHostFilter } from './scope.js';
 
-/** Asks a rule once for each type, however many fields share it, and gives equal filters as one object. */
+/**
+ * Asks a `readableWhere` rule once for each type, however many fields share it. Equal filters become one object, and
+ * so one query.
+ */
 function filterAsker(): (
   rule: FilterRule,
   resource: Resource,
@@ -61,7 +64,7 @@ export async function identifyCaller(
     try {
       rulesApply(who, resource.type);
       const isReadable = await askRules(field.readRules, context);
-      // A field that `readable` refuses is readable on no document, and its filters may assume a user.
+      // If `readable` refuses the field, `readableWhere` is not asked: it may assume that there is a `req.user`.
       const filters = isReadable
         ? await Promise.all(field.whereRules.map((rule) => askFilter(rule, resource, field, context)))
         : [];

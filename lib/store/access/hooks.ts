@@ -28,7 +28,7 @@ export async function withHooks<T>(
   const result = await write();
   await runHooks(rules, 'after', context);
   for (const hook of rules.hooks.afterCommit) {
-    // By then the session has ended, and the document must not use it.
+    // After the commit the session has ended, so the document must not use it.
     const run = (): unknown => {
       context.document?.$session(null);
       return hook.run({ ...context, session: undefined });
@@ -38,7 +38,7 @@ export async function withHooks<T>(
   return result;
 }
 
-/** Runs the `after` hooks on what a read found, and gives the snapshots as the hooks left them. */
+/** Runs the `after` hooks on what a read found, and gives the records with the hooks' changes. */
 export async function runAfterReadHooks(
   state: OperationState,
   scoped: ReadQuery,

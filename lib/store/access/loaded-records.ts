@@ -1,4 +1,4 @@
-/** Asks the database what the rules say of documents that are already loaded, with one query for them all. */
+/** Tests records that are already loaded against `scope` and `readableWhere`, with one query for each filter. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
 import { allOf } from '../../bson/filters.js';
@@ -37,7 +37,10 @@ async function keepMatching(
   return records.filter(({ id }) => existing.has(id));
 }
 
-/** Notes on each snapshot which filters of `readableWhere` it matches. Until then, it shows none of those fields. */
+/**
+ * Sets `matches` on each record: the `readableWhere` filters that it matches. Without that, it shows none of their
+ * fields.
+ */
 export async function matchReadableWhere(state: OperationState, records: LoadedRecord[]): Promise<void> {
   const { where } = state.caller.canRead;
   if (!where) return;
@@ -57,7 +60,7 @@ export async function matchReadableWhere(state: OperationState, records: LoadedR
     for (const record of found[index] ?? []) record.matches?.add(filter);
 }
 
-/** Those that are within the caller's scope for an action, in their order. */
+/** The records that are within the caller's scope for an action, in their order. */
 export async function keepInScope(
   state: OperationState,
   records: LoadedRecord[],
@@ -92,8 +95,8 @@ export async function checkAlsoAllowed(
 }
 
 /**
- * Of the documents that the host's own code gives: under `strict`, only those that are in scope and not `removed`,
- * unless that is the `own` document of an action. A `single` one is a 404.
+ * Filters the documents that are passed to `serialize` or returned by an action. Under `strict`, those out of scope
+ * or `removed` are dropped, and a `single` one is a 404. The action's `own` document may be `removed`.
  */
 export async function scopeHostRecords(
   state: OperationState,
@@ -113,7 +116,7 @@ export async function scopeHostRecords(
     state,
     records.filter((each) => !gone.has(each)),
   );
-  // The caller did not name it, so neither does the error.
+  // The caller did not send this id, so the error does not reveal it.
   if (single && shown.length < records.length) throw apiError('not_found', 'There is no such resource.');
   return shown;
 }

@@ -1,4 +1,4 @@
-/** A resource as one caller may read it. Each query on a resource starts from one of these. */
+/** Applies the caller's scope, `authorize` and `before` hooks to a resource, and gives the query that results. */
 import type { Filter, Values } from '../../bson/types.js';
 import type { ActionName } from '../../catalog/options.js';
 import type { Resource, Rules } from '../../catalog/types.js';
@@ -10,7 +10,7 @@ import { hasHooks, runHooks } from './hooks.js';
 import { authorizeReading, contextOf, isAuthorized } from './rules.js';
 import { scopeOf } from './scope.js';
 
-/** Conditions that only the documents of one subtype have to meet; with `undefined`, none of them can. */
+/** Applies conditions to the documents of one subtype, and lets all others pass. `undefined` excludes the subtype. */
 export function forSubtype({ discriminator }: Resource, conditions: Filter[] | undefined): Filter[] {
   if (!discriminator || conditions?.length === 0) return [];
   const others = { [discriminator.key]: { $ne: discriminator.value } };
@@ -21,7 +21,10 @@ export function notRemoved(removed: Filter[]): Filter[] {
   return removed.length ? [{ $nor: removed }] : [];
 }
 
-/** What exists for the caller: the resource's scope, and those of the subtypes in its collection. */
+/**
+ * The documents that exist for the caller: those within the scope of the resource and of their own subtype, and not
+ * `removed`.
+ */
 export async function applyScope(
   state: OperationState,
   resource: Resource,

@@ -1,5 +1,6 @@
 /**
- * Calls the host's access rules and hooks. A rule that fails, or gives a doubtful answer, fails the request.
+ * Asks the `authorize`, `readable` and `writable` rules. Only `true` allows, and a rule that throws fails the
+ * request.
  */
 import type { Request } from 'express';
 import type { ActionName, Context, Rule } from '../../catalog/options.js';
@@ -27,7 +28,7 @@ export function contextOf(
   };
 }
 
-/** Whether rules are to be asked. They cannot be without a request, and skipping them has to be said. */
+/** Whether the rules are asked. They need a `req`, so a call without one must pass `trusted: true`. */
 export function rulesApply({ req, trusted }: Pick<Caller, 'req' | 'trusted'>, type: string): boolean {
   if (trusted || req) return !trusted;
   throw new TypeError(
@@ -51,7 +52,7 @@ export async function askRules(rules: Rule[], context: Context): Promise<boolean
   return true;
 }
 
-/** The members of a resource that a `writable` rule closes to this write. */
+/** The fields of a resource that their `writable` rule refuses for this write. */
 export async function askWritable(
   state: OperationState,
   resource: Resource,
@@ -93,7 +94,7 @@ export async function authorize(
 }
 
 /**
- * Authorizes reading a type, once for each operation. `rules` may be a subtype's own, when its base has been
+ * Authorizes reading a type, once for each operation. Pass a subtype's `ownRules` if those of its base have been
  * asked.
  */
 export async function authorizeReading(

@@ -20,9 +20,7 @@ export function leavesScope(pointer: string | undefined): Error {
   );
 }
 
-/**
- * The database is asked, since only it can say what a filter matches. The transaction then undoes the write.
- */
+/** Call after the write. MongoDB tests the stored document against the scope, and the error aborts the transaction. */
 export async function assertInScope(
   state: OperationState,
   resource: Resource,

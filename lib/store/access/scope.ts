@@ -1,4 +1,4 @@
-/** What `scope` gives, checked and cast. A scope that could match more than was meant is an error. */
+/** Asks the `scope` rules, and checks and casts their filters. One that could match more than was meant throws. */
 import { isOperators } from '../../bson/exact-filter.js';
 import { isList, isPlainObject } from '../../bson/json.js';
 import type { Filter, Values } from '../../bson/types.js';
@@ -8,7 +8,10 @@ import { checkedFilter } from '../../mongoose/host-filter.js';
 import type { OperationState, Scope } from '../state.js';
 import { contextOf, rulesApply } from './rules.js';
 
-/** `cast` tells a list that Mongoose took as a choice from one that is the value of an array. */
+/**
+ * The paths that a filter sets equal to one value. `cast` shows where Mongoose has turned an array into `$in`, which
+ * is no equality.
+ */
 function equalitiesOf(filter: Values, cast: Filter): [string, unknown][] {
   return Object.entries(filter).flatMap(([path, value]): [string, unknown][] => {
     if (path === '$and')

@@ -1,4 +1,4 @@
-/** Keeps a collation from widening what a rule's filter lets through. */
+/** Keeps a collation from widening a rule's filter, as one that ignores case would let the tenant "acme" see "ACME". */
 import type { Schema } from 'mongoose';
 import { comparesText, exactFilter } from '../../bson/exact-filter.js';
 import { allOf } from '../../bson/filters.js';
@@ -18,8 +18,8 @@ async function hasDefaultCollation(resource: Resource): Promise<boolean> {
 }
 
 /**
- * A filter that matches, under any collation, what this one matches under none. Where no such filter can be
- * written, it is the ids of the matches that are `among` these conditions.
+ * Rewrites a filter so that it matches the same documents under any collation. For a range of text or `$expr` that
+ * is not possible: then it runs without a collation, narrowed by `among`, and becomes the ids that match.
  */
 export async function withoutCollation(
   attempt: Attempt,
@@ -47,7 +47,10 @@ export async function withoutCollation(
   return exactFilter(byIds) ?? byIds;
 }
 
-/** The same, where only the schema or the collection may have a collation. */
+/**
+ * As `withoutCollation`, for a query that sets no collation. It changes nothing unless the schema or the collection
+ * has one.
+ */
 export async function withoutDefaultCollation(
   attempt: Attempt,
   resource: Resource,

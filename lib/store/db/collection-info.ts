@@ -1,4 +1,7 @@
-/** What only the database knows about a resource's collection. */
+/**
+ * The options of a collection that the schema may not declare: its collation, and whether it is capped or a time
+ * series.
+ */
 import type { Connection, mongo, Schema } from 'mongoose';
 import type { Catalog, Resource } from '../../catalog/types.js';
 import { isConnectionLoss } from '../../mongoose/errors.js';
@@ -17,7 +20,7 @@ async function listCollection(resource: Resource): Promise<CollectionInfo | unde
   try {
     const database = db.getClient().db(db.name);
     const [found] = await database.listCollections({ name: collection.name }, { nameOnly: false }).toArray();
-    // It may yet be created, with any options.
+    // The collection may be created later, with any options, so the answer is not cached.
     if (!found) known.delete(resource);
     return found?.options ?? {};
   } catch (error) {
@@ -27,7 +30,7 @@ async function listCollection(resource: Resource): Promise<CollectionInfo | unde
   }
 }
 
-/** Asked once. Gives `undefined` if the database user may not list collections. */
+/** Cached. Gives `undefined` if the database user may not list collections. */
 export function collectionInfo(resource: Resource): Promise<CollectionInfo | undefined> {
   const info = known.get(resource) ?? listCollection(resource);
   known.set(resource, info);
@@ -36,13 +39,13 @@ export function collectionInfo(resource: Resource): Promise<CollectionInfo | und
 
 const outside = new WeakSet<Resource>();
 
-/** Whether its collection is capped or a time series, as far as is known. MongoDB keeps those out of transactions. */
+/** Whether the collection is known to be capped or a time series. MongoDB allows neither in a transaction. */
 export function standsOutsideTransactions(resource: Resource): boolean {
   const { capped, timeseries } = schemaInternals(resource.model.schema as Schema).options;
   return Boolean(capped) || Boolean(timeseries) || outside.has(resource);
 }
 
-/** Asks the database, for collections that were made otherwise than their schemas say. */
+/** Finds the capped and time-series collections whose schemas do not declare that. */
 export async function learnCollections({ resources }: Catalog, connection: Connection): Promise<void> {
   for (const resource of resources.filter(({ model }) => model.db.getClient() === connection.getClient())) {
     const info = await listCollection(resource);

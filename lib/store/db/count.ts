@@ -11,7 +11,10 @@ import { collectionOf, prepareRead, readAll } from './commands.js';
 import { findEffectiveFilter, type Find } from './find.js';
 import type { ScopedQuery } from './scoped-query.js';
 
-/** Whether a filter has an operator that no pipeline takes, and so neither `countDocuments`. */
+/**
+ * Whether a filter has `$near` or `$where`. `$match` refuses those, and so does `countDocuments`, which is a
+ * pipeline.
+ */
 function needsFind(filter: unknown): boolean {
   if (!isPlainObject(filter)) return false;
   return Object.entries(filter).some(

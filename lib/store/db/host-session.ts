@@ -44,8 +44,8 @@ export function afterHostCommit(session: ClientSession, task: () => Promise<void
 }
 
 /**
- * Keeps half of a list of operations from being committed. Aborting now would let the host's next write run
- * outside any transaction.
+ * Makes the host's commit fail, so that half of the operations cannot be stored. Aborting now would let the host's
+ * next write run outside any transaction.
  */
 export function failHostCommit(session: ClientSession, cause: unknown): void {
   pendingOn(session).failure ??= { cause };

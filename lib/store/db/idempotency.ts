@@ -49,7 +49,7 @@ async function createIndex(connection: Connection): Promise<void> {
     await collection.createIndexes([{ key: { expiresAt: 1 }, expireAfterSeconds: 0 }]);
   } catch (error) {
     if (!isUnauthorized(error) && !isIndexConflict(error)) throw error;
-    // A user who may not even list indexes has to be taken at their administrator's word.
+    // If the user may not list indexes either, assume that an administrator has created it.
     const indexes = await collection
       .indexes()
       .catch((failure: unknown) => (isUnauthorized(failure) ? undefined : []));
@@ -108,7 +108,7 @@ export async function runIdempotently(
   // MongoDB removes expired entries only once a minute.
   if (entry && entry.expiresAt > new Date()) return replay(entry, fingerprint);
   if (entry) await collection.deleteOne({ _id }, options());
-  // The key is claimed first, so that a racing repeat is turned back before it runs any hook.
+  // The key is inserted first, so a concurrent repeat gets a WriteConflict before it runs any hook.
   await collection.insertOne(
     { _id, v: 1, request: fingerprint, expiresAt: new Date(Date.now() + idempotency.ttlSeconds * 1000) },
     options(),

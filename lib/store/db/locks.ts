@@ -1,6 +1,6 @@
 /**
- * Makes racing transactions conflict where the documents they write would not. A lock is inserted and
- * deleted in the same transaction, so it stores nothing; a rival that touches the same `_id` is retried.
+ * Makes two transactions conflict although they write different documents. Each inserts and deletes a lock with the
+ * same `_id`, so nothing is stored, and the second gets a WriteConflict and is retried.
  */
 import { createHash } from 'node:crypto';
 import type { Json } from '../../bson/types.js';
@@ -19,8 +19,9 @@ function lockName({ model }: Resource, ...parts: Json[]): string {
 }
 
 /**
- * Transactions that each create the collection of the locks conflict only when they commit. By then a validator or
- * a hook of the loser may have seen the winner's document, and refused its own as a duplicate.
+ * Creates `jsonapi_locks` ahead of the transaction. Two transactions that each create it conflict only at their
+ * commits. By then a validator of the second may have seen the document of the first, and answered 422 for a
+ * duplicate.
  */
 export async function prepareLocks(operations: Operation[]): Promise<void> {
   const databases = operations.flatMap((operation) => {
@@ -36,13 +37,13 @@ export async function prepareLocks(operations: Operation[]): Promise<void> {
         .toArray();
       if (found.length === 0) await database.createCollection(collectionName);
     } catch (error) {
-      // A rival has just created it, or the transaction has to.
+      // Another request has just created it, or the user may not, and then the first insert does.
       if (isConnectionLoss(error)) throw error;
     }
   }
 }
 
-/** Locks are kept in the database of the resource, where every router that serves it meets the others. */
+/** The locks are in the resource's database, so all the routers and processes that serve it share them. */
 export async function takeLocks(
   { transaction, request }: Attempt,
   { model }: Resource,

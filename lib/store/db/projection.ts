@@ -19,8 +19,9 @@ export function inclusion({ discriminator }: Resource, paths: string[]): Values 
 const unloaded = new WeakMap<Resource, { keepOut: string[]; needed: string[]; joined: string[] }>();
 
 /**
- * Which `select: false` paths stay unloaded, as in the application's own queries. Those inside subdocuments
- * are `needed` by a write, which would lose them when it rewrites an array; `joined` ones by every read.
+ * Sorts the `select: false` paths. `keepOut` stay unloaded, as in the application's own queries. A write loads the
+ * `needed` ones, since saving an array of subdocuments would lose them. Each read loads the `joined` ones, for
+ * relationships.
  */
 export function hiddenPaths(resource: Resource): { keepOut: string[]; needed: string[]; joined: string[] } {
   let paths = unloaded.get(resource);

@@ -1,4 +1,4 @@
-/** Runs a job's attempts until one succeeds or its deadline passes. */
+/** Retries a request's attempt, with its transaction if it has one, until it succeeds or the deadline passes. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection } from 'mongoose';
 import { apiErrorOf, errorObject, JsonApiError } from '../../errors.js';
@@ -23,15 +23,16 @@ function unavailable(cause?: unknown): JsonApiError {
   );
 }
 
-/** Waits a random time that grows with each attempt, so that racing requests draw apart. */
+/** Waits for an exponential back-off with jitter, so that conflicting requests do not retry at the same moment. */
 export async function backOff(request: RequestState, attempt: number, tookMs = 0): Promise<void> {
-  // On a busy server attempts are slow, and losers that came straight back would starve the winner.
+  // The wait grows with the duration of an attempt. On a busy server, quick retries would slow the transaction that
+  // won.
   const longest = Math.min(2000, Math.max(250, 8 * tookMs));
   const first = Math.min(100, Math.max(4, tookMs / 2));
   await sleep(Math.min(timeLeft(request), Math.random() * Math.min(longest, first * 1.6 ** attempt)));
 }
 
-/** Rejects at the deadline, whatever `work` is waiting for. That goes on, until its next look at the time. */
+/** Rejects at the deadline, whatever `running` is waiting for. That attempt goes on until it next calls `timeLeft`. */
 function byDeadline<T>(request: RequestState, running: Promise<T>, reason: () => Error): Promise<T> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(
@@ -50,21 +51,21 @@ function byDeadline<T>(request: RequestState, running: Promise<T>, reason: () =>
 const pinging = new WeakSet<Connection>();
 
 /**
- * After a dropped connection the driver looks again only at its next heartbeat, unless a command is waiting.
+ * Sends a ping. After a dropped connection the driver waits for its next heartbeat, unless a command needs a server.
  */
-function wake(connection: Connection): void {
+function pingServer(connection: Connection): void {
   if (isShut(connection) || pinging.has(connection)) return;
   pinging.add(connection);
   const done = (): boolean => pinging.delete(connection);
   connection.getClient().db('admin').command({ ping: 1 }).then(done, done);
 }
 
-// More than two, because a rival may have changed a value and another changed it back.
+// More than two, because one request may have changed a value and another changed it back.
 const mostRepeats = 5;
 
 /**
- * A test for a save that keeps missing in the same way although its document stays the same. No rival is the
- * cause of that, so waiting for one to finish is of no use.
+ * Detects a `save()` that fails with the same error while the stored BSON stays the same. No concurrent write causes
+ * that, so more retries would not help.
  */
 function repeatedMissDetector(): (error: unknown) => boolean {
   let last: { message: string; loaded: Buffer; repeats: number } | undefined;
@@ -77,35 +78,35 @@ function repeatedMissDetector(): (error: unknown) => boolean {
   };
 }
 
-async function attempts<T>(
+async function runAttempts<T>(
   request: RequestState,
   connection: Connection,
   attempt: () => Promise<T>,
   onLoss: (error: unknown) => void,
 ): Promise<T> {
-  const isFutile = repeatedMissDetector();
+  const isRepeatedMiss = repeatedMissDetector();
   for (let count = 0; ; count += 1) {
     const start = performance.now();
     try {
-      // A write that waited in Mongoose or the driver could be sent after the request has had its answer. A read
-      // may be one that a secondary serves.
+      // Without a primary, Mongoose or the driver would queue a write and might send it after the 503. A read is
+      // tried anyway, since a secondary may serve it.
       if (hasPrimary(connection) || (!request.writes && !isShut(connection))) return await attempt();
       onLoss(undefined);
-      wake(connection);
+      pingServer(connection);
     } catch (error) {
       if (error instanceof JsonApiError) throw error;
       if (isConnectionLoss(error)) onLoss(error);
       else if (!isLostRace(error)) throw error;
       else if (isLostSave(error)) {
         request.lostSaves += 1;
-        if (isFutile(error)) throw error instanceof LostSave ? error.cause : error;
+        if (isRepeatedMiss(error)) throw error instanceof LostSave ? error.cause : error;
       }
     }
     await backOff(request, count, performance.now() - start);
   }
 }
 
-/** Reruns `attempt` after a lost race or a lost connection, and turns running out of time into a 503. */
+/** Runs `attempt` again after a write conflict or a lost connection, and turns the deadline into a 503. */
 export async function withRetry<T>(
   request: RequestState,
   connection: Connection,
@@ -123,7 +124,7 @@ export async function withRetry<T>(
   try {
     return await byDeadline(
       request,
-      attempts(request, connection, run, (cause) => (loss = { cause })),
+      runAttempts(request, connection, run, (cause) => (loss = { cause })),
       expired,
     );
   } catch (error) {

@@ -1,7 +1,4 @@
-/**
- * One attempt at a transaction. Retrying is left to the caller: the driver's own retry misses lost
- * connections.
- */
+/** One attempt at a transaction. `retry.ts` retries it, since the driver's own retry misses some lost connections. */
 import type { ClientSession, Connection, mongo } from 'mongoose';
 import type { Resource } from '../../catalog/types.js';
 import { apiError, type JsonApiError } from '../../errors.js';
@@ -34,7 +31,7 @@ export async function supportsTransactions(connection: Connection): Promise<bool
   if (supported === undefined) {
     const hello = await client.db('admin').command({ hello: 1 });
     supported = hello.setName !== undefined || hello.msg === 'isdbgrid';
-    // A server that has none may be restarted as a replica set, so only a yes is kept for good.
+    // A standalone server may be restarted as a replica set, so that answer is cached for ten seconds only.
     support.set(client, supported);
     if (!supported) setTimeout(() => support.delete(client), 10_000).unref();
   }
@@ -61,7 +58,7 @@ export function assertSameClient(connection: Connection, resource: Resource, poi
   throw apiError('several_clients', detail, pointer === undefined ? undefined : { pointer });
 }
 
-/** A commit that got no answer is asked again. Running the transaction again could apply it twice. */
+/** Repeats a commit that got no reply. Running the whole transaction again could apply it twice. */
 async function commit(request: RequestState, session: ClientSession): Promise<void> {
   if (!session.inTransaction())
     throw new Error('A hook ended the transaction of its request. Throw an error to roll back.');
@@ -89,9 +86,9 @@ async function commit(request: RequestState, session: ClientSession): Promise<vo
 }
 
 /**
- * At the deadline the transaction is aborted on the server, which frees its locks even if a hook is stuck
- * behind one. The session stays open until the work has stopped: Mongoose forgets an ended session, and would
- * send the rest of a save that is under way without one.
+ * At the deadline, sends `abortTransaction` to the server, which frees the locks even if a hook is waiting for one.
+ * The session stays open until the attempt has stopped: Mongoose drops an ended session from a document, and would
+ * send the rest of its `save()` outside the transaction.
  */
 async function abortingAtDeadline<T>(
   request: RequestState,

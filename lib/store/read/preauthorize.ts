@@ -1,6 +1,6 @@
 /**
- * Asks the rules that showing a resource will need, so that one that refuses or throws does so before a
- * write.
+ * Asks, before a plain write, the rules that its response will need. One that refuses or throws then does so with
+ * nothing stored.
  */
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Resource } from '../../catalog/types.js';

@@ -1,4 +1,4 @@
-/** Says which operation an error belongs to. */
+/** Makes the `source.pointer` of an error lead to the operation that caused it. */
 import { apiErrorOf, JsonApiError } from '../../errors.js';
 import type { Operation } from '../../plan/operation.js';
 import type { ErrorObject } from '../../spec.js';
@@ -6,16 +6,16 @@ import type { ErrorObject } from '../../spec.js';
 const operationPointers = new WeakMap<object, string>();
 
 /**
- * The operation in which an unexpected error was thrown. The error itself is left as it is, for the host to
- * see.
+ * The pointer of the operation in which an unexpected error was thrown. The error is not changed, since `onError`
+ * gets it.
  */
 export function operationPointerOf(error: unknown): string | undefined {
   return typeof error === 'object' && error !== null ? operationPointers.get(error) : undefined;
 }
 
 /**
- * Points an error into its operation. A callback points at `/data/…`, as if its operation were the whole
- * request.
+ * Prefixes the pointers of an error: a callback's `/data/attributes/a` becomes
+ * `/atomic:operations/2/data/attributes/a`.
  */
 export function prefixPointer({ pointer, bulk }: Operation, error: unknown): unknown {
   if (pointer !== undefined && typeof error === 'object' && error !== null)

@@ -1,4 +1,4 @@
-/** Performs one operation. Whichever route it came from, it takes this way. */
+/** Performs one operation. Each write of each route comes through here. */
 import { keyText, parseId } from '../../bson/scalars.js';
 import { assertEnabled } from '../../catalog/discriminators.js';
 import { ifNoneMatchFailed, JsonApiError } from '../../errors.js';
@@ -26,7 +26,7 @@ import { patchInverse } from './refs/inverse.js';
 import { refKey } from './refs/targets.js';
 import type { WriteState } from './state.js';
 
-/** The switches are those of the stored document's own type, which may be a subtype. */
+/** Loads the document to change. `only` and `except` are checked on its own type too, which may be a subtype. */
 async function loadTarget(
   state: WriteState,
   { target, bulk }: OperationOf<'update' | 'delete' | 'link'>,
@@ -78,8 +78,8 @@ async function link(state: WriteState, operation: OperationOf<'link'>): Promise<
 }
 
 /**
- * A request may name a resource that the cascade of an earlier delete takes. That later delete is judged while
- * its resource is still there, and has this outcome when its turn comes.
+ * A request may delete a resource that the cascade of an earlier delete removes. That later delete is authorized
+ * now, while its document exists, and its outcome is kept in `cascaded` for its turn.
  */
 async function authorizeLaterDeletes(
   state: WriteState,
@@ -145,8 +145,8 @@ async function dispatch(state: WriteState, operation: Operation): Promise<Return
 }
 
 /**
- * Runs an operation again after its reply was lost. While the first attempt may stand, it cannot be said to
- * be refused.
+ * Runs a plain write again after its reply was lost. While the first attempt may be stored, a 4xx would be wrong,
+ * and the answer is `outcome_unknown`.
  */
 async function resume(state: WriteState, operation: Operation): Promise<Returned> {
   const recovered = await recover(state, operation);
@@ -154,7 +154,7 @@ async function resume(state: WriteState, operation: Operation): Promise<Returned
     return recovered ?? (await dispatch(state, operation));
   } catch (error) {
     if (!(error instanceof JsonApiError)) throw error;
-    // The first attempt may have arrived just now, and be what this one ran into.
+    // The first attempt may have reached the server just now, and caused this error, such as a duplicate key.
     const late = await recover(state, operation);
     if (late) return late;
     throw state.request.sent ? outcomeUnknown() : error;

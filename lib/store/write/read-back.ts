@@ -1,4 +1,4 @@
-/** What a write leaves behind, as a read of it would give it. */
+/** Gives the written resources as a GET would, reading them back only if they may differ from what was saved. */
 import { byIds } from '../../bson/filters.js';
 import { copyPlain, isPlainObject, valuesAt } from '../../bson/json.js';
 import type { Values } from '../../bson/types.js';

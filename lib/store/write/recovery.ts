@@ -29,7 +29,7 @@ function agrees(stored: Values, expected: Values, document: Document): boolean {
   );
 }
 
-/** Undefined means that it cannot be told. */
+/** Whether the stored document shows that the write was applied. Undefined if it does not show either way. */
 function wasApplied(
   resource: Resource,
   operation: Operation,
@@ -41,7 +41,7 @@ function wasApplied(
     if (agrees(stored, savedValues(document), document)) return true;
     return agrees(stored, originalOf(document) ?? {}, document) ? false : undefined;
   }
-  // An id that is not random may have been taken by someone else.
+  // A generated ObjectId or UUID can only be this write's. Another id may have been stored by another request.
   const isRandom =
     'data' in operation && operation.data.id === undefined && ['ObjectId', 'UUID'].includes(resource.id.name);
   return isRandom || isDeepStrictEqual(toJson(stored), toJson(trackingOf(document)?.inserted))

@@ -5,7 +5,7 @@ import { linkagesOf, resourceOf, type Operation } from '../../plan/operation.js'
 import { referrersOf } from './operations/remove.js';
 import { mostSingly, takesArrayOperators } from './refs/stored.js';
 
-/** `preferred` goes without one on a standalone server. */
+/** `preferred` runs in a transaction on a replica set, and without one on a standalone server. */
 export type TransactionMode = 'required' | 'preferred' | 'none';
 
 function actionsOf({ kind }: Operation): string[] {
@@ -40,7 +40,7 @@ function rewritesArray(operation: Operation): boolean {
   );
 }
 
-/** Whether it may make a link that `onDelete` looks after, or delete the target of one. */
+/** Whether the operation may store a reference that has an `onDelete`, or delete the target of one. */
 function mayDangle(operation: Operation): boolean {
   const types = withDiscriminators(resourceOf(operation));
   if (operation.kind === 'delete') return types.flatMap(referrersOf).length > 0;
@@ -64,8 +64,8 @@ export function transactionModeOf(operations: Operation[], strict: boolean): Tra
   if (second ?? (writesOthers(operation) || hooked('after') || userCode.scope)) return 'required';
   if (hooked('before') || rewritesArray(operation) || (strict && mayDangle(operation))) return 'preferred';
 
-  // A model's own hooks were written for a plain `save()`, and get one wherever that is enough. Otherwise a
-  // transaction undoes a write whose includes are refused, and tells a retry whose document a given id is.
+  // A transaction undoes a write whose includes are refused, and spares a retry the question of who stored a
+  // client's id. A model with write hooks goes without one, since its hooks were written for a plain `save()`.
   const chosenId = operation.kind !== 'update' && 'data' in operation && operation.data.id !== undefined;
   const gains = chosenId || Boolean(operation.selection.include?.length);
   return gains && !userCode.writeHooks ? 'preferred' : 'none';

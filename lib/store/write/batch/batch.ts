@@ -1,7 +1,7 @@
 /**
- * Speeds up a run of operations that nothing but the router takes part in. The operations still run one by
- * one, through the same code: what they will look up is fetched ahead, and the writes of their `save()`
- * calls are held back and sent together. Any other query sends those writes first, so it sees what it would have seen anyway.
+ * A batch of operations. They still run one by one, through the same code. What they will look up is prefetched, and
+ * the writes of their `save()` calls are buffered and sent together. Any other query flushes the buffer first, and
+ * so sees them.
  */
 import type { Document } from 'mongoose';
 import { toJson } from '../../../bson/json.js';
@@ -16,7 +16,7 @@ import { takeLocks } from '../../db/locks.js';
 import { sendBulk, type BulkWrite } from '../../db/writes.js';
 import type { Attempt, WriteBuffer } from '../../state.js';
 
-/** Held-back writes failed. Which operation fails first is then found by running them one by one. */
+/** A bulk write failed. The request is run again one by one, to find the operation that fails first. */
 export class BatchFailure extends Error {}
 
 /** The documents that match each key, for the keys that are made of the same paths. */

@@ -1,4 +1,4 @@
-/** Finds the runs of operations that can be batched, and fetches ahead what they will look up. */
+/** Splits operations into batches, and prefetches what each batch will look up. */
 import { byIds } from '../../../bson/filters.js';
 import { keyText, parseId } from '../../../bson/scalars.js';
 import type { Filter } from '../../../bson/types.js';
@@ -29,8 +29,8 @@ function isBatchable(operation: Operation): boolean {
 }
 
 /**
- * Splits operations into runs, in order; a run of more than one is batched. When a batch fails, the request
- * is run again one by one, so batching ends for good at the first operation whose hooks would then run twice.
+ * Splits operations into batches, in order. A failed batch is run again one by one, so batching ends at the first
+ * operation that has hooks, which would then run twice.
  */
 export function batchesOf({ caller, operations }: WriteAttempt): Operation[][] {
   const batches: Operation[][] = [];

@@ -1,4 +1,7 @@
-/** Asks `authorize`, `writable` and `readableWhere` about a write to a stored document, and keeps their answers true. */
+/**
+ * Asks `authorize`, `writable` and `readableWhere` about a write to a stored document, and asks again if it changes
+ * before the write.
+ */
 import { isDeepStrictEqual } from 'node:util';
 import type { ActionName, Context } from '../../../catalog/options.js';
 import type { Field } from '../../../catalog/types.js';
@@ -15,13 +18,13 @@ export interface Authorization {
   context: Context;
   /** What the caller reads of this document. */
   canRead: FieldVisibility;
-  /** The members that a `writable` rule closes to this write. */
+  /** The fields that their `writable` rule refuses for this write. */
   closed: Set<Field>;
   /** Asks `authorize` once more, about a part of the write. Call it before the document is changed. */
   authorizeAlso(extra: Extra): Promise<void>;
 }
 
-/** Whether a read of the resource that the request names would not admit that it exists. */
+/** Whether a GET of this resource would be refused or answered with a 404. */
 async function isDenied(state: WriteState, loaded: LoadedDocument): Promise<boolean> {
   const { resource, named } = loaded;
   const { strict } = state.catalog.settings;
@@ -31,7 +34,10 @@ async function isDenied(state: WriteState, loaded: LoadedDocument): Promise<bool
   return (await keepInScope(state, [loaded])).length === 0;
 }
 
-/** Runs checks whose refusal would tell that a resource exists, and what type it has. */
+/**
+ * Runs a check whose error would reveal that a resource exists, and its type. A caller who may not read it gets the
+ * error for a missing one.
+ */
 export async function checkWithoutRevealing(
   state: WriteState,
   loaded: LoadedDocument,
@@ -71,7 +77,8 @@ export async function authorizeWrite(
       now.resource === resource && isDeepStrictEqual([again.closed, now.matches], [closed, loaded.matches]);
     return (isSame ? track(resource, now.document).baseline : undefined) ?? 'decided otherwise';
   };
-  // A transaction conflicts with any change to its document. A plain write has to be told what was relied on.
+  // In a transaction, a concurrent change is a WriteConflict. A plain write gets conditions instead, if a rule has
+  // read the document.
   const relyOnDocument = (): void => {
     if (!state.transaction) track(resource, document).reauthorize = reauthorize;
   };

@@ -17,7 +17,7 @@ import { track } from './tracking.js';
 /** A stored document that is about to be changed. */
 export type LoadedDocument = LoadedRecord & {
   document: Document;
-  /** How the request names it, if it does. */
+  /** The identifier that the request has for it. A document that a cascade reaches has none. */
   named?: Identifier;
 };
 
@@ -45,8 +45,8 @@ export async function findForWrite(
 }
 
 /**
- * The error for a resource that does not exist for the caller. Under `strict`, one who may not read its type is not
- * told which ids exist.
+ * The error for a resource that is missing or out of scope. Under `strict` it is a 403 for a caller who may not read
+ * the type, as for an id that exists.
  */
 export async function missingError(
   state: WriteState,
@@ -73,7 +73,10 @@ export async function loadForWrite(
   return loaded;
 }
 
-/** Keeps a required path that is missing, and that the client cannot supply, from blocking a change to the rest. */
+/**
+ * Skips validation of required paths that are hidden and missing from an old document, since the client cannot
+ * supply them.
+ */
 export function ignoreMissingHiddenPaths({ resource, document }: LoadedDocument): void {
   for (const path of resource.hiddenRequired)
     ignoreIfMissing(document, path.replaceAll('.$*', '').split('.'));

@@ -23,9 +23,9 @@ import {
 import type { ResourceInput } from '../../../plan/operation.js';
 import type { ErrorObject } from '../../../spec.js';
 
-/** A schema path as the client knows it. `name` is missing if it is hidden from them. */
+/** A schema path as a place in the request. `name` is undefined if the path is hidden from the caller. */
 interface Located {
-  /** To the value, or if the request lacks it, to the nearest thing above. */
+  /** The pointer to the value, or if the request lacks it, to the nearest member that it has. */
   pointer: string | undefined;
   name?: string;
   given?: boolean;
@@ -145,7 +145,7 @@ function errorAt(
   );
 }
 
-/** The problems in a Mongoose ValidationError, each with whether the request has the value. */
+/** The errors of a Mongoose ValidationError, each with whether the request has its value. */
 export function validationErrors(
   error: unknown,
   resource: Resource,
@@ -160,7 +160,7 @@ export function validationErrors(
       given: located.given ?? false,
     };
   });
-  // One error stands for all that are hidden, whose number would tell something too.
+  // Hidden paths share one error, since their number would reveal something too.
   const firstHidden = all?.find((each) => !each.problem.meta);
   return all?.filter((each) => each.problem.meta ?? each === firstHidden);
 }
@@ -207,7 +207,7 @@ export function duplicateKeyError(
 }
 
 /**
- * The error to answer with when saving a document fails. One that is not the client's doing stays as it is.
+ * Turns the error of a `save()` into a 4xx if the client's values caused it. Any other error is given back as it is.
  */
 export function explainFailure(
   error: unknown,

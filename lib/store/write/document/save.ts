@@ -1,4 +1,4 @@
-/** Writes documents: the steps that every kind of write shares. */
+/** Saves documents: the steps that creates, updates and actions share. */
 import type { ClientSession, Document, SchemaType } from 'mongoose';
 import { toJson } from '../../../bson/json.js';
 import type { Values } from '../../../bson/types.js';
@@ -21,7 +21,7 @@ import type { LoadedDocument } from './load.js';
 import { explainFailure } from './save-errors.js';
 import { track, type Tracked } from './tracking.js';
 
-/** What an operation leaves behind. */
+/** A document that an operation has written or found. */
 export interface Written {
   resource: Resource;
   document: Document;
@@ -35,14 +35,14 @@ export interface Written {
 }
 
 /**
- * `save()` writes the default of each path that an old document lacks, over whatever a racing request has
- * just stored there. A constant one reads the same unwritten, so it is left out; any other is written only if
- * still missing.
+ * `save()` writes the default of each path that an old document lacks, over what a concurrent request has just
+ * stored there. A constant default reads the same when it is not stored, so it is left out. A function's default is
+ * written on condition that the path is still missing.
  */
 function guardDefaults(document: Document, { baseline, compared }: Tracked): void {
   for (const [path, type] of Object.entries(document.schema.paths as Record<string, SchemaType>)) {
     if (!document.$isDefault(path) || path === '_id') continue;
-    // `save()` would look for the version that the default made up, and never find it.
+    // `save()` would filter on the default of the version key, which is not stored, and match nothing.
     const isVersion = path === schemaInternals(document.schema).options.versionKey;
     if (isVersion) document.set(path, undefined);
     const isMade = !isVersion && typeof typeInternals(type).options.default === 'function';
@@ -75,7 +75,7 @@ export async function saveDocument(
   const save = (session: ClientSession | null): Promise<unknown> => document.save({ ...options, session });
   try {
     if (!isNew) guardDefaults(document, tracked);
-    // A model's hooks may themselves write to the document, and would then make each attempt miss.
+    // A hook that updates this same document would make the conditions fail in each attempt, so they are given up.
     if (resource.features.writeHooks && state.request.lostSaves >= mostComparedSaves)
       tracked.compared.clear();
     tracked.buffer = state.buffer?.bufferFor(resource, document);
@@ -84,7 +84,8 @@ export async function saveDocument(
       : sendWrite(state, resource, document, save));
     return (isNew ? tracked.inserted : undefined) ?? savedValues(document);
   } catch (error) {
-    // After a miss, the model's error middleware may have put an error of its own in the place of Mongoose's.
+    // When an update matches nothing, error middleware may replace Mongoose's error. So `tracked.missed` is tested
+    // too.
     if (isNew) warnOfHiddenRequired(resource, error);
     if (!tracked.missed && !isLostSave(error)) throw explainFailure(error, resource, data, canRead);
     throw new LostSave(error, tracked.baseline?.source.bytes);

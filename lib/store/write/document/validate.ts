@@ -1,6 +1,6 @@
 /**
- * The checks of a write that come before Mongoose's own: the `validate` option, and the values that did not
- * fit.
+ * The checks that come before Mongoose's validators: the Joi schemas of the `validate` option, and values of the
+ * wrong type.
  */
 import type Joi from 'joi';
 import type { Document } from 'mongoose';
@@ -19,7 +19,7 @@ function isJoiError(error: unknown): error is Joi.ValidationError {
   return error instanceof Error && 'isJoi' in error && 'details' in error;
 }
 
-function noteJoiError(
+function addJoiErrors(
   { details }: Joi.ValidationError,
   resource: Resource,
   data: ResourceInput,
@@ -51,8 +51,8 @@ function noteJoiError(
 }
 
 /**
- * Runs the Joi schemas on the attributes, and gives them as the schemas converted them. `shown` is what
- * the caller reads of a stored resource: a value that is only sent back is neither judged nor converted.
+ * Runs the Joi schemas on the attributes, and gives the converted values. `shown` is what the caller reads of a
+ * stored resource: an unchanged value is neither refused nor converted.
  */
 export async function applySchemas(
   resource: Resource,
@@ -64,24 +64,24 @@ export async function applySchemas(
   let attributes = given;
   for (const schema of resource.rules.validators[shown ? 'update' : 'create']) {
     const unchanged = new Set<string>();
-    const judged = Object.entries(attributes).filter(([name, value]) => {
+    const checked = Object.entries(attributes).filter(([name, value]) => {
       const field = resource.attributes.get(name);
       const current = shown && own(shown, name);
       if (field && current !== undefined && isUnchanged(field.shape, value, current, edit.canRead))
         unchanged.add(name);
       return field && isWritable(field, !shown, edit);
     });
-    const run = (entries: typeof judged): Promise<unknown> =>
+    const run = (entries: typeof checked): Promise<unknown> =>
       schema.validateAsync(Object.fromEntries(entries), { abortEarly: false });
     let converted: unknown;
     try {
-      converted = await run(judged).catch((error: unknown) => {
+      converted = await run(checked).catch((error: unknown) => {
         if (!isJoiError(error)) throw error;
         // An old or masked value may not pass today's schema, and is not being written.
         const isOld = ({ path }: Joi.ValidationErrorItem): boolean => unchanged.has(String(path[0]));
         const old = new Set(error.details.filter(isOld).map(({ path }) => String(path[0])));
         if (old.size === 0) throw error;
-        return run(judged.filter(([name]) => !old.has(name))).catch((again: unknown) => {
+        return run(checked.filter(([name]) => !old.has(name))).catch((again: unknown) => {
           if (!isJoiError(again)) throw again;
           again.details = again.details.filter((detail) => !isOld(detail));
           if (again.details.length) throw again;
@@ -89,16 +89,16 @@ export async function applySchemas(
       });
     } catch (error) {
       if (!isJoiError(error)) throw error;
-      noteJoiError(error, resource, data, edit);
+      addJoiErrors(error, resource, data, edit);
     }
     if (!isPlainObject(converted)) continue;
     const result = toJson(converted) as JsonObject;
-    const unjudged = Object.entries(attributes).filter(
-      ([name]) => unchanged.has(name) || !judged.some(([other]) => other === name),
+    const unchecked = Object.entries(attributes).filter(
+      ([name]) => unchanged.has(name) || !checked.some(([other]) => other === name),
     );
     // `toJson` would turn a number that is marked as inexact into null.
-    const intact = judged.filter(([name, value]) => JSON.stringify(value) === JSON.stringify(result[name]));
-    attributes = { ...result, ...Object.fromEntries([...intact, ...unjudged]) };
+    const intact = checked.filter(([name, value]) => JSON.stringify(value) === JSON.stringify(result[name]));
+    attributes = { ...result, ...Object.fromEntries([...intact, ...unchecked]) };
   }
   return attributes;
 }
@@ -106,7 +106,10 @@ export async function applySchemas(
 const overlaps = (one: unknown, other: unknown): boolean =>
   `${String(one)}.`.startsWith(`${String(other)}.`) || `${String(other)}.`.startsWith(`${String(one)}.`);
 
-/** Refuses a write that has values which do not fit, together with what the model says of the others. */
+/**
+ * Throws a 422 if `edit` has errors. The errors of Mongoose's validators are added, so that the client gets them all
+ * at once.
+ */
 export async function assertValuesFit(
   state: WriteState,
   resource: Resource,
@@ -122,7 +125,7 @@ export async function assertValuesFit(
   try {
     await document?.validate();
   } catch (error) {
-    // A `before` hook has not had its turn, and may be what fills in a missing value.
+    // The `before` hooks have not run yet, and one may fill in a required value.
     const mayBeFilled = hasHooks(resource.rules, 'before', document?.isNew ? 'create' : 'update');
     for (const found of validationErrors(error, resource, data, edit.canRead) ?? []) {
       const field = found.problem.meta?.field;

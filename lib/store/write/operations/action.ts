@@ -12,7 +12,7 @@ import { explainFailure } from '../document/save-errors.js';
 import { saveChanges, type Written } from '../document/save.js';
 import type { WriteState } from '../state.js';
 
-/** What an action returned: one resource, a list of them, or nothing. */
+/** What an operation returns: one resource, or from an action also a list of them or nothing. */
 export type Returned = Written | Written[] | undefined;
 
 export async function runAction(

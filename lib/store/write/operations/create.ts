@@ -72,7 +72,7 @@ export function clientKey(data: ResourceInput, edit: Edit): Values {
   return _id === undefined ? {} : { _id };
 }
 
-/** Whether a document has one of these ObjectIds as text, which the unique index on `_id` takes for another id. */
+/** Whether a document has one of these ObjectIds as text. The unique index on `_id` would not see that duplicate. */
 export async function hasTextId(state: WriteState, resource: Resource, keys: unknown[]): Promise<boolean> {
   const texts = keys.map(keyText).filter((id) => !state.buffer?.lacksTextId(resource, id));
   if (texts.length === 0) return false;
@@ -87,8 +87,8 @@ export interface NewValues {
 }
 
 /**
- * The values that a model takes for a resource object, with its links checked. Values that do not fit are
- * noted in `edit`.
+ * Decodes a resource object into the values that its model takes, and checks that its links exist. Invalid values
+ * are added to `edit.errors`.
  */
 export async function decodeResource(
   state: WriteState,
@@ -126,14 +126,18 @@ export async function decodeResource(
   for (const [relationship, { pointer }] of given) {
     await lockForLinking(state, relationship, draft.refs.get(relationship) ?? []);
     const refs = (draft.refs.get(relationship) ?? []).map((ref) => storedFormOf(relationship, ref));
-    // A type that the client names in an attribute stands, and is then checked against the links.
+    // If the client also sends the `refPath` attribute, its value is kept, and is checked against the links
+    // afterwards.
     for (const [path, value] of Object.entries(refValues(resource, relationship, refs, pointer)))
       draft.values[path] ??= value;
   }
   return draft;
 }
 
-/** Whether a scope fills in a path. A value that only repeats a read-only field's default is sent, and not in `values`. */
+/**
+ * Whether the scope may fill in a path, because the client sent no value. `attributes` is read too, since `values`
+ * lacks a read-only field that was sent with its default.
+ */
 function isLeftToScope(
   state: WriteState,
   { resource, attributes }: ResourceInput,
@@ -178,7 +182,8 @@ export async function createResource(state: WriteState, data: ResourceInput): Pr
   if (state.request.unconfirmed)
     values._id ??= state.request.unconfirmed.get('_id', null, { getters: false });
 
-  // The document is built in each attempt: on a retry, one built before believes that it is saved already.
+  // The document is built in each attempt. One from an earlier attempt has `isNew: false`, and would not be
+  // inserted.
   const document: Document = new resource.model(values);
   if (state.transaction && !state.buffer) document.$session(state.transaction.session);
   await assertValuesFit(state, resource, document, data, edit);

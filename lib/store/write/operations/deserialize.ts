@@ -24,8 +24,8 @@ import { startWriteAttempt, startWriteOperation, type WriteState } from '../stat
 import { clientKey, decodeResource } from './create.js';
 
 /**
- * What the caller reads of the resource that an update is about, by the rules of its stored type too. Without its
- * id, no field that has `readableWhere`.
+ * The fields that the caller can read of the stored document, by the rules of its own type too. Without an id, none
+ * that has `readableWhere`.
  */
 async function readVisibility(state: WriteState, { resource, id }: ResourceInput): Promise<FieldVisibility> {
   const { canRead } = state.caller;
@@ -61,7 +61,7 @@ function withoutIgnoredNulls({ attributes, relationships }: Resource, values: Va
 }
 
 /**
- * For an update there is no stored document to compare with, so a field that cannot change is refused even
+ * No document is loaded to compare with, so in an update a read-only field is refused even if its value is
  * unchanged.
  */
 export async function deserializeValues(
@@ -95,8 +95,8 @@ export async function deserializeValues(
   const { values, inverses } = await decodeResource(state, data, attributes, edit);
   for (const { linkage } of inverses) refuseChange({ mode: 'readOnly' }, linkage);
   await assertValuesFit(state, resource, undefined, data, edit);
-  // There is no stored document to ask the database about, but a value that contradicts the scope is plain to
-  // see.
+  // Nothing is saved, so MongoDB cannot test the scope. A value that contradicts one of its equalities is refused
+  // here.
   for (const [path, wanted] of Object.entries((await scopeOf(state, resource, action))?.equalities ?? {})) {
     const given = valuesAt({ ...key, ...values }, path).map(keyText);
     if (given.length && ![wanted].flat().every((each) => given.includes(keyText(each))))

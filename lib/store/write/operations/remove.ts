@@ -24,7 +24,7 @@ import { refKey } from '../refs/targets.js';
 import type { WriteState } from '../state.js';
 
 type Referrer = Resource['referrers'][number];
-/** By `linkKey`, in the order they were reached. */
+/** The documents that a delete and its cascade remove, by `refKey`, in the order they were reached. */
 type ToDelete = Map<string, LoadedDocument>;
 
 /** A custom `remove` keeps the document, so nothing that refers to it has to change. */
@@ -52,7 +52,10 @@ function byReferrer(
 const isToDelete = (toDelete: ToDelete, { target, id }: StoredRef): boolean =>
   target !== undefined && toDelete.has(refKey({ resource: target, id }));
 
-/** The documents that refer to the targets and are neither doomed nor `removed`. No scope or find hook hides any. */
+/**
+ * The documents that refer to the targets, except those that are being deleted or are `removed`. No scope or find
+ * hook hides any.
+ */
 async function findReferring(
   state: WriteState,
   { resource, relationship }: Referrer,
@@ -61,7 +64,7 @@ async function findReferring(
   limit = 0,
 ): Promise<LoadedDocument[]> {
   const { discriminator, subtypes, model } = resource;
-  const spared = [...toDelete.values()]
+  const deleting = [...toDelete.values()]
     .filter((each) => rootOf(each.resource) === rootOf(resource))
     .map(({ stored }) => stored._id);
   const conditions: Filter[] = [
@@ -71,10 +74,10 @@ async function findReferring(
       targets.map(({ stored }) => stored._id),
     ),
     ...notRemoved(resource.removed),
-    ...(spared.length ? [{ _id: { $nin: spared } }] : []),
+    ...(deleting.length ? [{ _id: { $nin: deleting } }] : []),
     ...subtypeConditions(resource),
   ];
-  // A subtype is a referrer in its own right, perhaps with another `onDelete`.
+  // Each subtype is listed as a referrer of its own, perhaps with another `onDelete`.
   if (discriminator && subtypes.size)
     conditions.push({
       [discriminator.key]: { $nin: [...subtypes.values()].map((each) => each.discriminator?.value) },
@@ -111,7 +114,7 @@ async function collectCascade(state: WriteState, root: LoadedDocument): Promise<
   return toDelete;
 }
 
-// The referrers go unnamed, since the caller may not be allowed to know of them.
+// The error does not name the referrers, since the caller may not be allowed to read them.
 const restricted = (): JsonApiError =>
   apiError('delete_restricted', 'Other resources still refer to this one. Remove those references first.');
 
@@ -138,7 +141,7 @@ async function unlink(
     try {
       await saveDocument(state, resource, document, { validateModifiedOnly: true });
     } catch (error) {
-      // The referrer cannot do without its link, as when that is required.
+      // The referrer is not valid without its reference, as when the path is required.
       throw error instanceof JsonApiError && ['invalid_value', 'duplicate_key'].includes(error.code)
         ? restricted()
         : error;
@@ -171,7 +174,7 @@ export async function authorizeRemoval(state: WriteState, loaded: LoadedDocument
   return context;
 }
 
-/** `onCascade` is told, before anything is deleted, of the `linkKey` of each resource that goes with this one. */
+/** `onCascade` is given the `refKey` of each resource that the cascade reaches, before anything is deleted. */
 export async function removeResource(
   state: WriteState,
   loaded: LoadedDocument,
@@ -195,7 +198,7 @@ export async function removeResource(
       for (const each of await findReferring(state, referrer, targets, toDelete))
         await unlink(state, each, referrer.relationship, toDelete);
     }
-    // The farthest go first, so that a hook still finds what its document refers to.
+    // Referrers are deleted before their targets, so that a hook still finds what its document refers to.
     for (const each of [...toDelete.values()].slice(1).reverse()) {
       const inner = contextOf(state, each.resource, 'delete', { document: each.document });
       await withHooks(state, each.resource, inner, () => deleteDocument(state, each, inner));

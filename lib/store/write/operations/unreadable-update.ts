@@ -1,4 +1,7 @@
-/** An update, under `strict`, by a caller who may not read the resource. It tells them nothing of what is stored. */
+/**
+ * An update, under `strict`, by a caller who may not read the resource. Neither its response nor its errors reveal a
+ * stored value.
+ */
 import { placeOf, refuseChange, type Edit, type RequestPlace } from '../../../attributes/edit.js';
 import { isChangeable } from '../../../attributes/patch.js';
 import { isJsonObject } from '../../../bson/json.js';
@@ -55,8 +58,8 @@ function filterFields(
 }
 
 /**
- * What is only sent back is usually not checked. Here, that would confirm a guess at a stored value, so all of it
- * counts as a change. Gives whether the caller is such a one.
+ * An unchanged value is usually accepted without checks, which would confirm a guess at it. So for a caller who can
+ * neither read nor list the resource, each value is checked as a change. Gives whether this is such a caller.
  */
 export async function refuseGuesses(
   state: WriteState,

@@ -61,8 +61,8 @@ export function relationshipOf(
 }
 
 /**
- * Some clients send `[]` for an inverse that they never loaded, so that is no change, nor is what is there
- * already.
+ * An inverse cannot be changed inside a resource object. Its current members are accepted, and so is `[]`, which
+ * some clients send for one that they never loaded.
  */
 async function assertInverseUnchanged(
   state: WriteState,
@@ -72,7 +72,7 @@ async function assertInverseUnchanged(
 ): Promise<void> {
   const requested = requestedRefs(state, linkage);
   if (requested.length === 0) return;
-  // The answer tells whether a guess at the members was right.
+  // Accepting or refusing reveals the members, so the caller must be allowed to read them.
   for (const target of relationship.targets)
     await authorizeReading(state, target, 'read', { pointer: linkage.pointer });
   const current = await readRefs(state, loaded, relationship);
@@ -89,7 +89,10 @@ function editablePaths({ shape, path, mode, computed }: Attribute): string[] {
     : [path];
 }
 
-/** The attributes that count, on a document that may hide some which its type has. */
+/**
+ * The attributes to apply. One that this document's type or `readableWhere` hides is unknown, and an ignored null is
+ * dropped.
+ */
 function attributesFor(
   state: WriteState,
   { resource }: LoadedDocument,
@@ -120,12 +123,13 @@ export async function updateResource(
     }
     if (replace) assertEnabled(resource, 'replace');
   });
-  // A schema may add attributes; otherwise a patch only needs what it names.
+  // A Joi schema may add attributes. Otherwise a PATCH needs the current values of only the attributes that it
+  // names.
   const needsAll = replace || resource.rules.validators.update.length > 0;
   const fields = [...resource.attributes.values()].filter(
     ({ name }) => needsAll || Object.hasOwn(data.attributes, name),
   );
-  // A value is compared with what a read gives, and a model that needs no documents is read lean.
+  // Sent values are compared with what a GET gives, and for a model that is read lean, that is the raw values.
   const lean = resource.userCode.needsDocuments ? undefined : originalOf(document);
   const read = lean ?? loaded.shown;
   const [authorization, edit] = await beginUpdate(state, loaded);
@@ -135,7 +139,7 @@ export async function updateResource(
   const isGuessing = await refuseGuesses(state, loaded, given, edit);
   const typesBefore = linkedTypes(loaded);
 
-  // What keeps a resource in its scope, or says what it links to, is not reset by being left out.
+  // A PUT does not reset the paths that the scope names, nor a `refPath`.
   const scope = replace ? await scopeOf(state, resource, 'update') : undefined;
   edit.pinned = scope?.conditions.flatMap(pathsNamedBy);
   const pinned = replace ? [...(edit.pinned ?? []), ...refPathsOf(loaded)] : [];
@@ -143,7 +147,7 @@ export async function updateResource(
     replace && !field.count && !pinned.some((path) => `${path}.`.startsWith(`${field.key}.`));
   const attributes = await applySchemas(resource, given, shown, edit);
   const place = { pointer: data.has.attributes ? `${data.pointer}/attributes` : data.pointer, name: '' };
-  // Links are read as they were stored, before an attribute can change the type that they lead to.
+  // References are read first, before an attribute can change their `refPath`.
   const patches = new Map<StoredRelationship, RefPatch | undefined>();
   for (const linkage of given.relationships) {
     const relationship = relationshipOf(loaded, linkage, edit);

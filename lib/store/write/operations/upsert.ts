@@ -84,7 +84,9 @@ export function keyFilter(resource: Resource, values: Filter): Filter {
   );
 }
 
-/** A link to what the caller cannot see reads as null, so under `strict` it also matches a key of null. */
+/**
+ * The filter for a key. A link to a resource out of scope reads as null, so under `strict` it matches a key of null.
+ */
 async function resolveKeyConditions(
   state: WriteState,
   resource: Resource,
@@ -108,8 +110,8 @@ async function resolveKeyConditions(
 }
 
 /**
- * Keys that the database takes as equal must share a lock. Only it knows a collation, so under one all text
- * does.
+ * Keys that MongoDB takes as equal must share a lock. We cannot compare strings under a collation, so under one all
+ * strings share a lock.
  */
 function lockParts(resource: Resource, values: Filter): Json[] {
   const collated = collationOf(resource) !== undefined;
@@ -131,7 +133,7 @@ export async function upsert(
   const { resource } = data;
   const { pointer } = key;
   assertEnabled(resource, 'read');
-  // To find a resource by any field is to search for it.
+  // Finding a resource by any field reveals as much as a filter, so it needs `list`.
   const searches = state.catalog.settings.strict && key.by === 'fields' && !resource.findBy;
   if (searches) {
     assertEnabled(resource, 'list', { pointer });

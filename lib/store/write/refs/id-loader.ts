@@ -1,7 +1,7 @@
 /**
- * Looks up link targets. Requests that ask in the same turn of the event loop share one query for each type,
- * because a round trip costs far more than a few more ids do. Nothing is kept: a query is sent only after all
- * of its requests have asked, so it sees whatever a query of their own would have seen.
+ * Looks up the targets of new references. Requests that ask in the same turn of the event loop share one query for
+ * each type, because a round trip costs far more than a few more ids. Nothing is cached: the query is sent after all
+ * of them have asked, so each sees what a query of its own would have seen.
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Resource } from '../../../catalog/types.js';
@@ -26,7 +26,7 @@ const mostShared = 24_000;
 
 const waiting = new WeakMap<Resource, { pending: PendingLookup; types: Promise<Types> }>();
 
-/** Whether the query has nothing of its request in it but the ids: no session, scope or hook. */
+/** A query can be shared if only its ids depend on the request: it has no session, scope or hook. */
 function canShareQuery(attempt: Attempt, scoped: ScopedQuery): boolean {
   return !attempt.transaction && scoped.conditions.length === 0 && usesDriver(scoped);
 }

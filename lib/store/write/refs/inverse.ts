@@ -17,15 +17,15 @@ import { updateRelationship, updateResource } from '../operations/update.js';
 import type { WriteState } from '../state.js';
 import { among, assertTargetsExist, missingTarget, requestedRefs } from './targets.js';
 
-type Joiner = (member: LoadedDocument, joins: boolean) => Promise<unknown>;
+type SetMembership = (member: LoadedDocument, joins: boolean) => Promise<unknown>;
 
-/** How a member comes to point at the owner or stops doing so, if the other side's field allows it. */
-function joinerFor(
+/** Gives a function that sets or clears a member's foreign field, or `undefined` if that field cannot be written. */
+function membershipSetterFor(
   state: WriteState,
   owner: LoadedDocument,
   relationship: InverseRelationship,
   pointer: string,
-): Joiner | undefined {
+): SetMembership | undefined {
   const { local, foreign } = relationship;
   const [target] = relationship.targets;
   const stored = [...target.relationships.values()].find(
@@ -65,7 +65,7 @@ function joinerFor(
 }
 
 /** The other side's fields are not in the request, so its errors point at the linkage that caused them. */
-async function pointingAt(pointer: string, step: () => Promise<unknown>): Promise<void> {
+async function runWithPointer(pointer: string, step: () => Promise<unknown>): Promise<void> {
   try {
     await step();
   } catch (error) {
@@ -94,14 +94,15 @@ export async function patchInverse(
 ): Promise<void> {
   const pointer = `${linkage.pointer}/data`;
   const place = { pointer, name: relationship.name };
-  const joiner = joinerFor(state, owner, relationship, pointer);
-  if (!joiner || !isWritable(relationship, isNew, edit)) refuseChange(relationship, place);
+  const setMembership = membershipSetterFor(state, owner, relationship, pointer);
+  if (!setMembership || !isWritable(relationship, isNew, edit)) refuseChange(relationship, place);
   const [target] = relationship.targets;
   await authorizeReading(state, target, 'read', { pointer });
-  // Two replacements may touch no document in common, and must still not be mixed.
+  // Two concurrent replacements may update different members, and would then both commit and merge. The lock makes
+  // them conflict.
   if (change === 'replace' && !isNew) await lock(state, owner.resource, owner.id, relationship.path);
 
-  // A to-one inverse shows the first of its candidates, and the next would take its place.
+  // A to-one inverse shows the first document that matches, so all that match are unlinked, or the next would show.
   const everyMember = { ...relationship, many: true };
   const requested = requestedRefs(state, linkage);
   const current = await readRefs(state, owner, everyMember);
@@ -111,15 +112,15 @@ export async function patchInverse(
   await assertTargetsExist(state, joining);
 
   const move = (ref: ResourceRef, at: string, joins: boolean): Promise<void> =>
-    pointingAt(at, async () => {
+    runWithPointer(at, async () => {
       const member = await findForWrite(state, ref.resource, ref.id, 'update');
       const { resource, id } = ref;
-      // The caller can read this member, so it is no secret that they may not change it.
+      // The caller can read this member, so a 403 reveals nothing.
       if (!member)
         throw joins
           ? missingTarget({ resource, id, key: undefined, pointer: at })
           : forbidden({ action: 'update', type: resource.type });
-      await joiner(member, joins);
+      await setMembership(member, joins);
     });
   for (const ref of leaving) await move(ref, pointer, false);
   for (const ref of joining) await move(ref, ref.pointer, true);

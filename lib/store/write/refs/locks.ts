@@ -1,6 +1,7 @@
 /**
- * Makes a transaction that links to a resource conflict with one that deletes it, which MongoDB would let both
- * commit. Links have to pass each other, so each takes one of many slots, and a delete takes them all.
+ * Makes a transaction that links to a resource conflict with one that deletes it. MongoDB would commit both, since
+ * they write different documents. Each resource has 64 lock slots. A link takes one, so links rarely conflict, and a
+ * delete takes all.
  */
 import { createHash, randomInt } from 'node:crypto';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
@@ -14,7 +15,7 @@ const slots = [...Array(64).keys()];
 // Ids share buckets, so that a cascade takes no more than 2,048 locks for each collection.
 const buckets = 32;
 
-// Taking turns keeps the transactions of one process out of each other's slots.
+// Slots are handed out round-robin, so that concurrent transactions of one process get different ones.
 let turn = randomInt(slots.length);
 const held = new WeakMap<Transaction, { slot: number; names: Set<string> }>();
 

@@ -1,4 +1,4 @@
-/** Guards the relationships whose target type is said by another value of the document. */
+/** Guards a polymorphic relationship, whose target type comes from a `refPath` or a `ref` function. */
 import type { Document } from 'mongoose';
 import { isKindOf } from '../../../catalog/discriminators.js';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
@@ -33,8 +33,8 @@ export function linkedTypes(owner: TypedDocument): LinkedTypes {
 }
 
 /**
- * Refuses a write after which a link would lead to another type than the one that was checked: the
- * request's for the links in `written`, and for the others the one they had `before`.
+ * Refuses a write that would make a reference lead to a type that was not checked, as by changing only the
+ * `refPath`. The references in `written` must have the request's types, and the others those from `before`.
  */
 export function assertRefsKeepTypes(
   owner: TypedDocument,

@@ -53,10 +53,7 @@ export function refValues(
   return names.length ? { [refPath]: names[0], ...ids } : ids;
 }
 
-/**
- * The stored links that the caller does not read although their targets exist. Those that dangle are not
- * among them.
- */
+/** The stored references whose targets exist, but not for the caller. Dangling references are not among them. */
 async function findHiddenRefs(
   state: WriteState,
   stored: StoredRef[],
@@ -64,14 +61,14 @@ async function findHiddenRefs(
 ): Promise<Set<StoredRef>> {
   const isRead = among(current);
   const unread = stored.filter((ref) => !ref.target || !isRead({ resource: ref.target, id: ref.id }));
-  const concealed = new Set(unread.filter(({ target }) => !target));
+  const hidden = new Set(unread.filter(({ target }) => !target));
   for (const target of new Set(unread.flatMap((ref) => ref.target ?? []))) {
     const refs = unread.filter((ref) => ref.target === target);
     const keys = refs.map(({ id }) => target.id.decode(id)).filter((key) => key !== undefined);
     const existing = await findExisting(state, unscopedRaw(target), keys);
-    for (const ref of refs) if (existing.has(ref.id)) concealed.add(ref);
+    for (const ref of refs) if (existing.has(ref.id)) hidden.add(ref);
   }
-  return concealed;
+  return hidden;
 }
 
 /**
@@ -115,14 +112,15 @@ export function setRefs(
 }
 
 /**
- * The wanted links in their order, with the stored entries that the caller does not read: the `concealed` ones,
- * and the repeats of a link that stays. Each of those follows the link that it followed before.
+ * The requested references in their order, plus the stored entries that the caller does not see: the `hidden`
+ * ones, and repeats. Each of those stays behind the reference that it followed. So `a,b,a` replaced by `a,b,c` is
+ * `a,b,a,c`.
  */
 function replaceRefs(
   relationship: StoredRelationship,
   stored: StoredRef[],
   requested: RequestedRef[],
-  concealed: Set<StoredRef>,
+  hidden: Set<StoredRef>,
 ): StoredRef[] {
   const keyOf = ({ target, id }: StoredRef): string => (target ? refKey({ resource: target, id }) : '');
   const places = new Map(requested.map((ref, place) => [refKey(ref), place]));
@@ -130,11 +128,11 @@ function replaceRefs(
   const leading: StoredRef[] = [];
   let last = -1;
   for (const ref of stored) {
-    const place = concealed.has(ref) ? undefined : places.get(keyOf(ref));
-    if (place === undefined && !concealed.has(ref)) continue;
+    const place = hidden.has(ref) ? undefined : places.get(keyOf(ref));
+    if (place === undefined && !hidden.has(ref)) continue;
     const isFirst = place !== undefined && groups[place]?.length === 0;
     if (isFirst) last = place;
-    // A repeat that came before its first would change the order in which the links read.
+    // A repeat is never put before the first occurrence, which would change the order that the linkage reads in.
     (groups[Math.max(last, place ?? -1)] ?? leading).push(ref);
   }
   const refs = requested.flatMap((ref, place) =>
@@ -147,7 +145,7 @@ export interface RefWrite {
   relationship: StoredRelationship;
   linkage: LinkageInput;
   change: LinkChange;
-  /** It is part of a resource object, which clients send back whole. */
+  /** It is part of a resource object, which clients send back whole, so an unchanged value is not checked. */
   mayBeUnchanged: boolean;
 }
 
@@ -158,8 +156,8 @@ export interface RefPatch {
 }
 
 /**
- * Works out the change to a relationship of a stored document, and gives `undefined` if there is none. What the
- * caller cannot see of it stays.
+ * Works out the change to a stored relationship, and gives `undefined` if there is none. References that the caller
+ * cannot see are kept.
  */
 export async function patchRefs(
   state: WriteState,
@@ -185,18 +183,18 @@ export async function patchRefs(
   await assertTargetsExist(state, added);
   await lockForLinking(state, relationship, added);
   const stored = storedRefs(relationship, loaded);
-  const concealed = change === 'add' ? new Set<StoredRef>() : await findHiddenRefs(state, stored, current);
+  const hidden = change === 'add' ? new Set<StoredRef>() : await findHiddenRefs(state, stored, current);
 
   let next: StoredRef[];
-  // Null names no member of a to-one, and so stands for whichever it has.
-  if (isNull) next = [...concealed];
+  // Null clears a to-one, unless it holds a reference that the caller cannot see.
+  if (isNull) next = [...hidden];
   else if (change === 'add') next = [...stored, ...added.map((ref) => storedFormOf(relationship, ref))];
   else if (change === 'remove') {
     const isNamed = among(requested);
     next = stored.filter(
-      (ref) => concealed.has(ref) || !ref.target || !isNamed({ resource: ref.target, id: ref.id }),
+      (ref) => hidden.has(ref) || !ref.target || !isNamed({ resource: ref.target, id: ref.id }),
     );
-  } else if (relationship.many) next = replaceRefs(relationship, stored, requested, concealed);
+  } else if (relationship.many) next = replaceRefs(relationship, stored, requested, hidden);
   else next = replaceRefs(relationship, stored, requested, new Set());
   if (next.length === stored.length && next.every((ref, index) => ref === stored[index])) return undefined;
   const apply = (): void => {

@@ -20,7 +20,7 @@ export interface RequestedRef extends ResourceRef {
 
 export const refKey = ({ resource, id }: ResourceRef): string => `${rootOf(resource).type} ${id}`;
 
-/** A test for being among the given links. */
+/** Gives a function that tells whether a resource is one of `refs`. */
 export function among(refs: ResourceRef[]): (ref: ResourceRef) => boolean {
   const byKey = new Map(refs.map((ref) => [refKey(ref), ref]));
   return (ref) => {
@@ -29,7 +29,7 @@ export function among(refs: ResourceRef[]): (ref: ResourceRef) => boolean {
   };
 }
 
-/** The linkage with local ids resolved, ids in their usual spelling, and each resource once. */
+/** The resources of a linkage, each once, with local ids resolved and ObjectIds in lower case. */
 export function requestedRefs(state: WriteState, linkage: LinkageInput): RequestedRef[] {
   const requested = new Map<string, RequestedRef>();
   for (const identifier of linkage.identifiers) {
