@@ -1,4 +1,7 @@
-/** Pairs the items and entries that a client sends with the stored ones that they stand for. */
+/**
+ * Matches the array items and map entries that a client sends to the stored ones, so that each keeps the
+ * parts that the client cannot see or write.
+ */
 import { canonical, likenessOf, partsOf, sourcesOf } from '../bson/json-likeness.js';
 import { isJsonObject, isPlainObject, own, toJson } from '../bson/json.js';
 import { movedKeys, pairChanged, pairEqual, type Pairs } from '../bson/pairing.js';
@@ -12,17 +15,20 @@ import type { Edit, RequestPlace } from './edit.js';
 import { holdsProtected, refuseReplacing } from './protected-parts.js';
 import { isUnchanged } from './unchanged.js';
 
-/** A stored value: as the caller reads it (undefined if they cannot), and as the document holds it. */
+/**
+ * A value before the change. `shown` is the JSON that the caller reads (undefined if they cannot read it),
+ * and `live` is the value in the Mongoose document.
+ */
 export interface Current {
   shown: Json | undefined;
   live: unknown;
-  /** It is an item of an array or a value of a map. */
+  /** The value is an item of an array or a value of a map. */
   isItem?: boolean;
-  /** The document holds a default in its place. */
+  /** Nothing is stored, and `live` is the path's default. */
   isDefault?: boolean;
 }
 
-/** The container that is being changed, and the shape of what it holds. */
+/** The array, map or Mixed value that is being changed. `item` is the shape of its items. */
 export interface Container {
   item: Shape;
   place: RequestPlace;
@@ -31,7 +37,7 @@ export interface Container {
 
 export const itemIdOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);
 
-/** An item's id in its usual spelling, since an ObjectId may be sent in capitals. */
+/** An item's `_id` in normalized form. A client may send an ObjectId in upper case. */
 export function spelledId({ fields }: ObjectShape, item: Json): string {
   const shape = fields.get('_id')?.shape;
   return keyText(
@@ -39,7 +45,10 @@ export function spelledId({ fields }: ObjectShape, item: Json): string {
   );
 }
 
-/** What tells an item from the others whatever else changes in it: its `_id`, or an `id` that is a virtual or in Mixed. */
+/**
+ * The id that identifies an item across changes: its `_id`, or else an `id` that is a virtual or a key in a
+ * Mixed value.
+ */
 function identityOf(shape: Shape, item: Json | undefined): string | undefined {
   if (!isJsonObject(item)) return undefined;
   const [object] = objectsIn(shape);
@@ -59,7 +68,10 @@ function hides({ item, edit }: Container, { live, shown }: Current): boolean {
   return holdsProtected(item, storedValue(live), shown, edit, true);
 }
 
-/** The stored item behind each that the caller reads. `unseen` are those that a transform leaves out. */
+/**
+ * Pairs each item that the caller reads with its stored item. `omitted` are the items that a `toJSON`
+ * transform drops.
+ */
 function storedItems(
   container: Container,
   shown: Json[],
@@ -87,7 +99,7 @@ function storedItems(
   };
 }
 
-/** What a stored value holds, where a null and a missing key are alike. */
+/** A comparison key for a stored value, in which a null equals a missing key. */
 function contentOf(live: unknown): string {
   const stored = storedJson(live);
   return canonical(
@@ -97,7 +109,10 @@ function contentOf(live: unknown): string {
   );
 }
 
-/** Items that read alike and hold different things can be told apart only by staying where they are. */
+/**
+ * Items that have equal JSON but differ in hidden parts can be matched only by position. Throws unless each
+ * keeps its distance from the start or from the end of the array.
+ */
 function assertTwinsStay(container: Container, seen: Current[], pairs: Pairs, sentBack: Set<unknown>): void {
   const twins = new Map<string, number[]>();
   for (const [index, { shown }] of seen.entries()) {
@@ -117,7 +132,10 @@ function assertTwinsStay(container: Container, seen: Current[], pairs: Pairs, se
   }
 }
 
-/** Whether an item brings back a masked value that is not its own match's, so that the mask would be stored. */
+/**
+ * Whether a masked value, such as "****1234" from a getter, is sent in an item that is not matched to the one
+ * it was read from. The mask would then be stored as the real value.
+ */
 function straysFromMask(
   item: Shape,
   input: Json[],
@@ -126,7 +144,7 @@ function straysFromMask(
 ): boolean {
   const partOf = (value: unknown, key: string): string =>
     isPlainObject(value) ? canonical(toJson(own(value, key))) : 'null';
-  // A setter undoes what a getter does, as with cents and dollars.
+  // A path with a setter is not masked: the setter is taken to invert the getter, as with cents and dollars.
   const masked = objectsIn(item)
     .flatMap(({ fields }) => [...fields.values()])
     .filter(
@@ -150,8 +168,8 @@ function straysFromMask(
 }
 
 /**
- * The stored item that each given one stands for: the one that reads the same, has its id, or else is most like
- * it. A guess of the last kind is refused if hidden parts depend on it.
+ * Matches each input item to a stored item: by equal JSON, then by id, then by similarity. A match by
+ * similarity is a guess, so it throws if a stored item with protected parts is left to such a guess.
  */
 export function matchItems(
   container: Container,
@@ -161,7 +179,7 @@ export function matchItems(
 ): { matches: (Current | undefined)[]; unseen: unknown[] } {
   const { item, edit } = container;
   const { seen, unseen } = storedItems(container, shown, live);
-  // A client may know the id of an item that it does not read.
+  // Omitted items can still be matched by id, which a client may know from elsewhere.
   const stored = [...seen, ...unseen.map((each) => ({ shown: undefined, live: each }))];
   const ids = input.map((each) => identityOf(item, each));
   const storedIds = stored.map((each) =>
@@ -174,7 +192,7 @@ export function matchItems(
     const likeness = likenessOf(parts[index] ?? new Set(), storedParts[other] ?? new Set());
     if (storedIds[other] !== undefined && (item.kind !== 'mixed' || hides(container, seen[other] as Current)))
       return undefined;
-    // A subdocument passes on its timestamps, so one common member is too little to go by.
+    // A matched subdocument keeps its timestamps, so require more than half of its fields to be equal.
     return item.kind === 'mixed' || item.kind === 'array' || likeness > 0.5 ? likeness : 0;
   });
   const matches = pairs.map((index) => stored[index ?? -1]);
@@ -196,8 +214,8 @@ export function matchItems(
 }
 
 /**
- * For the entries of a map or a Mixed object: the key that each given value is stored under now, where that is
- * another. A key that stays with an id, or a value that is only changed, is its own match.
+ * Finds the entries of a map or a Mixed object that moved to another key, as a map from new key to stored
+ * key. Values are compared by id if they have one, and otherwise by their JSON.
  */
 export function matchEntries(
   container: Container,
@@ -226,7 +244,7 @@ export function matchEntries(
         ?.push(key);
   for (const [key, from] of moved) {
     const twins = departed.get(before.get(from)) ?? [];
-    // The value under a key that stays may as well have been changed to equal the other.
+    // If the key already existed, this may be no move but an edit that made its value equal to the other one.
     const mayBeEdit = before.has(key) && identityOf(container.item, own(input, key)) === undefined;
     const isUnsure = mayBeEdit ? isHiding(key) || isHiding(from) : twins.length > 1 && twins.some(isHiding);
     if (isUnsure) refuseReplacing(container.place, 'Change one of its entries at a time.');

@@ -1,4 +1,7 @@
-/** A client's JSON as the values that a model takes, checked before Mongoose's loose casts can guess. */
+/**
+ * Decodes a client's JSON into values for a model. Types are checked here, because Mongoose's casts are too
+ * lenient.
+ */
 import { isDeepStrictEqual } from 'node:util';
 import { isJsonObject, own } from '../bson/json.js';
 import { isExactNumber, keyText } from '../bson/scalars.js';
@@ -22,8 +25,8 @@ import { isUnchanged } from './unchanged.js';
 
 export const sameAsAlias = 'the same as the other name for this field, or left out';
 
-// Mongoose drops the first three without a word, and it or the driver takes an object with one of the others
-// for its own.
+// Mongoose silently drops the first three keys. An object with one of the others would be mistaken for a BSON
+// value or a Mongoose object.
 const reservedKey = /^(__proto__|constructor|prototype|_bsontype|toBSON|\$__.*|\$?isMongoose.*)$|\0/s;
 
 export function checkKey(key: string, inMap: boolean, place: RequestPlace, edit: Edit): boolean {
@@ -38,7 +41,8 @@ export function checkKey(key: string, inMap: boolean, place: RequestPlace, edit:
 }
 
 /**
- * Free-form JSON is stored as data, `$` keys included, unless something in it could not be stored exactly.
+ * Rejects whatever in a Mixed value could not be stored exactly. Keys that start with `$` are allowed, as
+ * data.
  */
 function checkJson(input: Json, place: RequestPlace, edit: Edit): void {
   if (typeof input === 'number' && !isExactNumber(input))
@@ -59,8 +63,8 @@ export function acceptedForm(shape: Shape): string {
 }
 
 /**
- * The option of a union for a value: the one that gives it back as it was sent, or else the first that takes
- * it.
+ * The option of a union that decodes `input`: a scalar that encodes back to the same JSON, or else the first
+ * option that accepts it.
  */
 export function optionForInput(options: Shape[], input: Json): Shape | undefined {
   const kinds = Array.isArray(input) ? ['array'] : isJsonObject(input) ? ['object', 'map'] : [];
@@ -95,7 +99,7 @@ function decodeObject(
   return values;
 }
 
-/** Gives `undefined`, and notes the problem, for a value that does not fit. */
+/** For an invalid value, adds an error to `edit.errors` and returns `undefined`. */
 export function decodeValue(shape: Shape, input: Json, place: RequestPlace, edit: Edit): unknown {
   if (input === null) return null;
   switch (shape.kind) {
@@ -107,7 +111,7 @@ export function decodeValue(shape: Shape, input: Json, place: RequestPlace, edit
     case 'mixed': {
       const known = edit.errors.length;
       checkJson(input, place, edit);
-      // A copy, since Mongoose and hooks change it in place and a retry starts from the request again.
+      // Clone it: Mongoose and hooks mutate the value, and a retry decodes the same request body again.
       return edit.errors.length === known ? structuredClone(input) : undefined;
     }
     case 'array':
@@ -134,7 +138,10 @@ export function decodeValue(shape: Shape, input: Json, place: RequestPlace, edit
   return undefined;
 }
 
-/** Items are matched by `_id`, so two with one id could not be told apart later. `stored` repeats may stay. */
+/**
+ * Rejects duplicate `_id`s in an array, because later updates match items by `_id`. Duplicates that are
+ * already in `stored` are allowed.
+ */
 export function checkItemIds(
   shape: ObjectShape,
   items: Json[],
@@ -155,8 +162,8 @@ export function checkItemIds(
 }
 
 /**
- * Whether null on a new document is left out. A missing value reads as null, and the model's own setters and
- * validators, which never see a missing value, may not expect that.
+ * Whether a null for a new document is omitted instead of set. A missing value reads as null anyway, and
+ * custom setters and validators, which Mongoose skips for a missing value, may not expect null.
  */
 function isNullAbsent({ unset, schemaType }: Attribute): boolean {
   if (unset ?? false) return true;
@@ -166,7 +173,8 @@ function isNullAbsent({ unset, schemaType }: Attribute): boolean {
 }
 
 /**
- * The values of a new document or subdocument. `placeFor` is for members that stand elsewhere in the request.
+ * Decodes the values of a new document or subdocument. `placeFor` overrides the error pointer of a field that
+ * is elsewhere in the request body.
  */
 export function decodeAttributes(
   fields: Map<string, Attribute>,
@@ -187,7 +195,7 @@ export function decodeAttributes(
       if (!harmless) refuseChange(field, placeFor(name));
       continue;
     }
-    // None of these can be null; for an alias, the path's other name may have the value.
+    // Null is ignored for these fields. `key in values` means that an alias has already set the path.
     const cannotBeNull =
       key === '_id' ||
       key in values ||

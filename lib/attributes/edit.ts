@@ -8,26 +8,28 @@ import type { ErrorObject } from '../spec.js';
 
 export interface Edit {
   canRead: FieldVisibility;
-  /** The members that a `writable` rule closes to this write. */
+  /** The fields that a `writable` rule denies for this write. */
   closed: Set<Field>;
-  /** The values that do not fit. They are all reported together. */
+  /** The errors for invalid values, collected so that one response reports them all. */
   errors: ErrorObject[];
   changed: boolean;
-  /** Of the stored document that is being changed. */
+  /** The document as it was loaded, if this is an update. */
   baseline?: Baseline;
-  /** The paths that are not reset by being left out. */
+  /**
+   * The paths that a replacement does not reset when the client omits them: those that the scope filters on.
+   */
   pinned?: string[];
   /** Counts subdocuments or map entries that are about to be made against `limits.subdocuments`. */
   spend(count: number, place: RequestPlace): void;
 }
 
-/** A value's place in the request, and its dotted name for messages. */
+/** A value's JSON Pointer in the request body, and its dotted name for messages. */
 export interface RequestPlace {
   pointer: string;
   name: string;
 }
 
-// A body full of bad values must not cost more memory than a good one.
+// Bounds the memory that a body full of invalid values can use.
 const mostErrors = 1000;
 
 export function placeOf(parent: RequestPlace, member: string | number): RequestPlace {
@@ -45,8 +47,8 @@ export function reject(edit: Edit, { pointer, name }: RequestPlace, mustBe: stri
 }
 
 /**
- * The members of an object, without those that start with `@`, which JSON:API says to ignore wherever they
- * stand.
+ * The entries of an input object, without the @-members that JSON:API says to ignore at any depth. A field
+ * whose name starts with `@` is kept.
  */
 export function membersOf(input: JsonObject, fields: Map<string, Attribute>): [string, Json][] {
   return Object.entries(input).filter(([name]) => !name.startsWith('@') || fields.has(name));
@@ -65,7 +67,7 @@ export function fieldNamed(
   throw apiError('unknown_field', detail, { pointer: pointerTo(parent.pointer, name) });
 }
 
-/** Whether the caller may set a member, on a new (sub)document or on a stored one. */
+/** Whether the caller may set a field, on a new (sub)document or on a stored one. */
 export function isWritable(field: Field, isNew: boolean, { closed }: Edit): boolean {
   return (field.mode === 'editable' || (field.mode === 'immutable' && isNew)) && !closed.has(field);
 }

@@ -1,4 +1,9 @@
-/** Stored values to JSON. Only the fields in the catalog come out, whatever else a document holds. */
+/**
+ * Encodes stored values as JSON. Only the fields in the catalog are output, whatever else a document holds.
+ *
+ * Throughout, `shown` is a value after getters and `toJSON`, and `stored` is the raw value. In a lean read
+ * they are the same object.
+ */
 import { entriesOf, isHollow, isList, isPlainObject, own, toJson } from '../bson/json.js';
 import { keyText } from '../bson/scalars.js';
 import type { Json, JsonObject, Values } from '../bson/types.js';
@@ -16,12 +21,12 @@ function encodeScalar(
 ): Json | undefined {
   const encoded = shape.scalar.encode(shown);
   if (encoded !== undefined) return encoded;
-  // A populated reference stays an id: the document behind it has rules of its own.
+  // Output a populated reference as its id, because the referenced document has access rules of its own.
   const { ref, refPath } = typeInternals(shape.schemaType).options;
   if ((ref ?? refPath) && isPlainObject(shown)) return stored === undefined ? undefined : keyText(stored);
   if (!Object.is(shown, stored)) return toJson(shown);
   try {
-    // A stored value of another type reads as hydration would cast it.
+    // Cast a stored value of the wrong type as hydration would, so that lean and hydrated reads agree.
     return shape.scalar.encode(typeInternals(shape.schemaType).cast(stored, undefined, true));
   } catch {
     return undefined;
@@ -79,7 +84,8 @@ function encodeValue(
         ? undefined
         : encodeItems(shape.item, [shown], [stored], canRead);
     case 'map': {
-      // Mongoose runs a getter of the values on the path `$*` too, which leaves that key behind.
+      // Mongoose also runs the getter of a map's values on the literal path `$*`, which adds that key to the
+      // output.
       const originals = new Map(entriesOf(stored));
       const entries = entriesOf(shown)
         ?.filter(([key]) => key !== '$*')
@@ -111,7 +117,10 @@ function encodeValue(
   }
 }
 
-/** What a path with no stored value reads as. It is never a value that could differ between two reads. */
+/**
+ * The JSON for a path with no stored value. Only a constant default is used: `Date.now` would differ between
+ * two reads.
+ */
 export function absentValue({ shape, fallback }: Attribute, canRead: FieldVisibility): Json {
   if (shape.kind === 'object' && !shape.subdocument)
     return encodeAttributes(shape.fields.values(), nothing, nothing, canRead);
@@ -128,7 +137,8 @@ function encodeAttribute(
   canRead: FieldVisibility,
 ): Json | undefined {
   const { key, shape } = field;
-  // Most fields of most documents are lean scalars of the right type, which nothing inherited is.
+  // The fast path, for a lean scalar of the right type. It can skip `own`, because no inherited property
+  // encodes as a scalar.
   const plain =
     shownIn === storedIn && shape.kind === 'scalar' ? shape.scalar.encode(storedIn[key]) : undefined;
   if (plain !== undefined) return plain;
@@ -141,7 +151,8 @@ function encodeAttribute(
     const removed = field.conditional || (!isHollow(stored) && !field.computed);
     return removed && shownIn !== storedIn ? undefined : absentValue(field, canRead);
   }
-  // Hydration makes up an id for an old subdocument that has none.
+  // Hydration generates a new `_id` for a subdocument that is stored without one, so its `id` virtual is
+  // output as null.
   if (field.computed) return key === 'id' && storedIn._id === undefined ? null : toJson(shown);
   const nested = shape.kind === 'object' && !shape.subdocument;
   // Hydration fills in function defaults, which are not stored.

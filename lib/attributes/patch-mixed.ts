@@ -1,4 +1,7 @@
-/** Free-form data is replaced whole, but a part that is sent back stays the value that it is, such as a Date. */
+/**
+ * Updates a Mixed value. The value is replaced whole, but each unchanged part keeps its BSON type: a Date
+ * that a client sends back as an ISO string stays a Date.
+ */
 import { bsonType, isJsonObject, isList, isPlainObject, own } from '../bson/json.js';
 import type { Json, JsonObject, Values } from '../bson/types.js';
 import { itemsOf } from '../mongoose/document.js';
@@ -35,7 +38,7 @@ export function patchMixed(container: Container, input: Json, { shown, live }: C
     );
     return [...items, ...unseen];
   }
-  // The driver makes a DBRef of any object that has `$ref` and `$id`.
+  // The driver deserializes any object that has `$ref` and `$id` as a DBRef.
   const members = bsonType(live) === 'DBRef' ? (live as { toJSON(): Values }).toJSON() : live;
   return isJsonObject(input) && isJsonObject(shown) && isPlainObject(members)
     ? patchMixedObject(container, input, shown, members)

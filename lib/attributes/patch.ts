@@ -1,6 +1,7 @@
 /**
- * Changes a stored document to a client's values. It sets only what differs from what the client reads, and
- * sets it in place, so that masked values, hidden parts and keys that the schema lacks stay as they are.
+ * Applies a client's attributes to a stored document. It sets only what differs from the JSON that the client
+ * reads, and changes objects in place, so that masked values, hidden parts and keys that the schema lacks are
+ * preserved.
  */
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
@@ -34,13 +35,19 @@ export interface PatchTarget {
   prefix: string;
 }
 
-/** The value needs no setting: it is the same, or was changed in place. */
+/**
+ * Returned instead of a new value when there is nothing to set: the value is unchanged, or was changed in
+ * place.
+ */
 const kept = Symbol('kept');
 
-/** For an array or a map that is set anew: the stored values that stay as they are, by their new places. */
+/** For an array or map that is set whole: its unchanged items, by their new index or key. */
 const keptItems = new WeakMap<object, Map<number | string, unknown>>();
 
-/** Puts back what `keptItems` has for a value that has been set, over what the setters of its items made of it. */
+/**
+ * Setting an array or map runs the setters of all its items. This restores the unchanged items from
+ * `keptItems`, so that a hash, for example, is not hashed again.
+ */
 function restoreKept(given: unknown, live: unknown): void {
   const staying = typeof given === 'object' && given !== null ? keptItems.get(given) : undefined;
   if (!staying) return;
@@ -97,10 +104,10 @@ function patchMap(
     return decodeValue(shape, input, place, edit);
   const stored = new Map(entriesOf(current.live));
   const moved = matchEntries({ item: value, place, edit }, input, shown, (key) => stored.get(key));
-  // Mongoose would save a change to a map in an array or map under the wrong path, and MongoDB takes
-  // quadratic time over an update of many single keys. Such a map is changed in a copy, and set whole. So is
-  // one whose values move, that has a key which no path can name, or that is given a `{}`, which Mongoose
-  // takes for no change to a Date.
+  // A map is changed in a copy and set whole if it is inside an array or map, or holds maps (Mongoose would
+  // save the change under the wrong path); if values move between keys; if the input has a `{}` (Mongoose
+  // sees no change from a Date); if a stored key is invalid in a path; or if it is large (MongoDB takes
+  // quadratic time over an update of many keys).
   const isCopy =
     current.isItem ??
     (value.kind === 'map' ||
@@ -159,7 +166,7 @@ function patchArray(
       refuseReplacing(place, 'Its items need ids, so that they can be matched.');
     return decodeValue(shape, input, place, edit);
   }
-  // The array is a default that reads do not show.
+  // The live array is a function default, which reads as `[]`, so there are no stored items to match.
   if (shown.length === 0 && current.isDefault) return decodeValue(shape, input, place, edit);
 
   const given = input ?? [];
@@ -221,7 +228,10 @@ export function isChangeable(
   );
 }
 
-/** Removes the key of a nested object whose members have been reset, unless it holds one that has to stay. */
+/**
+ * After a nested object is set to null: removes its keys from storage, except those that the caller cannot
+ * read or change.
+ */
 function removeNested(
   { fields }: ObjectShape,
   shown: JsonObject,
@@ -254,7 +264,8 @@ function patchAttribute(
   edit: Edit,
 ): void {
   const { shape, key } = field;
-  // A client sends null for a field that this document does not show it.
+  // Ignore null for `_id`, for a field with `ignoresNull`, and for a field that this document does not show
+  // to the caller: a client sends null for what it did not read.
   const isBlank =
     input === null &&
     (key === '_id' || field.ignoresNull === true || (shown === undefined && field.readable));
@@ -281,10 +292,11 @@ function patchAttribute(
   const inner = { ...edit, changed: false };
   const isDefault = document.$isDefault(path);
   const patched = patchValue(shape, input, { shown, live, isDefault }, place, inner);
-  // An array stays one for the model's hooks, and loses its key when it is saved.
+  // Set `[]`, so that the model's hooks still see an array. Its key is removed on save.
   const next = patched === null && field.unset && shape.kind === 'array' ? [] : patched;
   edit.changed ||= inner.changed;
-  // Mongoose skips the setters and validators of a value whose parts were changed in place.
+  // Mongoose skips a path's setters and validators when only its parts were changed in place, so trigger
+  // them.
   const types = field.schemaType ? typeChain(field.schemaType) : [];
   if (next === kept && inner.changed && types[0] && typeInternals(types[0]).setters.length)
     document.set(path, live);
@@ -294,20 +306,21 @@ function patchAttribute(
   // Mongoose cannot cast a subdocument over a value of another type.
   if (shape.kind === 'union') document.set(path, undefined);
   document.set(path, next === null && field.unset ? undefined : next);
-  // To Mongoose, `{}` equals a Date and any other object that has no keys.
+  // Mongoose would miss some changes: its deep equality takes `{}` for equal to a Date, or any object without
+  // keys.
   if (shape.kind !== 'scalar' && shape.kind !== 'object' && !field.computed) document.markModified(path);
-  // The value may equal a default that was never stored.
+  // Force the write: the new value may equal the default, which is not stored yet.
   if (isDefault) {
     edit.baseline?.forget(document, path);
     document.markModified(path);
   }
-  // A setter of the whole array may have moved the items.
+  // Not if the whole array has a setter, which may have reordered the items.
   if (types[0] && typeInternals(types[0]).setters.length === 0)
     restoreKept(next, document.get(path, null, { getters: false }));
   edit.changed = true;
 }
 
-/** Returns a field that was left out of a whole value to its default. */
+/** Resets a field to its default, when a client replaces an object and omits the field. */
 function resetAttribute(
   field: Attribute,
   shown: Json,
@@ -365,7 +378,7 @@ export function patchAttributes(
   }
   for (const field of fields.values()) {
     const current = own(shown, field.name);
-    // The place of a member that is not in the request is its parent's.
+    // An omitted field has no pointer of its own, so its errors point at the parent.
     const at = { pointer: place.pointer, name: placeOf(place, field.name).name };
     if (current !== undefined && !given.has(field.key) && resets(field))
       resetAttribute(field, current, holder, at, edit);

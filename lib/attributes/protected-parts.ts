@@ -1,4 +1,7 @@
-/** The parts of a stored value that a caller cannot see or write, which no change of theirs may lose. */
+/**
+ * Finds protected parts: the parts of a stored value that the caller cannot read or write. No update may lose
+ * them.
+ */
 import { entriesOf, isJsonObject, isList, isPlainObject, own, toJson } from '../bson/json.js';
 import type { Json, JsonObject } from '../bson/types.js';
 import { variantOf } from '../catalog/paths.js';
@@ -15,8 +18,8 @@ function hidesParts(stored: Json, shown: Json | undefined): boolean {
 }
 
 /**
- * Whether a stored value has parts that the caller could not send back, and so would lose by replacing it.
- * A client may clear a Mixed value whatever is hidden in it, so those parts count only with `inMixed`.
+ * Whether replacing a stored value would lose parts that the caller cannot send back. A client may clear a
+ * Mixed value even if a transform hides parts of it, so those parts count only when `inMixed` is set.
  */
 export function holdsProtected(
   shape: Shape,

@@ -1,4 +1,4 @@
-/** Tells a value that a client only sends back from one that it changes. */
+/** Detects the values that a client sends back unchanged. */
 import { isDeepStrictEqual } from 'node:util';
 import { isJsonObject, own } from '../bson/json.js';
 import type { Json, JsonObject } from '../bson/types.js';
@@ -26,7 +26,10 @@ function isSameObject(
   });
 }
 
-/** Whether `input` is what the caller reads as `shown`, in any spelling that its type accepts. */
+/**
+ * Whether `input` equals `shown`, the JSON that the caller reads. Scalars are compared after decoding, so
+ * "2026-03-04" equals "2026-03-04T00:00:00.000Z".
+ */
 export function isUnchanged(shape: Shape, input: Json, shown: Json, canRead: FieldVisibility): boolean {
   if (input === shown) return true;
   if (input === null || shown === null) return false;

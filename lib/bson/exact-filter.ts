@@ -1,6 +1,7 @@
 /**
- * Filters that no collation loosens. A collation applies to a whole query, so without these, one that ignores
- * case would let the tenant "acme" see the tenant "ACME". Patterns are never collated.
+ * Rewrites string equalities as anchored regular expressions, which MongoDB never collates. A collation
+ * applies to a whole query, so without these, one that ignores case would let the tenant "acme" see the
+ * tenant "ACME".
  */
 import { isList, isPlainObject } from './json.js';
 import { endOfText, literal } from './pattern.js';
@@ -57,7 +58,10 @@ function rewrite(filter: Filter): Filter {
   );
 }
 
-/** The equalities that each match has. They stay beside their patterns, since a collated index serves only them. */
+/**
+ * The string equalities that every match satisfies. They are kept beside their regular expressions, because a
+ * collated index can serve an equality but no regular expression.
+ */
 function indexable(filter: Filter): Filter[] {
   return Object.entries(filter).flatMap(([key, value]): Filter[] => {
     if (key === '$and') return (value as Filter[]).flatMap(indexable);
@@ -67,7 +71,11 @@ function indexable(filter: Filter): Filter[] {
   });
 }
 
-/** Gives `undefined` where patterns cannot do it: for a range of text, `$expr`, or text in a whole object or array. */
+/**
+ * A filter that matches the same documents under any collation. Returns `undefined` if regular expressions
+ * cannot express it: for a range of strings, `$expr`, or a string inside an object or array that is compared
+ * whole.
+ */
 export function exactFilter(filter: Filter): Filter | undefined {
   if (!comparesText(filter)) return filter;
   const exact = rewrite(filter);

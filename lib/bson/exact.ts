@@ -30,7 +30,7 @@ const fixedSizes = new Map([
   [0x7f, 0],
   [0xff, 0],
 ]);
-/** For the types that start with a length: the bytes that it does not count. */
+/** For the types whose value starts with a length: how many of the value's bytes that length leaves out. */
 const overheads = new Map([
   [string, 4],
   [0x05, 5],
@@ -73,7 +73,10 @@ function wrapped({ type, value }: Element): Buffer {
   return bytes;
 }
 
-/** Stands for a value that the driver cannot write: a deprecated type, or a date out of JavaScript's range. */
+/**
+ * Replaces a value that the driver cannot serialize, and throws if it is written: a deprecated BSON type, or
+ * a date outside JavaScript's range.
+ */
 const unwritable = {
   toBSON(): never {
     throw apiError(

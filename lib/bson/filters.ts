@@ -7,7 +7,8 @@ export function allOf(conditions: Filter[]): Filter {
 }
 
 export function byIds(keys: unknown[]): Filter {
-  // A bare `_id` lets MongoDB skip its planner. An object there could be read as operators.
+  // A bare `_id` lets MongoDB skip its query planner. A plain object goes in `$in`, or its keys could be read
+  // as operators.
   return { _id: keys.length === 1 && !isPlainObject(keys[0]) ? keys[0] : { $in: keys } };
 }
 

@@ -1,12 +1,12 @@
 /**
- * The forms in which one id may be stored. Imports and older programs often store an ObjectId as its text, and
- * MongoDB matches only values of one type, so each query by ids names them all.
+ * The BSON types in which one id may be stored. Imports and older programs often store an ObjectId as a hex
+ * string, and MongoDB does not match across types, so a query by id lists every form.
  */
 import type { Mongoose } from 'mongoose';
 import { binaryOf, bsonType } from './json.js';
 import { keyText, scalarFor } from './scalars.js';
 
-/** The values of any id type that read as this text. */
+/** The ObjectId, number or UUID whose `keyText` is `text`, and the string itself. */
 function formsOfText(base: Mongoose, text: string): unknown[] {
   const typed = ['ObjectId', 'Number', 'UUID'].map((name) => scalarFor(base, name)?.decode(text));
   return [...typed.filter((value) => value !== undefined && keyText(value) === text), text];
@@ -22,14 +22,17 @@ function formsOf(base: Mongoose, key: unknown): unknown[] {
   return isId ? [key, keyText(key)] : [key];
 }
 
-/** Each key, and each other value that reads as the same id. */
+/** Each key in its stored forms. For example, 7 gives 7 and "7". */
 export function idForms(base: Mongoose, keys: unknown[]): unknown[] {
   const forms: unknown[] = [];
   for (const key of keys) forms.push(...formsOf(base, key));
   return forms;
 }
 
-/** The stored ids that a client's id may name, apart from `key`, which is that id in its schema's type. */
+/**
+ * The other `_id` values that a client's `id` may name. `key` is that id decoded to the schema's type, and is
+ * left out.
+ */
 export function otherIdForms(base: Mongoose, id: string, key: unknown): unknown[] {
   if (id === '' || !id.isWellFormed()) return [];
   const texts = new Set(key === undefined ? [id] : [id, keyText(key)]);
@@ -38,10 +41,14 @@ export function otherIdForms(base: Mongoose, id: string, key: unknown): unknown[
   return [...texts].flatMap((text) => formsOfText(base, text)).filter((form) => !isKey(form));
 }
 
-// A third form of each would not leave `limits.relatedIds` of them within one query.
+// Above this many ids, skip the upper-case forms: three forms each of `limits.relatedIds` ids do not fit in
+// one query.
 const mostInCapitals = 50_000;
 
-/** The forms of references to these ids. A reference in capitals is shown as a link too. */
+/**
+ * `idForms`, plus the upper-case string of each ObjectId or UUID. A reference stored that way appears in
+ * linkage, so queries must match it too.
+ */
 export function referenceForms(base: Mongoose, keys: unknown[]): unknown[] {
   const capitals = (keys.length > mostInCapitals ? [] : keys)
     .filter((key) => bsonType(key) !== undefined)

@@ -1,9 +1,9 @@
-/** Compares JSON values, to tell which stored item a client's item stands for. */
+/** Measures the similarity of JSON values, to match the items that a client sends to stored items. */
 import { isJsonObject, own } from './json.js';
 import { pairChanged, pairEqual } from './pairing.js';
 import type { Json } from './types.js';
 
-/** The same text for equal values, in whatever order their keys are. */
+/** A comparison key: equal values give the same text, whatever the order of their keys. */
 export function canonical(value: Json | undefined): string {
   if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
   if (!isJsonObject(value)) return JSON.stringify(value ?? null);
@@ -13,14 +13,14 @@ export function canonical(value: Json | undefined): string {
     .join()}}`;
 }
 
-/** The texts of the members of an object or the items of an array. A scalar has none. */
+/** The comparison key of each entry of an object, or each item of an array. Empty for a scalar. */
 export function partsOf(value: Json | undefined): Set<string> {
   if (Array.isArray(value)) return new Set(value.map(canonical));
   const members = isJsonObject(value) ? Object.entries(value) : [];
   return new Set(members.map(([key, member]) => JSON.stringify(key) + canonical(member)));
 }
 
-/** The share of their parts that two values have in common, from 0 to 1. */
+/** The fraction of their `partsOf` that two values share, from 0 to 1. */
 export function likenessOf(one: Set<string>, other: Set<string>): number {
   let shared = 0;
   for (const part of one) if (other.has(part)) shared += 1;
@@ -34,8 +34,8 @@ function agrees(one: Json | undefined, other: Json | undefined): boolean {
 }
 
 /**
- * For each item of an array that a transform or an `init` hook has produced, the position of the item that it
- * was made from. They may have sorted the array, as well as changed its items.
+ * For each item of `made`, the index of the item of `from` that it was derived from. `made` is the output of
+ * a `toJSON` transform or an `init` hook, which may have reordered the array as well as changed its items.
  */
 export function sourcesOf(made: Json[], from: Json[]): (number | undefined)[] {
   const inPlace = made.map((item, index) =>

@@ -1,4 +1,4 @@
-/** Plain data: telling it apart, walking it, and turning BSON values into JSON. */
+/** Type guards and dotted paths for plain data, and the conversion of BSON values to JSON. */
 import type { Json, JsonObject, Values } from './types.js';
 
 export function isPlainObject(value: unknown): value is Values {
@@ -98,7 +98,7 @@ export function putAt(values: Values, path: string, value: unknown): void {
   holder[keys.at(-1) ?? path] = value;
 }
 
-/** Whether `minimize` would leave nothing of a value. */
+/** Whether Mongoose's `minimize` would remove a value entirely, as it does `{}` and `{ a: {} }`. */
 export function isHollow(value: unknown): boolean {
   return value === undefined || (isPlainObject(value) && Object.values(value).every(isHollow));
 }

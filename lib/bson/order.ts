@@ -4,7 +4,10 @@ import { binaryOf, bsonType, isList, isPlainObject, own } from './json.js';
 import { keyText } from './scalars.js';
 import type { Filter } from './types.js';
 
-/** The `$type` names of each bracket, from the least. A comparison operator only matches within one. */
+/**
+ * The `$type` names in sort order. An operator such as `$gt` matches only values of its operand's type, which
+ * MongoDB calls type bracketing.
+ */
 const brackets = [
   'null',
   'number',
@@ -41,7 +44,10 @@ export type Comparator = (one: unknown, other: unknown) => number;
 
 const sign = <T>(one: T, other: T): number => (one < other ? -1 : one > other ? 1 : 0);
 
-/** A decimal numeral as an integer and a power of ten, for numbers that one double stands for. */
+/**
+ * A number as an integer and a power of ten: 1.25 is `[125n, -2]`. This orders Decimal128 and Long values
+ * that round to the same double.
+ */
 function scaled(value: unknown): [bigint, number] | undefined {
   const [, whole, fraction = '', exponent = '0'] =
     /^(-?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i.exec(keyText(value)) ?? [];
@@ -60,7 +66,10 @@ function compareNumbers(one: unknown, other: unknown): number {
   return sign(x[0] * 10n ** BigInt(x[1] - least), y[0] * 10n ** BigInt(y[1] - least));
 }
 
-/** By code point, as UTF-8 bytes compare. JavaScript compares UTF-16 units, which puts emoji too early. */
+/**
+ * Compares by code point, which is the order of UTF-8 bytes. JavaScript's `<` compares UTF-16 units, which
+ * puts emoji before U+E000 to U+FFFF.
+ */
 function compareCodePoints(one: string, other: string): number {
   const length = Math.min(one.length, other.length);
   for (let index = 0; index < length; index += 1) {
@@ -69,7 +78,7 @@ function compareCodePoints(one: string, other: string): number {
   return sign(one.length, other.length);
 }
 
-/** The variants of a locale that Intl knows under another name than MongoDB does. */
+/** MongoDB's names for collation variants, and Intl's where they differ. */
 const shortVariants = new Map<string | undefined, string>([
   ['phonebook', 'phonebk'],
   ['traditional', 'trad'],
@@ -150,19 +159,25 @@ export function extreme(values: unknown[], descending: boolean, compare: Compara
   return values.length ? values.reduce((best, value) => (isBetter(value, best) ? value : best)) : null;
 }
 
-/** Whether all that lies between two values has their type, and so can be found by comparison operators. */
+/**
+ * Whether a range query such as `{ $gte: one, $lte: other }` finds every value between the two: both have the
+ * same type bracket, and neither is null or NaN.
+ */
 export function spanOneType(one: unknown, other: unknown): boolean {
   return rankOf(one) > 0 && rankOf(one) === rankOf(other) && !Number.isNaN(one) && !Number.isNaN(other);
 }
 
-/** The conditions, any of which puts the value at `path` after `value`, whatever type it is stored as. */
+/**
+ * The `$or` branches that match the documents whose `path` sorts after `value`. `$gt` matches only within one
+ * type bracket, so the later types are matched by `$type`.
+ */
 export function keysetAfter(path: string, value: unknown, descending: boolean, orEqual = false): Filter[] {
   const rank = rankOf(value);
   const others = brackets.filter(
     (name, index) => name !== 'null' && name !== 'array' && (descending ? index < rank : index > rank),
   );
   const operator = (descending ? '$lt' : '$gt') + (orEqual ? 'e' : '');
-  // NaN sorts before every number, and compares with none.
+  // NaN sorts before every other number, but `$lt` and `$gt` never match across it.
   const isNaN = Number.isNaN(value);
   return [
     ...(rank > 0 || orEqual ? [{ [path]: { [operator]: value ?? null } }] : []),
@@ -175,7 +190,7 @@ export function keysetAfter(path: string, value: unknown, descending: boolean, o
 
 export type Sort = Record<string, 1 | -1>;
 
-/** A sort in which the id breaks ties, in the last key's direction. */
+/** A sort with `_id` as the tiebreaker, in the direction of the last key. */
 export function totalOrder(keys: { path: string; descending: boolean }[]): Sort {
   const sort: Sort = Object.fromEntries(keys.map(({ path, descending }) => [path, descending ? -1 : 1]));
   return '_id' in sort ? sort : { ...sort, _id: keys.at(-1)?.descending ? -1 : 1 };

@@ -1,15 +1,15 @@
 /** Pairs the items of a changed array with the items that it had before. */
 
-/** For each item of the changed array, its position before; `undefined` for an item that is new. */
+/** For each item of the changed array, its index in the old array, or `undefined` if the item is new. */
 export type Pairs = (number | undefined)[];
 
-/** An item's key, by which it equals another. An item without one equals nothing. */
+/** An item's comparison key. `undefined` matches nothing. */
 type Key = string | undefined;
 
 /**
- * Pairs items with equal keys, leaving the pairs that are `known`. Among repeats, an item stays with its
- * neighbours: the common start and end are paired first, then the keys that occur once, then what lies beside a
- * pair (Paul Heckel, "A technique for isolating differences between files", 1978).
+ * Pairs items with equal keys, and keeps the `known` pairs. So that duplicates stay with their neighbours, it
+ * pairs the common prefix and suffix first, then the unique keys, then the items next to a pair (Paul Heckel,
+ * "A technique for isolating differences between files", 1978).
  */
 export function pairEqual(after: Key[], before: Key[], known: Pairs = []): Pairs {
   const pairs = after.map((_key, index) => known[index]);
@@ -26,7 +26,7 @@ export function pairEqual(after: Key[], before: Key[], known: Pairs = []): Pairs
   for (let index = 0; pair(index, index);) index += 1;
   for (let back = 1; pair(after.length - back, before.length - back);) back += 1;
 
-  // Last first, so that `pop` gives the first.
+  // The unpaired old indexes of each key, in descending order so that `pop` gives the lowest.
   const free = new Map<Key, number[]>();
   for (let other = before.length - 1; other >= 0; other -= 1) {
     const positions = free.get(before[other]) ?? [];
@@ -46,12 +46,13 @@ export function pairEqual(after: Key[], before: Key[], known: Pairs = []): Pairs
   return pairs;
 }
 
-// Likeness is worked out for each two items that are left, so past this many, position alone decides.
+// Scoring every unpaired new item against every unpaired old one is quadratic. Above this many scores, pair
+// by position only.
 const mostComparisons = 10_000;
 
 /**
- * Pairs the items that were changed: each with the most alike of those that are left, or else with the one in
- * its place. `likeness` gives 0 for no likeness, and `undefined` for two items that cannot be a pair.
+ * Pairs each item that is not in `known` with the most similar unpaired old item, or else with the old item
+ * at its position. `likeness` returns 0 for nothing in common, and `undefined` to forbid a pair.
  */
 export function pairChanged(
   known: Pairs,
@@ -86,8 +87,8 @@ export function pairChanged(
 }
 
 /**
- * For each key of a changed object whose value came from another key, that key. `after` and `before` give
- * the text of each value.
+ * Detects renamed keys in an object, as a map from new key to old key: `{ a: 1 }` to `{ b: 1 }` maps `b` to
+ * `a`. `after` and `before` hold the comparison key of each value.
  */
 export function movedKeys(after: Map<string, string>, before: Map<string, string>): Map<string, string> {
   const arrived = [...after].filter(([key, text]) => before.get(key) !== text);

@@ -1,6 +1,8 @@
-/** Text inside a regular expression, where it has to mean itself. */
+/** Escapes text for use in a MongoDB regular expression. */
 
-/** JavaScript spells the Unicode line separators in a pattern as `\u2028`, which MongoDB does not read. */
+/**
+ * Escapes U+2028 and U+2029 as PCRE does, `\x{2028}`. JavaScript would write `\u2028`, which MongoDB rejects.
+ */
 export function portable(pattern: string): string {
   return pattern.replace(/[\u2028\u2029]/g, (character) => `\\x{${character.charCodeAt(0).toString(16)}}`);
 }

@@ -1,4 +1,4 @@
-/** The codec of each scalar schema type. Decoding is strict, because Mongoose's own casts guess. */
+/** The JSON codec of each scalar schema type. Decoding is strict, where Mongoose would cast "yes" to true. */
 import type { Mongoose } from 'mongoose';
 import { binaryOf, bsonType, isList, isPlainObject, toJson, uuidText } from './json.js';
 import type { Json, Scalar, ScalarName } from './types.js';
@@ -8,7 +8,10 @@ const isoDate =
   /^(\d{4}|[+-]\d{6})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(Z|[+-]\d\d(?::?\d\d)?)?)?$/i;
 const uuid = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
-/** One spelling for each decimal value: its significant digits and its exponent. */
+/**
+ * Normalizes a decimal numeral to its significant digits and an exponent, so that "1.50" and "15e-1" are
+ * equal.
+ */
 function normalForm(text: string): string {
   const [, , whole = '', fraction = '', exponent = '0'] = decimal.exec(text) ?? [];
   const digits = (whole + fraction).replace(/^0+/, '');
@@ -17,7 +20,10 @@ function normalForm(text: string): string {
   return end ? `${digits.slice(0, end)}e${Number(exponent) - fraction.length + digits.length}` : '0';
 }
 
-/** Whether a decimal numeral survives as a double. Some languages print doubles with all 17 digits. */
+/**
+ * Whether a double holds a decimal numeral without loss. The 17-digit form that some languages print, such as
+ * 0.10000000000000001, counts as exact.
+ */
 export function isExactNumeral(text: string): boolean {
   const number = Number(text);
   if (!Number.isFinite(number)) return false;
@@ -26,8 +32,9 @@ export function isExactNumeral(text: string): boolean {
 }
 
 /**
- * False for a number that a JSON parser has probably rounded: a long integer beyond 2^53. The host's
- * parser may have read the body, and then the digits that were sent are gone.
+ * False for a number that a JSON parser has probably rounded: an integer beyond 2^53 with more than 15
+ * significant digits. If the application's parser read the body, the original digits are not available to
+ * check.
  */
 export function isExactNumber(number: number): boolean {
   const size = Math.abs(number);
@@ -70,7 +77,7 @@ function decodeDate(input: Json): Date | undefined {
 
 const twoDigits = (number: number): string => (number < 10 ? `0${number}` : `${number}`);
 
-/** The text of `toISOString`, in half its time. */
+/** The same result as `toISOString`, in half the time. */
 function encodeDate(date: Date): string | null {
   const year = date.getUTCFullYear();
   if (!(year >= 1000 && year <= 9999)) return Number.isNaN(year) ? null : date.toISOString();
@@ -87,7 +94,7 @@ function decodeBigInt(input: Json): bigint | undefined {
 
 function decodeBase64(input: Json): Buffer | undefined {
   if (typeof input !== 'string') return undefined;
-  // Node skips characters that it does not know, so the proof is the way back.
+  // `Buffer.from` skips invalid characters, so validate by encoding the bytes again.
   const bytes = Buffer.from(input, 'base64');
   const text = bytes.toString('base64');
   return text === input || text.replace(/={1,2}$/, '') === input ? bytes : undefined;
@@ -201,7 +208,7 @@ export function scalarFor(base: Mongoose, instance: string): Scalar | undefined 
   return scalars.get(instance);
 }
 
-/** A stored id or join value as text, the same for equal values. A populated document stands for its id. */
+/** A stored id or join value as a string, the same for equal values. A populated document gives its `_id`. */
 export function keyText(value: unknown): string {
   if (typeof value === 'string') return value;
   const hex = hexOf(value);
@@ -218,7 +225,10 @@ export function parseId(scalar: Scalar, id: string): unknown {
   return typeof key === 'number' && String(key) !== id ? undefined : key;
 }
 
-/** Join values in the type of the path that they are matched against, less those that cannot be. */
+/**
+ * Converts join values to the type of the path that they are matched against, and drops those that do not
+ * convert.
+ */
 export function convertKeys(scalar: Scalar | undefined, values: unknown[]): unknown[] {
   if (!scalar) return values;
   return values

@@ -21,7 +21,8 @@ export type ScalarName =
   | 'Buffer';
 
 /**
- * Converts one schema type between JSON and BSON. Each way gives `undefined` for a value that does not fit.
+ * Converts one schema type between JSON and BSON. `decode` and `encode` return `undefined` for a value of the
+ * wrong type.
  */
 export interface Scalar {
   name: ScalarName;

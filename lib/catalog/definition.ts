@@ -21,7 +21,7 @@ declare const customActions: unique symbol;
 export interface ResourceDefinition<Custom extends string = AnyName> {
   readonly model: ModelLike;
   readonly options: object;
-  /** Only a type, from which `jsonapi()` learns the names. */
+  /** Exists only as a type, so that `jsonapi()` can infer the names of the custom actions. */
   readonly [customActions]?: Custom;
 }
 
@@ -35,17 +35,18 @@ export type CustomActionsOf<Given> = CustomOf<
   Given extends readonly (infer Entry)[] ? Entry : Given[keyof Given]
 >;
 
-// These are Document members, and also paths that a schema may declare.
+// The keys of a document, without those of `Document` itself. The listed ones are kept, because a schema may
+// declare them as paths.
 type TopPath<Doc> = Exclude<
   keyof Doc,
   Exclude<keyof Document, 'id' | '_id' | 'model' | 'collection' | 'errors' | 'db' | 'schema'>
 > &
   string;
 
-/** What follows the first dot is checked at start-up. */
+/** Only the first segment is type-checked. The rest of a path is checked at start-up. */
 type SchemaPath<Doc> = string extends keyof Doc ? string : TopPath<Doc> | `${TopPath<Doc>}.${string}`;
 
-/** A hook that is `only` for writes always has its document. */
+/** `document` is always defined in a hook whose `only` lists nothing but writes. */
 type HookContext<Doc, Custom extends string, Only> = [Only] extends [readonly (infer Name)[]]
   ? [Name] extends ['create' | 'update' | 'delete' | (string extends Custom ? never : Custom)]
     ? DocumentContext<Doc, Custom>
@@ -63,8 +64,9 @@ type InferredHook<Doc, Custom extends string, Only> =
 type Tuple = readonly unknown[];
 
 /**
- * `One` is the `only` of a single hook, and `Many` those of an array. While `Many` is being inferred, it would
- * offer a second type for a single hook's `run`.
+ * The hooks of one stage. `One` is the `only` of a single hook, and `Many` the `only` of each hook in an
+ * array. `run` is mapped to `never`, or the array branch would give a single hook's `run` a second contextual
+ * type while `Many` is inferred.
  */
 type Stage<Doc, Custom extends string, One, Many extends Tuple> =
   | InferredHook<Doc, Custom, One>

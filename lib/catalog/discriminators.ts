@@ -1,4 +1,6 @@
-/** A base resource and its subtypes (discriminators), and the switches that apply to them. */
+/**
+ * Relates a base resource to its subtypes (Mongoose discriminators), and checks which actions a type allows.
+ */
 import type { Document } from 'mongoose';
 import { keyText } from '../bson/scalars.js';
 import type { Values } from '../bson/types.js';
@@ -31,7 +33,7 @@ export function typeOfDocument({ resources }: Catalog, document: Document): Reso
   return resources.find(({ model }) => model === modelOf(document));
 }
 
-/** Refuses what `only` or `except` has switched off. */
+/** Throws if `only` or `except` has disabled an action. */
 export function assertEnabled(resource: Resource, action: Switch, source?: ErrorSource): void {
   if (resource.enabled.has(action)) return;
   throw apiError('action_not_allowed', `The type "${resource.type}" does not allow ${action}.`, source);

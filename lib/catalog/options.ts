@@ -3,11 +3,11 @@ import type { Request } from 'express';
 import type { ClientSession, Document, mongo, Query } from 'mongoose';
 
 export type Action = 'list' | 'read' | 'create' | 'update' | 'delete';
-/** What `only` and `except` switch: the actions, `PUT` and the bulk routes. */
+/** What `only` and `except` can enable or disable: the actions, `PUT` and the bulk routes. */
 export type Switch = Action | 'replace' | 'bulk';
 /** An action, or the name of a custom one. */
 export type ActionName = Action | AnyName;
-/** Any string, in a form that leaves the known ones beside it to be suggested. */
+/** Any string. Unlike `string`, it does not absorb the literals in a union, so editors still suggest them. */
 export type AnyName = string & Record<never, never>;
 export type LinkChange = 'add' | 'replace' | 'remove';
 export type ClientIds = 'forbid' | 'require' | 'allow' | 'ignore';
@@ -17,7 +17,10 @@ export type NamingStyle = 'kebab' | 'camel' | 'snake' | 'preserve' | ((name: str
 
 type Awaitable<T> = T | PromiseLike<T>;
 
-/** What each callback gets. A member that does not apply is `undefined`. `Custom` names the custom actions. */
+/**
+ * The argument of each callback. A property that does not apply is `undefined`. `Custom` is the names of the
+ * custom actions.
+ */
 export interface Context<Doc = Document, Custom extends string = AnyName> {
   /** Missing only in a hook or `remove` under `api.execute` or `api.serialize` without `req`. */
   req: Request;
@@ -151,7 +154,7 @@ export interface Naming {
   fields: NamingStyle;
 }
 
-/** What the `meta` option is told of a list. */
+/** The argument of the `meta` callback. */
 export interface ListContext {
   req: Request;
   type: string;

@@ -1,8 +1,14 @@
-/** The paths at which null or an empty array is stored as no key at all. */
+/**
+ * Applies the `unset` option and the indexes that imply it: at these paths, null or `[]` is stored as a
+ * missing key.
+ */
 import { entriesOf, isList, isPlainObject, own } from '../bson/json.js';
 import type { Values } from '../bson/types.js';
 import type { UnsetPaths } from './types.js';
 
+/**
+ * Whether a value is stored as a missing key. That includes a location with nothing but its default `type`.
+ */
 export function isUnset({ paths, locations }: UnsetPaths, path: string, value: unknown): boolean {
   if (value === null || isList(value)) return paths.has(path) && !value?.length;
   const members = locations.has(path) ? entriesOf(value) : undefined;
@@ -18,9 +24,9 @@ function dropAt(unset: UnsetPaths, holder: unknown, [key = '', ...rest]: string[
   }
 }
 
-/** Takes the keys that are not to be stored out of the values of a new document, whose maps are plain objects. */
+/** Removes those keys from the values of a new document. Its maps must already be plain objects. */
 export function dropUnset(unset: UnsetPaths, values: Values): void {
-  // A location is only blank once its members are gone.
+  // Locations come last: one is empty only after its null `coordinates` have been removed.
   for (const path of [...unset.paths, ...unset.locations.keys()])
     dropAt(unset, values, path.split('.'), path);
 }

@@ -1,18 +1,23 @@
-/** What one caller can see of the catalog's members. */
+/** Which fields one caller can read, under the `readable` and `readableWhere` rules. */
 import type { Filter } from '../bson/types.js';
 import type { Catalog, Field, Relationship } from './types.js';
 
-/** Whether the caller may read a member, on some documents at least. */
+/** Whether the caller may read a field, on at least some documents. */
 export interface FieldVisibility {
   (field: Field): boolean;
-  /** The filters that `readableWhere` gave for a member, without the empty ones. Equal filters are one object. */
+  /**
+   * The non-empty filters that `readableWhere` returned for each field. Equal filters are the same object.
+   */
   where?: Map<Field, Filter[]>;
 }
 
-/** The sight of a caller whom no `readable` rule holds back. */
+/** The visibility of a caller who passes every `readable` rule. */
 export const fullVisibility: FieldVisibility = (field) => field.readable;
 
-/** Whether the caller may name a member in a write. To them, any other does not exist. */
+/**
+ * Whether a field exists for the caller in a write: it is readable or `writeOnly`. Any other is reported as
+ * unknown.
+ */
 export function isKnown(field: Field, canRead: FieldVisibility): boolean {
   return !field.readable || canRead(field);
 }
@@ -21,7 +26,10 @@ export function visibleNames(fields: Iterable<Field>, canRead: FieldVisibility):
   return [...fields].filter((field) => canRead(field)).map(({ name }) => name);
 }
 
-/** Whether `readableWhere` keeps a member from the caller on some documents, or some members from an inverse. */
+/**
+ * Whether `readableWhere` hides a field from the caller on some documents, or hides some of the related
+ * resources of an inverse relationship.
+ */
 export function isLimited(field: Field | Relationship, canRead: FieldVisibility): boolean {
   const guards = 'foreignGuards' in field ? field.foreignGuards : [];
   return (
@@ -30,7 +38,10 @@ export function isLimited(field: Field | Relationship, canRead: FieldVisibility)
   );
 }
 
-/** The caller's sight of one document, which `matches` these filters of `readableWhere`. */
+/**
+ * The caller's visibility on one document. `matches` holds the `readableWhere` filters that the document
+ * satisfies.
+ */
 export function visibilityOn(
   canRead: FieldVisibility,
   { matches }: { matches?: Set<Filter> },

@@ -1,4 +1,7 @@
-/** A document as it was loaded for a write: each value that hydration made, beside the BSON that it was made from. */
+/**
+ * Records a document as it was loaded for a write, and pairs each hydrated value with the BSON value it came
+ * from. An update uses the pairs to write unchanged values back in their stored form.
+ */
 import type { Document } from 'mongoose';
 import { exactDocument, isExactDocument, type ExactDocument } from '../bson/exact.js';
 import { sourcesOf } from '../bson/json-likeness.js';
@@ -9,23 +12,29 @@ import { childOf, jsonOf, nodeAt, textOf, treeOf, type ObjectNode, type ValueNod
 
 interface Pairing {
   stored: ExactDocument;
-  /** A node that is not here is a default, or something that an `init` hook made. */
+  /**
+   * The stored value of each loaded node. A node with no entry is a default, or was set by an `init` hook.
+   */
   storedAs: Map<ValueNode, unknown>;
 }
 
+/** Replaces a loaded node, so that no current value compares equal to it. */
 const changed: ValueNode = { kind: 'leaf', value: undefined, text: 'changed' };
 
 export class Baseline {
   readonly loaded: ObjectNode;
-  /** The nested objects that a client has set to null, each with the texts of the members that this reset. */
+  /**
+   * The nested objects that a client set to null. For each: the keys that were reset, and the `textOf` of
+   * their values after the reset.
+   */
   readonly cleared = new Map<ValueNode, Map<string, string>>();
   readonly #subdocuments = new Map<Document, ObjectNode>();
-  /** The nodes that have a cleared object in them. */
+  /** The nodes in `cleared`, and their ancestors. */
   readonly #aroundCleared = new Set<ValueNode>();
   readonly #parents = new Map<ValueNode, ValueNode>();
   #pairing: Pairing | undefined;
 
-  /** With `initHooks`, a loaded array may be in another order than the stored one. */
+  /** `initHooks` says that the model has `init` hooks, which may have reordered a loaded array. */
   constructor(
     readonly document: Document,
     readonly source: StoredBytes,
@@ -33,7 +42,7 @@ export class Baseline {
   ) {
     this.loaded = treeOf(document);
     this.#index(this.loaded);
-    // What an `init` hook has set is meant to be saved.
+    // Paths that an `init` hook modified must be saved, as Mongoose would save them.
     for (const path of initHooks ? document.directModifiedPaths() : []) this.forget(document, path);
   }
 
@@ -58,7 +67,7 @@ export class Baseline {
     if (stored === undefined) return;
     storedAs.set(node, stored);
     if (node.kind === 'list') {
-      // A single value reads as an array of one.
+      // Hydration wraps a single stored value in an array: `"a"` is loaded as `["a"]`.
       const items = isList(stored) ? stored : [stored];
       const sources = this.initHooks ? sourcesOf(node.items.map(jsonOf), items.map(toJson)) : undefined;
       for (const [index, item] of node.items.entries())
@@ -68,7 +77,7 @@ export class Baseline {
     }
   }
 
-  /** The BSON is read when it is first needed. An update of single values never needs it. */
+  /** Parses the BSON on first use. An update of top-level scalars never needs it. */
   #paired(): Pairing {
     if (!this.#pairing) {
       const stored = exactDocument(this.source.bytes, modelOf(this.document).base.mongo.BSON);
@@ -82,17 +91,17 @@ export class Baseline {
     return this.#paired().stored;
   }
 
-  /** The stored value that a loaded node stands for. */
+  /** The stored value that a loaded node was hydrated from. */
   storedAs(node: ValueNode | undefined): unknown {
     return node && this.#paired().storedAs.get(node);
   }
 
-  /** Whether something is stored at a path that was loaded with a value, if only with a default. */
+  /** Whether a loaded path has a stored value. False if hydration filled the path with a default. */
   holds(path: string): boolean {
     return this.storedAs(nodeAt(this.loaded, path.split('.'))) !== undefined;
   }
 
-  /** What a subdocument held when it was loaded, wherever it has moved since. */
+  /** What a subdocument held when it was loaded, even if its position in an array has changed since. */
   loadedAs(document: Document | undefined): ObjectNode | undefined {
     return document && this.#subdocuments.get(document);
   }
@@ -102,8 +111,8 @@ export class Baseline {
   }
 
   /**
-   * Notes that a client has set a nested object to null, so that the members named by `keys` are not stored
-   * unless a hook sets them again. Gives whether that removes anything.
+   * Records that a client set the nested object at `path` to null, so that its `keys` are not stored unless a
+   * hook sets them again. Returns whether that removes anything that is stored.
    */
   clear(holder: Document, path: string, keys: string[]): boolean {
     const loaded = nodeAt(this.loadedAs(holder), path.split('.'));

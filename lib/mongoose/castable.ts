@@ -1,6 +1,7 @@
 /**
- * Stored values as Mongoose can hydrate them. Left to itself, it drops a whole array or map for one item that
- * it cannot cast, and takes a string apart where it expects an object.
+ * Repairs stored values that do not fit the schema, so that Mongoose can hydrate them. Otherwise Mongoose
+ * drops a whole array or map when one item fails to cast, and splits a string into characters where it
+ * expects an object.
  */
 import type { Schema, SchemaType } from 'mongoose';
 import { bsonType, isList, isPlainObject, own } from '../bson/json.js';
@@ -9,15 +10,18 @@ import type { Values } from '../bson/types.js';
 import { isDocument } from './document.js';
 import { schemaInternals, typeInternals } from './schema.js';
 
-/** The keys and positions from the top of a document down to one value. */
+/** A path as a list of keys and array indexes, such as `['lines', 0, 'price']`. */
 export type Keys = (string | number)[];
 
 export interface Castable {
-  /** The given object itself, if nothing had to change. */
+  /** The repaired values, or the input object itself if nothing needed repair. */
   values: Values;
-  /** The values that cannot be read as their type. An item or a map's value becomes null; a path is left out. */
+  /**
+   * The paths of the values that fail to cast. An array item or a map value becomes null; a schema path is
+   * omitted.
+   */
   unreadable: Keys[];
-  /** The entries that were left out of maps, because Mongoose takes no such key. */
+  /** The map entries that were omitted because Mongoose rejects their keys. */
   oddEntries: { map: Keys; key: string; value: unknown; type: SchemaType }[];
 }
 
@@ -25,9 +29,10 @@ type CastFindings = Omit<Castable, 'values'>;
 
 const unreadable = Symbol('unreadable');
 
+/** Whether a Mongoose map rejects a key, such as `$ref` or `example.com`. */
 export const isOddMapKey = (key: string): boolean => /^\$|\.|^(__proto__|constructor|prototype)$/.test(key);
 
-/** Spares the usual values a cast. */
+/** A fast path: a value that already has its schema type needs no trial cast. */
 function hasOwnType({ instance }: SchemaType, value: unknown): boolean {
   if (typeof value === 'string') return instance === 'String';
   if (typeof value === 'number') return instance === 'Number' && !Number.isNaN(value);

@@ -1,5 +1,5 @@
 /**
- * Reads the report of a collection's validator, which MongoDB gives from version 5.0:
+ * Parses the `errInfo` of a write that failed a collection's validator, which MongoDB sends from version 5.0:
  * https://www.mongodb.com/docs/manual/core/schema-validation/handle-invalid-documents/
  */
 import { isList, isPlainObject } from '../bson/json.js';

@@ -1,6 +1,7 @@
 /**
- * The state of a connection. Its `readyState` also says "disconnected" when Mongoose has seen no heartbeat of
- * late, and it passes none on to a nested `useDb()`, or in 8.10, to any.
+ * Reads the state of a connection without `readyState`. That getter says "disconnected" whenever Mongoose has
+ * seen no recent heartbeat, and heartbeats never reach a nested `useDb()` connection (in Mongoose 8.10, any
+ * `useDb()` connection).
  */
 import type { ClientSession, Connection, mongo } from 'mongoose';
 
@@ -11,12 +12,15 @@ interface ConnectionInternals {
 
 const connected = 1;
 
-/** Whether the driver last found a server that takes writes. */
+/** Whether the driver's latest view of the topology has a writable server. */
 export function hasPrimary(connection: Connection): boolean {
   return (connection as unknown as ConnectionInternals)._readyState === connected;
 }
 
-/** Whether the host has closed a connection, or never opened it. A command on its client would open it. */
+/**
+ * Whether the application has closed a connection, or never opened it. Check before sending a command,
+ * because the driver would connect automatically.
+ */
 export function isShut(connection: Connection): boolean {
   return !connection.db || (connection as unknown as ConnectionInternals)._closeCalled === true;
 }
@@ -27,7 +31,8 @@ export function inTransaction<T>(
   body: (session: ClientSession) => Promise<T>,
   options: mongo.TransactionOptions,
 ): Promise<T> {
-  // The client's `timeoutMS` is left to each command. Set on the whole transaction, it breaks driver 6's bulk writes.
+  // Clear the session's `timeoutMS`, so that the client's applies per command. A timeout on the whole
+  // transaction breaks bulk writes in driver 6.
   const value = (): Promise<ClientSession> =>
     Promise.resolve(Object.assign(connection.getClient().startSession(), { timeoutMS: undefined }));
   return (Object.create(connection, { startSession: { value } }) as Connection).transaction(body, options);

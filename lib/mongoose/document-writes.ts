@@ -1,6 +1,6 @@
 /**
- * Stands between one document and its collection. `save()` runs as ever, with its validators, hooks, timestamps
- * and version key, and hands its insert or update to the router instead of the driver.
+ * Intercepts the writes of one document. `save()` still runs validators, hooks, timestamps and versioning,
+ * but passes its insert or update to the router instead of the driver.
  */
 import type { Document, mongo } from 'mongoose';
 import type { Filter, Values } from '../bson/types.js';
@@ -30,7 +30,7 @@ function collectionSymbol(model: AnyModel): symbol {
   return symbol;
 }
 
-/** Where a document's saves go. */
+/** The collection that `save()` writes to, or its replacement after `redirectSaves`. */
 export function saveTargetOf(document: Document): SaveTarget {
   return (document as unknown as Record<symbol, SaveTarget>)[
     collectionSymbol(modelOf(document))
@@ -69,8 +69,8 @@ function adaptQueries(document: Document, adapt: (query: QueryInternals, name: Q
 }
 
 /**
- * Makes `document.deleteOne()` and `document.updateOne()` use an `_id` as it is stored. Their queries would cast
- * one that is stored as text, and then match nothing.
+ * Makes `document.deleteOne()` and `document.updateOne()` filter by the `_id` as it is stored. Mongoose would
+ * cast an id that is stored as a string to an ObjectId, and match nothing.
  */
 export function pinStoredId(document: Document, id: unknown): void {
   adaptQueries(document, (query) => {
@@ -83,7 +83,10 @@ export function pinStoredId(document: Document, id: unknown): void {
   });
 }
 
-/** Hands the same two writes to `around`, after their `pre` hooks and before their `post` hooks. */
+/**
+ * Wraps the driver call of `document.deleteOne()` and `document.updateOne()` in `around`, which runs after
+ * the `pre` hooks and before the `post` hooks.
+ */
 export function interceptQueries(
   document: Document,
   around: (filter: Filter, send: (filter: Filter) => Promise<WriteResult>) => Promise<WriteResult>,

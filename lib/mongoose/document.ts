@@ -1,4 +1,4 @@
-/** Reads and changes a document's values through Mongoose's private members, without getters or setters. */
+/** Reads and changes a document's values through Mongoose's internals, without getters or setters. */
 import type { Document } from 'mongoose';
 import { entriesOf, isList, isPlainObject, putAt } from '../bson/json.js';
 import type { Values } from '../bson/types.js';
@@ -47,8 +47,8 @@ function plainMembers(document: Document, members: Values, prefix: string, withD
 }
 
 /**
- * What a document was loaded from: no getters, no populated documents, and none of the defaults that
- * hydration adds.
+ * A document's values as plain data: no getters, populated references as ids, and none of the defaults that
+ * hydration adds. A new document keeps its defaults.
  */
 export function storedValues(document: Document): Values {
   return plainMembers(document, documentInternals(document)._doc, '', document.isNew);
@@ -59,7 +59,10 @@ export function storedValue(value: unknown): unknown {
   return plainValue(value, false);
 }
 
-/** `toBSON` leaves maps, and the subdocuments in them, for the driver to convert. */
+/**
+ * Converts maps and subdocuments to plain objects. `toBSON` leaves maps, and the subdocuments in them, for
+ * the driver to convert.
+ */
 export function withoutMaps(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (isList(value)) return itemsOf(value).map(withoutMaps);
@@ -68,14 +71,14 @@ export function withoutMaps(value: unknown): unknown {
   return entries ? Object.fromEntries(entries.map(([key, item]) => [key, withoutMaps(item)])) : value;
 }
 
-/** A stored document as it reads once it is saved. */
+/** Like `storedValues`, but with the defaults, which `save()` writes. */
 export function savedValues(document: Document): Values {
   return plainMembers(document, documentInternals(document)._doc, '', true);
 }
 
 /**
- * Whether an update only sets plain values. What `save()` does to objects and subdocuments is known by
- * reading them back.
+ * Whether the schema has no subdocuments and no modified path holds an object. Otherwise the result of
+ * `save()` is known only by reading the document back.
  */
 export function isFlatUpdate(document: Document): boolean {
   const holdsObject = (value: unknown): boolean =>
@@ -88,7 +91,9 @@ export function isFlatUpdate(document: Document): boolean {
   );
 }
 
-/** The update that `save()` would send. Newer versions warn of the name without `$`. */
+/**
+ * The update that `save()` would send. Newer versions of Mongoose deprecate `getChanges` for `$getChanges`.
+ */
 export function pendingUpdate(document: Document): { $set?: Values } & Values {
   const methods = document as unknown as { $getChanges?(): Values; getChanges(): Values };
   return methods.$getChanges ? methods.$getChanges() : methods.getChanges();
@@ -100,8 +105,8 @@ export function itemsOf(array: unknown[]): unknown[] {
 }
 
 /**
- * Tells subdocuments their new positions. Mongoose 9 copies one that has moved, and loses the keys that the
- * schema lacks.
+ * Sets each subdocument's index to its position in `items`. Mongoose 9 clones a subdocument whose index
+ * differs, and the clone loses the stored keys that the schema lacks.
  */
 export function reindex(items: unknown[]): void {
   for (const [index, item] of items.entries()) {
@@ -109,14 +114,14 @@ export function reindex(items: unknown[]): void {
   }
 }
 
-/** Puts a stored value into a document's array or map as it is, where setting it would run its setters again. */
+/** Writes an item of a Mongoose array or map directly, so that its setters do not run a second time. */
 export function restoreItem(container: unknown, key: string | number, value: unknown): void {
   if (container instanceof Map) Map.prototype.set.call(container, key, value);
   else if (isList(container))
     ((container as { __array?: unknown[] }).__array ?? container)[Number(key)] = value;
 }
 
-/** Changes the value that a path has been set to, without running its setters again. */
+/** Writes a path directly, without running its setters or marking it as modified. */
 export function putUnmarked(document: Document, path: string, value: unknown): void {
   putAt(documentInternals(document)._doc, path, value);
 }

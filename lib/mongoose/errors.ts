@@ -1,5 +1,5 @@
 /**
- * What an error from the driver or from Mongoose means. Names and codes are used, which hold across versions.
+ * Classifies the errors of the driver and of Mongoose. It goes by name and code, which hold across versions.
  */
 import { isPlainObject } from '../bson/json.js';
 
@@ -19,8 +19,8 @@ interface Failure {
 const failureOf = (error: unknown): Failure => (typeof error === 'object' && error !== null ? error : {});
 
 /**
- * An error and those it wraps: a bulk write wraps a network error, and Mongoose an async validator's or a
- * duplicate key.
+ * An error and the errors that it wraps. For example, a bulk write error wraps a network error, and a
+ * Mongoose error wraps a duplicate key error or the error of an async validator.
  */
 function chainOf(error: unknown, depth = 0): Failure[] {
   const failure = failureOf(error);
@@ -47,17 +47,26 @@ const networkErrors =
 // Host unreachable, shutting down, not primary, interrupted by an election, and the like.
 const failoverCodes = [6, 7, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
 
-/** When the server closes a socket just before a write, the driver lets Node's own error out. */
+/**
+ * If the server closes a socket just before the driver writes to it, the driver throws Node's error
+ * unwrapped.
+ */
 function isBrokenSocket({ code, stack = '' }: Failure): boolean {
   return (code === 'EPIPE' || code === 'ECONNRESET') && stack.includes('writeCommand');
 }
 
-/** The driver's commit trips over such an error, which has no labels, and throws this instead. */
+/**
+ * When a commit meets such an unwrapped socket error, the driver calls `hasErrorLabel` on it and throws a
+ * TypeError.
+ */
 export function isBrokenCommit(error: unknown): boolean {
   return error instanceof TypeError && error.message.includes('hasErrorLabel');
 }
 
-/** The connection or the primary was lost. The driver leaves some of these without a label. */
+/**
+ * The connection or the primary was lost. Error labels are not enough: the driver omits them from some of
+ * these errors.
+ */
 export function isConnectionLoss(error: unknown): boolean {
   return chainOf(error).some(
     (failure) =>
@@ -69,7 +78,7 @@ export function isConnectionLoss(error: unknown): boolean {
   );
 }
 
-/** The host has closed the connection, so waiting is of no use. */
+/** The application has closed the connection, so a retry cannot succeed. */
 export function isClosed(error: unknown): boolean {
   return chainOf(error).some(({ name }) =>
     /^Mongo(NotConnected|TopologyClosed|ClientClosed)Error$/.test(name ?? ''),
@@ -91,7 +100,7 @@ export function isLostSave(error: unknown): boolean {
   return error instanceof LostSave || name === 'VersionError' || name === 'DocumentNotFoundError';
 }
 
-/** A write that was not applied because another one came first. */
+/** A write that was not applied because a concurrent write changed the document first. */
 export function isLostRace(error: unknown): boolean {
   return (
     isLostSave(error) || (hasLabel(error, 'TransientTransactionError') && !isRefusedInTransaction(error))
@@ -112,7 +121,10 @@ export function isUnreplicated(error: unknown): boolean {
   return failureOf(error).name === 'MongoWriteConcernError';
 }
 
-/** A new primary does not know the transaction, but without the label its word on that is not final. */
+/**
+ * NoSuchTransaction without the TransientTransactionError label. A new primary does not know the transaction,
+ * but only the label confirms that it was aborted, so the outcome of the commit is still unknown.
+ */
 export function isUnconfirmedRefusal(error: unknown): boolean {
   return hasCode(failureOf(error), [251]) && !hasLabel(error, 'TransientTransactionError');
 }
@@ -135,7 +147,10 @@ export function isSortOnArrays(error: unknown): boolean {
   return hasCode(failure, [2]) && (failure.message ?? '').includes('parallel arrays');
 }
 
-/** Past 17 MiB the driver's own buffer overflows before the server can refuse. */
+/**
+ * A document is over MongoDB's 16 MiB. Past 17 MiB, the driver's serialization buffer overflows before the
+ * server can reject the document, and the error is Node's.
+ */
 export function isTooLarge(error: unknown): boolean {
   return chainOf(error).some(
     (failure) =>
@@ -148,14 +163,16 @@ export function isTooLarge(error: unknown): boolean {
 }
 
 /**
- * The collection's validator refused the document, or an index cannot take it: a bad point, language or
- * array.
+ * The document failed the collection's validator, or cannot be indexed: an invalid location, an unknown
+ * language for a text index, or an array that the index does not support.
  */
 export function isRejectedByCollection(error: unknown): boolean {
   return hasCode(failureOf(error), [121, 171, 201, 16766, 17261, 17262, ...geoCodes]);
 }
 
-/** The paths of the unique index that a write ran into, and whether it is in the given collection. */
+/**
+ * For a duplicate key error: the paths of the unique index, and a test of which collection has that index.
+ */
 export function duplicateKeyOf(
   error: unknown,
 ): { paths: string[]; isIn(collection: string): boolean } | undefined {
@@ -175,7 +192,10 @@ export interface PathError {
   reason?: unknown;
 }
 
-/** The errors of a Mongoose ValidationError by path, without those that only repeat a subdocument's. */
+/**
+ * The errors of a Mongoose ValidationError by path. A subdocument's own ValidationError is omitted, because
+ * it repeats the errors of the paths inside it.
+ */
 export function pathErrorsOf(error: unknown): [string, PathError][] | undefined {
   const { name, errors } = failureOf(error);
   if (name !== 'ValidationError' || !isPlainObject(errors)) return undefined;
@@ -184,21 +204,30 @@ export function pathErrorsOf(error: unknown): [string, PathError][] | undefined 
   return leaves.length ? leaves : entries;
 }
 
-/** A validator that failed because its own query did has not judged the value. */
+/**
+ * Whether the database caused an error. A validator whose query fails this way has not found the value
+ * invalid.
+ */
 export function isDatabaseFailure(error: unknown): boolean {
   return chainOf(error).some(({ name }) => /^Mongo[A-Z]/.test(name ?? '')) || isConnectionLoss(error);
 }
 
 const says = ({ message = '' }: Failure, words: RegExp): boolean => words.test(message);
 
-/** OperationNotSupportedInTransaction, or SnapshotUnavailable for good, although that is labelled transient. */
+/**
+ * The collection or the command cannot be used in a transaction. For a capped collection MongoDB sends
+ * SnapshotUnavailable, labelled as transient although no retry can succeed.
+ */
 export function isRefusedInTransaction(error: unknown): boolean {
   return chainOf(error).some(
     (failure) => hasCode(failure, [263]) || (hasCode(failure, [246]) && says(failure, /capped/i)),
   );
 }
 
-/** What MongoDB cannot do with this kind of collection, if that is the cause. Its own message names the database. */
+/**
+ * A message for clients, if the error is a limit of transactions, views, time-series or capped collections.
+ * MongoDB's own message would reveal the name of the database.
+ */
 export function collectionLimitOf(error: unknown): string | undefined {
   if (isRefusedInTransaction(error))
     return 'This request runs in a transaction, and uses a collection or a command that MongoDB allows in none.';
@@ -218,7 +247,7 @@ export function isUnauthorized(error: unknown): boolean {
   return hasCode(failureOf(error), [13]);
 }
 
-/** IndexOptionsConflict: an index on the same keys exists under another name or with other options. */
+/** An index on the same keys exists under another name or with other options. */
 export function isIndexConflict(error: unknown): boolean {
   return hasCode(failureOf(error), [85]);
 }

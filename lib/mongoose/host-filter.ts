@@ -1,4 +1,7 @@
-/** A MongoDB filter that the host wrote, checked and cast. One that could match more than was meant is an error. */
+/**
+ * Validates and casts a MongoDB filter that the application wrote, such as a scope. A filter that could match
+ * more than intended, such as `{ tenant: undefined }`, is an error.
+ */
 import type { Schema } from 'mongoose';
 import { copyPlain, isList, isPlainObject } from '../bson/json.js';
 import type { Filter, Values } from '../bson/types.js';
@@ -7,7 +10,10 @@ import { canStore, type AnyModel } from './schema.js';
 
 const logical = ['$and', '$or', '$nor'];
 
-/** The first thing in a filter that Mongoose or the driver would drop, which would widen it. */
+/**
+ * Describes the first part of a filter that Mongoose or the driver would drop, so that the filter matches
+ * more.
+ */
 function flawIn(value: unknown, at: string): string | undefined {
   if (value === undefined || typeof value === 'function' || typeof value === 'symbol')
     return `has no value at ${at}`;
@@ -24,8 +30,8 @@ function flawIn(value: unknown, at: string): string | undefined {
 }
 
 /**
- * The first path that the schema lacks. Mongoose lets any pass that starts with a known one, and `$ne` on it
- * matches all.
+ * The first path that the schema lacks. `strictQuery` accepts any path that starts with a known one, such as
+ * the misspelt `owner.tenat`, and `$ne` on such a path matches every document.
  */
 function unknownPathIn(schema: Schema, filter: Values): string | undefined {
   for (const [path, value] of Object.entries(filter)) {
@@ -37,7 +43,7 @@ function unknownPathIn(schema: Schema, filter: Values): string | undefined {
   return undefined;
 }
 
-/** The message of its error goes on from a name for the filter, as in 'The scope of "tasks"'. */
+/** Throws a TypeError whose message lacks its subject, which the caller prefixes: 'The scope of "tasks"'. */
 export function checkedFilter(model: AnyModel, filter: unknown): Filter {
   if (!isPlainObject(filter)) throw new TypeError('is not a filter. Return {} to allow everything.');
   const flaw = flawIn(filter, '');

@@ -1,4 +1,7 @@
-/** Remembers what each document was hydrated from, and hydrates old data as a lean read shows it. */
+/**
+ * Hydrates documents and records the raw values behind each. Stored values that do not fit the schema are
+ * repaired, so that a hydrated read gives the same result as a lean one.
+ */
 import type { Document, Schema } from 'mongoose';
 import { isList, isPlainObject, own } from '../bson/json.js';
 import type { Values } from '../bson/types.js';
@@ -33,22 +36,25 @@ interface SchemaInternals {
 const originals = new WeakMap<Document, Values>();
 const repaired = new WeakSet<Document>();
 
-/** What a document that the router loaded was hydrated from. */
+/** The raw values that a document was hydrated from, if the router loaded it. */
 export function originalOf(document: Document): Values | undefined {
   return originals.get(document);
 }
 
-/** Whether a document holds something other than a stored value that did not fit its type. */
+/** Whether `castableValues` had to repair the stored values before the document could be hydrated. */
 export function isRepaired(document: Document): boolean {
   return repaired.has(document);
 }
 
-/** A document's `_id` in the type that it is stored as. Hydration casts one that is stored as text. */
+/** A document's `_id` in its stored type. Hydration casts an id that is stored as a string to an ObjectId. */
 export function storedIdOf(document: Document): unknown {
   return originals.get(document)?._id ?? document.get('_id', null, { getters: false });
 }
 
-/** The value at the keys, the (sub)document that holds it, and the path there of the nearest array or map. */
+/**
+ * The value at `keys`, the (sub)document that holds it, and its path in that holder. The path ends at the
+ * first array or map.
+ */
 function follow(document: Document, keys: Keys): { holder: Document; path: string; value: unknown } {
   let [holder, path] = [document, ''];
   let value: unknown = document;
@@ -63,8 +69,8 @@ function follow(document: Document, keys: Keys): { holder: Document; path: strin
 }
 
 /**
- * Hydrates the values once more, into a document like the given one. The `pre('init')` hooks have had their
- * turn, and may have migrated the values, so only the `post('init')` hooks run.
+ * Hydrates `values` into a new document with the model, projection and session of `document`. Only the
+ * `post('init')` hooks run: the `pre('init')` hooks ran for `document`, and may have migrated the values.
  */
 function hydrateLike(document: Document, values: Values): Document {
   const model = modelOf(document);
@@ -77,7 +83,10 @@ function hydrateLike(document: Document, values: Values): Document {
   return fresh;
 }
 
-/** Gives the document itself, or for old data that it could not hold, another that holds what can be read. */
+/**
+ * Records the raw values of a document. If they need repair, returns a new document made from the repaired
+ * values.
+ */
 function adopt(hydrated: Document, original: Values): Document {
   const { values, unreadable, oddEntries } = castableValues(hydrated.schema, original);
   const document = values === original ? hydrated : hydrateLike(hydrated, values);
@@ -89,7 +98,7 @@ function adopt(hydrated: Document, original: Values): Document {
     if (live.value instanceof Map)
       Map.prototype.set.call(live.value, key, value && typeInternals(type).cast(value, live.holder, true));
   }
-  // What stands in for an unreadable value is not validated, unless it is changed.
+  // Skip validation of a path that failed to cast, unless it is modified later.
   for (const keys of unreadable) {
     const { holder, path } = follow(document, keys);
     holder.$ignore(path);
@@ -103,8 +112,8 @@ function adopt(hydrated: Document, original: Values): Document {
 const throwing = new WeakMap<AnyModel, Values[]>();
 
 /**
- * Suspends `strictRead: 'throw'` for as long as `hydration` runs synchronously. A stored key that the schema lacks
- * is never served and never lost, so it is no reason to fail a whole list.
+ * Suspends `strictRead: 'throw'` during the synchronous part of `hydration`. A stored key that the schema
+ * lacks is neither served nor lost by a write, so it should not fail a whole list.
  */
 function despiteUnknownKeys<T>(model: AnyModel, hydration: () => T): T {
   let options = throwing.get(model);
@@ -131,7 +140,7 @@ export function hydrate(model: AnyModel, values: Values, projection?: Values): D
   );
 }
 
-/** Makes a query's documents as `hydrate` does, before its `post` hooks see them. */
+/** Makes a query record and repair its documents as `hydrate` does, before its `post` hooks run. */
 export function keepOriginals(query: AnyQuery, model: AnyModel): void {
   const internals = query as unknown as QueryInternals;
   const { _completeMany: completeMany, _completeOne: completeOne } = internals;

@@ -13,7 +13,10 @@ function hooksOf(schema: Schema): { name: string; source: string }[] {
 
 const builtInHooks = new WeakMap<Mongoose, Set<string>>();
 
-/** Mongoose adds hooks of its own. They are learnt from a model in a fresh instance, which has no plugins. */
+/**
+ * The source text of the hooks that Mongoose adds itself. They are read from a sample model in a new Mongoose
+ * instance, which has no plugins.
+ */
 function builtInHookSources(base: Mongoose): Set<string> {
   let sources = builtInHooks.get(base);
   if (!sources) {

@@ -1,4 +1,4 @@
-/** Casts filters and controls queries through Mongoose's private members. */
+/** Casts filters and controls queries through Mongoose's internals. */
 import type { Document, Query } from 'mongoose';
 import type { Filter, Values } from '../bson/types.js';
 import type { AnyModel } from './schema.js';
@@ -20,10 +20,10 @@ export function castFilter(model: AnyModel, filter: Values, strictQuery: false |
   return query.setOptions({ strictQuery }).cast(model, filter) as Filter;
 }
 
-/** Loads the `select: false` paths that are named. */
+/** Loads the `select: false` paths in `paths`. `keepOut` lists those that must stay unloaded. */
 export function selectHidden(query: AnyQuery, paths: string[], keepOut: string[]): void {
   const internals = query as unknown as QueryInternals;
-  // `+path` is the older way, and `sanitizeProjection` switches it off.
+  // Older versions of Mongoose have only `+path`, which `sanitizeProjection` disables.
   if (!internals.schemaLevelProjections) {
     query.select(paths.map((path) => `+${path}`));
     return;
@@ -32,6 +32,7 @@ export function selectHidden(query: AnyQuery, paths: string[], keepOut: string[]
   query.select(Object.fromEntries(keepOut.map((path) => [path, 0])));
 }
 
+/** The parts of a query that find hooks cannot change. */
 export interface Pins {
   conditions: Filter[];
   options: { sort?: Values; skip?: number; limit?: number };
@@ -41,8 +42,8 @@ export interface Pins {
 }
 
 /**
- * MongoDB refuses a projection that both includes and excludes, as a sparse one does once a hook excludes a
- * path.
+ * Reduces a projection that both includes and excludes paths, which MongoDB rejects, to its exclusions. That
+ * happens when a hook calls `select('-secret')` on a query for a sparse fieldset.
  */
 function unmixProjection(fields: Values): Values {
   const excluded = Object.keys(fields).flatMap((key) =>
@@ -50,14 +51,16 @@ function unmixProjection(fields: Values): Values {
   );
   const included = Object.keys(fields).filter((key) => !/^[+-]/.test(key) && fields[key]);
   if (included.length === 0 || excluded.length === 0) return fields;
-  // A part that is excluded from an included parent can only be honoured by the exclusions alone.
+  // Keep the exclusions: inclusions cannot express `profile` without `profile.secret`.
   return Object.fromEntries(excluded.map((path) => [path, 0]));
 }
 
 /**
- * Fixes the router's part of a query. Find hooks see it and may add to the filter, but cannot drop a
- * condition or reorder a page. The conditions are cast already, and pass by Mongoose's casting, where
- * `sanitizeFilter` would break their operators, `strictQuery` would drop some, and setters would run twice.
+ * Protects the router's part of a query from find hooks, which see it and may add to the filter, but cannot
+ * drop a condition or change the sort, skip or limit.
+ *
+ * The conditions are already cast, and bypass Mongoose's casting: `sanitizeFilter` would break their
+ * operators, `strictQuery` would drop some of them, and setters would run twice.
  */
 export function pinQuery(query: AnyQuery, { conditions, options, populate, lean }: Pins): void {
   if (conditions.length) query.and([...conditions]);

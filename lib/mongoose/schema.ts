@@ -1,4 +1,4 @@
-/** Reads schemas and schema types through Mongoose's private members. */
+/** Reads models, schemas and schema types through Mongoose's internals. */
 import type { Document, Model, mongo, Schema, SchemaType } from 'mongoose';
 import { copyPlain, isList, own } from '../bson/json.js';
 import type { Values } from '../bson/types.js';
@@ -76,7 +76,10 @@ function canHold(type: SchemaType, keys: string[]): boolean {
   );
 }
 
-/** Whether a dotted path, as a filter has it, leads to something that the schema declares. */
+/**
+ * Whether the schema declares a dotted path as a filter would write it, such as `lines.0.price` or
+ * `lines.price`.
+ */
 export function canStore(schema: Schema, path: string): boolean {
   const keys = path.split('.');
   return keys.some((_key, index) => {
@@ -102,7 +105,7 @@ export function constantDefault(type: SchemaType): unknown {
   }
 }
 
-/** A path's default before its setters, which run when it is set. */
+/** A path's default value before setters. They run when the caller sets the value. */
 export function defaultOf(type: SchemaType, document: Document): unknown {
   const { defaultValue } = typeInternals(type);
   return typeof defaultValue === 'function' ? defaultValue.call(document, document) : copyPlain(defaultValue);
@@ -125,6 +128,7 @@ export const builtInValidators = new Set([
   'regexp',
 ]);
 
+/** Whether a Mixed path, or an array or map of Mixed, has `ref` or `refPath`. */
 export function isMixedReference(type: SchemaType): boolean {
   const chain = typeChain(type);
   return (
@@ -133,7 +137,10 @@ export function isMixedReference(type: SchemaType): boolean {
   );
 }
 
-/** A missing key reads as its default, so on a path that has one, null has to be stored. */
+/**
+ * Whether a path has a default other than `[]`. A missing key reads as the default, so such a path has to
+ * store null explicitly.
+ */
 export function hasDefault(type: SchemaType | undefined): boolean {
   const value = type && typeInternals(type).options.default;
   return value !== undefined && !(isList(value) && value.length === 0);

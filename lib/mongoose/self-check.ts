@@ -1,6 +1,6 @@
 /**
- * Checks, on a model of its own, each private name of Mongoose that the router relies on. If `selected` were
- * renamed, for one, `select: false` values would be served without a sound.
+ * Checks at start-up, on a sample model, each internal of Mongoose that the router relies on. For example, if
+ * `SchemaType#selected` were renamed, `select: false` values would be served with no error.
  */
 import type { Document, Mongoose, Schema, SchemaType } from 'mongoose';
 import { valueAt } from '../bson/json.js';

@@ -1,4 +1,4 @@
-/** Keeps the BSON that a query's documents were read from, for a write that has to leave parts of it as they are. */
+/** Keeps the raw BSON of a query's documents, so that a write can preserve unchanged values byte for byte. */
 import type { Document, mongo } from 'mongoose';
 import { isList, isPlainObject } from '../bson/json.js';
 import type { Filter, Values } from '../bson/types.js';
@@ -8,7 +8,7 @@ import type { AnyModel } from './schema.js';
 
 export interface StoredBytes {
   bytes: Buffer;
-  /** Whether the projection let a top-level key through. One that it did is there whole. */
+  /** Whether the projection loaded a top-level key. If so, `bytes` holds its whole value. */
   has(key: string): boolean;
 }
 
@@ -25,7 +25,7 @@ export function storedBytesOf(document: Document): StoredBytes | undefined {
   return original && bytesByValues.get(original);
 }
 
-/** The values of a document that was found with the driver's `raw` option. */
+/** Deserializes a result of the driver's `raw` option, and records its bytes for `storedBytesOf`. */
 export function valuesFrom(
   model: AnyModel,
   raw: unknown,
@@ -54,8 +54,8 @@ function project(value: unknown, paths: string[][], includes: boolean): void {
 }
 
 /**
- * Splits a projection. MongoDB applies only its top-level part, since an array that is saved whole would lose
- * what was left out of its items.
+ * Splits a projection into the top-level paths, which MongoDB applies, and the dotted paths, which are
+ * applied in memory. If MongoDB left out `lines.secret`, a write that sets `lines` whole would lose it.
  */
 function splitProjection(projection: Values): {
   top: Values;
@@ -81,6 +81,7 @@ function splitProjection(projection: Values): {
   };
 }
 
+/** Makes a query fetch raw BSON, which `storedBytesOf` then gives for each of its documents. */
 export function keepStoredBytes(query: AnyQuery, model: AnyModel): void {
   const internals = query as unknown as { mongooseCollection: Finder };
   const collection = internals.mongooseCollection;

@@ -1,4 +1,4 @@
-/** A document's values at one moment, as a tree that later changes to the document do not reach. */
+/** A copy of a document's values as a tree, for comparing the document before and after a change. */
 import type { Document } from 'mongoose';
 import { binaryOf, bsonType, isList, isPlainObject, own, toJson } from '../bson/json.js';
 import type { Json, Values } from '../bson/types.js';
@@ -16,7 +16,9 @@ export interface ListNode {
   text?: string;
 }
 
-/** The keys of a `document` and a `nested` object are paths of a schema. Those of the other two are data. */
+/**
+ * The keys of a `document` or `nested` node are schema paths. The keys of a `map` or `mixed` node are data.
+ */
 export interface ObjectNode {
   kind: 'document' | 'nested' | 'map' | 'mixed';
   members: Map<string, ValueNode>;
@@ -26,7 +28,10 @@ export interface ObjectNode {
 
 export type ValueNode = LeafNode | ListNode | ObjectNode;
 
-/** The same for two values of one type that are equal. All kinds of number that JavaScript promotes are one type. */
+/**
+ * A comparison key: equal values of one type give the same text. A Double, an Int32 and a JavaScript number
+ * count as one type.
+ */
 export function leafText(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value);
   if (typeof value !== 'object' || value === null) return Object.is(value, -0) ? '-0' : String(value);
@@ -54,7 +59,7 @@ function pathsOf(document: Document, values: Values, prefix: string): Map<string
   const members = membersOf(Object.entries(values), (value, key) =>
     own(nested, prefix + key) && isPlainObject(value) ? nestedAt(key, value) : nodeOf(value),
   );
-  // A nested object is there even when it has no members.
+  // In Mongoose a nested object always exists, even if none of its paths has a value.
   for (const path of Object.keys(nested)) {
     const key = path.slice(prefix.length);
     if (path.startsWith(prefix) && !key.includes('.') && !members.has(key))
@@ -80,14 +85,14 @@ function nodeOf(value: unknown): ValueNode {
   return { kind: 'leaf', value, text: leafText(value) };
 }
 
-/** The texts of a node's members or items. */
+/** The comparison key of each entry of an object, or each item of an array. */
 export function partTexts(node: ValueNode): string[] {
   if (node.kind === 'leaf') return [];
   if (node.kind === 'list') return node.items.map(textOf);
   return [...node.members].map(([key, member]) => JSON.stringify(key) + textOf(member)).sort();
 }
 
-/** The same for two nodes that hold equal values, in whatever order their keys are. */
+/** A comparison key: nodes with equal values give the same text, whatever the order of their keys. */
 export function textOf(node: ValueNode): string {
   return (node.text ??= node.kind === 'list' ? `[${partTexts(node).join()}]` : `{${partTexts(node).join()}}`);
 }

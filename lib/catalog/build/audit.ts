@@ -1,4 +1,7 @@
-/** Finds what in a set-up is probably a mistake. A mistake that `strict` corrects is none under it. */
+/**
+ * Finds probable mistakes in the configuration. Those that `strict` corrects by itself are not reported under
+ * `strict`.
+ */
 import type { Schema } from 'mongoose';
 import { setupError } from '../../errors.js';
 import { schemaInternals, schemasWithin, typeChain, typesOf } from '../../mongoose/schema.js';
@@ -121,7 +124,10 @@ const openFindBy: Check = ({ enabled, findBy, model }, _blueprint, { settings })
       ]
     : [];
 
-/** Whether an index of the schema serves a query on one of the paths. A scope may supply its first keys. */
+/**
+ * Whether a schema index serves a query on one of the paths. A scoped query may use any key of a compound
+ * index, on the assumption that the scope filters on the keys before it.
+ */
 function isIndexed({ model, base, rules }: Resource, paths: string[], isScoped: boolean): boolean {
   const indexes = [model, base?.model ?? model].flatMap(({ schema }) => (schema as Schema).indexes());
   const usable = isScoped && rules.scopes.length ? Infinity : 1;
@@ -161,7 +167,7 @@ const missingIndex: Check = (resource, _blueprint, { resources }) => {
     }));
 };
 
-/** `warns` is about a router without `strict`. */
+/** `warns` marks the findings that emit a process warning when `strict` is off. */
 const checks: Record<
   AuditFinding['code'],
   { find: Check; underStrict: 'throws' | 'corrected' | 'advice'; warns?: true }
@@ -186,7 +192,7 @@ export function audit(catalog: Catalog, blueprints: Map<Resource, Blueprint>): A
     for (const [resource, blueprint] of basesFirst) {
       for (const found of checks[code].find(resource, blueprint, catalog)) {
         const keyIn = (type: Resource | undefined): string => JSON.stringify([code, type?.type, found.field]);
-        // What a subtype has from its base is fixed there.
+        // Report an inherited finding only on the base, where it has to be fixed.
         if (findings.has(keyIn(resource)) || findings.has(keyIn(resource.base))) continue;
         findings.set(keyIn(resource), { code, type: resource.type, ...found });
       }
@@ -195,7 +201,10 @@ export function audit(catalog: Catalog, blueprints: Map<Resource, Blueprint>): A
   return [...findings.values()];
 }
 
-/** Throws for the findings that `strict` does not start with. Without it, warns of the worst ones. */
+/**
+ * Under `strict`, throws for the findings marked `throws`. Otherwise emits a warning for those marked
+ * `warns`.
+ */
 export function raiseFindings({ findings, settings: { strict } }: Catalog): void {
   const lines = findings
     .filter(({ code }) => (strict ? checks[code].underStrict === 'throws' : checks[code].warns))

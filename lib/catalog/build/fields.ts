@@ -11,7 +11,10 @@ import { optionsAt, type Blueprint } from './policy.js';
 import { inversesOf, nestedReferences, referenceAt } from './relationships.js';
 import { topLevelAttributes } from './shapes.js';
 
-/** Names a member and adds it, refusing a name that JSON:API forbids or that is taken. */
+/**
+ * Gives a field its public name and adds it to the resource. Throws if JSON:API forbids the name, or it is
+ * taken.
+ */
 function add(
   resource: Resource,
   field: Attribute | Relationship,
@@ -149,11 +152,15 @@ function countAttribute(relationship: InverseRelationship): Attribute {
   };
 }
 
-/** Adds the inverse relationships and their counts, once every resource has its stored members. */
+/**
+ * Adds the inverse relationships and their counts. Call it after `addStoredFields` has run for every
+ * resource.
+ */
 export function addInverseFields(resource: Resource, blueprint: Blueprint, catalog: Catalog): void {
   for (const { relationship, count, named } of inversesOf(blueprint, catalog.resources)) {
     const [target] = relationship.targets;
-    // An inverse tells the values that it is joined on, so it is as visible as they are unless it is named.
+    // An inverse reveals the values of its local and foreign fields, so it inherits their visibility unless
+    // `fields` has options for it.
     const local = fieldsAlong(resource, relationship.local.path);
     const foreign = fieldsAlong(target, relationship.foreign.path);
     if (!named) {
@@ -174,7 +181,10 @@ export function addInverseFields(resource: Resource, blueprint: Blueprint, catal
   }
 }
 
-/** Refuses an option that names no path: a misspelt `hidden` would leave a field open. */
+/**
+ * Throws for an option on a path that does not exist. `{ pasword: { hidden: true } }` would leave `password`
+ * served.
+ */
 export function checkNamedPaths(blueprint: Blueprint, blueprints: Blueprint[]): void {
   const { fields = {}, expose = [] } = blueprint.layers.at(-1)?.options ?? {};
   const visited = blueprints.flatMap((member) => [...member.visited]);
@@ -189,7 +199,10 @@ export function checkNamedPaths(blueprint: Blueprint, blueprints: Blueprint[]): 
   }
 }
 
-/** The walk stops at a hidden path, so the paths inside one are never visited. */
+/**
+ * Whether a declared path may be unvisited because its parent is hidden: the schema walk stops at a hidden
+ * path.
+ */
 function isUnderHidden(path: string, blueprints: Blueprint[]): boolean {
   const parent = path.slice(0, Math.max(0, path.lastIndexOf('.')));
   return (

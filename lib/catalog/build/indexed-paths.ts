@@ -1,14 +1,18 @@
-/** Finds the paths where an index of the schema cannot take a stored null. */
+/** Finds the paths where a schema index needs a missing key instead of a stored null. */
 import type { Schema, SchemaType } from 'mongoose';
 import { isList, isPlainObject, own } from '../../bson/json.js';
 import type { Values } from '../../bson/types.js';
 import { constantDefault, type AnyModel } from '../../mongoose/schema.js';
 import type { UnsetPaths } from '../types.js';
 
-/** What the indexes of a schema cannot take as null. */
+/** The paths where null has to be stored as a missing key. */
 export interface IndexedPaths {
-  /** A second null would be a duplicate key, where a second missing key is none. */
+  /**
+   * Paths in a sparse or partial unique index. Two nulls would be a duplicate key, and two missing keys are
+   * not.
+   */
   unique: string[];
+  /** Paths with a geospatial index. */
   locations: string[];
 }
 
@@ -48,7 +52,7 @@ export function isIndexedWithoutNull({ unique, locations }: IndexedPaths, path: 
   return unique.includes(path) || locations.some((location) => `${path}.`.startsWith(`${location}.`));
 }
 
-/** The default `type` of each location, such as "Point", which is all that is left of one that is blank. */
+/** The default `type` of each location, such as "Point". An empty location holds only that default. */
 export function blankLocations({ schema }: AnyModel, { locations }: IndexedPaths): UnsetPaths['locations'] {
   return new Map(
     locations.map((path) => {

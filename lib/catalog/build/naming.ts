@@ -1,4 +1,4 @@
-/** Names for types, paths and fields. */
+/** Derives the public names of types, URL paths and fields from the names in the models. */
 import pluralize from 'pluralize';
 import type { NamingStyle } from '../options.js';
 
@@ -40,7 +40,10 @@ export function fieldName(path: string, modelName: string, style: NamingStyle): 
   return typeof style === 'function' ? usable(style(path)) : restyle(usable(path), style);
 }
 
-/** A path is one or more segments that need no escaping, but for letters beyond ASCII. */
+/**
+ * Whether each segment of a URL path has only word characters, `.`, `~`, `-`, spaces and non-ASCII
+ * characters, and is not just dots.
+ */
 export function isRoutePath(path: string): boolean {
   return path
     .split('/')

@@ -13,14 +13,14 @@ import type { Field, WriteMode } from '../types.js';
 import { isIndexedWithoutNull, type IndexedPaths } from './indexed-paths.js';
 import type { ToJsonFindings } from './to-json-probe.js';
 
-/** All that is known of one model while its resource is described. */
+/** The inputs and the collected results for one model, while its resource is built. */
 export interface Blueprint {
   model: AnyModel;
   /** The options of the base resource, if any, then the resource's own. */
   layers: { model: AnyModel; options: ResourceOptions }[];
-  /** Undefined when `toJSON` only copies. */
+  /** What probing `toJSON` found. Undefined if `toJSON` only copies the stored values. */
   findings: ToJsonFindings | undefined;
-  /** Each path that was asked about, to find the options that name none. */
+  /** Each path that `fieldAt` was called for. An option for any other path is reported as a mistake. */
   visited: Set<string>;
   deselected: string[];
   hiddenRequired: string[];
@@ -34,8 +34,8 @@ export interface Blueprint {
 const isWithin = (path: string, parent: string): boolean => path === parent || path.startsWith(`${parent}.`);
 
 /**
- * The options for a path, base first. Those of its aliases count too, apart from their names. Inside a map,
- * `prices.amount` stands for `prices.$*.amount`.
+ * The field options for a path, those of the base resource first. The options of the path's aliases apply
+ * too, except for `name`. Inside a map, `prices.amount` is accepted for `prices.$*.amount`.
  */
 export function optionsAt({ layers, model }: Blueprint, path: string): FieldOptions[] {
   const aliases = Object.entries(schemaInternals(model.schema as Schema).aliases).filter(
@@ -55,7 +55,7 @@ function isExposed({ layers }: Blueprint, path: string): boolean {
   const plain = withoutMapKeys(path);
   const top = path.split('.')[0] ?? path;
   const lists = layers.filter(({ options }) => options.expose);
-  // A subtype's list speaks for the paths that only it has.
+  // A path must be in the last `expose` list, and in the base's too if the base declares the path.
   const deciding = lists.filter(
     ({ model }, index) => index === lists.length - 1 || model.schema.pathType(top) !== 'adhocOrUndefined',
   );
@@ -85,13 +85,15 @@ function unsetsAt(blueprint: Blueprint, path: string, type: SchemaType | undefin
 
 export interface PathFacts {
   schemaType?: SchemaType;
-  /** The model sets it. */
+  /** The model sets the value, as it does timestamps. */
   managed?: boolean;
-  /** Shown whatever the allow-list says: the id of a subdocument, the key of an embedded discriminator. */
+  /**
+   * Served even if `expose` omits it: the `_id` of a subdocument, or the key of an embedded discriminator.
+   */
   structural?: boolean;
 }
 
-/** The rules of one path, or `undefined` if it is hidden. */
+/** The field for one path, or `undefined` if the path is hidden. Also records the path in the blueprint. */
 export function fieldAt(blueprint: Blueprint, path: string, facts: PathFacts = {}): Field | undefined {
   const { findings } = blueprint;
   const { schemaType, managed = false, structural = false } = facts;

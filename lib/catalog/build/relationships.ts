@@ -23,7 +23,10 @@ function resourceForRef(from: AnyModel, ref: unknown, resources: Resource[]): Re
 
 const dependsOnDocument = Symbol('depends on the document');
 
-/** The value of an option that may be a function, unless the function looks at its document. */
+/**
+ * Resolves an option that may be a function, by calling it on a proxy. Returns `dependsOnDocument` if the
+ * function reads a property of the document, or throws.
+ */
 function constantOf(option: unknown, path: string): unknown {
   if (typeof option !== 'function' || isModel(option)) return option;
   const touched: PropertyKey[] = [];

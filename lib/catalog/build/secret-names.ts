@@ -1,9 +1,9 @@
-/** Tells from its name whether a path probably holds a secret. */
+/** Guesses from a path's name whether it holds a secret. */
 
 const secretEnding = /(password|passwd|passphrase|passcode|hash|salt|token|secret|apikey|privatekey)(s|es)?$/;
-/** Words that are too short, or end too many others, to count as part of a word. */
+/** Matched only as whole words, because they are short or end other words, as in `monkey`. */
 const secretWords = new Set(['key', 'keys', 'pwd']);
-/** What may follow the name of a secret and still be one, as in `passwordDigest`. */
+/** Words that may follow the name of a secret without changing its meaning, as in `passwordDigest`. */
 const forms = new Set([
   'digest',
   'hashed',

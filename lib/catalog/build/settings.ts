@@ -15,7 +15,8 @@ const defaultLimits: Limits = {
   bodyBytes: 5 * 1024 * 1024,
   operations: 1000,
   jsonDepth: 64,
-  // Bytes alone do not bound memory: `{}` is two of them, and a subdocument made from it is kilobytes.
+  // `bodyBytes` alone does not bound memory: `{}` is two bytes, and the subdocument made from it is
+  // kilobytes.
   jsonValues: 250_000,
   subdocuments: 20_000,
   filterConditions: 100,
@@ -28,7 +29,7 @@ const defaultLimits: Limits = {
   timeoutMs: 30_000,
 };
 
-/** An object that knows its own keys, so that a misspelt one gets a suggestion. */
+/** An object schema that lists its keys in `meta`, from which `check` suggests a fix for a misspelt key. */
 function record(keys: Joi.SchemaMap): Joi.ObjectSchema {
   return Joi.object(keys).meta(Object.keys(keys));
 }

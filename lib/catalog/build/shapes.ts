@@ -1,4 +1,4 @@
-/** Turns a schema's paths into the tree of fields that values are read and written by. */
+/** Turns a schema's paths into the tree of attributes and shapes that encoding and decoding follow. */
 import type { Schema, SchemaType } from 'mongoose';
 import { keyText, scalarFor } from '../../bson/scalars.js';
 import { setupError } from '../../errors.js';
@@ -8,13 +8,13 @@ import type { Attribute, Field, ObjectShape, Shape } from '../types.js';
 import { hasGetter, toJsonOptions } from './features.js';
 import { fieldAt, optionsAt, type Blueprint } from './policy.js';
 
-/** Where in the tree the walk is. */
+/** The position of the walk through a schema and its subdocuments. */
 interface SchemaPosition {
   blueprint: Blueprint;
   schema: Schema;
   /** The path of the (sub)document from the root, with a dot at its end; empty at the root. */
   root: string;
-  /** The subdocument shapes above this place, which a schema that contains itself refers back to. */
+  /** The shapes of the enclosing subdocuments. A recursive schema reuses its shape from here. */
   ancestors: Map<Schema, ObjectShape>;
 }
 
@@ -112,7 +112,7 @@ function pathAttribute(local: string, place: SchemaPosition): Attribute | undefi
   };
 }
 
-/** A virtual, or a key that a transform adds. It is served if `toJSON` gives it or the options name it. */
+/** A virtual, or a key that a transform adds. It is served if `toJSON` outputs it or the options name it. */
 function computedAttribute(local: string, place: SchemaPosition): Attribute | undefined {
   const { blueprint, schema, root } = place;
   const { findings, model } = blueprint;
@@ -120,7 +120,7 @@ function computedAttribute(local: string, place: SchemaPosition): Attribute | un
   const virtual = schemaInternals(schema).virtuals[local];
   const toJson = toJsonOptions(model.base, schema);
   const outputs = findings?.added.get(path) ?? 0;
-  // A virtual may have no value for the probes, and one for real documents.
+  // A virtual may be undefined in every probe and still have a value in real documents.
   const unprobed =
     Boolean(virtual?.getters.length && (toJson.virtuals ?? toJson.getters)) && !findings?.withheld.has(path);
   const named =
@@ -134,7 +134,7 @@ function computedAttribute(local: string, place: SchemaPosition): Attribute | un
   if (!field) return undefined;
   return {
     ...field,
-    // A setter can reach any path, hidden ones too, so writing through one is opted into.
+    // A virtual's setter can write any path, hidden ones too, so it is read-only unless the options name it.
     mode: settable && !named ? 'readOnly' : field.mode,
     readable: field.readable && (inJson || Boolean(virtual?.getters.length)),
     conditional: virtual
@@ -178,7 +178,7 @@ export function topLevelAttributes(blueprint: Blueprint): Attribute[] {
   const schema = blueprint.model.schema as Schema;
   const fields = attributesUnder('', { blueprint, schema, root: '', ancestors: new Map() });
 
-  // An alias is a second name for its path, which has the rules of both.
+  // An alias is a second attribute for the same path. The options of both names apply to both.
   const aliases = Object.entries(schemaInternals(schema).aliases).flatMap(([alias, path]): Attribute[] => {
     const field = fields.find(({ key }) => key === path);
     const wanted = (blueprint.findings?.added.has(alias) ?? false) || optionsAt(blueprint, alias).length > 0;

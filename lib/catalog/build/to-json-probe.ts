@@ -1,4 +1,4 @@
-/** Learns what a model's `toJSON` removes, changes and adds, by calling it on made-up documents. */
+/** Learns what a model's `toJSON` removes, changes and adds, by calling it on sample documents (probes). */
 import { isDeepStrictEqual } from 'node:util';
 import type { Mongoose, Schema, SchemaType } from 'mongoose';
 import {
@@ -25,9 +25,9 @@ export interface ToJsonFindings {
   altered: Set<string>;
   /** Paths that were in an output only, with the number of outputs that had them. */
   added: Map<string, number>;
-  /** The `id` paths of subdocuments whose output had that beside `_id`. */
+  /** The `id` paths of the subdocuments whose output has both `id` and `_id`. */
   idVirtuals: Set<string>;
-  /** How many probes `toJSON` answered. */
+  /** The number of probes for which `toJSON` returned an object. */
   answers: number;
   /** Top-level virtuals that had a value which the output lacked. */
   withheld: Set<string>;
@@ -94,7 +94,8 @@ function sampleValues(schema: Schema, prefix: string, outer: Sampling): Values {
   const sampling = { ...outer, ancestors: [...outer.ancestors, schema] };
   const values: Values = {};
   for (const [path, type] of Object.entries(schema.paths)) {
-    // A plugin's own flags stay unset: its hooks would act on them.
+    // Leave the paths of plugins, such as `__enc_secret`, unset: the plugin's hooks would act on a sample
+    // value.
     if (path.includes('$*') || path.startsWith('__') || sampling.choose(prefix + path) < 0) continue;
     putAt(values, path, sampleOf(type, prefix + path, sampling));
   }
@@ -116,7 +117,7 @@ function compare(
       compare(item, shown[index], path, findings, maps);
     });
   } else if (members) {
-    // An object that comes out as something else has lost its members.
+    // If the output is not an object, all the keys count as removed.
     const output = new Map(entriesOf(shown));
     const pathOf = (key: string): string => (path ? `${path}.${maps.has(path) ? '$*' : key}` : key);
     if (output.has('_id') && output.has('id')) findings.idVirtuals.add(pathOf('id'));
@@ -184,7 +185,7 @@ export function probeToJson(model: AnyModel): ToJsonFindings {
 
   probe(() => 0);
   probe(() => 1);
-  // `widths` grows while it is read, as embedded discriminators bring paths of their own.
+  // `widths` grows during the loop, because each embedded discriminator adds paths of its own.
   for (const [varied, width] of widths) {
     for (let choice = 1; choice < width; choice += 1) probe((path) => (path === varied ? choice : 0));
   }

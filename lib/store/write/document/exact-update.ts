@@ -1,4 +1,7 @@
-/** Corrects the update that `save()` has made from a hydrated document, so that it fits what is really stored. */
+/**
+ * Rewrites the update that `save()` computed from hydrated values, so that it is valid for the stored values.
+ * For example, `$push` becomes `$set` if the stored value is a scalar that hydration wrapped in an array.
+ */
 import { isExactDocument } from '../../../bson/exact.js';
 import { isHollow, isList, valueAt } from '../../../bson/json.js';
 import type { UnsetPaths } from '../../../catalog/types.js';
@@ -11,9 +14,9 @@ import { storedFormAt } from './stored-form.js';
 
 export interface ExactUpdate {
   update: Update;
-  /** The paths whose stored values the update was worked out from. */
+  /** The paths whose stored values the update was computed from. */
   dependsOn: string[];
-  /** The paths that it sets to a single value, whatever they held. */
+  /** The paths that the update sets to a scalar or unsets, whatever they held. */
   overwrites: string[];
 }
 
@@ -21,7 +24,7 @@ interface Rewriting {
   baseline: Baseline;
   unset: UnsetPaths;
   current: ObjectNode;
-  /** What to store, by top-level key. */
+  /** A cache of `storedFormAt`, by top-level key. */
   forms: Map<string, unknown>;
 }
 
@@ -35,11 +38,14 @@ interface Reach {
   keys: string[];
   stored: unknown;
   form: unknown;
-  /** How many of the keys lead to the first array, or all of them. */
+  /** How many of `keys` lead to the first array on the path. All of them, if there is no array. */
   toArray: number;
 }
 
-/** Follows a path as far as MongoDB can: while the stored value and the new one are containers of one kind. */
+/**
+ * Follows a path while the stored value and the new one are both documents, or both arrays of one length. A
+ * dotted update cannot go deeper.
+ */
 function reach({ baseline, unset, current, forms }: Rewriting, [top = '', ...rest]: string[]): Reach {
   if (!forms.has(top)) forms.set(top, storedFormAt(baseline, unset, current, top));
   let [stored, form] = [baseline.stored.get(top), forms.get(top)];
@@ -55,7 +61,10 @@ function reach({ baseline, unset, current, forms }: Rewriting, [top = '', ...res
   return { keys, stored, form, toArray: toArray ?? keys.length };
 }
 
-/** Whether an operator such as `$addToSet` or `$inc` does to the stored value what it did to the loaded one. */
+/**
+ * Whether an operator such as `$addToSet` or `$inc` has the same effect on the stored value as on the
+ * hydrated one.
+ */
 function takesOperator({ baseline, unset }: Rewriting, operator: string, { keys, stored }: Reach): boolean {
   const loaded = nodeAt(baseline.loaded, keys);
   if (operator === '$inc') return stored === undefined || Number.isFinite(Number(leafText(stored)));
@@ -72,7 +81,10 @@ function takesOperator({ baseline, unset }: Rewriting, operator: string, { keys,
   );
 }
 
-/** A top-level path that gets a new single value needs no look at what is stored. */
+/**
+ * Whether the update replaces or removes a top-level scalar, which can be sent without parsing the stored
+ * BSON.
+ */
 function isPlainSet({ baseline, unset, current }: Rewriting, path: string): boolean {
   const [now, loaded] = [current.members.get(path), baseline.loaded.members.get(path)];
   if (path.includes('.') || (loaded && loaded.kind !== 'leaf')) return false;
@@ -102,7 +114,7 @@ export function exactUpdate(baseline: Baseline, unset: UnsetPaths, given: Update
     const isAtomic = operator !== '$set' && operator !== '$unset';
     const [now, loaded] = [nodeAt(rewriting.current, keys), nodeAt(baseline.loaded, keys)];
     const isNewLeaf = now?.kind === 'leaf' && form !== undefined && now.text !== (loaded && textOf(loaded));
-    // `minimize` leaves out an empty object where there was nothing before.
+    // The `$unset` is Mongoose's `minimize` omitting an empty object, at a path where nothing is stored.
     const isMinimized = operator === '$unset' && stored === undefined && now && isHollow(jsonOf(now));
     const isKept =
       isWhole && (isAtomic ? takesOperator(rewriting, operator, reached) : isNewLeaf || isMinimized);

@@ -1,4 +1,7 @@
-/** A Mixed path with `ref` or `refPath` casts nothing, so a client's id is given its target's id type here. */
+/**
+ * Casts the ids in a Mixed path that has `ref` or `refPath` to the id type of the target model. Mongoose does
+ * not cast Mixed, and would store an ObjectId as the client's string.
+ */
 import type { Document, SchemaType } from 'mongoose';
 import { copyPlain, entriesOf, isList, own } from '../../../bson/json.js';
 import { parseId, scalarFor } from '../../../bson/scalars.js';
@@ -21,7 +24,10 @@ import {
 import { nodeAt, type ValueNode } from '../../../mongoose/value-tree.js';
 import { trackingOf } from './tracking.js';
 
-/** The names of the models that a path leads to: one, or with an array at `refPath`, one for each item. */
+/**
+ * The models, or model names, that a path refers to: one, or one per item if the value at `refPath` is an
+ * array.
+ */
 function targetsOf(root: Document, holder: Document, path: string, type: SchemaType): unknown[] {
   const { ref, refPath } = Object.assign(
     {},
@@ -30,7 +36,7 @@ function targetsOf(root: Document, holder: Document, path: string, type: SchemaT
   const resolve = (option: unknown): unknown =>
     typeof option === 'function' && !isModel(option) ? option.call(holder, holder, path) : option;
   if (ref) return [resolve(ref)];
-  // In a subdocument, `refPath` starts at the top, as in 'lines.kind', or at the subdocument.
+  // In a subdocument, `refPath` may be relative to the root ('lines.kind') or to the subdocument ('kind').
   const keys = String(resolve(refPath)).split('.');
   const own = keys
     .map((_key, index) => keys.slice(index).join('.'))
@@ -49,7 +55,7 @@ function leavesOf(node: ValueNode | undefined): unknown[] {
   return (node.kind === 'list' ? node.items : [...node.members.values()]).flatMap(leavesOf);
 }
 
-/** Casts the ids that are new. One that was loaded as text has only been sent back. */
+/** Casts the new ids of a document. An id that was already stored as a string stays a string. */
 export function castMixedReferences({ features }: Resource, root: Document): void {
   if (!features.mixedReferences) return;
   const baseline = trackingOf(root)?.baseline;
@@ -79,7 +85,7 @@ export function castMixedReferences({ features }: Resource, root: Document): voi
   }
 }
 
-/** The same for the plain values that `deserialize` gives. */
+/** `castMixedReferences` for the plain values that `deserialize` returns. */
 export function withMixedReferences(resource: Resource, values: Values): Values {
   if (!resource.features.mixedReferences) return values;
   const document = probeDocument(resource.model, copyPlain(values));

@@ -1,4 +1,7 @@
-/** The conditions under which a plain write is saved: that what it was worked out from is still stored. */
+/**
+ * Optimistic concurrency for writes outside a transaction: filter conditions which require that the values an
+ * update was computed from are still stored.
+ */
 import { isExactDocument, wrappedSize } from '../../../bson/exact.js';
 import type { Filter } from '../../../bson/types.js';
 import type { Baseline } from '../../../mongoose/baseline.js';
@@ -8,7 +11,7 @@ import { modelOf } from '../../../mongoose/document.js';
 // The filter and the update together have to stay within MongoDB's 16 MiB.
 const mostBytes = 15 * 1024 * 1024;
 
-/** A path and its stored value. It ends early at a value that is no object. */
+/** A path and its stored value. The path is cut short at a value that is not a document, such as an array. */
 function storedAt({ stored }: Baseline, path: string): [string, unknown] {
   const keys = path.split('.');
   let value: unknown = stored;
@@ -17,6 +20,10 @@ function storedAt({ stored }: Baseline, path: string): [string, unknown] {
   return [value === undefined ? path : keys.slice(0, length).join('.'), value];
 }
 
+/**
+ * The conditions that each path still has the value it was loaded with. A value that is too large to send, or
+ * that the driver cannot serialize, is compared by the BSON size of its top-level key.
+ */
 export function stillStored(baseline: Baseline, paths: Iterable<string>, update: Update): Filter[] {
   const { document, source } = baseline;
   const { BSON } = modelOf(document).base.mongo;
@@ -29,13 +36,13 @@ export function stillStored(baseline: Baseline, paths: Iterable<string>, update:
       else return false;
       return true;
     } catch {
-      // It holds a value that the driver cannot write.
+      // The condition holds a value that the driver cannot serialize.
       return false;
     }
   };
   return [...new Map(known.map((path) => storedAt(baseline, path)))].map(([path, value]) => {
     if (value === undefined) return { [path]: { $exists: false } };
-    // Outside `$expr`, a value also equals each array that has it as an item.
+    // `$expr` compares exactly. `{ tags: 'a' }` would also match the array `['a', 'b']`.
     const isSame = { $expr: { $eq: [`$${path}`, { $literal: value }] } };
     const [key = ''] = path.split('.');
     return fits(isSame)

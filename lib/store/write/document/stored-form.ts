@@ -1,6 +1,7 @@
 /**
- * What to store for a changed document: its new values, with each part that is unchanged in the form that it is
- * stored in. Hydration casts, rounds, drops and fills in, and saving its result would write all of that back.
+ * Computes what to store for a changed document: the new values, with each unchanged part in its stored BSON
+ * form. Hydration casts, rounds, drops unknown keys and adds defaults, and a plain `save()` would write all
+ * of that back.
  */
 import { isExactDocument } from '../../../bson/exact.js';
 import { likenessOf } from '../../../bson/json-likeness.js';
@@ -43,7 +44,7 @@ function listForm(storing: Storing, { items }: ListNode, before: ValueNode[], pa
   const parts = new Map<ValueNode | undefined, Set<string>>();
   const partsOf = (node: ValueNode | undefined): Set<string> =>
     parts.get(node) ?? parts.set(node, new Set(node && partTexts(node))).get(node) ?? new Set();
-  // A subdocument that is not one of the loaded ones is new, however alike.
+  // Subdocuments are paired by identity or equality, never by similarity: one that was not loaded is new.
   const pairs = pairChanged(
     pairEqual(items.map(textOf), before.map(textOf), known),
     before.length,
@@ -80,7 +81,7 @@ function membersForm(
 ): unknown {
   const { baseline } = storing;
   const stored = baseline.storedAs(loaded);
-  // The keys that hydration left out stay, and all keys keep their order.
+  // Start from the stored object, which keeps the keys that hydration dropped and the order of all keys.
   const form = new Map(isExactDocument(stored) ? stored : []);
   for (const key of loaded?.members.keys() ?? []) if (!current.members.has(key)) form.delete(key);
 
@@ -115,12 +116,16 @@ function formOf(storing: Storing, current: ValueNode, given: ValueNode | undefin
       loaded?.kind === 'list' && stored !== undefined ? loaded.items : [],
       path,
     );
-  // A default that is an object is stored whole once it changes. A nested object has a default for each member.
+  // An object that came from a default is stored whole once it changes. A nested object is compared key by
+  // key, because each of its paths has its own default.
   const isKept = loaded?.kind === current.kind && (isExactDocument(stored) || current.kind === 'nested');
   return membersForm(storing, current, isKept ? loaded : undefined, path);
 }
 
-/** The value to store under a top-level key, or `undefined` for none. Its objects are exact documents. */
+/**
+ * The value to store under a top-level key, or `undefined` for no key. Objects in it are `ExactDocument`
+ * maps.
+ */
 export function storedFormAt(
   baseline: Baseline,
   unset: UnsetPaths,

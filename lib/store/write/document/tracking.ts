@@ -1,4 +1,7 @@
-/** Takes charge of the inserts and updates that the documents of a request send. */
+/**
+ * Intercepts the `save()` of each document that a request writes, to preserve unchanged stored values, add
+ * concurrency conditions and batch writes.
+ */
 import type { Document } from 'mongoose';
 import { valueAt } from '../../../bson/json.js';
 import type { Filter, Values } from '../../../bson/types.js';
@@ -24,18 +27,18 @@ import { exactUpdate } from './exact-update.js';
 import { stillStored, stillWhole, withConditions } from './save-conditions.js';
 
 export interface Tracked {
-  /** Undefined for a new document, and for one that a plugin answered from its cache. */
+  /** Undefined for a new document, and for one that a caching plugin returned without a query. */
   baseline: Baseline | undefined;
-  /** The paths whose stored values the request was compared with. */
+  /** The paths where the request's values were compared with the stored ones, to decide what changed. */
   compared: Set<string>;
-  /** Takes the writes in place of the collection. */
+  /** Receives the writes instead of the collection, when they are batched. */
   buffer?: SaveTarget;
   inserted?: Values;
   /** The last update matched nothing. */
   missed?: boolean;
   /**
-   * Set until the first write, if a rule has decided on the stored document. It asks the rules about the document
-   * as it is now, and throws if they refuse.
+   * Set until the first successful write, if an access rule depended on the stored document. It reloads the
+   * document and runs the rules again, and throws if they deny the write.
    */
   reauthorize?: () => Promise<Baseline | 'gone' | 'decided otherwise'>;
 }
@@ -61,8 +64,9 @@ function storedFilter(document: Document, filter: Filter, isFirst: boolean): Fil
 const mostAuthorizations = 5;
 
 /**
- * Sends a plain write on condition that the document is the one that the rules decided on. If it has changed, and
- * they decide the same again, the write is sent again from here, so that the model's hooks do not run twice.
+ * Outside a transaction, sends a write on condition that the document has not changed since it was
+ * authorized. If it has changed and the rules give the same result, the write is resent from here, so that
+ * the model's hooks do not run twice.
  */
 async function sendIfStillAuthorized(
   tracking: Tracked,
@@ -86,7 +90,7 @@ async function sendIfStillAuthorized(
   }
 }
 
-/** Puts the same condition on the `deleteOne()` or `updateOne()` that removes a document. */
+/** Applies `sendIfStillAuthorized` to the `deleteOne()` or `updateOne()` that removes a document. */
 export function guardRemoval(document: Document): void {
   const tracking = tracked.get(document);
   if (!tracking?.reauthorize || !tracking.baseline) return;
@@ -98,7 +102,7 @@ export function guardRemoval(document: Document): void {
   });
 }
 
-/** Call before anything changes the document. */
+/** Starts intercepting a document's saves. Call it before anything modifies the document. */
 export function track({ unset, features }: Resource, document: Document): Tracked {
   const known = tracked.get(document);
   if (known) return known;
@@ -123,7 +127,8 @@ export function track({ unset, features }: Resource, document: Document): Tracke
       let filter = storedFilter(document, given, isFirst);
       const exact = baseline && exactUpdate(baseline, unset, changes);
       const update = exact?.update ?? changes;
-      // In a transaction, MongoDB itself refuses to write over what a rival has changed.
+      // A transaction needs no conditions: MongoDB raises a WriteConflict if a concurrent write changed the
+      // document.
       if (baseline && exact && isFirst && !options.session?.inTransaction()) {
         const compared = [...tracking.compared].filter((path) => !exact.overwrites.includes(path));
         filter = withConditions(filter, stillStored(baseline, [...exact.dependsOn, ...compared], update));
