@@ -3,11 +3,11 @@
  * applies to a whole query, so without these, one that ignores case would let the tenant "acme" see the
  * tenant "ACME".
  */
+import { logicalOperators } from './filters.js';
 import { isList, isPlainObject } from './json.js';
 import { endOfText, literal } from './pattern.js';
 import type { Filter, Values } from './types.js';
 
-const logical = ['$and', '$or', '$nor'];
 /** The operators whose strings are not compared with stored ones. */
 const uncollated = /^\$(type|regex|options|comment|text|where|jsonSchema|geo\w+|near\w*)$/;
 
@@ -38,7 +38,9 @@ function rewriteOperators(operators: Values): Values {
       rewritten[operator] = value.map(rewriteValue);
     else if (operator === '$not') rewritten[operator] = rewriteValue(value);
     else if (operator === '$elemMatch' && isPlainObject(value)) {
-      const isFilter = Object.keys(value).some((key) => !key.startsWith('$') || logical.includes(key));
+      const isFilter = Object.keys(value).some(
+        (key) => !key.startsWith('$') || logicalOperators.includes(key),
+      );
       rewritten[operator] = isFilter ? rewrite(value) : rewriteOperators(value);
     }
   }
@@ -52,7 +54,7 @@ function rewriteValue(value: unknown): unknown {
 function rewrite(filter: Filter): Filter {
   return Object.fromEntries(
     Object.entries(filter).map(([key, value]) => {
-      if (logical.includes(key)) return [key, (value as Filter[]).map(rewrite)];
+      if (logicalOperators.includes(key)) return [key, (value as Filter[]).map(rewrite)];
       return [key, key.startsWith('$') ? value : rewriteValue(value)];
     }),
   );

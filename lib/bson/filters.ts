@@ -2,6 +2,9 @@
 import { isPlainObject } from './json.js';
 import type { Filter } from './types.js';
 
+/** The operators that take an array of filters. */
+export const logicalOperators: readonly string[] = ['$and', '$or', '$nor'];
+
 export function allOf(conditions: Filter[]): Filter {
   return conditions.length > 1 ? { $and: conditions } : (conditions[0] ?? {});
 }
@@ -12,6 +15,7 @@ export function byIds(keys: unknown[]): Filter {
   return { _id: keys.length === 1 && !isPlainObject(keys[0]) ? keys[0] : { $in: keys } };
 }
 
-function anyOf(conditions: Filter[]): Filter {
+/** With no conditions, it matches nothing. */
+export function anyOf(conditions: Filter[]): Filter {
   return conditions.length > 1 ? { $or: conditions } : (conditions[0] ?? byIds([]));
 }

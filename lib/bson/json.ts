@@ -69,6 +69,11 @@ export function toJson(value: unknown): Json {
   return toJson(typeof toJSON === 'function' ? toJSON.call(value) : { ...value });
 }
 
+/** Whether a dotted path is `parent` or lies inside it: `address.city` is within `address`, `addressee` is not. */
+export function isWithin(path: string, parent: string): boolean {
+  return path === parent || path.startsWith(`${parent}.`);
+}
+
 /** The values at a dotted path, through arrays, as MongoDB finds them. Missing values are left out. */
 export function valuesAt(values: unknown, path: string): unknown[] {
   let found = [values];

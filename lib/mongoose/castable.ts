@@ -100,8 +100,8 @@ function castableValue(type: SchemaType, value: unknown, at: Keys, findings: Cas
     if (!isPlainObject(value)) return unreadable;
     return castableMembers(variantOf(internals.schema, value), '', value, at, findings);
   }
-  const { schemaTypes: options } = type as { schemaTypes?: SchemaType[] };
-  const subdocument = isPlainObject(value) && options?.find((each) => typeInternals(each).schema);
+  const subdocument =
+    isPlainObject(value) && internals.schemaTypes?.find((each) => typeInternals(each).schema);
   if (subdocument) return castableValue(subdocument, value, at, findings);
   if (castsToValue(type, value)) return value;
   // JSON has no NaN, so it reads as null.
@@ -115,7 +115,7 @@ function castableMembers(
   at: Keys,
   findings: CastFindings,
 ): Values {
-  const { nested } = schema as unknown as { nested: Record<string, boolean> };
+  const { nested } = schemaInternals(schema);
   let members = values;
   for (const [key, value] of Object.entries(values)) {
     const type = own(schema.paths, prefix + key);

@@ -5,6 +5,7 @@
 import type { Document, mongo } from 'mongoose';
 import type { Filter, Values } from '../bson/types.js';
 import { modelOf } from './document.js';
+import type { QueryInternals } from './query.js';
 import type { AnyModel } from './schema.js';
 
 /** The operators of an update, each with its values by path. */
@@ -43,11 +44,7 @@ export function redirectSaves(document: Document, target: SaveTarget): void {
 
 type QueryName = 'deleteOne' | 'updateOne';
 
-interface QueryInternals {
-  _castConditions: () => void;
-  _conditions: Filter;
-  mongooseCollection: Record<QueryName, (filter: Filter, ...rest: unknown[]) => Promise<WriteResult>>;
-}
+type WriteMethods = Record<QueryName, (filter: Filter, ...rest: unknown[]) => Promise<WriteResult>>;
 
 export interface WriteResult {
   matchedCount?: number;
@@ -92,9 +89,9 @@ export function interceptQueries(
   around: (filter: Filter, send: (filter: Filter) => Promise<WriteResult>) => Promise<WriteResult>,
 ): void {
   adaptQueries(document, (query, name) => {
-    const collection = query.mongooseCollection;
+    const collection = query.mongooseCollection as WriteMethods;
     const value = (given: Filter, ...rest: unknown[]): Promise<WriteResult> =>
       around(given, (filter) => collection[name](filter, ...rest));
-    query.mongooseCollection = Object.create(collection, { [name]: { value } }) as typeof collection;
+    query.mongooseCollection = Object.create(collection, { [name]: { value } }) as WriteMethods;
   });
 }

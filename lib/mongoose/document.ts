@@ -2,15 +2,21 @@
 import type { Document } from 'mongoose';
 import { entriesOf, isList, isPlainObject, putAt } from '../bson/json.js';
 import type { Values } from '../bson/types.js';
-import type { AnyModel } from './schema.js';
+import { schemaInternals, type AnyModel } from './schema.js';
 
 interface DocumentInternals {
   _doc: Values;
+  /** `selected` is the projection that the document was loaded with. */
+  $__: { selected?: Values };
   $isSubdocument?: boolean;
-  $__init(values: Values): void;
+  $__init: (values: Values) => void;
+  $getChanges?(): Values;
+  getChanges(): Values;
   toBSON(): Values;
 }
-const documentInternals = (document: Document): DocumentInternals => document as unknown as DocumentInternals;
+
+export const documentInternals = (document: Document): DocumentInternals =>
+  document as unknown as DocumentInternals;
 
 export function isDocument(value: unknown): value is Document {
   return typeof value === 'object' && value !== null && '$__' in value && !isPlainObject(value);
@@ -33,7 +39,7 @@ function plainValue(value: unknown, withDefaults: boolean): unknown {
 }
 
 function plainMembers(document: Document, members: Values, prefix: string, withDefaults: boolean): Values {
-  const { nested } = document.schema as unknown as { nested: Record<string, boolean> };
+  const { nested } = schemaInternals(document.schema);
   const values: Values = {};
   for (const [key, value] of Object.entries(members)) {
     const path = prefix + key;
@@ -95,7 +101,7 @@ export function isFlatUpdate(document: Document): boolean {
  * The update that `save()` would send. Newer versions of Mongoose deprecate `getChanges` for `$getChanges`.
  */
 export function pendingUpdate(document: Document): { $set?: Values } & Values {
-  const methods = document as unknown as { $getChanges?(): Values; getChanges(): Values };
+  const methods = documentInternals(document);
   return methods.$getChanges ? methods.$getChanges() : methods.getChanges();
 }
 
@@ -126,10 +132,15 @@ export function putUnmarked(document: Document, path: string, value: unknown): v
   putAt(documentInternals(document)._doc, path, value);
 }
 
+/** A document with no values yet, made with the constructor's internal options, such as `skipId`. */
+export function blankDocument(model: AnyModel, projection: Values | undefined, options: Values): Document {
+  const Blank = model as unknown as new (values: undefined, fields: unknown, options: Values) => Document;
+  return new Blank(undefined, projection, options);
+}
+
 /** A document that holds the given values, made without setters or the model's `init` hooks. */
 export function probeDocument(model: AnyModel, values: Values): Document {
-  const Probe = model as unknown as new (values: undefined, fields: undefined, options: Values) => Document;
-  const document = new Probe(undefined, undefined, { skipId: true, defaults: false });
+  const document = blankDocument(model, undefined, { skipId: true, defaults: false });
   documentInternals(document).$__init(values);
   return document;
 }

@@ -3,12 +3,11 @@
  * more than intended, such as `{ tenant: undefined }`, is an error.
  */
 import type { Schema } from 'mongoose';
+import { logicalOperators } from '../bson/filters.js';
 import { copyPlain, isList, isPlainObject } from '../bson/json.js';
 import type { Filter, Values } from '../bson/types.js';
 import { castFilter } from './query.js';
 import { canStore, type AnyModel } from './schema.js';
-
-const logical = ['$and', '$or', '$nor'];
 
 /**
  * Describes the first part of a filter that Mongoose or the driver would drop, so that the filter matches
@@ -21,7 +20,7 @@ function flawIn(value: unknown, at: string): string | undefined {
   const entries = isList(value) ? [...value.entries()] : isPlainObject(value) ? Object.entries(value) : [];
   for (const [key, item] of entries) {
     const path = at ? `${at}.${key}` : String(key);
-    if (logical.includes(String(key)) && !(isList(item) && item.length))
+    if (logicalOperators.includes(String(key)) && !(isList(item) && item.length))
       return `has no conditions in ${path}`;
     const flaw = flawIn(item, path);
     if (flaw) return flaw;
@@ -35,7 +34,7 @@ function flawIn(value: unknown, at: string): string | undefined {
  */
 function unknownPathIn(schema: Schema, filter: Values): string | undefined {
   for (const [path, value] of Object.entries(filter)) {
-    const unknown = logical.includes(path)
+    const unknown = logicalOperators.includes(path)
       ? (value as Values[]).map((part) => unknownPathIn(schema, part)).find(Boolean)
       : !path.startsWith('$') && !canStore(schema, path) && path;
     if (unknown) return unknown;

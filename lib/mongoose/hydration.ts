@@ -6,32 +6,9 @@ import type { Document, Schema } from 'mongoose';
 import { isList, isPlainObject, own } from '../bson/json.js';
 import type { Values } from '../bson/types.js';
 import { castableValues, type Keys } from './castable.js';
-import { isDocument, itemsOf, modelOf } from './document.js';
-import type { AnyQuery } from './query.js';
+import { blankDocument, documentInternals, isDocument, itemsOf, modelOf } from './document.js';
+import { queryInternals, type AnyQuery } from './query.js';
 import { schemaInternals, schemasWithin, typeInternals, type AnyModel } from './schema.js';
-
-type Done = (error: unknown, document?: Document | null) => void;
-
-interface QueryInternals {
-  _completeMany: (this: QueryInternals, found: Values[], ...rest: unknown[]) => Promise<Document[]>;
-  _completeOne: (
-    this: QueryInternals,
-    found: Values | null,
-    result: unknown,
-    fields: unknown,
-    done: Done,
-  ) => void;
-}
-
-interface DocumentInternals {
-  $__: { selected?: Values };
-  $__init: (this: Document, values: Values) => void;
-  _doc: Values;
-}
-
-interface SchemaInternals {
-  s: { hooks: { execPostSync(name: string, document: Document, values: unknown[]): void } };
-}
 
 const originals = new WeakMap<Document, Values>();
 const repaired = new WeakSet<Document>();
@@ -59,7 +36,7 @@ function follow(document: Document, keys: Keys): { holder: Document; path: strin
   let [holder, path] = [document, ''];
   let value: unknown = document;
   for (const key of keys) {
-    if (isDocument(value)) [holder, path, value] = [value, '', (value as unknown as DocumentInternals)._doc];
+    if (isDocument(value)) [holder, path, value] = [value, '', documentInternals(value)._doc];
     if (isPlainObject(value))
       [path, value] = [path ? `${path}.${key}` : String(key), own(value, String(key))];
     else if (isList(value)) value = itemsOf(value)[Number(key)];
@@ -74,12 +51,11 @@ function follow(document: Document, keys: Keys): { holder: Document; path: strin
  */
 function hydrateLike(document: Document, values: Values): Document {
   const model = modelOf(document);
-  const Blank = model as unknown as new (values: undefined, fields: unknown, options: Values) => Document;
-  const { selected } = (document as unknown as DocumentInternals).$__;
-  const fresh = new Blank(undefined, selected, { skipId: true, isNew: false, willInit: true });
+  const { selected } = documentInternals(document).$__;
+  const fresh = blankDocument(model, selected, { skipId: true, isNew: false, willInit: true });
   if (document.$session()) fresh.$session(document.$session());
-  (model.base.Document.prototype as unknown as DocumentInternals).$__init.call(fresh, values);
-  (model.schema as unknown as SchemaInternals).s.hooks.execPostSync('init', fresh, [fresh]);
+  documentInternals(model.base.Document.prototype as Document).$__init.call(fresh, values);
+  schemaInternals(model.schema as Schema).s.hooks.execPostSync('init', fresh, [fresh]);
   return fresh;
 }
 
@@ -104,8 +80,7 @@ function adopt(hydrated: Document, original: Values): Document {
     holder.$ignore(path);
   }
   // `save()` needs an id, even one that the schema cannot cast.
-  if (unreadable.some(([key]) => key === '_id'))
-    (document as unknown as DocumentInternals)._doc._id ??= original._id;
+  if (unreadable.some(([key]) => key === '_id')) documentInternals(document)._doc._id ??= original._id;
   return document;
 }
 
@@ -142,7 +117,7 @@ export function hydrate(model: AnyModel, values: Values, projection?: Values): D
 
 /** Makes a query record and repair its documents as `hydrate` does, before its `post` hooks run. */
 export function keepOriginals(query: AnyQuery, model: AnyModel): void {
-  const internals = query as unknown as QueryInternals;
+  const internals = queryInternals(query);
   const { _completeMany: completeMany, _completeOne: completeOne } = internals;
   internals._completeMany = async function (found, ...rest) {
     const given = [...found];
@@ -152,7 +127,7 @@ export function keepOriginals(query: AnyQuery, model: AnyModel): void {
     );
   };
   internals._completeOne = function (found, result, fields, done) {
-    const adopting: Done = (error, document) => {
+    const adopting: typeof done = (error, document) => {
       done(
         error,
         found && isDocument(document) ? despiteUnknownKeys(model, () => adopt(document, found)) : document,

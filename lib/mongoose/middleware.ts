@@ -1,6 +1,6 @@
 /** Lists the middleware that an application or its plugins added to a schema. */
 import type { Mongoose, Schema } from 'mongoose';
-import { schemaInternals, schemasWithin } from './schema.js';
+import { freshInstanceOf, schemaInternals, schemasWithin } from './schema.js';
 
 function hooksOf(schema: Schema): { name: string; source: string }[] {
   const { _pres, _posts } = schemaInternals(schema).s.hooks;
@@ -20,7 +20,7 @@ const builtInHooks = new WeakMap<Mongoose, Set<string>>();
 function builtInHookSources(base: Mongoose): Set<string> {
   let sources = builtInHooks.get(base);
   if (!sources) {
-    const fresh = new (base as unknown as { Mongoose: new () => Mongoose }).Mongoose();
+    const fresh = freshInstanceOf(base);
     const options = { timestamps: true, autoCreate: false, autoIndex: false };
     const child = new fresh.Schema({}, options);
     const schema = new fresh.Schema({ child, children: [child] }, options);

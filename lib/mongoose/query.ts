@@ -3,16 +3,30 @@ import type { Document, Query } from 'mongoose';
 import type { Filter, Values } from '../bson/types.js';
 import type { AnyModel } from './schema.js';
 
-interface QueryInternals {
+export interface QueryInternals {
   _castConditions: (this: QueryInternals) => void;
+  /** Hydrates the results of `find`. */
+  _completeMany: (this: QueryInternals, found: Values[], ...rest: unknown[]) => Promise<Document[]>;
+  /** Hydrates the result of `findOne`. */
+  _completeOne: (
+    this: QueryInternals,
+    found: Values | null,
+    result: unknown,
+    fields: unknown,
+    done: (error: unknown, document?: Document | null) => void,
+  ) => void;
   _conditions: Filter & { $and?: Filter[] };
   _fields?: Values;
   _mongooseOptions: { populate?: unknown; lean?: unknown };
+  /** The collection that the query is sent to. A replacement needs only the methods that this query calls. */
+  mongooseCollection: object;
   options: Values;
   schemaLevelProjections?(on: boolean): unknown;
 }
 
 export type AnyQuery = Query<unknown, Document>;
+
+export const queryInternals = (query: AnyQuery): QueryInternals => query as unknown as QueryInternals;
 
 /** Casts a filter in place as a query would, setters included, without hooks or overridden statics. */
 export function castFilter(model: AnyModel, filter: Values, strictQuery: false | 'throw' = false): Filter {
@@ -22,7 +36,7 @@ export function castFilter(model: AnyModel, filter: Values, strictQuery: false |
 
 /** Loads the `select: false` paths in `paths`. `keepOut` lists those that must stay unloaded. */
 export function selectHidden(query: AnyQuery, paths: string[], keepOut: string[]): void {
-  const internals = query as unknown as QueryInternals;
+  const internals = queryInternals(query);
   // Older versions of Mongoose have only `+path`, which `sanitizeProjection` disables.
   if (!internals.schemaLevelProjections) {
     query.select(paths.map((path) => `+${path}`));
@@ -64,7 +78,7 @@ function unmixProjection(fields: Values): Values {
  */
 export function pinQuery(query: AnyQuery, { conditions, options, populate, lean }: Pins): void {
   if (conditions.length) query.and([...conditions]);
-  const internals = query as unknown as QueryInternals;
+  const internals = queryInternals(query);
   const castConditions = internals._castConditions;
 
   internals._castConditions = function () {

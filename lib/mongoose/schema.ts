@@ -1,13 +1,23 @@
 /** Reads models, schemas and schema types through Mongoose's internals. */
-import type { Document, Model, mongo, Schema, SchemaType } from 'mongoose';
+import type { Document, Model, mongo, Mongoose, Schema, SchemaType } from 'mongoose';
 import { copyPlain, isList, own } from '../bson/json.js';
 import type { Values } from '../bson/types.js';
+
+export type AnyModel = Model<Values, object, object, object, Document>;
 
 type Callable = (...values: never[]) => unknown;
 type HookTable = Map<string, { fn: Callable }[]>;
 
 interface SchemaInternals {
-  s: { hooks: { _pres: HookTable; _posts: HookTable } };
+  s: {
+    hooks: {
+      _pres: HookTable;
+      _posts: HookTable;
+      execPostSync(name: string, document: Document, values: unknown[]): void;
+    };
+  };
+  /** The paths of the nested objects, such as `address` for `address.city`. */
+  nested: Record<string, boolean>;
   options: Values & { collation?: mongo.CollationOptions };
   aliases: Record<string, string>;
   virtuals: Record<string, { options: Values; getters: Callable[]; setters: Callable[] }>;
@@ -20,6 +30,7 @@ interface SchemaInternals {
 interface SchemaTypeInternals {
   options: Values;
   schema?: Schema;
+  /** The options of a Union. */
   schemaTypes?: SchemaType[];
   selected?: boolean;
   defaultValue?: unknown;
@@ -39,6 +50,25 @@ export function isModel(value: unknown): value is AnyModel {
   return typeof value === 'function' && 'modelName' in value && 'schema' in value;
 }
 
+export function collectionNameOf(model: AnyModel): string {
+  return model.collection.name;
+}
+
+/** The keys of each index that a model's schema declares, such as `[['author', 1], ['place', '2dsphere']]`. */
+export function indexKeysOf(model: AnyModel): [path: string, direction: unknown][][] {
+  return (model.schema as Schema).indexes().map(([keys]) => Object.entries(keys as Values));
+}
+
+/** A new Mongoose instance of the same version, without the application's plugins, models or settings. */
+export function freshInstanceOf(base: Mongoose): Mongoose {
+  return new (base as unknown as { Mongoose: new () => Mongoose }).Mongoose();
+}
+
+/** A subdocument's schema, then those of its embedded discriminators. */
+export function schemaVariants(schema: Schema): Schema[] {
+  return [schema, ...Object.values(schemaInternals(schema).discriminators ?? {})];
+}
+
 /** A schema type and, through arrays and maps, the types of its items. */
 export function typeChain(type: SchemaType): SchemaType[] {
   const item = typeInternals(type).getEmbeddedSchemaType();
@@ -50,7 +80,7 @@ export function schemasWithin(schema: Schema, found = new Set<Schema>()): Set<Sc
   found.add(schema);
   for (const type of typesOf(schema)) {
     const child = typeInternals(type).schema;
-    for (const next of child ? [child, ...Object.values(schemaInternals(child).discriminators ?? {})] : []) {
+    for (const next of child ? schemaVariants(child) : []) {
       if (!found.has(next)) schemasWithin(next, found);
     }
   }
@@ -71,9 +101,7 @@ function canHold(type: SchemaType, keys: string[]): boolean {
   if (item)
     return canHold(item, type.instance === 'Map' || /^\d+$/.test(keys[0] ?? '') ? keys.slice(1) : keys);
   if (!schema) return schemaTypes?.some((option) => canHold(option, keys)) ?? false;
-  return [schema, ...Object.values(schemaInternals(schema).discriminators ?? {})].some((each) =>
-    canStore(each, keys.join('.')),
-  );
+  return schemaVariants(schema).some((each) => canStore(each, keys.join('.')));
 }
 
 /**
@@ -110,8 +138,6 @@ export function defaultOf(type: SchemaType, document: Document): unknown {
   const { defaultValue } = typeInternals(type);
   return typeof defaultValue === 'function' ? defaultValue.call(document, document) : copyPlain(defaultValue);
 }
-
-export type AnyModel = Model<Values, object, object, object, Document>;
 
 /** Whether `required` is a function of the document. */
 export function isConditional(type: SchemaType): boolean {

@@ -8,14 +8,14 @@ import type { Values } from '../bson/types.js';
 import { setupError } from '../errors.js';
 import { saveTargetOf } from './document-writes.js';
 import { isDocument, itemsOf, pendingUpdate, probeDocument, storedValues } from './document.js';
-import { schemaInternals, typeInternals, type AnyModel } from './schema.js';
+import { freshInstanceOf, schemaInternals, typeInternals, type AnyModel } from './schema.js';
 
 const hook = (): void => undefined;
 const upper = (text: string): string => text.toUpperCase();
 const lower = (text: string): string => text.toLowerCase();
 
 function sampleModel(base: Mongoose): AnyModel {
-  const fresh = new (base as unknown as { Mongoose: new () => Mongoose }).Mongoose();
+  const fresh = freshInstanceOf(base);
   const schema = new fresh.Schema(
     {
       // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- Mongoose takes plain options here

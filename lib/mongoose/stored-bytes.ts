@@ -3,7 +3,7 @@ import type { Document, mongo } from 'mongoose';
 import { isList, isPlainObject } from '../bson/json.js';
 import type { Filter, Values } from '../bson/types.js';
 import { originalOf } from './hydration.js';
-import type { AnyQuery } from './query.js';
+import { queryInternals, type AnyQuery } from './query.js';
 import type { AnyModel } from './schema.js';
 
 export interface StoredBytes {
@@ -83,8 +83,8 @@ function splitProjection(projection: Values): {
 
 /** Makes a query fetch raw BSON, which `storedBytesOf` then gives for each of its documents. */
 export function keepStoredBytes(query: AnyQuery, model: AnyModel): void {
-  const internals = query as unknown as { mongooseCollection: Finder };
-  const collection = internals.mongooseCollection;
+  const internals = queryInternals(query);
+  const collection = internals.mongooseCollection as Finder;
   const prepare = (given: mongo.FindOptions): [mongo.FindOptions, (raw: unknown) => Values] => {
     const split = splitProjection(given.projection ?? {});
     const read = (raw: unknown): Values => {
@@ -106,5 +106,5 @@ export function keepStoredBytes(query: AnyQuery, model: AnyModel): void {
       const raw = await collection.findOne(filter, options);
       return raw && read(raw);
     },
-  };
+  } satisfies Finder;
 }

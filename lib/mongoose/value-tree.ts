@@ -2,7 +2,8 @@
 import type { Document } from 'mongoose';
 import { binaryOf, bsonType, isList, isPlainObject, own, toJson } from '../bson/json.js';
 import type { Json, Values } from '../bson/types.js';
-import { isDocument, itemsOf } from './document.js';
+import { documentInternals, isDocument, itemsOf } from './document.js';
+import { schemaInternals } from './schema.js';
 
 export interface LeafNode {
   kind: 'leaf';
@@ -51,7 +52,7 @@ function membersOf(entries: Iterable<[string, unknown]>, nodeAt: (value: unknown
 }
 
 function pathsOf(document: Document, values: Values, prefix: string): Map<string, ValueNode> {
-  const { nested } = document.schema as unknown as { nested: Record<string, boolean> };
+  const { nested } = schemaInternals(document.schema);
   const nestedAt = (key: string, value: Values): ObjectNode => ({
     kind: 'nested',
     members: pathsOf(document, value, `${prefix}${key}.`),
@@ -69,13 +70,13 @@ function pathsOf(document: Document, values: Values, prefix: string): Map<string
 }
 
 export function treeOf(document: Document): ObjectNode {
-  const members = pathsOf(document, (document as unknown as { _doc: Values })._doc, '');
+  const members = pathsOf(document, documentInternals(document)._doc, '');
   return { kind: 'document', members, document };
 }
 
 function nodeOf(value: unknown): ValueNode {
   if (isDocument(value)) {
-    const { $isSubdocument, _doc } = value as unknown as { $isSubdocument?: boolean; _doc: Values };
+    const { $isSubdocument, _doc } = documentInternals(value);
     // A populated reference is stored as its id.
     return $isSubdocument ? treeOf(value) : nodeOf(_doc._id);
   }

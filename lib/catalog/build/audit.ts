@@ -4,7 +4,7 @@
  */
 import type { Schema } from 'mongoose';
 import { setupError } from '../../errors.js';
-import { schemaInternals, schemasWithin, typeChain, typesOf } from '../../mongoose/schema.js';
+import { indexKeysOf, schemaInternals, schemasWithin, typeChain, typesOf } from '../../mongoose/schema.js';
 import { objectsIn } from '../paths.js';
 import type { Attribute, AuditFinding, Catalog, Resource } from '../types.js';
 import { optionsAt, withoutMapKeys, type Blueprint } from './policy.js';
@@ -129,9 +129,9 @@ const openFindBy: Check = ({ enabled, findBy, model }, _blueprint, { settings })
  * index, on the assumption that the scope filters on the keys before it.
  */
 function isIndexed({ model, base, rules }: Resource, paths: string[], isScoped: boolean): boolean {
-  const indexes = [model, base?.model ?? model].flatMap(({ schema }) => (schema as Schema).indexes());
+  const indexes = [model, base?.model ?? model].flatMap(indexKeysOf);
   const usable = isScoped && rules.scopes.length ? Infinity : 1;
-  return ['_id', ...indexes.flatMap(([keys]) => Object.keys(keys).slice(0, usable))].some((key) =>
+  return ['_id', ...indexes.flatMap((keys) => keys.slice(0, usable).map(([path]) => path))].some((key) =>
     paths.includes(key),
   );
 }

@@ -1,8 +1,8 @@
 /** Finds the paths where a schema index needs a missing key instead of a stored null. */
 import type { Schema, SchemaType } from 'mongoose';
-import { isList, isPlainObject, own } from '../../bson/json.js';
+import { isList, isPlainObject, isWithin } from '../../bson/json.js';
 import type { Values } from '../../bson/types.js';
-import { constantDefault, type AnyModel } from '../../mongoose/schema.js';
+import { constantDefault, indexKeysOf, type AnyModel } from '../../mongoose/schema.js';
 import type { UnsetPaths } from '../types.js';
 
 /** The paths where null has to be stored as a missing key. */
@@ -42,14 +42,15 @@ export function indexedPathsOf(models: AnyModel[]): IndexedPaths {
       conditions.every(([other, value]) => other !== path || admitsNull(value)),
     );
   });
-  const locations = indexes.flatMap(([keys]) =>
-    Object.keys(keys).filter((path) => ['2dsphere', '2d'].includes(String(own(keys as Values, path)))),
-  );
+  const locations = models
+    .flatMap(indexKeysOf)
+    .flat()
+    .flatMap(([path, kind]) => (['2dsphere', '2d'].includes(String(kind)) ? path : []));
   return { unique, locations };
 }
 
 export function isIndexedWithoutNull({ unique, locations }: IndexedPaths, path: string): boolean {
-  return unique.includes(path) || locations.some((location) => `${path}.`.startsWith(`${location}.`));
+  return unique.includes(path) || locations.some((location) => isWithin(path, location));
 }
 
 /** The default `type` of each location, such as "Point". An empty location holds only that default. */

@@ -1,5 +1,6 @@
 /** Decides, path by path, what clients may see and write: from the schema, its `toJSON` and the options. */
 import type { Schema, SchemaType } from 'mongoose';
+import { isWithin } from '../../bson/json.js';
 import {
   hasDefault,
   isConditional,
@@ -30,8 +31,6 @@ export interface Blueprint {
   strict: boolean;
   unset: Set<string>;
 }
-
-const isWithin = (path: string, parent: string): boolean => path === parent || path.startsWith(`${parent}.`);
 
 /**
  * The field options for a path, those of the base resource first. The options of the path's aliases apply

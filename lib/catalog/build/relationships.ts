@@ -4,7 +4,14 @@ import { isPlainObject } from '../../bson/json.js';
 import { scalarFor } from '../../bson/scalars.js';
 import type { Scalar, Values } from '../../bson/types.js';
 import { setupError } from '../../errors.js';
-import { isModel, schemaInternals, typeChain, typeInternals, type AnyModel } from '../../mongoose/schema.js';
+import {
+  isModel,
+  schemaInternals,
+  schemaVariants,
+  typeChain,
+  typeInternals,
+  type AnyModel,
+} from '../../mongoose/schema.js';
 import type { Field, InverseRelationship, Resource, StoredRelationship } from '../types.js';
 import { fieldAt, optionsAt, type Blueprint } from './policy.js';
 
@@ -97,10 +104,7 @@ export function nestedReferences(model: AnyModel, resources: Resource[]): string
     Object.entries(schema.paths).flatMap(([path, type]) => {
       if (path.includes('$*')) return [];
       const inner = typeChain(type).flatMap((link) => typeInternals(link).schema ?? []);
-      const variants = inner.flatMap((each) => [
-        each,
-        ...Object.values(schemaInternals(each).discriminators ?? {}),
-      ]);
+      const variants = inner.flatMap(schemaVariants);
       return [
         ...(refers(type) ? [prefix + path] : []),
         ...variants

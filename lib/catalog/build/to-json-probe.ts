@@ -14,7 +14,7 @@ import {
 import { scalarFor } from '../../bson/scalars.js';
 import type { Json, ScalarName, Values } from '../../bson/types.js';
 import { probeDocument, storedValues } from '../../mongoose/document.js';
-import { schemaInternals, typeInternals, type AnyModel } from '../../mongoose/schema.js';
+import { schemaInternals, schemaVariants, typeInternals, type AnyModel } from '../../mongoose/schema.js';
 
 /** Findings by schema path. The values of a map are at `path.$*`. */
 export interface ToJsonFindings {
@@ -74,10 +74,7 @@ function sampleOf(type: SchemaType, path: string, sampling: Sampling): unknown {
     return choices[Math.max(0, sampling.choose(path)) % choices.length];
   };
   if (internals.schema) {
-    const schema = pick([
-      internals.schema,
-      ...Object.values(schemaInternals(internals.schema).discriminators ?? {}),
-    ]);
+    const schema = pick(schemaVariants(internals.schema));
     return schema && !sampling.ancestors.includes(schema)
       ? sampleValues(schema, `${path}.`, sampling)
       : undefined;
