@@ -2,6 +2,7 @@
  * Classifies the errors of the driver and of Mongoose. It goes by name and code, which hold across versions.
  */
 import { isPlainObject } from '../bson/json.js';
+import { serverCodes } from './server-codes.js';
 
 interface Failure {
   name?: string;
@@ -44,8 +45,21 @@ export function hasLabel(error: unknown, label: string): boolean {
 
 const networkErrors =
   /^(MongoNetwork(Timeout)?Error|Mongo(ose)?ServerSelectionError|Mongo(PoolCleared|PoolClosed|ServerClosed|WaitQueueTimeout)Error|PoolCleared\w+)$/;
-// Host unreachable, shutting down, not primary, interrupted by an election, and the like.
-const failoverCodes = [6, 7, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
+const failoverCodes = [
+  serverCodes.HostUnreachable,
+  serverCodes.HostNotFound,
+  serverCodes.NetworkTimeout,
+  serverCodes.ShutdownInProgress,
+  serverCodes.ReadConcernMajorityNotAvailableYet,
+  serverCodes.PrimarySteppedDown,
+  serverCodes.ExceededTimeLimit,
+  serverCodes.SocketException,
+  serverCodes.NotWritablePrimary,
+  serverCodes.InterruptedAtShutdown,
+  serverCodes.InterruptedDueToReplStateChange,
+  serverCodes.NotPrimaryNoSecondaryOk,
+  serverCodes.NotPrimaryOrSecondary,
+];
 
 /**
  * If the server closes a socket just before the driver writes to it, the driver throws Node's error
@@ -113,7 +127,10 @@ export function isClientTimeout(error: unknown): boolean {
 }
 
 export function isOutOfTime(error: unknown): boolean {
-  return chainOf(error).some((failure) => hasCode(failure, [50])) || isClientTimeout(error);
+  return (
+    chainOf(error).some((failure) => hasCode(failure, [serverCodes.MaxTimeMSExpired])) ||
+    isClientTimeout(error)
+  );
 }
 
 /** The write was applied on the primary, but its write concern was not met. */
@@ -126,10 +143,21 @@ export function isUnreplicated(error: unknown): boolean {
  * but only the label confirms that it was aborted, so the outcome of the commit is still unknown.
  */
 export function isUnconfirmedRefusal(error: unknown): boolean {
-  return hasCode(failureOf(error), [251]) && !hasLabel(error, 'TransientTransactionError');
+  return (
+    hasCode(failureOf(error), [serverCodes.NoSuchTransaction]) &&
+    !hasLabel(error, 'TransientTransactionError')
+  );
 }
 
-const geoCodes = [13026, 13027, 13067, 13068, 16755, 16756, 16804];
+const geoCodes = [
+  serverCodes.GeoValuesNotNumbers,
+  serverCodes.GeoPointOutOfBounds,
+  serverCodes.GeoFieldEmpty,
+  serverCodes.GeoFieldHasOneElement,
+  serverCodes.CannotExtractGeoKeys,
+  serverCodes.MalformedGeometry,
+  serverCodes.MalformedLocationArray,
+];
 
 export function isBadLocation(error: unknown): boolean {
   return hasCode(failureOf(error), geoCodes);
@@ -138,13 +166,14 @@ export function isBadLocation(error: unknown): boolean {
 export function isBadPattern(error: unknown): boolean {
   const failure = failureOf(error);
   return (
-    hasCode(failure, [51091]) || (hasCode(failure, [2]) && /regular expression/i.test(failure.message ?? ''))
+    hasCode(failure, [serverCodes.InvalidRegularExpression]) ||
+    (hasCode(failure, [serverCodes.BadValue]) && /regular expression/i.test(failure.message ?? ''))
   );
 }
 
 export function isSortOnArrays(error: unknown): boolean {
   const failure = failureOf(error);
-  return hasCode(failure, [2]) && (failure.message ?? '').includes('parallel arrays');
+  return hasCode(failure, [serverCodes.BadValue]) && (failure.message ?? '').includes('parallel arrays');
 }
 
 /**
@@ -154,7 +183,12 @@ export function isSortOnArrays(error: unknown): boolean {
 export function isTooLarge(error: unknown): boolean {
   return chainOf(error).some(
     (failure) =>
-      hasCode(failure, [10334, 17419, 17420, 15]) ||
+      hasCode(failure, [
+        serverCodes.BSONObjectTooLarge,
+        serverCodes.UpdatedDocumentTooLarge,
+        serverCodes.UpsertedDocumentTooLarge,
+        serverCodes.Overflow,
+      ]) ||
       failure.code === 'ERR_BUFFER_OUT_OF_BOUNDS' ||
       (failure.code === 'ERR_OUT_OF_RANGE' && /"offset".* 17825\d{3}/.test(failure.message ?? '')) ||
       (/^(Mongo|BSON)/.test(failure.name ?? '') &&
@@ -167,7 +201,15 @@ export function isTooLarge(error: unknown): boolean {
  * language for a text index, or an array that the index does not support.
  */
 export function isRejectedByCollection(error: unknown): boolean {
-  return hasCode(failureOf(error), [121, 171, 201, 16766, 17261, 17262, ...geoCodes]);
+  return hasCode(failureOf(error), [
+    serverCodes.DocumentValidationFailure,
+    serverCodes.CannotIndexParallelArrays,
+    serverCodes.CannotBuildIndexKeys,
+    serverCodes.ArrayInHashedIndex,
+    serverCodes.LanguageOverrideNotString,
+    serverCodes.LanguageOverrideUnsupported,
+    ...geoCodes,
+  ]);
 }
 
 /**
@@ -176,7 +218,7 @@ export function isRejectedByCollection(error: unknown): boolean {
 export function duplicateKeyOf(
   error: unknown,
 ): { paths: string[]; isIn(collection: string): boolean } | undefined {
-  const failure = chainOf(error).find((each) => hasCode(each, [11000]));
+  const failure = chainOf(error).find((each) => hasCode(each, [serverCodes.DuplicateKey]));
   if (!failure) return undefined;
   return {
     paths: isPlainObject(failure.keyPattern) ? Object.keys(failure.keyPattern) : [],
@@ -212,7 +254,7 @@ export function isDatabaseFailure(error: unknown): boolean {
   return chainOf(error).some(({ name }) => /^Mongo[A-Z]/.test(name ?? '')) || isConnectionLoss(error);
 }
 
-const says = ({ message = '' }: Failure, words: RegExp): boolean => words.test(message);
+const messageMatches = ({ message = '' }: Failure, pattern: RegExp): boolean => pattern.test(message);
 
 /**
  * The collection or the command cannot be used in a transaction. For a capped collection MongoDB sends
@@ -220,7 +262,9 @@ const says = ({ message = '' }: Failure, words: RegExp): boolean => words.test(m
  */
 export function isRefusedInTransaction(error: unknown): boolean {
   return chainOf(error).some(
-    (failure) => hasCode(failure, [263]) || (hasCode(failure, [246]) && says(failure, /capped/i)),
+    (failure) =>
+      hasCode(failure, [serverCodes.OperationNotSupportedInTransaction]) ||
+      (hasCode(failure, [serverCodes.SnapshotUnavailable]) && messageMatches(failure, /capped/i)),
   );
 }
 
@@ -232,27 +276,35 @@ export function collectionLimitOf(error: unknown): string | undefined {
   if (isRefusedInTransaction(error))
     return 'This request runs in a transaction, and uses a collection or a command that MongoDB allows in none.';
   const chain = chainOf(error);
-  if (chain.some((failure) => hasCode(failure, [166])))
+  if (chain.some((failure) => hasCode(failure, [serverCodes.CommandNotSupportedOnView])))
     return 'The resource is stored in a view, which cannot be written.';
-  const refused = (words: RegExp): boolean =>
-    chain.some((failure) => hasCode(failure, [2, 20, 72, 10003]) && says(failure, words));
-  if (refused(/time-?series/i))
+  const isRejected = (pattern: RegExp): boolean =>
+    chain.some(
+      (failure) =>
+        hasCode(failure, [
+          serverCodes.BadValue,
+          serverCodes.IllegalOperation,
+          serverCodes.InvalidOptions,
+          serverCodes.CannotGrowDocumentInCappedNamespace,
+        ]) && messageMatches(failure, pattern),
+    );
+  if (isRejected(/time-?series/i))
     return 'The resource is stored in a time-series collection, where this MongoDB server cannot change or delete it.';
-  return refused(/capped/i)
+  return isRejected(/capped/i)
     ? 'The resource is stored in a capped collection, which does not allow this write or a document of this size.'
     : undefined;
 }
 
 export function isUnauthorized(error: unknown): boolean {
-  return hasCode(failureOf(error), [13]);
+  return hasCode(failureOf(error), [serverCodes.Unauthorized]);
 }
 
 /** An index on the same keys exists under another name or with other options. */
 export function isIndexConflict(error: unknown): boolean {
-  return hasCode(failureOf(error), [85]);
+  return hasCode(failureOf(error), [serverCodes.IndexOptionsConflict]);
 }
 
 export function isBadHint(error: unknown): boolean {
   const failure = failureOf(error);
-  return hasCode(failure, [2]) && says(failure, /hint/i);
+  return hasCode(failure, [serverCodes.BadValue]) && messageMatches(failure, /hint/i);
 }
