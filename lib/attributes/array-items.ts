@@ -12,7 +12,7 @@ import type { ObjectShape, Shape } from '../catalog/types.js';
 import { storedValue } from '../mongoose/document.js';
 import { typeInternals } from '../mongoose/schema.js';
 import type { Edit, RequestPlace } from './edit.js';
-import { holdsProtected, refuseReplacing } from './protected-parts.js';
+import { holdsProtected, throwProtected } from './protected-parts.js';
 import { isUnchanged } from './unchanged.js';
 
 /**
@@ -38,7 +38,7 @@ export interface Container {
 export const itemIdOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);
 
 /** An item's `_id` in normalized form. A client may send an ObjectId in upper case. */
-export function spelledId({ fields }: ObjectShape, item: Json): string {
+export function normalizedId({ fields }: ObjectShape, item: Json): string {
   const shape = fields.get('_id')?.shape;
   return keyText(
     (shape?.kind === 'scalar' ? shape.scalar.decode(itemIdOf(item)) : undefined) ?? itemIdOf(item),
@@ -55,16 +55,16 @@ function identityOf(shape: Shape, item: Json | undefined): string | undefined {
   const id =
     item._id ?? (shape.kind === 'mixed' || object?.fields.get('id')?.computed ? item.id : null) ?? null;
   if (id === null) return undefined;
-  return object ? spelledId(object, { _id: id }) : shape.kind === 'mixed' ? canonical(id) : undefined;
+  return object ? normalizedId(object, { _id: id }) : shape.kind === 'mixed' ? canonical(id) : undefined;
 }
 
 const storedJson = (live: unknown): Json => toJson(storedValue(live));
 
-function refuseUnpaired({ place }: Container): never {
-  refuseReplacing(place, 'Its items need ids, so that they can be matched.');
+function throwUnmatchable({ place }: Container): never {
+  throwProtected(place, 'Its items need ids, so that they can be matched.');
 }
 
-function hides({ item, edit }: Container, { live, shown }: Current): boolean {
+function hasProtectedParts({ item, edit }: Container, { live, shown }: Current): boolean {
   return holdsProtected(item, storedValue(live), shown, edit, true);
 }
 
@@ -76,7 +76,7 @@ function storedItems(
   container: Container,
   shown: Json[],
   live: unknown[],
-): { seen: Current[]; unseen: unknown[] } {
+): { visible: Current[]; omitted: unknown[] } {
   const stored = live.map(storedJson);
   const keyOf = (item: Json): string | undefined => identityOf(container.item, item);
   const isPartial = shown.length !== live.length;
@@ -91,11 +91,11 @@ function storedItems(
   const sources = isPartial ? pairEqual(made.map(canonical), from.map(canonical)) : sourcesOf(made, from);
 
   for (const [at, index] of open.entries()) byId[index] = left[sources[at] ?? -1];
-  if (byId.includes(undefined)) refuseUnpaired(container);
-  const isSeen = new Set(byId);
+  if (byId.includes(undefined)) throwUnmatchable(container);
+  const visibleIndexes = new Set(byId);
   return {
-    seen: shown.map((item, index) => ({ shown: item, live: live[byId[index] ?? -1] })),
-    unseen: live.filter((_item, index) => !isSeen.has(index)),
+    visible: shown.map((item, index) => ({ shown: item, live: live[byId[index] ?? -1] })),
+    omitted: live.filter((_item, index) => !visibleIndexes.has(index)),
   };
 }
 
@@ -113,22 +113,28 @@ function contentOf(live: unknown): string {
  * Items that have equal JSON but differ in hidden parts can be matched only by position. Throws unless each
  * keeps its distance from the start or from the end of the array.
  */
-function assertTwinsStay(container: Container, seen: Current[], pairs: Pairs, sentBack: Set<unknown>): void {
-  const twins = new Map<string, number[]>();
-  for (const [index, { shown }] of seen.entries()) {
+function assertDuplicatesUnmoved(
+  container: Container,
+  visible: Current[],
+  pairs: Pairs,
+  sentBack: Set<unknown>,
+): void {
+  const duplicates = new Map<string, number[]>();
+  for (const [index, { shown }] of visible.entries()) {
     const text = canonical(shown);
-    twins
-      .set(text, twins.get(text) ?? [])
+    duplicates
+      .set(text, duplicates.get(text) ?? [])
       .get(text)
       ?.push(index);
   }
   const places = new Map(pairs.map((index, place) => [index, place]));
-  const growth = pairs.length - seen.length;
-  for (const indexes of twins.values()) {
+  const growth = pairs.length - visible.length;
+  for (const indexes of duplicates.values()) {
     const shifts = indexes.map((index) => (places.get(index) ?? NaN) - index);
     if (indexes.length < 2 || !indexes.some((index) => sentBack.has(index))) continue;
     if (shifts.every((shift) => shift === 0 || shift === growth)) continue;
-    if (new Set(indexes.map((index) => contentOf(seen[index]?.live))).size > 1) refuseUnpaired(container);
+    if (new Set(indexes.map((index) => contentOf(visible[index]?.live))).size > 1)
+      throwUnmatchable(container);
   }
 }
 
@@ -136,11 +142,11 @@ function assertTwinsStay(container: Container, seen: Current[], pairs: Pairs, se
  * Whether a masked value, such as "****1234" from a getter, is sent in an item that is not matched to the one
  * it was read from. The mask would then be stored as the real value.
  */
-function straysFromMask(
+function wouldStoreMask(
   item: Shape,
   input: Json[],
   matches: (Current | undefined)[],
-  seen: Current[],
+  visible: Current[],
 ): boolean {
   const partOf = (value: unknown, key: string): string =>
     isPlainObject(value) ? canonical(toJson(own(value, key))) : 'null';
@@ -152,7 +158,7 @@ function straysFromMask(
     );
   return masked.some(({ key }) => {
     const masks = new Set(
-      seen
+      visible
         .filter(
           ({ shown, live }) =>
             identityOf(item, shown) === undefined && partOf(shown, key) !== partOf(storedValue(live), key),
@@ -176,11 +182,11 @@ export function matchItems(
   input: Json[],
   shown: Json[],
   live: unknown[],
-): { matches: (Current | undefined)[]; unseen: unknown[] } {
+): { matches: (Current | undefined)[]; omitted: unknown[] } {
   const { item, edit } = container;
-  const { seen, unseen } = storedItems(container, shown, live);
+  const { visible, omitted } = storedItems(container, shown, live);
   // Omitted items can still be matched by id, which a client may know from elsewhere.
-  const stored = [...seen, ...unseen.map((each) => ({ shown: undefined, live: each }))];
+  const stored = [...visible, ...omitted.map((each) => ({ shown: undefined, live: each }))];
   const ids = input.map((each) => identityOf(item, each));
   const storedIds = stored.map((each) =>
     identityOf(item, each.shown === undefined ? storedJson(each.live) : each.shown),
@@ -188,9 +194,12 @@ export function matchItems(
   const certain = pairEqual(ids, storedIds, pairEqual(input.map(canonical), shown.map(canonical)));
 
   const [parts, storedParts] = [input.map(partsOf), shown.map(partsOf)];
-  const pairs = pairChanged(certain, seen.length, (index, other) => {
+  const pairs = pairChanged(certain, visible.length, (index, other) => {
     const likeness = likenessOf(parts[index] ?? new Set(), storedParts[other] ?? new Set());
-    if (storedIds[other] !== undefined && (item.kind !== 'mixed' || hides(container, seen[other] as Current)))
+    if (
+      storedIds[other] !== undefined &&
+      (item.kind !== 'mixed' || hasProtectedParts(container, visible[other] as Current))
+    )
       return undefined;
     // A matched subdocument keeps its timestamps, so require more than half of its fields to be equal.
     return item.kind === 'mixed' || item.kind === 'array' || likeness > 0.5 ? likeness : 0;
@@ -203,14 +212,14 @@ export function matchItems(
       isUnchanged(item, input[index] ?? null, matches[index].shown ?? null, edit.canRead));
   const placed = new Set(pairs.filter((_other, index) => isSure(index)));
   const isGuessed = input.some((_each, index) => !isSure(index));
-  const isAtStake = (each: Current, other: number): boolean =>
-    !placed.has(other) && storedIds[other] === undefined && hides(container, each);
-  if ((isGuessed && seen.some(isAtStake)) || straysFromMask(item, input, matches, seen))
-    refuseUnpaired(container);
-  assertTwinsStay(container, seen, pairs, placed);
+  const wouldLoseProtected = (each: Current, other: number): boolean =>
+    !placed.has(other) && storedIds[other] === undefined && hasProtectedParts(container, each);
+  if ((isGuessed && visible.some(wouldLoseProtected)) || wouldStoreMask(item, input, matches, visible))
+    throwUnmatchable(container);
+  assertDuplicatesUnmoved(container, visible, pairs, placed);
 
   const named = new Set(pairs);
-  return { matches, unseen: unseen.filter((_each, index) => !named.has(seen.length + index)) };
+  return { matches, omitted: omitted.filter((_each, index) => !named.has(visible.length + index)) };
 }
 
 /**
@@ -232,22 +241,24 @@ export function matchEntries(
     );
   const [after, before] = [textsOf(input), textsOf(shown)];
   const moved = movedKeys(after, before);
-  const isHiding = (key: string): boolean =>
-    before.has(key) && hides(container, { shown: own(shown, key), live: liveAt(key) });
+  const isProtected = (key: string): boolean =>
+    before.has(key) && hasProtectedParts(container, { shown: own(shown, key), live: liveAt(key) });
 
-  const departed = new Map<string | undefined, string[]>();
+  const removedKeys = new Map<string | undefined, string[]>();
   for (const [key, text] of before)
     if (after.get(key) !== text)
-      departed
-        .set(text, departed.get(text) ?? [])
+      removedKeys
+        .set(text, removedKeys.get(text) ?? [])
         .get(text)
         ?.push(key);
   for (const [key, from] of moved) {
-    const twins = departed.get(before.get(from)) ?? [];
+    const duplicates = removedKeys.get(before.get(from)) ?? [];
     // If the key already existed, this may be no move but an edit that made its value equal to the other one.
     const mayBeEdit = before.has(key) && identityOf(container.item, own(input, key)) === undefined;
-    const isUnsure = mayBeEdit ? isHiding(key) || isHiding(from) : twins.length > 1 && twins.some(isHiding);
-    if (isUnsure) refuseReplacing(container.place, 'Change one of its entries at a time.');
+    const isUnsure = mayBeEdit
+      ? isProtected(key) || isProtected(from)
+      : duplicates.length > 1 && duplicates.some(isProtected);
+    if (isUnsure) throwProtected(container.place, 'Change one of its entries at a time.');
   }
   return moved;
 }

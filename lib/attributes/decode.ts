@@ -9,7 +9,7 @@ import type { Json, JsonObject, Values } from '../bson/types.js';
 import { variantOf } from '../catalog/paths.js';
 import type { Attribute, ObjectShape, Shape } from '../catalog/types.js';
 import { hasDefault, typeInternals } from '../mongoose/schema.js';
-import { itemIdOf, spelledId } from './array-items.js';
+import { itemIdOf, normalizedId } from './array-items.js';
 import {
   fieldNamed,
   isWritable,
@@ -150,14 +150,14 @@ export function checkItemIds(
   stored: Json[] = [],
 ): void {
   const idsOf = (list: Json[]): (string | null)[] =>
-    list.map((item) => (itemIdOf(item) === null ? null : spelledId(shape, item)));
-  const room = new Map<string | null, number>();
-  for (const id of idsOf(stored)) room.set(id, (room.get(id) ?? 0) + 1);
+    list.map((item) => (itemIdOf(item) === null ? null : normalizedId(shape, item)));
+  const allowance = new Map<string | null, number>();
+  for (const id of idsOf(stored)) allowance.set(id, (allowance.get(id) ?? 0) + 1);
   for (const [index, id] of idsOf(items).entries()) {
-    const left = room.get(id) ?? 1;
+    const left = allowance.get(id) ?? 1;
     if (id !== null && left <= 0)
       reject(edit, placeOf(placeOf(place, index), '_id'), 'different from the ids of the other items');
-    room.set(id, left - 1);
+    allowance.set(id, left - 1);
   }
 }
 

@@ -30,7 +30,7 @@ export interface RequestPlace {
 }
 
 // Bounds the memory that a body full of invalid values can use.
-const mostErrors = 1000;
+const maxErrors = 1000;
 
 export function placeOf(parent: RequestPlace, member: string | number): RequestPlace {
   return {
@@ -40,7 +40,7 @@ export function placeOf(parent: RequestPlace, member: string | number): RequestP
 }
 
 export function reject(edit: Edit, { pointer, name }: RequestPlace, mustBe: string): void {
-  if (edit.errors.length >= mostErrors) return;
+  if (edit.errors.length >= maxErrors) return;
   edit.errors.push(
     errorObject('invalid_value', `${quote(name)} must be ${mustBe}.`, { pointer }, { field: name }),
   );

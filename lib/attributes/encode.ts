@@ -39,10 +39,10 @@ function encodeItems(item: Shape, shown: unknown[], stored: unknown, canRead: Fi
   const originalOf = (value: unknown, index: number): unknown => {
     if (shown === stored || !isPlainObject(value)) return originals[index];
     const id = value._id ?? value.id;
-    const isIt = (other: unknown): boolean => isPlainObject(other) && keyText(other._id) === keyText(id);
-    return id === undefined || isIt(originals[index])
+    const hasSameId = (other: unknown): boolean => isPlainObject(other) && keyText(other._id) === keyText(id);
+    return id === undefined || hasSameId(originals[index])
       ? originals[index]
-      : (originals.find(isIt) ?? originals[index]);
+      : (originals.find(hasSameId) ?? originals[index]);
   };
   return Array.from(
     shown,

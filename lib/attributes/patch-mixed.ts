@@ -16,7 +16,7 @@ function patchMixedObject(container: Container, input: JsonObject, shown: JsonOb
   const { place, edit } = container;
   const moved = matchEntries(container, input, shown, (key) => own(live, key));
   const taken = new Set(moved.values());
-  const unseen = Object.entries(live).filter(([key]) => !Object.hasOwn(shown, key));
+  const omitted = Object.entries(live).filter(([key]) => !Object.hasOwn(shown, key));
   const given = Object.entries(input)
     .filter(([key]) => Object.hasOwn(shown, key) || checkKey(key, false, placeOf(place, key), edit))
     .map(([key, item]): [string, unknown] => {
@@ -25,18 +25,18 @@ function patchMixedObject(container: Container, input: JsonObject, shown: JsonOb
         from === key && taken.has(key) ? nothing : { shown: own(shown, from), live: own(live, from) };
       return [key, patchMixed({ ...container, place: placeOf(place, key) }, item, current)];
     });
-  return Object.fromEntries([...unseen, ...given]);
+  return Object.fromEntries([...omitted, ...given]);
 }
 
 export function patchMixed(container: Container, input: Json, { shown, live }: Current): unknown {
   const { item: shape, place, edit } = container;
   if (shown !== undefined && isUnchanged(shape, input, shown, edit.canRead)) return live;
   if (Array.isArray(input) && Array.isArray(shown) && isList(live)) {
-    const { matches, unseen } = matchItems(container, input, shown, itemsOf(live));
+    const { matches, omitted } = matchItems(container, input, shown, itemsOf(live));
     const items = input.map((item, index) =>
       patchMixed({ ...container, place: placeOf(place, index) }, item, matches[index] ?? nothing),
     );
-    return [...items, ...unseen];
+    return [...items, ...omitted];
   }
   // The driver deserializes any object that has `$ref` and `$id` as a DBRef.
   const members = bsonType(live) === 'DBRef' ? (live as { toJSON(): Values }).toJSON() : live;

@@ -9,7 +9,7 @@ import { entriesOf, isJsonObject, isList, own } from '../bson/json.js';
 import type { Json, JsonObject } from '../bson/types.js';
 import { variantOf } from '../catalog/paths.js';
 import type { Attribute, ObjectShape, Shape } from '../catalog/types.js';
-import { isOddMapKey } from '../mongoose/castable.js';
+import { isInvalidMapKey } from '../mongoose/castable.js';
 import { isDocument, itemsOf, reindex, restoreItem, storedValue } from '../mongoose/document.js';
 import { defaultOf, typeChain, typeInternals } from '../mongoose/schema.js';
 import { matchEntries, matchItems, type Current } from './array-items.js';
@@ -26,7 +26,7 @@ import {
 } from './edit.js';
 import { absentValue, optionFor } from './encode.js';
 import { patchMixed } from './patch-mixed.js';
-import { holdsProtected, refuseReplacing } from './protected-parts.js';
+import { holdsProtected, throwProtected } from './protected-parts.js';
 import { isUnchanged } from './unchanged.js';
 
 /** The document or subdocument that fields are set on, and the nested path within it. */
@@ -49,9 +49,9 @@ const keptItems = new WeakMap<object, Map<number | string, unknown>>();
  * `keptItems`, so that a hash, for example, is not hashed again.
  */
 function restoreKept(given: unknown, live: unknown): void {
-  const staying = typeof given === 'object' && given !== null ? keptItems.get(given) : undefined;
-  if (!staying) return;
-  for (const [key, value] of staying) restoreItem(live, key, value);
+  const unchanged = typeof given === 'object' && given !== null ? keptItems.get(given) : undefined;
+  if (!unchanged) return;
+  for (const [key, value] of unchanged) restoreItem(live, key, value);
   const items = new Map<unknown, unknown>(isList(live) ? itemsOf(live).entries() : entriesOf(live));
   for (const [key, item] of isList(given) ? given.entries() : (entriesOf(given) ?? []))
     restoreKept(item, items.get(key));
@@ -75,7 +75,7 @@ function patchSubdocument(
     variantOf(shape, input) !== variant;
   if (input === null || changesKind) {
     if (!holdsProtected(shape, stored, shown, edit)) return decodeValue(shape, input, place, edit);
-    if (changesKind) refuseReplacing(place, 'Its kind has to stay.');
+    if (changesKind) throwProtected(place, 'Its kind has to stay.');
   }
   const identity = ['_id', shape.variants?.key];
   const holder = { document: live, prefix: '' };
@@ -113,13 +113,13 @@ function patchMap(
     (value.kind === 'map' ||
       moved.size > 0 ||
       (value.kind !== 'object' && JSON.stringify(input).includes('{}')) ||
-      [...stored.keys()].some(isOddMapKey) ||
+      [...stored.keys()].some(isInvalidMapKey) ||
       (value.kind !== 'object' && Object.keys(input).length + stored.size > 500));
   const live = (isCopy ? new Map(stored) : current.live) as Map<string, unknown>;
-  const staying = new Map(stored);
+  const unchanged = new Map(stored);
   for (const key of Object.keys(shown).filter((each) => !Object.hasOwn(input, each))) {
     live.delete(key);
-    staying.delete(key);
+    unchanged.delete(key);
     edit.changed = true;
   }
   const taken = new Set(moved.values());
@@ -139,13 +139,13 @@ function patchMap(
     if ((next === kept && from === key) || !checkKey(key, true, at, edit)) continue;
     edit.spend(1, at);
     live.set(key, next === kept ? stored.get(from ?? key) : next);
-    if (next === kept) staying.set(key, live.get(key));
-    else staying.delete(key);
+    if (next === kept) unchanged.set(key, live.get(key));
+    else unchanged.delete(key);
     edit.changed = true;
   }
   if (!isCopy) return kept;
-  const whole = Object.fromEntries([...live].filter(([key]) => !isOddMapKey(key)));
-  keptItems.set(whole, staying);
+  const whole = Object.fromEntries([...live].filter(([key]) => !isInvalidMapKey(key)));
+  keptItems.set(whole, unchanged);
   return whole;
 }
 
@@ -163,7 +163,7 @@ function patchArray(
   const live = itemsOf(current.live);
   if (!Array.isArray(shown)) {
     if (holdsProtected(shape, storedValue(live), shown, edit))
-      refuseReplacing(place, 'Its items need ids, so that they can be matched.');
+      throwProtected(place, 'Its items need ids, so that they can be matched.');
     return decodeValue(shape, input, place, edit);
   }
   // The live array is a function default, which reads as `[]`, so there are no stored items to match.
@@ -171,23 +171,26 @@ function patchArray(
 
   const given = input ?? [];
   if (item.kind === 'object') checkItemIds(item, given, place, edit, shown);
-  const { matches, unseen } = matchItems({ item, place, edit }, given, shown, live);
-  const staying = new Map<number, unknown>();
+  const { matches, omitted } = matchItems({ item, place, edit }, given, shown, live);
+  const unchanged = new Map<number, unknown>();
   const next = given.map((each, index) => {
     const match = matches[index];
     const at = placeOf(place, index);
     const value = match
       ? patchValue(item, each, { ...match, isItem: true }, at, edit)
       : decodeValue(item, each, at, edit);
-    if (value === kept) staying.set(index, match?.live);
+    if (value === kept) unchanged.set(index, match?.live);
     return value === kept ? match?.live : value;
   });
-  for (const each of unseen) staying.set(next.push(each) - 1, each);
+  for (const each of omitted) unchanged.set(next.push(each) - 1, each);
   if (input === null && next.length === 0) return null;
-  if (next.length === live.length && next.every((each, index) => each === live[index] && staying.has(index)))
+  if (
+    next.length === live.length &&
+    next.every((each, index) => each === live[index] && unchanged.has(index))
+  )
     return kept;
   reindex(next);
-  keptItems.set(next, staying);
+  keptItems.set(next, unchanged);
   return next;
 }
 
@@ -210,7 +213,7 @@ function patchValue(shape: Shape, input: Json, current: Current, place: RequestP
       const option = optionFor(shape.options, stored);
       if (option && option === optionForInput(shape.options, input))
         return patchValue(option, input, current, place, edit);
-      if (holdsProtected(shape, stored, shown, edit)) refuseReplacing(place, 'Its kind has to stay.');
+      if (holdsProtected(shape, stored, shown, edit)) throwProtected(place, 'Its kind has to stay.');
       return decodeValue(shape, input, place, edit);
     }
   }
@@ -241,10 +244,10 @@ function removeNested(
 ): void {
   const keys = [...fields.values()].flatMap((field) => {
     const { shape, key, computed } = field;
-    const member = own(shown, field.name);
-    if (member === undefined || computed || !isChangeable(field, document, edit)) return [];
+    const value = own(shown, field.name);
+    if (value === undefined || computed || !isChangeable(field, document, edit)) return [];
     if (shape.kind === 'object' && !shape.subdocument) {
-      removeNested(shape, isJsonObject(member) ? member : {}, document, `${path}.${key}`, edit);
+      removeNested(shape, isJsonObject(value) ? value : {}, document, `${path}.${key}`, edit);
       return [];
     }
     const stored = storedValue(document.get(`${path}.${key}`, null, { getters: false }));

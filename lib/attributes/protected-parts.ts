@@ -62,7 +62,7 @@ export function holdsProtected(
   });
 }
 
-export function refuseReplacing({ pointer, name }: RequestPlace, advice: string): never {
+export function throwProtected({ pointer, name }: RequestPlace, advice: string): never {
   throw apiError(
     'read_only_field',
     `${quote(name)} holds parts that you cannot see or write, which this change would lose. ${advice}`,

@@ -43,17 +43,17 @@ export function otherIdForms(base: Mongoose, id: string, key: unknown): unknown[
 
 // Above this many ids, skip the upper-case forms: three forms each of `limits.relatedIds` ids do not fit in
 // one query.
-const mostInCapitals = 50_000;
+const maxUpperCaseIds = 50_000;
 
 /**
  * `idForms`, plus the upper-case string of each ObjectId or UUID. A reference stored that way appears in
  * linkage, so queries must match it too.
  */
 export function referenceForms(base: Mongoose, keys: unknown[]): unknown[] {
-  const capitals = (keys.length > mostInCapitals ? [] : keys)
+  const upperCase = (keys.length > maxUpperCaseIds ? [] : keys)
     .filter((key) => bsonType(key) !== undefined)
     .map((key) => keyText(key))
     .filter((text) => /^[\da-f-]{24,36}$/.test(text) && /[a-f]/.test(text))
     .map((text) => text.toUpperCase());
-  return [...idForms(base, keys), ...capitals];
+  return [...idForms(base, keys), ...upperCase];
 }

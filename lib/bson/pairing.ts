@@ -48,7 +48,7 @@ export function pairEqual(after: Key[], before: Key[], known: Pairs = []): Pairs
 
 // Scoring every unpaired new item against every unpaired old one is quadratic. Above this many scores, pair
 // by position only.
-const mostComparisons = 10_000;
+const maxComparisons = 10_000;
 
 /**
  * Pairs each item that is not in `known` with the most similar unpaired old item, or else with the old item
@@ -71,7 +71,7 @@ export function pairChanged(
     taken.add(other);
   };
 
-  const alike = (changed.length * left.length > mostComparisons ? [] : changed)
+  const alike = (changed.length * left.length > maxComparisons ? [] : changed)
     .flatMap((index) => left.map((other) => ({ index, other, score: likeness(index, other) ?? 0 })))
     .filter(({ score }) => score > 0)
     .sort((a, b) => b.score - a.score || Math.abs(a.index - a.other) - Math.abs(b.index - b.other));
@@ -91,15 +91,15 @@ export function pairChanged(
  * `a`. `after` and `before` hold the comparison key of each value.
  */
 export function movedKeys(after: Map<string, string>, before: Map<string, string>): Map<string, string> {
-  const arrived = [...after].filter(([key, text]) => before.get(key) !== text);
-  const departed = [...before].filter(([key, text]) => after.get(key) !== text);
+  const added = [...after].filter(([key, text]) => before.get(key) !== text);
+  const removed = [...before].filter(([key, text]) => after.get(key) !== text);
   const pairs = pairEqual(
-    arrived.map(([, text]) => text),
-    departed.map(([, text]) => text),
+    added.map(([, text]) => text),
+    removed.map(([, text]) => text),
   );
   return new Map(
-    arrived.flatMap(([key], index) => {
-      const from = departed[pairs[index] ?? -1];
+    added.flatMap(([key], index) => {
+      const from = removed[pairs[index] ?? -1];
       return from ? [[key, from[0]] as const] : [];
     }),
   );

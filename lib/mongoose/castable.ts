@@ -22,7 +22,7 @@ export interface Castable {
    */
   unreadable: Keys[];
   /** The map entries that were omitted because Mongoose rejects their keys. */
-  oddEntries: { map: Keys; key: string; value: unknown; type: SchemaType }[];
+  invalidEntries: { map: Keys; key: string; value: unknown; type: SchemaType }[];
 }
 
 type CastFindings = Omit<Castable, 'values'>;
@@ -30,10 +30,11 @@ type CastFindings = Omit<Castable, 'values'>;
 const unreadable = Symbol('unreadable');
 
 /** Whether a Mongoose map rejects a key, such as `$ref` or `example.com`. */
-export const isOddMapKey = (key: string): boolean => /^\$|\.|^(__proto__|constructor|prototype)$/.test(key);
+export const isInvalidMapKey = (key: string): boolean =>
+  /^\$|\.|^(__proto__|constructor|prototype)$/.test(key);
 
 /** A fast path: a value that already has its schema type needs no trial cast. */
-function hasOwnType({ instance }: SchemaType, value: unknown): boolean {
+function hasSchemaType({ instance }: SchemaType, value: unknown): boolean {
   if (typeof value === 'string') return instance === 'String';
   if (typeof value === 'number') return instance === 'Number' && !Number.isNaN(value);
   if (typeof value === 'boolean') return instance === 'Boolean';
@@ -67,8 +68,8 @@ function castableArray(item: SchemaType, value: unknown, at: Keys, findings: Cas
 function castableMap(type: SchemaType, value: Values, at: Keys, findings: CastFindings): unknown {
   const entries = Object.entries(value).flatMap(([key, each]): [string, unknown][] => {
     const castable = castableItem(type, each, [...at, key], findings);
-    if (!isOddMapKey(key)) return [[key, castable]];
-    findings.oddEntries.push({ map: at, key, value: castable, type });
+    if (!isInvalidMapKey(key)) return [[key, castable]];
+    findings.invalidEntries.push({ map: at, key, value: castable, type });
     return [];
   });
   const isSame =
@@ -88,7 +89,7 @@ function variantOf(schema: Schema, values: Values): Schema {
 }
 
 function castableValue(type: SchemaType, value: unknown, at: Keys, findings: CastFindings): unknown {
-  if (value === null || value === undefined || type.instance === 'Mixed' || hasOwnType(type, value))
+  if (value === null || value === undefined || type.instance === 'Mixed' || hasSchemaType(type, value))
     return value;
   if (isDocument(value)) return value;
   const internals = typeInternals(type);
@@ -136,6 +137,6 @@ function castableMembers(
 }
 
 export function castableValues(schema: Schema, values: Values): Castable {
-  const findings: CastFindings = { unreadable: [], oddEntries: [] };
+  const findings: CastFindings = { unreadable: [], invalidEntries: [] };
   return { ...findings, values: castableMembers(schema, '', values, [], findings) };
 }

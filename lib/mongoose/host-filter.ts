@@ -13,7 +13,7 @@ import { canStore, type AnyModel } from './schema.js';
  * Describes the first part of a filter that Mongoose or the driver would drop, so that the filter matches
  * more.
  */
-function flawIn(value: unknown, at: string): string | undefined {
+function droppedPartIn(value: unknown, at: string): string | undefined {
   if (value === undefined || typeof value === 'function' || typeof value === 'symbol')
     return `has no value at ${at}`;
   if (value instanceof Promise) return `has a promise at ${at}`;
@@ -22,8 +22,8 @@ function flawIn(value: unknown, at: string): string | undefined {
     const path = at ? `${at}.${key}` : String(key);
     if (logicalOperators.includes(String(key)) && !(isList(item) && item.length))
       return `has no conditions in ${path}`;
-    const flaw = flawIn(item, path);
-    if (flaw) return flaw;
+    const dropped = droppedPartIn(item, path);
+    if (dropped) return dropped;
   }
   return undefined;
 }
@@ -45,8 +45,8 @@ function unknownPathIn(schema: Schema, filter: Values): string | undefined {
 /** Throws a TypeError whose message lacks its subject, which the caller prefixes: 'The scope of "tasks"'. */
 export function checkedFilter(model: AnyModel, filter: unknown): Filter {
   if (!isPlainObject(filter)) throw new TypeError('is not a filter. Return {} to allow everything.');
-  const flaw = flawIn(filter, '');
-  if (flaw !== undefined) throw new TypeError(`${flaw}.`);
+  const dropped = droppedPartIn(filter, '');
+  if (dropped !== undefined) throw new TypeError(`${dropped}.`);
   if (Object.keys(filter).length === 0) return {};
   try {
     const unknown = unknownPathIn(model.schema as Schema, filter);

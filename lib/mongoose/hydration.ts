@@ -32,7 +32,7 @@ export function storedIdOf(document: Document): unknown {
  * The value at `keys`, the (sub)document that holds it, and its path in that holder. The path ends at the
  * first array or map.
  */
-function follow(document: Document, keys: Keys): { holder: Document; path: string; value: unknown } {
+function resolveKeys(document: Document, keys: Keys): { holder: Document; path: string; value: unknown } {
   let [holder, path] = [document, ''];
   let value: unknown = document;
   for (const key of keys) {
@@ -63,20 +63,20 @@ function hydrateLike(document: Document, values: Values): Document {
  * Records the raw values of a document. If they need repair, returns a new document made from the repaired
  * values.
  */
-function adopt(hydrated: Document, original: Values): Document {
-  const { values, unreadable, oddEntries } = castableValues(hydrated.schema, original);
+function recordAndRepair(hydrated: Document, original: Values): Document {
+  const { values, unreadable, invalidEntries } = castableValues(hydrated.schema, original);
   const document = values === original ? hydrated : hydrateLike(hydrated, values);
   originals.set(document, original);
   if (document !== hydrated) repaired.add(document);
 
-  for (const { map, key, value, type } of oddEntries) {
-    const live = follow(document, map);
+  for (const { map, key, value, type } of invalidEntries) {
+    const live = resolveKeys(document, map);
     if (live.value instanceof Map)
       Map.prototype.set.call(live.value, key, value && typeInternals(type).cast(value, live.holder, true));
   }
   // Skip validation of a path that failed to cast, unless it is modified later.
   for (const keys of unreadable) {
-    const { holder, path } = follow(document, keys);
+    const { holder, path } = resolveKeys(document, keys);
     holder.$ignore(path);
   }
   // `save()` needs an id, even one that the schema cannot cast.
@@ -84,21 +84,21 @@ function adopt(hydrated: Document, original: Values): Document {
   return document;
 }
 
-const throwing = new WeakMap<AnyModel, Values[]>();
+const strictReadOptions = new WeakMap<AnyModel, Values[]>();
 
 /**
  * Suspends `strictRead: 'throw'` during the synchronous part of `hydration`. A stored key that the schema
  * lacks is neither served nor lost by a write, so it should not fail a whole list.
  */
-function despiteUnknownKeys<T>(model: AnyModel, hydration: () => T): T {
-  let options = throwing.get(model);
+function withoutStrictRead<T>(model: AnyModel, hydration: () => T): T {
+  let options = strictReadOptions.get(model);
   if (!options) {
     const models = [model, ...Object.values((model.discriminators ?? {}) as Record<string, AnyModel>)];
     const schemas = models.flatMap(({ schema }) => [...schemasWithin(schema as Schema)]);
     options = schemas
       .map((schema) => schemaInternals(schema).options)
       .filter(({ strictRead }) => strictRead === 'throw');
-    throwing.set(model, options);
+    strictReadOptions.set(model, options);
   }
   for (const each of options) each.strictRead = false;
   try {
@@ -110,8 +110,8 @@ function despiteUnknownKeys<T>(model: AnyModel, hydration: () => T): T {
 
 /** `projection` is the one that the values were loaded with. */
 export function hydrate(model: AnyModel, values: Values, projection?: Values): Document {
-  return despiteUnknownKeys(model, () =>
-    adopt(model.hydrate(values, projection as Record<string, number> | undefined), values),
+  return withoutStrictRead(model, () =>
+    recordAndRepair(model.hydrate(values, projection as Record<string, number> | undefined), values),
   );
 }
 
@@ -121,20 +121,22 @@ export function keepOriginals(query: AnyQuery, model: AnyModel): void {
   const { _completeMany: completeMany, _completeOne: completeOne } = internals;
   internals._completeMany = async function (found, ...rest) {
     const given = [...found];
-    const documents = await despiteUnknownKeys(model, () => completeMany.call(this, found, ...rest));
-    return despiteUnknownKeys(model, () =>
-      documents.map((document, index) => adopt(document, given[index] ?? {})),
+    const documents = await withoutStrictRead(model, () => completeMany.call(this, found, ...rest));
+    return withoutStrictRead(model, () =>
+      documents.map((document, index) => recordAndRepair(document, given[index] ?? {})),
     );
   };
   internals._completeOne = function (found, result, fields, done) {
-    const adopting: typeof done = (error, document) => {
+    const onHydrated: typeof done = (error, document) => {
       done(
         error,
-        found && isDocument(document) ? despiteUnknownKeys(model, () => adopt(document, found)) : document,
+        found && isDocument(document)
+          ? withoutStrictRead(model, () => recordAndRepair(document, found))
+          : document,
       );
     };
-    despiteUnknownKeys(model, () => {
-      completeOne.call(this, found, result, fields, adopting);
+    withoutStrictRead(model, () => {
+      completeOne.call(this, found, result, fields, onHydrated);
     });
   };
 }

@@ -59,7 +59,7 @@ export interface Pins {
  * Reduces a projection that both includes and excludes paths, which MongoDB rejects, to its exclusions. That
  * happens when a hook calls `select('-secret')` on a query for a sparse fieldset.
  */
-function unmixProjection(fields: Values): Values {
+function exclusionsIfMixed(fields: Values): Values {
   const excluded = Object.keys(fields).flatMap((key) =>
     key.startsWith('-') ? key.slice(1) : fields[key] ? [] : key,
   );
@@ -91,7 +91,7 @@ export function pinQuery(query: AnyQuery, { conditions, options, populate, lean 
     delete this.options.skip;
     delete this.options.limit;
     Object.assign(this.options, options);
-    if (this._fields) this._fields = unmixProjection(this._fields);
+    if (this._fields) this._fields = exclusionsIfMixed(this._fields);
     if (!populate) delete this._mongooseOptions.populate;
     if (lean !== undefined) this._mongooseOptions.lean = lean;
   };

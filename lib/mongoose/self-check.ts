@@ -94,7 +94,7 @@ function checksOf(model: AnyModel): Record<string, () => unknown> {
   };
 }
 
-function holds(check: () => unknown): boolean {
+function passes(check: () => unknown): boolean {
   try {
     return Boolean(check());
   } catch {
@@ -107,7 +107,7 @@ const checked = new WeakSet<Mongoose>();
 export function checkMongoose(base: Mongoose): void {
   if (checked.has(base)) return;
   const broken = Object.entries(checksOf(sampleModel(base))).flatMap(([name, check]) =>
-    holds(check) ? [] : name,
+    passes(check) ? [] : name,
   );
   if (broken.length) {
     throw setupError(

@@ -32,10 +32,10 @@ function add(
   if (!isMemberName(name) || name === 'id' || name === 'type') {
     throw setupError(`${modelName}.${path} would be named ${quote(name)}, which JSON:API forbids. ${fix}`);
   }
-  const rival = resource.attributes.get(name) ?? resource.relationships.get(name);
-  if (rival)
+  const existing = resource.attributes.get(name) ?? resource.relationships.get(name);
+  if (existing)
     throw setupError(
-      `${modelName}.${rival.path} and ${modelName}.${path} are both named ${quote(name)}. ${fix}`,
+      `${modelName}.${existing.path} and ${modelName}.${path} are both named ${quote(name)}. ${fix}`,
     );
 
   field.name = name;
@@ -96,13 +96,13 @@ export function addStoredFields(resource: Resource, blueprint: Blueprint, catalo
     const where = `fields.${path} of ${model.modelName}`;
     if (options?.name && path.includes('.'))
       throw setupError(`${where} has a name, but keys inside a value are never renamed.`);
-    const isSpared =
+    const ignoresNested =
       options?.onDelete === 'ignore' && nestedReferences(model, catalog.resources).includes(path);
     if (
       options?.onDelete &&
       model.schema.pathType(path) !== 'adhocOrUndefined' &&
       !referring.has(path) &&
-      !isSpared
+      !ignoresNested
     ) {
       throw setupError(`${where} has onDelete, but is not a top-level reference to a served model.`);
     }

@@ -24,8 +24,8 @@ export type Reference = Omit<StoredRelationship, keyof Field | 'onDelete'>;
 function resourceForRef(from: AnyModel, ref: unknown, resources: Resource[]): Resource | undefined {
   const model = typeof ref === 'string' ? (from.db.models[ref] as AnyModel | undefined) : ref;
   if (model) return resources.find((resource) => resource.model === model);
-  const namesakes = resources.filter((resource) => resource.model.modelName === ref);
-  return namesakes.length === 1 ? namesakes[0] : undefined;
+  const sameName = resources.filter((resource) => resource.model.modelName === ref);
+  return sameName.length === 1 ? sameName[0] : undefined;
 }
 
 const dependsOnDocument = Symbol('depends on the document');

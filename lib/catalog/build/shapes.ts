@@ -93,20 +93,20 @@ function pathAttribute(local: string, place: SchemaPosition): Attribute | undefi
   if (local === options.versionKey || (isKey && !root)) return undefined;
 
   const managed = local === $timestamps?.createdAt || local === $timestamps?.updatedAt;
-  const member = fieldAt(blueprint, root + local, { schemaType: type, managed, structural: isKey });
-  if (!member) return undefined;
-  if (type) return storedAttribute(member, type, place);
+  const common = fieldAt(blueprint, root + local, { schemaType: type, managed, structural: isKey });
+  if (!common) return undefined;
+  if (type) return storedAttribute(common, type, place);
   const fields = new Map(attributesUnder(`${local}.`, place).map((field) => [field.name, field]));
   // A nested object is only a prefix of its paths, so it is hidden when they all are.
   if (fields.size === 0) return undefined;
-  const readable = member.readable && [...fields.values()].some((field) => field.readable);
+  const readable = common.readable && [...fields.values()].some((field) => field.readable);
   const hasHidden = Object.keys(schema.paths).some(
     (path) => path.startsWith(`${local}.`) && !fields.has(path.slice(local.length + 1).split('.')[0] ?? ''),
   );
   return {
-    ...member,
+    ...common,
     readable,
-    key: member.name,
+    key: common.name,
     shape: { kind: 'object', fields, subdocument: false, hasHidden },
     altered: false,
   };
@@ -182,8 +182,8 @@ export function topLevelAttributes(blueprint: Blueprint): Attribute[] {
   const aliases = Object.entries(schemaInternals(schema).aliases).flatMap(([alias, path]): Attribute[] => {
     const field = fields.find(({ key }) => key === path);
     const wanted = (blueprint.findings?.added.has(alias) ?? false) || optionsAt(blueprint, alias).length > 0;
-    const member = wanted ? fieldAt(blueprint, alias) : undefined;
-    return field && member ? [{ ...field, name: alias }] : [];
+    const common = wanted ? fieldAt(blueprint, alias) : undefined;
+    return field && common ? [{ ...field, name: alias }] : [];
   });
   return [...fields, ...aliases];
 }

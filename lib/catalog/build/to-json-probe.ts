@@ -132,7 +132,7 @@ function compare(
   }
 }
 
-function askToJson(model: AnyModel, values: Values, options: Values): [Values, Values] | undefined {
+function callToJson(model: AnyModel, values: Values, options: Values): [Values, Values] | undefined {
   try {
     const document = probeDocument(model, values);
     // A transform may change what it is given, so the input is copied first.
@@ -171,8 +171,8 @@ export function probeToJson(model: AnyModel): ToJsonFindings {
   const probe = (choose: Choice): void => {
     const sample = (): Values =>
       sampleValues(schema, '', { base: model.base, choose, widths, ancestors: [] });
-    const full = askToJson(model, sample(), {});
-    const answer = full ?? askToJson(model, sample(), { getters: false, virtuals: false });
+    const full = callToJson(model, sample(), {});
+    const answer = full ?? callToJson(model, sample(), { getters: false, virtuals: false });
     if (!answer) return;
     findings.answers += 1;
     if (full) for (const name of withheldVirtuals(model, sample(), full[1])) findings.withheld.add(name);

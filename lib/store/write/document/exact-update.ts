@@ -30,11 +30,11 @@ interface Rewriting {
 
 const isContainer = (value: unknown): boolean => isList(value) || isExactDocument(value);
 
-function inside(value: unknown, key: string): unknown {
+function childAt(value: unknown, key: string): unknown {
   return isList(value) ? value[Number(key)] : isExactDocument(value) ? value.get(key) : undefined;
 }
 
-interface Reach {
+interface ResolvedPath {
   keys: string[];
   stored: unknown;
   form: unknown;
@@ -46,7 +46,10 @@ interface Reach {
  * Follows a path while the stored value and the new one are both documents, or both arrays of one length. A
  * dotted update cannot go deeper.
  */
-function reach({ baseline, unset, current, forms }: Rewriting, [top = '', ...rest]: string[]): Reach {
+function resolvePath(
+  { baseline, unset, current, forms }: Rewriting,
+  [top = '', ...rest]: string[],
+): ResolvedPath {
   if (!forms.has(top)) forms.set(top, storedFormAt(baseline, unset, current, top));
   let [stored, form] = [baseline.stored.get(top), forms.get(top)];
   const keys = [top];
@@ -55,7 +58,7 @@ function reach({ baseline, unset, current, forms }: Rewriting, [top = '', ...res
     const isArray = isList(stored) && isList(form) && stored.length === form.length && !baseline.initHooks;
     if (!isArray && !(isExactDocument(stored) && isExactDocument(form))) break;
     if (isArray) toArray ??= keys.length;
-    [stored, form] = [inside(stored, key), inside(form, key)];
+    [stored, form] = [childAt(stored, key), childAt(form, key)];
     keys.push(key);
   }
   return { keys, stored, form, toArray: toArray ?? keys.length };
@@ -65,7 +68,11 @@ function reach({ baseline, unset, current, forms }: Rewriting, [top = '', ...res
  * Whether an operator such as `$addToSet` or `$inc` has the same effect on the stored value as on the
  * hydrated one.
  */
-function takesOperator({ baseline, unset }: Rewriting, operator: string, { keys, stored }: Reach): boolean {
+function takesOperator(
+  { baseline, unset }: Rewriting,
+  operator: string,
+  { keys, stored }: ResolvedPath,
+): boolean {
   const loaded = nodeAt(baseline.loaded, keys);
   if (operator === '$inc') return stored === undefined || Number.isFinite(Number(leafText(stored)));
   if (loaded?.kind !== 'list') return false;
@@ -85,7 +92,7 @@ function takesOperator({ baseline, unset }: Rewriting, operator: string, { keys,
  * Whether the update replaces or removes a top-level scalar, which can be sent without parsing the stored
  * BSON.
  */
-function isPlainSet({ baseline, unset, current }: Rewriting, path: string): boolean {
+function isScalarSet({ baseline, unset, current }: Rewriting, path: string): boolean {
   const [now, loaded] = [current.members.get(path), baseline.loaded.members.get(path)];
   if (path.includes('.') || (loaded && loaded.kind !== 'leaf')) return false;
   if (!now) return true;
@@ -108,22 +115,22 @@ export function exactUpdate(baseline: Baseline, unset: UnsetPaths, given: Update
 
   const rewrite = (operator: string, path: string, value: unknown): void => {
     const keys = path.split('.');
-    const reached = reach(rewriting, keys);
-    const { stored, form, toArray } = reached;
-    const isWhole = reached.keys.length === keys.length;
+    const resolved = resolvePath(rewriting, keys);
+    const { stored, form, toArray } = resolved;
+    const isWhole = resolved.keys.length === keys.length;
     const isAtomic = operator !== '$set' && operator !== '$unset';
     const [now, loaded] = [nodeAt(rewriting.current, keys), nodeAt(baseline.loaded, keys)];
     const isNewLeaf = now?.kind === 'leaf' && form !== undefined && now.text !== (loaded && textOf(loaded));
     // The `$unset` is Mongoose's `minimize` omitting an empty object, at a path where nothing is stored.
     const isMinimized = operator === '$unset' && stored === undefined && now && isHollow(jsonOf(now));
     const isKept =
-      isWhole && (isAtomic ? takesOperator(rewriting, operator, reached) : isNewLeaf || isMinimized);
+      isWhole && (isAtomic ? takesOperator(rewriting, operator, resolved) : isNewLeaf || isMinimized);
 
     if (isKept) changes.set(path, { operator, value });
-    else if (form === undefined) changes.set(reached.keys.join('.'), { operator: '$unset', value: 1 });
-    else changes.set(reached.keys.join('.'), { operator: '$set', value: form });
+    else if (form === undefined) changes.set(resolved.keys.join('.'), { operator: '$unset', value: 1 });
+    else changes.set(resolved.keys.join('.'), { operator: '$set', value: form });
 
-    if (!isKept || toArray < keys.length) result.dependsOn.push(reached.keys.slice(0, toArray).join('.'));
+    if (!isKept || toArray < keys.length) result.dependsOn.push(resolved.keys.slice(0, toArray).join('.'));
     else if (!isAtomic && !isContainer(stored)) result.overwrites.push(path);
   };
 
@@ -134,7 +141,7 @@ export function exactUpdate(baseline: Baseline, unset: UnsetPaths, given: Update
         changes.set(path, { operator: '$set', value: Number(document.get(path) ?? 0) + 1 });
       } else if (path === versionKey || !source.has(path.split('.')[0] ?? '')) {
         changes.set(path, { operator, value });
-      } else if (isSet && isPlainSet(rewriting, path)) {
+      } else if (isSet && isScalarSet(rewriting, path)) {
         changes.set(path, { operator, value });
         result.overwrites.push(path);
       } else rewrite(operator, path, value);

@@ -9,7 +9,7 @@ import type { Update } from '../../../mongoose/document-writes.js';
 import { modelOf } from '../../../mongoose/document.js';
 
 // The filter and the update together have to stay within MongoDB's 16 MiB.
-const mostBytes = 15 * 1024 * 1024;
+const maxBytes = 15 * 1024 * 1024;
 
 /** A path and its stored value. The path is cut short at a value that is not a document, such as an array. */
 function storedAt({ stored }: Baseline, path: string): [string, unknown] {
@@ -28,11 +28,11 @@ export function stillStored(baseline: Baseline, paths: Iterable<string>, update:
   const { document, source } = baseline;
   const { BSON } = modelOf(document).base.mongo;
   const known = [...paths].filter((path) => source.has(path.split('.')[0] ?? ''));
-  let room = known.length ? mostBytes - BSON.calculateObjectSize(update) : 0;
+  let bytesLeft = known.length ? maxBytes - BSON.calculateObjectSize(update) : 0;
   const fits = (condition: Filter): boolean => {
     try {
       const size = BSON.calculateObjectSize(condition);
-      if (size <= room) room -= size;
+      if (size <= bytesLeft) bytesLeft -= size;
       else return false;
       return true;
     } catch {

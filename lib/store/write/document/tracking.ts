@@ -61,7 +61,7 @@ function storedFilter(document: Document, filter: Filter, isFirst: boolean): Fil
   return { ...filter, ...Object.fromEntries(cast.map((path) => [path, { $eq: valueAt(original, path) }])) };
 }
 
-const mostAuthorizations = 5;
+const maxAuthorizations = 5;
 
 /**
  * Outside a transaction, sends a write on condition that the document has not changed since it was
@@ -75,18 +75,18 @@ async function sendIfStillAuthorized(
   send: (filter: Filter) => Promise<WriteResult>,
 ): Promise<WriteResult & { isGone?: boolean }> {
   const { reauthorize } = tracking;
-  let judged = reauthorize && tracking.baseline;
+  let authorized = reauthorize && tracking.baseline;
   for (let count = 1; ; count += 1) {
     const result = await send(
-      withConditions(filter, judged ? stillWhole(judged, { ...update, filter }) : []),
+      withConditions(filter, authorized ? stillWhole(authorized, { ...update, filter }) : []),
     );
     tracking.missed = (result.matchedCount ?? result.deletedCount) === 0;
     if (!tracking.missed) tracking.reauthorize = undefined;
-    if (!tracking.missed || !reauthorize || !judged || count === mostAuthorizations) return result;
+    if (!tracking.missed || !reauthorize || !authorized || count === maxAuthorizations) return result;
     const now = await reauthorize();
     if (now === 'gone') return { ...result, isGone: true };
-    if (now === 'decided otherwise' || now.source.bytes.equals(judged.source.bytes)) return result;
-    judged = now;
+    if (now === 'decided otherwise' || now.source.bytes.equals(authorized.source.bytes)) return result;
+    authorized = now;
   }
 }
 
