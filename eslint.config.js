@@ -2,6 +2,7 @@ import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import layers from './.eslint-layers.js';
 
 export default defineConfig(
   globalIgnores(['dist/', 'coverage/']),
@@ -18,6 +19,7 @@ export default defineConfig(
       '@typescript-eslint/switch-exhaustiveness-check': 'error',
     },
   },
+  layers,
   {
     files: ['test/**'],
     languageOptions: { globals: globals.mocha },

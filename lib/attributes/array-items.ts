@@ -1,4 +1,7 @@
-/** Pairs the items and entries that a client sends with the stored ones that they stand for. */
+/**
+ * Matches the array items and map entries that a client sends to the stored ones, so that each keeps the
+ * parts that the client cannot see or write.
+ */
 import { canonical, likenessOf, partsOf, sourcesOf } from '../bson/json-likeness.js';
 import { isJsonObject, isPlainObject, own, toJson } from '../bson/json.js';
 import { movedKeys, pairChanged, pairEqual, type Pairs } from '../bson/pairing.js';
@@ -9,20 +12,23 @@ import type { ObjectShape, Shape } from '../catalog/types.js';
 import { storedValue } from '../mongoose/document.js';
 import { typeInternals } from '../mongoose/schema.js';
 import type { Edit, RequestPlace } from './edit.js';
-import { holdsProtected, refuseReplacing } from './protected-parts.js';
+import { holdsProtected, throwProtected } from './protected-parts.js';
 import { isUnchanged } from './unchanged.js';
 
-/** A stored value: as the caller reads it (undefined if they cannot), and as the document holds it. */
+/**
+ * A value before the change. `shown` is the JSON that the caller reads (undefined if they cannot read it),
+ * and `live` is the value in the Mongoose document.
+ */
 export interface Current {
   shown: Json | undefined;
   live: unknown;
-  /** It is an item of an array or a value of a map. */
+  /** The value is an item of an array or a value of a map. */
   isItem?: boolean;
-  /** The document holds a default in its place. */
+  /** Nothing is stored, and `live` is the path's default. */
   isDefault?: boolean;
 }
 
-/** The container that is being changed, and the shape of what it holds. */
+/** The array, map or Mixed value that is being changed. `item` is the shape of its items. */
 export interface Container {
   item: Shape;
   place: RequestPlace;
@@ -31,40 +37,46 @@ export interface Container {
 
 export const itemIdOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);
 
-/** An item's id in its usual spelling, since an ObjectId may be sent in capitals. */
-export function spelledId({ fields }: ObjectShape, item: Json): string {
+/** An item's `_id` in normalized form. A client may send an ObjectId in upper case. */
+export function normalizedId({ fields }: ObjectShape, item: Json): string {
   const shape = fields.get('_id')?.shape;
   return keyText(
     (shape?.kind === 'scalar' ? shape.scalar.decode(itemIdOf(item)) : undefined) ?? itemIdOf(item),
   );
 }
 
-/** What tells an item from the others whatever else changes in it: its `_id`, or an `id` that is a virtual or in Mixed. */
+/**
+ * The id that identifies an item across changes: its `_id`, or else an `id` that is a virtual or a key in a
+ * Mixed value.
+ */
 function identityOf(shape: Shape, item: Json | undefined): string | undefined {
   if (!isJsonObject(item)) return undefined;
   const [object] = objectsIn(shape);
   const id =
     item._id ?? (shape.kind === 'mixed' || object?.fields.get('id')?.computed ? item.id : null) ?? null;
   if (id === null) return undefined;
-  return object ? spelledId(object, { _id: id }) : shape.kind === 'mixed' ? canonical(id) : undefined;
+  return object ? normalizedId(object, { _id: id }) : shape.kind === 'mixed' ? canonical(id) : undefined;
 }
 
 const storedJson = (live: unknown): Json => toJson(storedValue(live));
 
-function refuseUnpaired({ place }: Container): never {
-  refuseReplacing(place, 'Its items need ids, so that they can be matched.');
+function throwUnmatchable({ place }: Container): never {
+  throwProtected(place, 'Its items need ids, so that they can be matched.');
 }
 
-function hides({ item, edit }: Container, { live, shown }: Current): boolean {
+function hasProtectedParts({ item, edit }: Container, { live, shown }: Current): boolean {
   return holdsProtected(item, storedValue(live), shown, edit, true);
 }
 
-/** The stored item behind each that the caller reads. `unseen` are those that a transform leaves out. */
+/**
+ * Pairs each item that the caller reads with its stored item. `omitted` are the items that a `toJSON`
+ * transform drops.
+ */
 function storedItems(
   container: Container,
   shown: Json[],
   live: unknown[],
-): { seen: Current[]; unseen: unknown[] } {
+): { visible: Current[]; omitted: unknown[] } {
   const stored = live.map(storedJson);
   const keyOf = (item: Json): string | undefined => identityOf(container.item, item);
   const isPartial = shown.length !== live.length;
@@ -79,15 +91,15 @@ function storedItems(
   const sources = isPartial ? pairEqual(made.map(canonical), from.map(canonical)) : sourcesOf(made, from);
 
   for (const [at, index] of open.entries()) byId[index] = left[sources[at] ?? -1];
-  if (byId.includes(undefined)) refuseUnpaired(container);
-  const isSeen = new Set(byId);
+  if (byId.includes(undefined)) throwUnmatchable(container);
+  const visibleIndexes = new Set(byId);
   return {
-    seen: shown.map((item, index) => ({ shown: item, live: live[byId[index] ?? -1] })),
-    unseen: live.filter((_item, index) => !isSeen.has(index)),
+    visible: shown.map((item, index) => ({ shown: item, live: live[byId[index] ?? -1] })),
+    omitted: live.filter((_item, index) => !visibleIndexes.has(index)),
   };
 }
 
-/** What a stored value holds, where a null and a missing key are alike. */
+/** A comparison key for a stored value, in which a null equals a missing key. */
 function contentOf(live: unknown): string {
   const stored = storedJson(live);
   return canonical(
@@ -97,36 +109,48 @@ function contentOf(live: unknown): string {
   );
 }
 
-/** Items that read alike and hold different things can be told apart only by staying where they are. */
-function assertTwinsStay(container: Container, seen: Current[], pairs: Pairs, sentBack: Set<unknown>): void {
-  const twins = new Map<string, number[]>();
-  for (const [index, { shown }] of seen.entries()) {
+/**
+ * Items that have equal JSON but differ in hidden parts can be matched only by position. Throws unless each
+ * keeps its distance from the start or from the end of the array.
+ */
+function assertDuplicatesUnmoved(
+  container: Container,
+  visible: Current[],
+  pairs: Pairs,
+  sentBack: Set<unknown>,
+): void {
+  const duplicates = new Map<string, number[]>();
+  for (const [index, { shown }] of visible.entries()) {
     const text = canonical(shown);
-    twins
-      .set(text, twins.get(text) ?? [])
+    duplicates
+      .set(text, duplicates.get(text) ?? [])
       .get(text)
       ?.push(index);
   }
   const places = new Map(pairs.map((index, place) => [index, place]));
-  const growth = pairs.length - seen.length;
-  for (const indexes of twins.values()) {
+  const growth = pairs.length - visible.length;
+  for (const indexes of duplicates.values()) {
     const shifts = indexes.map((index) => (places.get(index) ?? NaN) - index);
     if (indexes.length < 2 || !indexes.some((index) => sentBack.has(index))) continue;
     if (shifts.every((shift) => shift === 0 || shift === growth)) continue;
-    if (new Set(indexes.map((index) => contentOf(seen[index]?.live))).size > 1) refuseUnpaired(container);
+    if (new Set(indexes.map((index) => contentOf(visible[index]?.live))).size > 1)
+      throwUnmatchable(container);
   }
 }
 
-/** Whether an item brings back a masked value that is not its own match's, so that the mask would be stored. */
-function straysFromMask(
+/**
+ * Whether a masked value, such as "****1234" from a getter, is sent in an item that is not matched to the one
+ * it was read from. The mask would then be stored as the real value.
+ */
+function wouldStoreMask(
   item: Shape,
   input: Json[],
   matches: (Current | undefined)[],
-  seen: Current[],
+  visible: Current[],
 ): boolean {
   const partOf = (value: unknown, key: string): string =>
     isPlainObject(value) ? canonical(toJson(own(value, key))) : 'null';
-  // A setter undoes what a getter does, as with cents and dollars.
+  // A path with a setter is not masked: the setter is taken to invert the getter, as with cents and dollars.
   const masked = objectsIn(item)
     .flatMap(({ fields }) => [...fields.values()])
     .filter(
@@ -134,7 +158,7 @@ function straysFromMask(
     );
   return masked.some(({ key }) => {
     const masks = new Set(
-      seen
+      visible
         .filter(
           ({ shown, live }) =>
             identityOf(item, shown) === undefined && partOf(shown, key) !== partOf(storedValue(live), key),
@@ -150,19 +174,19 @@ function straysFromMask(
 }
 
 /**
- * The stored item that each given one stands for: the one that reads the same, has its id, or else is most like
- * it. A guess of the last kind is refused if hidden parts depend on it.
+ * Matches each input item to a stored item: by equal JSON, then by id, then by similarity. A match by
+ * similarity is a guess, so it throws if a stored item with protected parts is left to such a guess.
  */
 export function matchItems(
   container: Container,
   input: Json[],
   shown: Json[],
   live: unknown[],
-): { matches: (Current | undefined)[]; unseen: unknown[] } {
+): { matches: (Current | undefined)[]; omitted: unknown[] } {
   const { item, edit } = container;
-  const { seen, unseen } = storedItems(container, shown, live);
-  // A client may know the id of an item that it does not read.
-  const stored = [...seen, ...unseen.map((each) => ({ shown: undefined, live: each }))];
+  const { visible, omitted } = storedItems(container, shown, live);
+  // Omitted items can still be matched by id, which a client may know from elsewhere.
+  const stored = [...visible, ...omitted.map((each) => ({ shown: undefined, live: each }))];
   const ids = input.map((each) => identityOf(item, each));
   const storedIds = stored.map((each) =>
     identityOf(item, each.shown === undefined ? storedJson(each.live) : each.shown),
@@ -170,11 +194,14 @@ export function matchItems(
   const certain = pairEqual(ids, storedIds, pairEqual(input.map(canonical), shown.map(canonical)));
 
   const [parts, storedParts] = [input.map(partsOf), shown.map(partsOf)];
-  const pairs = pairChanged(certain, seen.length, (index, other) => {
+  const pairs = pairChanged(certain, visible.length, (index, other) => {
     const likeness = likenessOf(parts[index] ?? new Set(), storedParts[other] ?? new Set());
-    if (storedIds[other] !== undefined && (item.kind !== 'mixed' || hides(container, seen[other] as Current)))
+    if (
+      storedIds[other] !== undefined &&
+      (item.kind !== 'mixed' || hasProtectedParts(container, visible[other] as Current))
+    )
       return undefined;
-    // A subdocument passes on its timestamps, so one common member is too little to go by.
+    // A matched subdocument keeps its timestamps, so require more than half of its fields to be equal.
     return item.kind === 'mixed' || item.kind === 'array' || likeness > 0.5 ? likeness : 0;
   });
   const matches = pairs.map((index) => stored[index ?? -1]);
@@ -185,19 +212,19 @@ export function matchItems(
       isUnchanged(item, input[index] ?? null, matches[index].shown ?? null, edit.canRead));
   const placed = new Set(pairs.filter((_other, index) => isSure(index)));
   const isGuessed = input.some((_each, index) => !isSure(index));
-  const isAtStake = (each: Current, other: number): boolean =>
-    !placed.has(other) && storedIds[other] === undefined && hides(container, each);
-  if ((isGuessed && seen.some(isAtStake)) || straysFromMask(item, input, matches, seen))
-    refuseUnpaired(container);
-  assertTwinsStay(container, seen, pairs, placed);
+  const wouldLoseProtected = (each: Current, other: number): boolean =>
+    !placed.has(other) && storedIds[other] === undefined && hasProtectedParts(container, each);
+  if ((isGuessed && visible.some(wouldLoseProtected)) || wouldStoreMask(item, input, matches, visible))
+    throwUnmatchable(container);
+  assertDuplicatesUnmoved(container, visible, pairs, placed);
 
   const named = new Set(pairs);
-  return { matches, unseen: unseen.filter((_each, index) => !named.has(seen.length + index)) };
+  return { matches, omitted: omitted.filter((_each, index) => !named.has(visible.length + index)) };
 }
 
 /**
- * For the entries of a map or a Mixed object: the key that each given value is stored under now, where that is
- * another. A key that stays with an id, or a value that is only changed, is its own match.
+ * Finds the entries of a map or a Mixed object that moved to another key, as a map from new key to stored
+ * key. Values are compared by id if they have one, and otherwise by their JSON.
  */
 export function matchEntries(
   container: Container,
@@ -214,22 +241,24 @@ export function matchEntries(
     );
   const [after, before] = [textsOf(input), textsOf(shown)];
   const moved = movedKeys(after, before);
-  const isHiding = (key: string): boolean =>
-    before.has(key) && hides(container, { shown: own(shown, key), live: liveAt(key) });
+  const isProtected = (key: string): boolean =>
+    before.has(key) && hasProtectedParts(container, { shown: own(shown, key), live: liveAt(key) });
 
-  const departed = new Map<string | undefined, string[]>();
+  const removedKeys = new Map<string | undefined, string[]>();
   for (const [key, text] of before)
     if (after.get(key) !== text)
-      departed
-        .set(text, departed.get(text) ?? [])
+      removedKeys
+        .set(text, removedKeys.get(text) ?? [])
         .get(text)
         ?.push(key);
   for (const [key, from] of moved) {
-    const twins = departed.get(before.get(from)) ?? [];
-    // The value under a key that stays may as well have been changed to equal the other.
+    const duplicates = removedKeys.get(before.get(from)) ?? [];
+    // If the key already existed, this may be no move but an edit that made its value equal to the other one.
     const mayBeEdit = before.has(key) && identityOf(container.item, own(input, key)) === undefined;
-    const isUnsure = mayBeEdit ? isHiding(key) || isHiding(from) : twins.length > 1 && twins.some(isHiding);
-    if (isUnsure) refuseReplacing(container.place, 'Change one of its entries at a time.');
+    const isUnsure = mayBeEdit
+      ? isProtected(key) || isProtected(from)
+      : duplicates.length > 1 && duplicates.some(isProtected);
+    if (isUnsure) throwProtected(container.place, 'Change one of its entries at a time.');
   }
   return moved;
 }

@@ -1,12 +1,13 @@
 /**
- * Filters that no collation loosens. A collation applies to a whole query, so without these, one that ignores
- * case would let the tenant "acme" see the tenant "ACME". Patterns are never collated.
+ * Rewrites string equalities as anchored regular expressions, which MongoDB never collates. A collation
+ * applies to a whole query, so without these, one that ignores case would let the tenant "acme" see the
+ * tenant "ACME".
  */
+import { logicalOperators } from './filters.js';
 import { isList, isPlainObject } from './json.js';
 import { endOfText, literal } from './pattern.js';
 import type { Filter, Values } from './types.js';
 
-const logical = ['$and', '$or', '$nor'];
 /** The operators whose strings are not compared with stored ones. */
 const uncollated = /^\$(type|regex|options|comment|text|where|jsonSchema|geo\w+|near\w*)$/;
 
@@ -37,7 +38,9 @@ function rewriteOperators(operators: Values): Values {
       rewritten[operator] = value.map(rewriteValue);
     else if (operator === '$not') rewritten[operator] = rewriteValue(value);
     else if (operator === '$elemMatch' && isPlainObject(value)) {
-      const isFilter = Object.keys(value).some((key) => !key.startsWith('$') || logical.includes(key));
+      const isFilter = Object.keys(value).some(
+        (key) => !key.startsWith('$') || logicalOperators.includes(key),
+      );
       rewritten[operator] = isFilter ? rewrite(value) : rewriteOperators(value);
     }
   }
@@ -51,13 +54,16 @@ function rewriteValue(value: unknown): unknown {
 function rewrite(filter: Filter): Filter {
   return Object.fromEntries(
     Object.entries(filter).map(([key, value]) => {
-      if (logical.includes(key)) return [key, (value as Filter[]).map(rewrite)];
+      if (logicalOperators.includes(key)) return [key, (value as Filter[]).map(rewrite)];
       return [key, key.startsWith('$') ? value : rewriteValue(value)];
     }),
   );
 }
 
-/** The equalities that each match has. They stay beside their patterns, since a collated index serves only them. */
+/**
+ * The string equalities that every match satisfies. They are kept beside their regular expressions, because a
+ * collated index can serve an equality but no regular expression.
+ */
 function indexable(filter: Filter): Filter[] {
   return Object.entries(filter).flatMap(([key, value]): Filter[] => {
     if (key === '$and') return (value as Filter[]).flatMap(indexable);
@@ -67,7 +73,11 @@ function indexable(filter: Filter): Filter[] {
   });
 }
 
-/** Gives `undefined` where patterns cannot do it: for a range of text, `$expr`, or text in a whole object or array. */
+/**
+ * A filter that matches the same documents under any collation. Returns `undefined` if regular expressions
+ * cannot express it: for a range of strings, `$expr`, or a string inside an object or array that is compared
+ * whole.
+ */
 export function exactFilter(filter: Filter): Filter | undefined {
   if (!comparesText(filter)) return filter;
   const exact = rewrite(filter);

@@ -2,15 +2,20 @@
 import { isPlainObject } from './json.js';
 import type { Filter } from './types.js';
 
+/** The operators that take an array of filters. */
+export const logicalOperators: readonly string[] = ['$and', '$or', '$nor'];
+
 export function allOf(conditions: Filter[]): Filter {
   return conditions.length > 1 ? { $and: conditions } : (conditions[0] ?? {});
 }
 
 export function byIds(keys: unknown[]): Filter {
-  // A bare `_id` lets MongoDB skip its planner. An object there could be read as operators.
+  // A bare `_id` lets MongoDB skip its query planner. A plain object goes in `$in`, or its keys could be read
+  // as operators.
   return { _id: keys.length === 1 && !isPlainObject(keys[0]) ? keys[0] : { $in: keys } };
 }
 
-function anyOf(conditions: Filter[]): Filter {
+/** With no conditions, it matches nothing. */
+export function anyOf(conditions: Filter[]): Filter {
   return conditions.length > 1 ? { $or: conditions } : (conditions[0] ?? byIds([]));
 }

@@ -1,6 +1,7 @@
 /**
- * Stored values as Mongoose can hydrate them. Left to itself, it drops a whole array or map for one item that
- * it cannot cast, and takes a string apart where it expects an object.
+ * Repairs stored values that do not fit the schema, so that Mongoose can hydrate them. Otherwise Mongoose
+ * drops a whole array or map when one item fails to cast, and splits a string into characters where it
+ * expects an object.
  */
 import type { Schema, SchemaType } from 'mongoose';
 import { bsonType, isList, isPlainObject, own } from '../bson/json.js';
@@ -9,26 +10,31 @@ import type { Values } from '../bson/types.js';
 import { isDocument } from './document.js';
 import { schemaInternals, typeInternals } from './schema.js';
 
-/** The keys and positions from the top of a document down to one value. */
+/** A path as a list of keys and array indexes, such as `['lines', 0, 'price']`. */
 export type Keys = (string | number)[];
 
 export interface Castable {
-  /** The given object itself, if nothing had to change. */
+  /** The repaired values, or the input object itself if nothing needed repair. */
   values: Values;
-  /** The values that cannot be read as their type. An item or a map's value becomes null; a path is left out. */
+  /**
+   * The paths of the values that fail to cast. An array item or a map value becomes null; a schema path is
+   * omitted.
+   */
   unreadable: Keys[];
-  /** The entries that were left out of maps, because Mongoose takes no such key. */
-  oddEntries: { map: Keys; key: string; value: unknown; type: SchemaType }[];
+  /** The map entries that were omitted because Mongoose rejects their keys. */
+  invalidEntries: { map: Keys; key: string; value: unknown; type: SchemaType }[];
 }
 
 type CastFindings = Omit<Castable, 'values'>;
 
 const unreadable = Symbol('unreadable');
 
-export const isOddMapKey = (key: string): boolean => /^\$|\.|^(__proto__|constructor|prototype)$/.test(key);
+/** Whether a Mongoose map rejects a key, such as `$ref` or `example.com`. */
+export const isInvalidMapKey = (key: string): boolean =>
+  /^\$|\.|^(__proto__|constructor|prototype)$/.test(key);
 
-/** Spares the usual values a cast. */
-function hasOwnType({ instance }: SchemaType, value: unknown): boolean {
+/** A fast path: a value that already has its schema type needs no trial cast. */
+function hasSchemaType({ instance }: SchemaType, value: unknown): boolean {
   if (typeof value === 'string') return instance === 'String';
   if (typeof value === 'number') return instance === 'Number' && !Number.isNaN(value);
   if (typeof value === 'boolean') return instance === 'Boolean';
@@ -62,8 +68,8 @@ function castableArray(item: SchemaType, value: unknown, at: Keys, findings: Cas
 function castableMap(type: SchemaType, value: Values, at: Keys, findings: CastFindings): unknown {
   const entries = Object.entries(value).flatMap(([key, each]): [string, unknown][] => {
     const castable = castableItem(type, each, [...at, key], findings);
-    if (!isOddMapKey(key)) return [[key, castable]];
-    findings.oddEntries.push({ map: at, key, value: castable, type });
+    if (!isInvalidMapKey(key)) return [[key, castable]];
+    findings.invalidEntries.push({ map: at, key, value: castable, type });
     return [];
   });
   const isSame =
@@ -83,7 +89,7 @@ function variantOf(schema: Schema, values: Values): Schema {
 }
 
 function castableValue(type: SchemaType, value: unknown, at: Keys, findings: CastFindings): unknown {
-  if (value === null || value === undefined || type.instance === 'Mixed' || hasOwnType(type, value))
+  if (value === null || value === undefined || type.instance === 'Mixed' || hasSchemaType(type, value))
     return value;
   if (isDocument(value)) return value;
   const internals = typeInternals(type);
@@ -95,8 +101,8 @@ function castableValue(type: SchemaType, value: unknown, at: Keys, findings: Cas
     if (!isPlainObject(value)) return unreadable;
     return castableMembers(variantOf(internals.schema, value), '', value, at, findings);
   }
-  const { schemaTypes: options } = type as { schemaTypes?: SchemaType[] };
-  const subdocument = isPlainObject(value) && options?.find((each) => typeInternals(each).schema);
+  const subdocument =
+    isPlainObject(value) && internals.schemaTypes?.find((each) => typeInternals(each).schema);
   if (subdocument) return castableValue(subdocument, value, at, findings);
   if (castsToValue(type, value)) return value;
   // JSON has no NaN, so it reads as null.
@@ -110,7 +116,7 @@ function castableMembers(
   at: Keys,
   findings: CastFindings,
 ): Values {
-  const { nested } = schema as unknown as { nested: Record<string, boolean> };
+  const { nested } = schemaInternals(schema);
   let members = values;
   for (const [key, value] of Object.entries(values)) {
     const type = own(schema.paths, prefix + key);
@@ -131,6 +137,6 @@ function castableMembers(
 }
 
 export function castableValues(schema: Schema, values: Values): Castable {
-  const findings: CastFindings = { unreadable: [], oddEntries: [] };
+  const findings: CastFindings = { unreadable: [], invalidEntries: [] };
   return { ...findings, values: castableMembers(schema, '', values, [], findings) };
 }

@@ -1,7 +1,8 @@
 /**
- * What an error from the driver or from Mongoose means. Names and codes are used, which hold across versions.
+ * Classifies the errors of the driver and of Mongoose. It goes by name and code, which hold across versions.
  */
 import { isPlainObject } from '../bson/json.js';
+import { serverCodes } from './server-codes.js';
 
 interface Failure {
   name?: string;
@@ -19,8 +20,8 @@ interface Failure {
 const failureOf = (error: unknown): Failure => (typeof error === 'object' && error !== null ? error : {});
 
 /**
- * An error and those it wraps: a bulk write wraps a network error, and Mongoose an async validator's or a
- * duplicate key.
+ * An error and the errors that it wraps. For example, a bulk write error wraps a network error, and a
+ * Mongoose error wraps a duplicate key error or the error of an async validator.
  */
 function chainOf(error: unknown, depth = 0): Failure[] {
   const failure = failureOf(error);
@@ -44,20 +45,42 @@ export function hasLabel(error: unknown, label: string): boolean {
 
 const networkErrors =
   /^(MongoNetwork(Timeout)?Error|Mongo(ose)?ServerSelectionError|Mongo(PoolCleared|PoolClosed|ServerClosed|WaitQueueTimeout)Error|PoolCleared\w+)$/;
-// Host unreachable, shutting down, not primary, interrupted by an election, and the like.
-const failoverCodes = [6, 7, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436];
+const failoverCodes = [
+  serverCodes.HostUnreachable,
+  serverCodes.HostNotFound,
+  serverCodes.NetworkTimeout,
+  serverCodes.ShutdownInProgress,
+  serverCodes.ReadConcernMajorityNotAvailableYet,
+  serverCodes.PrimarySteppedDown,
+  serverCodes.ExceededTimeLimit,
+  serverCodes.SocketException,
+  serverCodes.NotWritablePrimary,
+  serverCodes.InterruptedAtShutdown,
+  serverCodes.InterruptedDueToReplStateChange,
+  serverCodes.NotPrimaryNoSecondaryOk,
+  serverCodes.NotPrimaryOrSecondary,
+];
 
-/** When the server closes a socket just before a write, the driver lets Node's own error out. */
+/**
+ * If the server closes a socket just before the driver writes to it, the driver throws Node's error
+ * unwrapped.
+ */
 function isBrokenSocket({ code, stack = '' }: Failure): boolean {
   return (code === 'EPIPE' || code === 'ECONNRESET') && stack.includes('writeCommand');
 }
 
-/** The driver's commit trips over such an error, which has no labels, and throws this instead. */
+/**
+ * When a commit meets such an unwrapped socket error, the driver calls `hasErrorLabel` on it and throws a
+ * TypeError.
+ */
 export function isBrokenCommit(error: unknown): boolean {
   return error instanceof TypeError && error.message.includes('hasErrorLabel');
 }
 
-/** The connection or the primary was lost. The driver leaves some of these without a label. */
+/**
+ * The connection or the primary was lost. Error labels are not enough: the driver omits them from some of
+ * these errors.
+ */
 export function isConnectionLoss(error: unknown): boolean {
   return chainOf(error).some(
     (failure) =>
@@ -69,7 +92,7 @@ export function isConnectionLoss(error: unknown): boolean {
   );
 }
 
-/** The host has closed the connection, so waiting is of no use. */
+/** The application has closed the connection, so a retry cannot succeed. */
 export function isClosed(error: unknown): boolean {
   return chainOf(error).some(({ name }) =>
     /^Mongo(NotConnected|TopologyClosed|ClientClosed)Error$/.test(name ?? ''),
@@ -91,7 +114,7 @@ export function isLostSave(error: unknown): boolean {
   return error instanceof LostSave || name === 'VersionError' || name === 'DocumentNotFoundError';
 }
 
-/** A write that was not applied because another one came first. */
+/** A write that was not applied because a concurrent write changed the document first. */
 export function isLostRace(error: unknown): boolean {
   return (
     isLostSave(error) || (hasLabel(error, 'TransientTransactionError') && !isRefusedInTransaction(error))
@@ -104,7 +127,10 @@ export function isClientTimeout(error: unknown): boolean {
 }
 
 export function isOutOfTime(error: unknown): boolean {
-  return chainOf(error).some((failure) => hasCode(failure, [50])) || isClientTimeout(error);
+  return (
+    chainOf(error).some((failure) => hasCode(failure, [serverCodes.MaxTimeMSExpired])) ||
+    isClientTimeout(error)
+  );
 }
 
 /** The write was applied on the primary, but its write concern was not met. */
@@ -112,12 +138,26 @@ export function isUnreplicated(error: unknown): boolean {
   return failureOf(error).name === 'MongoWriteConcernError';
 }
 
-/** A new primary does not know the transaction, but without the label its word on that is not final. */
+/**
+ * NoSuchTransaction without the TransientTransactionError label. A new primary does not know the transaction,
+ * but only the label confirms that it was aborted, so the outcome of the commit is still unknown.
+ */
 export function isUnconfirmedRefusal(error: unknown): boolean {
-  return hasCode(failureOf(error), [251]) && !hasLabel(error, 'TransientTransactionError');
+  return (
+    hasCode(failureOf(error), [serverCodes.NoSuchTransaction]) &&
+    !hasLabel(error, 'TransientTransactionError')
+  );
 }
 
-const geoCodes = [13026, 13027, 13067, 13068, 16755, 16756, 16804];
+const geoCodes = [
+  serverCodes.GeoValuesNotNumbers,
+  serverCodes.GeoPointOutOfBounds,
+  serverCodes.GeoFieldEmpty,
+  serverCodes.GeoFieldHasOneElement,
+  serverCodes.CannotExtractGeoKeys,
+  serverCodes.MalformedGeometry,
+  serverCodes.MalformedLocationArray,
+];
 
 export function isBadLocation(error: unknown): boolean {
   return hasCode(failureOf(error), geoCodes);
@@ -126,20 +166,29 @@ export function isBadLocation(error: unknown): boolean {
 export function isBadPattern(error: unknown): boolean {
   const failure = failureOf(error);
   return (
-    hasCode(failure, [51091]) || (hasCode(failure, [2]) && /regular expression/i.test(failure.message ?? ''))
+    hasCode(failure, [serverCodes.InvalidRegularExpression]) ||
+    (hasCode(failure, [serverCodes.BadValue]) && /regular expression/i.test(failure.message ?? ''))
   );
 }
 
 export function isSortOnArrays(error: unknown): boolean {
   const failure = failureOf(error);
-  return hasCode(failure, [2]) && (failure.message ?? '').includes('parallel arrays');
+  return hasCode(failure, [serverCodes.BadValue]) && (failure.message ?? '').includes('parallel arrays');
 }
 
-/** Past 17 MiB the driver's own buffer overflows before the server can refuse. */
+/**
+ * A document is over MongoDB's 16 MiB. Past 17 MiB, the driver's serialization buffer overflows before the
+ * server can reject the document, and the error is Node's.
+ */
 export function isTooLarge(error: unknown): boolean {
   return chainOf(error).some(
     (failure) =>
-      hasCode(failure, [10334, 17419, 17420, 15]) ||
+      hasCode(failure, [
+        serverCodes.BSONObjectTooLarge,
+        serverCodes.UpdatedDocumentTooLarge,
+        serverCodes.UpsertedDocumentTooLarge,
+        serverCodes.Overflow,
+      ]) ||
       failure.code === 'ERR_BUFFER_OUT_OF_BOUNDS' ||
       (failure.code === 'ERR_OUT_OF_RANGE' && /"offset".* 17825\d{3}/.test(failure.message ?? '')) ||
       (/^(Mongo|BSON)/.test(failure.name ?? '') &&
@@ -148,18 +197,28 @@ export function isTooLarge(error: unknown): boolean {
 }
 
 /**
- * The collection's validator refused the document, or an index cannot take it: a bad point, language or
- * array.
+ * The document failed the collection's validator, or cannot be indexed: an invalid location, an unknown
+ * language for a text index, or an array that the index does not support.
  */
 export function isRejectedByCollection(error: unknown): boolean {
-  return hasCode(failureOf(error), [121, 171, 201, 16766, 17261, 17262, ...geoCodes]);
+  return hasCode(failureOf(error), [
+    serverCodes.DocumentValidationFailure,
+    serverCodes.CannotIndexParallelArrays,
+    serverCodes.CannotBuildIndexKeys,
+    serverCodes.ArrayInHashedIndex,
+    serverCodes.LanguageOverrideNotString,
+    serverCodes.LanguageOverrideUnsupported,
+    ...geoCodes,
+  ]);
 }
 
-/** The paths of the unique index that a write ran into, and whether it is in the given collection. */
+/**
+ * For a duplicate key error: the paths of the unique index, and a test of which collection has that index.
+ */
 export function duplicateKeyOf(
   error: unknown,
 ): { paths: string[]; isIn(collection: string): boolean } | undefined {
-  const failure = chainOf(error).find((each) => hasCode(each, [11000]));
+  const failure = chainOf(error).find((each) => hasCode(each, [serverCodes.DuplicateKey]));
   if (!failure) return undefined;
   return {
     paths: isPlainObject(failure.keyPattern) ? Object.keys(failure.keyPattern) : [],
@@ -175,7 +234,10 @@ export interface PathError {
   reason?: unknown;
 }
 
-/** The errors of a Mongoose ValidationError by path, without those that only repeat a subdocument's. */
+/**
+ * The errors of a Mongoose ValidationError by path. A subdocument's own ValidationError is omitted, because
+ * it repeats the errors of the paths inside it.
+ */
 export function pathErrorsOf(error: unknown): [string, PathError][] | undefined {
   const { name, errors } = failureOf(error);
   if (name !== 'ValidationError' || !isPlainObject(errors)) return undefined;
@@ -184,46 +246,65 @@ export function pathErrorsOf(error: unknown): [string, PathError][] | undefined 
   return leaves.length ? leaves : entries;
 }
 
-/** A validator that failed because its own query did has not judged the value. */
+/**
+ * Whether the database caused an error. A validator whose query fails this way has not found the value
+ * invalid.
+ */
 export function isDatabaseFailure(error: unknown): boolean {
   return chainOf(error).some(({ name }) => /^Mongo[A-Z]/.test(name ?? '')) || isConnectionLoss(error);
 }
 
-const says = ({ message = '' }: Failure, words: RegExp): boolean => words.test(message);
+const messageMatches = ({ message = '' }: Failure, pattern: RegExp): boolean => pattern.test(message);
 
-/** OperationNotSupportedInTransaction, or SnapshotUnavailable for good, although that is labelled transient. */
+/**
+ * The collection or the command cannot be used in a transaction. For a capped collection MongoDB sends
+ * SnapshotUnavailable, labelled as transient although no retry can succeed.
+ */
 export function isRefusedInTransaction(error: unknown): boolean {
   return chainOf(error).some(
-    (failure) => hasCode(failure, [263]) || (hasCode(failure, [246]) && says(failure, /capped/i)),
+    (failure) =>
+      hasCode(failure, [serverCodes.OperationNotSupportedInTransaction]) ||
+      (hasCode(failure, [serverCodes.SnapshotUnavailable]) && messageMatches(failure, /capped/i)),
   );
 }
 
-/** What MongoDB cannot do with this kind of collection, if that is the cause. Its own message names the database. */
+/**
+ * A message for clients, if the error is a limit of transactions, views, time-series or capped collections.
+ * MongoDB's own message would reveal the name of the database.
+ */
 export function collectionLimitOf(error: unknown): string | undefined {
   if (isRefusedInTransaction(error))
     return 'This request runs in a transaction, and uses a collection or a command that MongoDB allows in none.';
   const chain = chainOf(error);
-  if (chain.some((failure) => hasCode(failure, [166])))
+  if (chain.some((failure) => hasCode(failure, [serverCodes.CommandNotSupportedOnView])))
     return 'The resource is stored in a view, which cannot be written.';
-  const refused = (words: RegExp): boolean =>
-    chain.some((failure) => hasCode(failure, [2, 20, 72, 10003]) && says(failure, words));
-  if (refused(/time-?series/i))
+  const isRejected = (pattern: RegExp): boolean =>
+    chain.some(
+      (failure) =>
+        hasCode(failure, [
+          serverCodes.BadValue,
+          serverCodes.IllegalOperation,
+          serverCodes.InvalidOptions,
+          serverCodes.CannotGrowDocumentInCappedNamespace,
+        ]) && messageMatches(failure, pattern),
+    );
+  if (isRejected(/time-?series/i))
     return 'The resource is stored in a time-series collection, where this MongoDB server cannot change or delete it.';
-  return refused(/capped/i)
+  return isRejected(/capped/i)
     ? 'The resource is stored in a capped collection, which does not allow this write or a document of this size.'
     : undefined;
 }
 
 export function isUnauthorized(error: unknown): boolean {
-  return hasCode(failureOf(error), [13]);
+  return hasCode(failureOf(error), [serverCodes.Unauthorized]);
 }
 
-/** IndexOptionsConflict: an index on the same keys exists under another name or with other options. */
+/** An index on the same keys exists under another name or with other options. */
 export function isIndexConflict(error: unknown): boolean {
-  return hasCode(failureOf(error), [85]);
+  return hasCode(failureOf(error), [serverCodes.IndexOptionsConflict]);
 }
 
 export function isBadHint(error: unknown): boolean {
   const failure = failureOf(error);
-  return hasCode(failure, [2]) && says(failure, /hint/i);
+  return hasCode(failure, [serverCodes.BadValue]) && messageMatches(failure, /hint/i);
 }

@@ -1,35 +1,40 @@
-/** A MongoDB filter that the host wrote, checked and cast. One that could match more than was meant is an error. */
+/**
+ * Validates and casts a MongoDB filter that the application wrote, such as a scope. A filter that could match
+ * more than intended, such as `{ tenant: undefined }`, is an error.
+ */
 import type { Schema } from 'mongoose';
+import { logicalOperators } from '../bson/filters.js';
 import { copyPlain, isList, isPlainObject } from '../bson/json.js';
 import type { Filter, Values } from '../bson/types.js';
 import { castFilter } from './query.js';
 import { canStore, type AnyModel } from './schema.js';
 
-const logical = ['$and', '$or', '$nor'];
-
-/** The first thing in a filter that Mongoose or the driver would drop, which would widen it. */
-function flawIn(value: unknown, at: string): string | undefined {
+/**
+ * Describes the first part of a filter that Mongoose or the driver would drop, so that the filter matches
+ * more.
+ */
+function droppedPartIn(value: unknown, at: string): string | undefined {
   if (value === undefined || typeof value === 'function' || typeof value === 'symbol')
     return `has no value at ${at}`;
   if (value instanceof Promise) return `has a promise at ${at}`;
   const entries = isList(value) ? [...value.entries()] : isPlainObject(value) ? Object.entries(value) : [];
   for (const [key, item] of entries) {
     const path = at ? `${at}.${key}` : String(key);
-    if (logical.includes(String(key)) && !(isList(item) && item.length))
+    if (logicalOperators.includes(String(key)) && !(isList(item) && item.length))
       return `has no conditions in ${path}`;
-    const flaw = flawIn(item, path);
-    if (flaw) return flaw;
+    const dropped = droppedPartIn(item, path);
+    if (dropped) return dropped;
   }
   return undefined;
 }
 
 /**
- * The first path that the schema lacks. Mongoose lets any pass that starts with a known one, and `$ne` on it
- * matches all.
+ * The first path that the schema lacks. `strictQuery` accepts any path that starts with a known one, such as
+ * the misspelt `owner.tenat`, and `$ne` on such a path matches every document.
  */
 function unknownPathIn(schema: Schema, filter: Values): string | undefined {
   for (const [path, value] of Object.entries(filter)) {
-    const unknown = logical.includes(path)
+    const unknown = logicalOperators.includes(path)
       ? (value as Values[]).map((part) => unknownPathIn(schema, part)).find(Boolean)
       : !path.startsWith('$') && !canStore(schema, path) && path;
     if (unknown) return unknown;
@@ -37,11 +42,11 @@ function unknownPathIn(schema: Schema, filter: Values): string | undefined {
   return undefined;
 }
 
-/** The message of its error goes on from a name for the filter, as in 'The scope of "tasks"'. */
+/** Throws a TypeError whose message lacks its subject, which the caller prefixes: 'The scope of "tasks"'. */
 export function checkedFilter(model: AnyModel, filter: unknown): Filter {
   if (!isPlainObject(filter)) throw new TypeError('is not a filter. Return {} to allow everything.');
-  const flaw = flawIn(filter, '');
-  if (flaw !== undefined) throw new TypeError(`${flaw}.`);
+  const dropped = droppedPartIn(filter, '');
+  if (dropped !== undefined) throw new TypeError(`${dropped}.`);
   if (Object.keys(filter).length === 0) return {};
   try {
     const unknown = unknownPathIn(model.schema as Schema, filter);

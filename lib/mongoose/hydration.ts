@@ -1,59 +1,42 @@
-/** Remembers what each document was hydrated from, and hydrates old data as a lean read shows it. */
+/**
+ * Hydrates documents and records the raw values behind each. Stored values that do not fit the schema are
+ * repaired, so that a hydrated read gives the same result as a lean one.
+ */
 import type { Document, Schema } from 'mongoose';
 import { isList, isPlainObject, own } from '../bson/json.js';
 import type { Values } from '../bson/types.js';
 import { castableValues, type Keys } from './castable.js';
-import { isDocument, itemsOf, modelOf } from './document.js';
-import type { AnyQuery } from './query.js';
+import { blankDocument, documentInternals, isDocument, itemsOf, modelOf } from './document.js';
+import { queryInternals, type AnyQuery } from './query.js';
 import { schemaInternals, schemasWithin, typeInternals, type AnyModel } from './schema.js';
-
-type Done = (error: unknown, document?: Document | null) => void;
-
-interface QueryInternals {
-  _completeMany: (this: QueryInternals, found: Values[], ...rest: unknown[]) => Promise<Document[]>;
-  _completeOne: (
-    this: QueryInternals,
-    found: Values | null,
-    result: unknown,
-    fields: unknown,
-    done: Done,
-  ) => void;
-}
-
-interface DocumentInternals {
-  $__: { selected?: Values };
-  $__init: (this: Document, values: Values) => void;
-  _doc: Values;
-}
-
-interface SchemaInternals {
-  s: { hooks: { execPostSync(name: string, document: Document, values: unknown[]): void } };
-}
 
 const originals = new WeakMap<Document, Values>();
 const repaired = new WeakSet<Document>();
 
-/** What a document that the router loaded was hydrated from. */
+/** The raw values that a document was hydrated from, if the router loaded it. */
 export function originalOf(document: Document): Values | undefined {
   return originals.get(document);
 }
 
-/** Whether a document holds something other than a stored value that did not fit its type. */
+/** Whether `castableValues` had to repair the stored values before the document could be hydrated. */
 export function isRepaired(document: Document): boolean {
   return repaired.has(document);
 }
 
-/** A document's `_id` in the type that it is stored as. Hydration casts one that is stored as text. */
+/** A document's `_id` in its stored type. Hydration casts an id that is stored as a string to an ObjectId. */
 export function storedIdOf(document: Document): unknown {
   return originals.get(document)?._id ?? document.get('_id', null, { getters: false });
 }
 
-/** The value at the keys, the (sub)document that holds it, and the path there of the nearest array or map. */
-function follow(document: Document, keys: Keys): { holder: Document; path: string; value: unknown } {
+/**
+ * The value at `keys`, the (sub)document that holds it, and its path in that holder. The path ends at the
+ * first array or map.
+ */
+function resolveKeys(document: Document, keys: Keys): { holder: Document; path: string; value: unknown } {
   let [holder, path] = [document, ''];
   let value: unknown = document;
   for (const key of keys) {
-    if (isDocument(value)) [holder, path, value] = [value, '', (value as unknown as DocumentInternals)._doc];
+    if (isDocument(value)) [holder, path, value] = [value, '', documentInternals(value)._doc];
     if (isPlainObject(value))
       [path, value] = [path ? `${path}.${key}` : String(key), own(value, String(key))];
     else if (isList(value)) value = itemsOf(value)[Number(key)];
@@ -63,58 +46,59 @@ function follow(document: Document, keys: Keys): { holder: Document; path: strin
 }
 
 /**
- * Hydrates the values once more, into a document like the given one. The `pre('init')` hooks have had their
- * turn, and may have migrated the values, so only the `post('init')` hooks run.
+ * Hydrates `values` into a new document with the model, projection and session of `document`. Only the
+ * `post('init')` hooks run: the `pre('init')` hooks ran for `document`, and may have migrated the values.
  */
 function hydrateLike(document: Document, values: Values): Document {
   const model = modelOf(document);
-  const Blank = model as unknown as new (values: undefined, fields: unknown, options: Values) => Document;
-  const { selected } = (document as unknown as DocumentInternals).$__;
-  const fresh = new Blank(undefined, selected, { skipId: true, isNew: false, willInit: true });
+  const { selected } = documentInternals(document).$__;
+  const fresh = blankDocument(model, selected, { skipId: true, isNew: false, willInit: true });
   if (document.$session()) fresh.$session(document.$session());
-  (model.base.Document.prototype as unknown as DocumentInternals).$__init.call(fresh, values);
-  (model.schema as unknown as SchemaInternals).s.hooks.execPostSync('init', fresh, [fresh]);
+  documentInternals(model.base.Document.prototype as Document).$__init.call(fresh, values);
+  schemaInternals(model.schema as Schema).s.hooks.execPostSync('init', fresh, [fresh]);
   return fresh;
 }
 
-/** Gives the document itself, or for old data that it could not hold, another that holds what can be read. */
-function adopt(hydrated: Document, original: Values): Document {
-  const { values, unreadable, oddEntries } = castableValues(hydrated.schema, original);
+/**
+ * Records the raw values of a document. If they need repair, returns a new document made from the repaired
+ * values.
+ */
+function recordAndRepair(hydrated: Document, original: Values): Document {
+  const { values, unreadable, invalidEntries } = castableValues(hydrated.schema, original);
   const document = values === original ? hydrated : hydrateLike(hydrated, values);
   originals.set(document, original);
   if (document !== hydrated) repaired.add(document);
 
-  for (const { map, key, value, type } of oddEntries) {
-    const live = follow(document, map);
+  for (const { map, key, value, type } of invalidEntries) {
+    const live = resolveKeys(document, map);
     if (live.value instanceof Map)
       Map.prototype.set.call(live.value, key, value && typeInternals(type).cast(value, live.holder, true));
   }
-  // What stands in for an unreadable value is not validated, unless it is changed.
+  // Skip validation of a path that failed to cast, unless it is modified later.
   for (const keys of unreadable) {
-    const { holder, path } = follow(document, keys);
+    const { holder, path } = resolveKeys(document, keys);
     holder.$ignore(path);
   }
   // `save()` needs an id, even one that the schema cannot cast.
-  if (unreadable.some(([key]) => key === '_id'))
-    (document as unknown as DocumentInternals)._doc._id ??= original._id;
+  if (unreadable.some(([key]) => key === '_id')) documentInternals(document)._doc._id ??= original._id;
   return document;
 }
 
-const throwing = new WeakMap<AnyModel, Values[]>();
+const strictReadOptions = new WeakMap<AnyModel, Values[]>();
 
 /**
- * Suspends `strictRead: 'throw'` for as long as `hydration` runs synchronously. A stored key that the schema lacks
- * is never served and never lost, so it is no reason to fail a whole list.
+ * Suspends `strictRead: 'throw'` during the synchronous part of `hydration`. A stored key that the schema
+ * lacks is neither served nor lost by a write, so it should not fail a whole list.
  */
-function despiteUnknownKeys<T>(model: AnyModel, hydration: () => T): T {
-  let options = throwing.get(model);
+function withoutStrictRead<T>(model: AnyModel, hydration: () => T): T {
+  let options = strictReadOptions.get(model);
   if (!options) {
     const models = [model, ...Object.values((model.discriminators ?? {}) as Record<string, AnyModel>)];
     const schemas = models.flatMap(({ schema }) => [...schemasWithin(schema as Schema)]);
     options = schemas
       .map((schema) => schemaInternals(schema).options)
       .filter(({ strictRead }) => strictRead === 'throw');
-    throwing.set(model, options);
+    strictReadOptions.set(model, options);
   }
   for (const each of options) each.strictRead = false;
   try {
@@ -126,31 +110,33 @@ function despiteUnknownKeys<T>(model: AnyModel, hydration: () => T): T {
 
 /** `projection` is the one that the values were loaded with. */
 export function hydrate(model: AnyModel, values: Values, projection?: Values): Document {
-  return despiteUnknownKeys(model, () =>
-    adopt(model.hydrate(values, projection as Record<string, number> | undefined), values),
+  return withoutStrictRead(model, () =>
+    recordAndRepair(model.hydrate(values, projection as Record<string, number> | undefined), values),
   );
 }
 
-/** Makes a query's documents as `hydrate` does, before its `post` hooks see them. */
+/** Makes a query record and repair its documents as `hydrate` does, before its `post` hooks run. */
 export function keepOriginals(query: AnyQuery, model: AnyModel): void {
-  const internals = query as unknown as QueryInternals;
+  const internals = queryInternals(query);
   const { _completeMany: completeMany, _completeOne: completeOne } = internals;
   internals._completeMany = async function (found, ...rest) {
     const given = [...found];
-    const documents = await despiteUnknownKeys(model, () => completeMany.call(this, found, ...rest));
-    return despiteUnknownKeys(model, () =>
-      documents.map((document, index) => adopt(document, given[index] ?? {})),
+    const documents = await withoutStrictRead(model, () => completeMany.call(this, found, ...rest));
+    return withoutStrictRead(model, () =>
+      documents.map((document, index) => recordAndRepair(document, given[index] ?? {})),
     );
   };
   internals._completeOne = function (found, result, fields, done) {
-    const adopting: Done = (error, document) => {
+    const onHydrated: typeof done = (error, document) => {
       done(
         error,
-        found && isDocument(document) ? despiteUnknownKeys(model, () => adopt(document, found)) : document,
+        found && isDocument(document)
+          ? withoutStrictRead(model, () => recordAndRepair(document, found))
+          : document,
       );
     };
-    despiteUnknownKeys(model, () => {
-      completeOne.call(this, found, result, fields, adopting);
+    withoutStrictRead(model, () => {
+      completeOne.call(this, found, result, fields, onHydrated);
     });
   };
 }

@@ -1,6 +1,6 @@
 /** Lists the middleware that an application or its plugins added to a schema. */
 import type { Mongoose, Schema } from 'mongoose';
-import { schemaInternals, schemasWithin } from './schema.js';
+import { freshInstanceOf, schemaInternals, schemasWithin } from './schema.js';
 
 function hooksOf(schema: Schema): { name: string; source: string }[] {
   const { _pres, _posts } = schemaInternals(schema).s.hooks;
@@ -13,11 +13,14 @@ function hooksOf(schema: Schema): { name: string; source: string }[] {
 
 const builtInHooks = new WeakMap<Mongoose, Set<string>>();
 
-/** Mongoose adds hooks of its own. They are learnt from a model in a fresh instance, which has no plugins. */
+/**
+ * The source text of the hooks that Mongoose adds itself. They are read from a sample model in a new Mongoose
+ * instance, which has no plugins.
+ */
 function builtInHookSources(base: Mongoose): Set<string> {
   let sources = builtInHooks.get(base);
   if (!sources) {
-    const fresh = new (base as unknown as { Mongoose: new () => Mongoose }).Mongoose();
+    const fresh = freshInstanceOf(base);
     const options = { timestamps: true, autoCreate: false, autoIndex: false };
     const child = new fresh.Schema({}, options);
     const schema = new fresh.Schema({ child, children: [child] }, options);

@@ -1,6 +1,6 @@
 /**
- * Checks, on a model of its own, each private name of Mongoose that the router relies on. If `selected` were
- * renamed, for one, `select: false` values would be served without a sound.
+ * Checks at start-up, on a sample model, each internal of Mongoose that the router relies on. For example, if
+ * `SchemaType#selected` were renamed, `select: false` values would be served with no error.
  */
 import type { Document, Mongoose, Schema, SchemaType } from 'mongoose';
 import { valueAt } from '../bson/json.js';
@@ -8,14 +8,14 @@ import type { Values } from '../bson/types.js';
 import { setupError } from '../errors.js';
 import { saveTargetOf } from './document-writes.js';
 import { isDocument, itemsOf, pendingUpdate, probeDocument, storedValues } from './document.js';
-import { schemaInternals, typeInternals, type AnyModel } from './schema.js';
+import { freshInstanceOf, schemaInternals, typeInternals, type AnyModel } from './schema.js';
 
 const hook = (): void => undefined;
 const upper = (text: string): string => text.toUpperCase();
 const lower = (text: string): string => text.toLowerCase();
 
 function sampleModel(base: Mongoose): AnyModel {
-  const fresh = new (base as unknown as { Mongoose: new () => Mongoose }).Mongoose();
+  const fresh = freshInstanceOf(base);
   const schema = new fresh.Schema(
     {
       // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- Mongoose takes plain options here
@@ -94,7 +94,7 @@ function checksOf(model: AnyModel): Record<string, () => unknown> {
   };
 }
 
-function holds(check: () => unknown): boolean {
+function passes(check: () => unknown): boolean {
   try {
     return Boolean(check());
   } catch {
@@ -107,7 +107,7 @@ const checked = new WeakSet<Mongoose>();
 export function checkMongoose(base: Mongoose): void {
   if (checked.has(base)) return;
   const broken = Object.entries(checksOf(sampleModel(base))).flatMap(([name, check]) =>
-    holds(check) ? [] : name,
+    passes(check) ? [] : name,
   );
   if (broken.length) {
     throw setupError(

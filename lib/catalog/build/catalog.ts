@@ -2,7 +2,7 @@
 import { isPlainObject } from '../../bson/json.js';
 import { keyText } from '../../bson/scalars.js';
 import { quote, setupError } from '../../errors.js';
-import { isModel, type AnyModel } from '../../mongoose/schema.js';
+import { collectionNameOf, isModel, type AnyModel } from '../../mongoose/schema.js';
 import { checkMongoose } from '../../mongoose/self-check.js';
 import type { Models } from '../definition.js';
 import { withDiscriminators } from '../discriminators.js';
@@ -82,10 +82,10 @@ function blueprintOf(
 
 function register(resource: Resource, catalog: Catalog): void {
   const claim = (names: Map<string, Resource>, option: 'type' | 'path'): void => {
-    const rival = names.get(resource[option]);
-    if (rival) {
+    const holder = names.get(resource[option]);
+    if (holder) {
       throw setupError(
-        `${rival.model.modelName} and ${resource.model.modelName} both have the ${option} ${quote(resource[option])}. ` +
+        `${holder.model.modelName} and ${resource.model.modelName} both have the ${option} ${quote(resource[option])}. ` +
           `Give one of them another with resource(Model, { ${option} }).`,
       );
     }
@@ -162,7 +162,7 @@ function describeAll(given: Map<AnyModel, ResourceOptions>, settings: Settings):
       resource.enabled.delete('create');
     }
     resource.sharesCollection = resources.some(
-      (other) => other !== resource && other.model.collection.name === resource.model.collection.name,
+      (other) => other !== resource && collectionNameOf(other.model) === collectionNameOf(resource.model),
     );
   }
   return blueprints;

@@ -4,7 +4,14 @@ import { isPlainObject } from '../../bson/json.js';
 import { scalarFor } from '../../bson/scalars.js';
 import type { Scalar, Values } from '../../bson/types.js';
 import { setupError } from '../../errors.js';
-import { isModel, schemaInternals, typeChain, typeInternals, type AnyModel } from '../../mongoose/schema.js';
+import {
+  isModel,
+  schemaInternals,
+  schemaVariants,
+  typeChain,
+  typeInternals,
+  type AnyModel,
+} from '../../mongoose/schema.js';
 import type { Field, InverseRelationship, Resource, StoredRelationship } from '../types.js';
 import { fieldAt, optionsAt, type Blueprint } from './policy.js';
 
@@ -17,13 +24,16 @@ export type Reference = Omit<StoredRelationship, keyof Field | 'onDelete'>;
 function resourceForRef(from: AnyModel, ref: unknown, resources: Resource[]): Resource | undefined {
   const model = typeof ref === 'string' ? (from.db.models[ref] as AnyModel | undefined) : ref;
   if (model) return resources.find((resource) => resource.model === model);
-  const namesakes = resources.filter((resource) => resource.model.modelName === ref);
-  return namesakes.length === 1 ? namesakes[0] : undefined;
+  const sameName = resources.filter((resource) => resource.model.modelName === ref);
+  return sameName.length === 1 ? sameName[0] : undefined;
 }
 
 const dependsOnDocument = Symbol('depends on the document');
 
-/** The value of an option that may be a function, unless the function looks at its document. */
+/**
+ * Resolves an option that may be a function, by calling it on a proxy. Returns `dependsOnDocument` if the
+ * function reads a property of the document, or throws.
+ */
 function constantOf(option: unknown, path: string): unknown {
   if (typeof option !== 'function' || isModel(option)) return option;
   const touched: PropertyKey[] = [];
@@ -94,10 +104,7 @@ export function nestedReferences(model: AnyModel, resources: Resource[]): string
     Object.entries(schema.paths).flatMap(([path, type]) => {
       if (path.includes('$*')) return [];
       const inner = typeChain(type).flatMap((link) => typeInternals(link).schema ?? []);
-      const variants = inner.flatMap((each) => [
-        each,
-        ...Object.values(schemaInternals(each).discriminators ?? {}),
-      ]);
+      const variants = inner.flatMap(schemaVariants);
       return [
         ...(refers(type) ? [prefix + path] : []),
         ...variants

@@ -1,14 +1,15 @@
 /** Which paths a query loads. */
+import { isWithin } from '../../bson/json.js';
 import type { Values } from '../../bson/types.js';
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Resource } from '../../catalog/types.js';
 
-const isUnder = (path: string, parent: string): boolean => path.startsWith(`${parent}.`);
-
 /** MongoDB refuses a projection that has both a path and a part of it. */
 export function projectionOf(paths: string[], value: 0 | 1): Values {
   return Object.fromEntries(
-    paths.filter((path) => !paths.some((other) => isUnder(path, other))).map((path) => [path, value]),
+    paths
+      .filter((path) => !paths.some((other) => path !== other && isWithin(path, other)))
+      .map((path) => [path, value]),
   );
 }
 

@@ -1,12 +1,11 @@
 /** Turns a client's filter into MongoDB filters, and the look-ups that they wait for. It sends no query. */
-import { allOf } from '../../bson/filters.js';
+import { allOf, anyOf } from '../../bson/filters.js';
 import { idForms } from '../../bson/id-forms.js';
 import { bsonType } from '../../bson/json.js';
 import { parseId } from '../../bson/scalars.js';
 import type { Filter } from '../../bson/types.js';
 import { isUnrestricted } from '../../catalog/shortcuts.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
-import { anyOf } from '../../describe/openapi/json-schema.js';
 import { apiError } from '../../errors.js';
 import { castFilter } from '../../mongoose/query.js';
 import { storesAny } from '../../plan/join.js';

@@ -2,13 +2,12 @@
  * Decides how one node of a read is run: lean or hydrated, with which projection, sorted in MongoDB or in memory.
  * It sends no query and calls no rule.
  */
-import type { Schema } from 'mongoose';
 import { totalOrder, type OrderKey } from '../../bson/order.js';
-import type { Values } from '../../bson/types.js';
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Pagination } from '../../catalog/options.js';
 import { canQueryDriver, canReadLean } from '../../catalog/shortcuts.js';
 import type { Resource } from '../../catalog/types.js';
+import { indexKeysOf } from '../../mongoose/schema.js';
 import { joinOf } from '../../plan/join.js';
 import type { ReadNode, Selection, SortKey } from '../../plan/read.js';
 import type { RelatedAccess } from '../access/related-access.js';
@@ -93,7 +92,7 @@ export function keysWithTiebreaker(sort: SortKey[]): OrderKey[] {
 
 /** Whether an index has the first key and none has them all, as `{ createdAt: 1 }` for `createdAt, _id`. */
 function indexLacksTiebreaker({ model }: Resource, keys: OrderKey[]): boolean {
-  const indexes = (model.schema as Schema).indexes().map(([fields]) => Object.entries(fields as Values));
+  const indexes = indexKeysOf(model);
   const serves = (index: [string, unknown][], count: number): boolean => {
     const start = index.findIndex(([path]) => path === keys[0]?.path);
     // An index can be walked in either direction, so its keys must all agree with the sort or all be reversed.

@@ -2,10 +2,9 @@
  * Turns the errors of validating and saving into errors that point into the request and reveal nothing
  * hidden.
  */
-import type { Schema } from 'mongoose';
 import { isJsonObject, own } from '../../../bson/json.js';
 import { keyText } from '../../../bson/scalars.js';
-import type { Json, Values } from '../../../bson/types.js';
+import type { Json } from '../../../bson/types.js';
 import { objectsIn } from '../../../catalog/paths.js';
 import type { Attribute, Field, Resource, Shape } from '../../../catalog/types.js';
 import { isKnown, type FieldVisibility } from '../../../catalog/visibility.js';
@@ -20,6 +19,7 @@ import {
   pathErrorsOf,
   type PathError,
 } from '../../../mongoose/errors.js';
+import { collectionNameOf, indexKeysOf } from '../../../mongoose/schema.js';
 import type { ResourceInput } from '../../../plan/operation.js';
 import type { ErrorObject } from '../../../spec.js';
 
@@ -171,9 +171,7 @@ function badLocation(
   data: ResourceInput | undefined,
   canRead: FieldVisibility,
 ): JsonApiError | undefined {
-  const keys = (resource.model.schema as Schema)
-    .indexes()
-    .flatMap(([fields]) => Object.entries(fields as Values));
+  const keys = indexKeysOf(resource.model).flat();
   const [path, other] = new Set(
     keys.filter(([, kind]) => kind === '2dsphere' || kind === '2d').map(([key]) => key),
   );
@@ -229,7 +227,7 @@ export function explainFailure(
   const key = duplicateKeyOf(error);
   if (key)
     return duplicateKeyError(
-      key.isIn(resource.model.collection.name) ? key.paths : [],
+      key.isIn(collectionNameOf(resource.model)) ? key.paths : [],
       resource,
       data,
       canRead,

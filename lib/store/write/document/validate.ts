@@ -6,7 +6,7 @@ import type Joi from 'joi';
 import type { Document } from 'mongoose';
 import { isWritable, type Edit } from '../../../attributes/edit.js';
 import { isUnchanged } from '../../../attributes/unchanged.js';
-import { isPlainObject, own, toJson } from '../../../bson/json.js';
+import { isPlainObject, isWithin, own, toJson } from '../../../bson/json.js';
 import type { JsonObject } from '../../../bson/types.js';
 import type { Resource } from '../../../catalog/types.js';
 import { apiErrorOf, errorObject, pointerTo } from '../../../errors.js';
@@ -104,7 +104,7 @@ export async function applySchemas(
 }
 
 const overlaps = (one: unknown, other: unknown): boolean =>
-  `${String(one)}.`.startsWith(`${String(other)}.`) || `${String(other)}.`.startsWith(`${String(one)}.`);
+  isWithin(String(one), String(other)) || isWithin(String(other), String(one));
 
 /**
  * Throws a 422 if `edit` has errors. The errors of Mongoose's validators are added, so that the client gets them all

@@ -2,6 +2,7 @@
 import type { Edit } from '../../../attributes/edit.js';
 import { encodeAttributes } from '../../../attributes/encode.js';
 import { patchAttributes } from '../../../attributes/patch.js';
+import { isWithin } from '../../../bson/json.js';
 import type { JsonObject } from '../../../bson/types.js';
 import { assertEnabled, isKindOf } from '../../../catalog/discriminators.js';
 import type { LinkChange } from '../../../catalog/options.js';
@@ -144,7 +145,7 @@ export async function updateResource(
   edit.pinned = scope?.conditions.flatMap(pathsNamedBy);
   const pinned = replace ? [...(edit.pinned ?? []), ...refPathsOf(loaded)] : [];
   const resets = (field: Attribute): boolean =>
-    replace && !field.count && !pinned.some((path) => `${path}.`.startsWith(`${field.key}.`));
+    replace && !field.count && !pinned.some((path) => isWithin(path, field.key));
   const attributes = await applySchemas(resource, given, shown, edit);
   const place = { pointer: data.has.attributes ? `${data.pointer}/attributes` : data.pointer, name: '' };
   // References are read first, before an attribute can change their `refPath`.

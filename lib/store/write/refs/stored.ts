@@ -1,4 +1,5 @@
 /** Writes the relationships that a document stores. */
+import type { Types } from 'mongoose';
 import { refuseChange, type Edit } from '../../../attributes/edit.js';
 import { isChangeable } from '../../../attributes/patch.js';
 import { isList } from '../../../bson/json.js';
@@ -106,9 +107,7 @@ export function setRefs(
       document.set(path, value);
     return;
   }
-  (live as unknown as Record<'addToSet' | 'pull', (...items: unknown[]) => void>)[
-    change === 'add' ? 'addToSet' : 'pull'
-  ](...values);
+  (live as Types.Array<unknown>)[change === 'add' ? 'addToSet' : 'pull'](...values);
 }
 
 /**
