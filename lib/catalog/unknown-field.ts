@@ -1,5 +1,6 @@
 /** The errors for a field name that a type does not have, or that the caller cannot read. */
 import { apiError, quote, suggest, type JsonApiError } from '../errors.js';
+import type { ErrorSource } from '../spec.js';
 import type { Field, Resource } from './types.js';
 import { isKnown, visibleNames, type View } from './visibility.js';
 
@@ -25,4 +26,30 @@ export function unknownField(
     : suggest(name, visibleNames(resource[place].values(), view.canRead));
   const detail = `The type "${resource.type}" has no ${place.slice(0, -1)} ${quote(name)}.${hint}`;
   return apiError('unknown_field', detail, { pointer });
+}
+
+export function unknownFieldOf(
+  owner: string,
+  name: string,
+  known: string[],
+  source: ErrorSource,
+): JsonApiError {
+  return apiError('unknown_field', `${owner} has no field ${quote(name)}.${suggest(name, known)}`, source);
+}
+
+/** For a name that is neither an attribute nor a relationship. `others` are further names that would do. */
+export function unknownFieldOfType(
+  view: View,
+  resource: Resource,
+  name: string,
+  source: ErrorSource,
+  others: string[] = [],
+): JsonApiError {
+  const fields = [...resource.attributes.values(), ...resource.relationships.values()];
+  return unknownFieldOf(
+    `The type "${resource.type}"`,
+    name,
+    [...others, ...visibleNames(fields, view.canRead)],
+    source,
+  );
 }

@@ -2,8 +2,8 @@
 import type { SchemaType } from 'mongoose';
 import type { Attribute, Field, Resource } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
+import { isSettable } from '../catalog/writable.js';
 import { isConditional, typeChain, typeInternals } from '../mongoose/schema.js';
-import { isSettable } from './view.js';
 
 export interface Constraints {
   choices: unknown[] | undefined;

@@ -1,9 +1,10 @@
 /** The routes of a resource that are switched on, in the order in which one would try them. */
 import pluralize from 'pluralize';
 import type { Switch } from '../catalog/options.js';
+import { visibleRelationships } from '../catalog/paths.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
-import { isDeletable, isLinkable, visibleRelationships } from './view.js';
+import { isDeletable, isLinkable } from '../catalog/writable.js';
 
 type ResourceKind = 'list' | 'create' | 'read' | 'update' | 'replace' | 'delete' | 'action';
 type BulkKind = 'bulkCreate' | 'bulkUpdate' | 'bulkUpsert' | 'bulkDelete';

@@ -4,9 +4,9 @@
 import type { Json, JsonObject } from '../bson/types.js';
 import type { Attribute, ObjectShape, Resource, Shape, StoredRelationship } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
+import { isSettable, type Write } from '../catalog/writable.js';
 import { hasCustomValidator, isImplied, needsValue } from './constraints.js';
 import { isCustomary, scalarExample } from './scalar-examples.js';
-import { isSettable, type Write } from './view.js';
 
 interface ExampleContext {
   view: View;

@@ -1,10 +1,10 @@
 /** The names that `include`, `fields`, `filter` and `sort` take for a resource. */
 import type { Scalar } from '../bson/types.js';
 import { withDiscriminators } from '../catalog/discriminators.js';
+import { visibleRelationships } from '../catalog/paths.js';
 import type { Attribute, Relationship, Resource, Shape } from '../catalog/types.js';
 import { isLimited, type View } from '../catalog/visibility.js';
 import { isMemberName } from '../spec.js';
-import { visibleRelationships } from './view.js';
 
 /** A dotted name that leads to a stored value, or to a relationship, which has no `scalar`. */
 export interface QueryField {

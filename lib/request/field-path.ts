@@ -1,46 +1,14 @@
 /** Resolves a dotted name, as `filter` and `sort` take it, to stored data that the caller may see. */
-import type { Scalar } from '../bson/types.js';
 import { withDiscriminators } from '../catalog/discriminators.js';
-import { objectsIn } from '../catalog/paths.js';
+import { objectsIn, type ValuePath } from '../catalog/paths.js';
 import type { Attribute, Field, Relationship, Resource, Shape } from '../catalog/types.js';
+import { unknownFieldOf, unknownFieldOfType } from '../catalog/unknown-field.js';
 import { isLimited, visibleNames, type View } from '../catalog/visibility.js';
-import { apiError, overLimit, quote, suggest, type JsonApiError } from '../errors.js';
+import { apiError, overLimit, quote, type JsonApiError } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
-
-export interface ValuePath {
-  /** The path in MongoDB. */
-  path: string;
-  /** The types it may hold; `any` for Mixed, and none for a value that has parts. */
-  scalars: Scalar[] | 'any';
-  many: boolean;
-  masked: boolean;
-  /** Of a nested object with hidden members: the paths in it that the caller reads. */
-  shownParts?: string[];
-}
 
 /** The first step of a name: a relationship, with the rest of the name, or a value, which ends it. */
 export type Resolved = { relationship: Relationship; rest: string[] } | { value: ValuePath };
-
-function unknownField(owner: string, name: string, known: string[], source: ErrorSource): JsonApiError {
-  return apiError('unknown_field', `${owner} has no field ${quote(name)}.${suggest(name, known)}`, source);
-}
-
-/** For a name that is neither an attribute nor a relationship. `others` are further names that would do. */
-export function unknownFieldOfType(
-  view: View,
-  resource: Resource,
-  name: string,
-  source: ErrorSource,
-  others: string[] = [],
-): JsonApiError {
-  const fields = [...resource.attributes.values(), ...resource.relationships.values()];
-  return unknownField(
-    `The type "${resource.type}"`,
-    name,
-    [...others, ...visibleNames(fields, view.canRead)],
-    source,
-  );
-}
 
 function assertQueryable({ canRead }: View, field: Field & Partial<Attribute>, source: ErrorSource): void {
   const isPartial = field.conditional || isLimited(field, canRead);
@@ -90,14 +58,14 @@ function resolveValue(view: View, top: Attribute, rest: string[], source: ErrorS
     const owner = quote([top.name, ...rest.slice(0, index)].join('.'));
     if (shape.kind === 'map' || (shape.kind === 'mixed' && !shape.custom)) {
       if (name === '' || name.startsWith('$') || name.includes('\0'))
-        throw unknownField(owner, name, [], source);
+        throw unknownFieldOf(owner, name, [], source);
       if (shape.kind === 'map') shape = shape.value;
     } else {
       const objects = shape.kind === 'array' ? [] : objectsIn(shape);
       const candidates = objects.flatMap(({ fields }) => fields.get(name) ?? []);
       const [field] = candidates;
       if (!field || !candidates.every(view.canRead)) {
-        throw unknownField(
+        throw unknownFieldOf(
           owner,
           name,
           objects.flatMap(({ fields }) => visibleNames(fields.values(), view.canRead)),
@@ -136,7 +104,7 @@ function resolveIn(
 export function resolveName(view: View, resource: Resource, names: string[], source: ErrorSource): Resolved {
   if (names.length === 1 && names[0] === 'id')
     return { value: { path: '_id', scalars: [resource.id], many: false, masked: false } };
-  if (names[0] === 'id') throw unknownField('"id"', names[1] ?? '', [], source);
+  if (names[0] === 'id') throw unknownFieldOf('"id"', names[1] ?? '', [], source);
   const resolved = resolveIn(view, resource, names, source);
   // The collection also holds the subtypes, and one of them may hide what the base shows.
   const { path } =

@@ -6,11 +6,11 @@ import { endOfText, literal, portable } from '../bson/pattern.js';
 import { isExactNumeral, parseId, scalarFor } from '../bson/scalars.js';
 import type { Scalar } from '../bson/types.js';
 import type { Limits } from '../catalog/options.js';
+import type { ValuePath } from '../catalog/paths.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { apiError, apiErrorOf, errorObject, overLimit, quote, type JsonApiError } from '../errors.js';
 import type { Comparison, Condition } from '../plan/read.js';
 import type { ErrorObject } from '../spec.js';
-import type { ValuePath } from './field-path.js';
 import type { FilterParameter, Operator } from './filter-syntax.js';
 
 const listOperators: Partial<Record<Operator, Comparison>> = {

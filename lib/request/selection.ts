@@ -1,12 +1,12 @@
 /** `include` and `fields`, from a query string or an operation's `params`. */
 import { withDiscriminators } from '../catalog/discriminators.js';
 import type { Relationship, Resource } from '../catalog/types.js';
+import { unknownFieldOfType } from '../catalog/unknown-field.js';
 import { visibleNames } from '../catalog/visibility.js';
 import { apiError, overLimit, quote, suggest } from '../errors.js';
 import type { IncludeNode, Selection } from '../plan/read.js';
 import type { ErrorSource } from '../spec.js';
 import { disallow, type QueryView } from './allow-list.js';
-import { unknownFieldOfType } from './field-path.js';
 import { namesIn, type Families } from './query-string.js';
 
 export interface SelectionInput {

@@ -1,7 +1,7 @@
 /** The schemas of the request and the response of atomic operations. */
 import type { Relationship, Resource } from '../../catalog/types.js';
+import { isDeletable, isLinkable } from '../../catalog/writable.js';
 import { pascalCase } from '../names.js';
-import { isDeletable, isLinkable } from '../view.js';
 import type { OpenApiDraft, Part } from './components.js';
 import { anyObject, anyOf, arrayOf, closed, object, oneText, text } from './json-schema.js';
 import { anyResource, jsonapiSchema } from './read-shapes.js';

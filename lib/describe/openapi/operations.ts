@@ -2,9 +2,9 @@
 import type { Json } from '../../bson/types.js';
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
+import { isDeletable, type Write } from '../../catalog/writable.js';
 import { atomicExtension, jsonApi } from '../../spec.js';
 import type { Endpoint } from '../endpoints.js';
-import { isDeletable, type Write } from '../view.js';
 import { atomicRequest, atomicResponse } from './atomic.js';
 import type { OpenApiDraft, Part } from './components.js';
 import { filterSyntax } from './filters.js';

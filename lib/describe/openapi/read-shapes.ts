@@ -1,7 +1,7 @@
 /** The schemas of what is answered: resource objects, linkage and the documents around them. */
 import { withDiscriminators } from '../../catalog/discriminators.js';
+import { visibleRelationships } from '../../catalog/paths.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
-import { visibleRelationships } from '../view.js';
 import type { OpenApiDraft, Part } from './components.js';
 import { anyObject, anyOf, arrayOf, nullable, object, oneText, text } from './json-schema.js';
 import { fieldSchema, idSchema } from './values.js';

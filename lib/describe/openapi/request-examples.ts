@@ -5,9 +5,9 @@
 import type { Json, JsonObject } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import type { View } from '../../catalog/visibility.js';
+import type { Write } from '../../catalog/writable.js';
 import { needsValue } from '../constraints.js';
 import { attributesExample, creationExample, idExample, linksOnCreate } from '../examples.js';
-import type { Write } from '../view.js';
 
 export function inputExample(view: View, resource: Resource, write: Write): JsonObject {
   const { type } = resource;

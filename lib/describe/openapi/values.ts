@@ -3,9 +3,9 @@ import { absentValue } from '../../attributes/encode.js';
 import type { Scalar, ScalarName } from '../../bson/types.js';
 import { attributesWithin } from '../../catalog/paths.js';
 import type { Attribute, ObjectShape, Resource, Shape } from '../../catalog/types.js';
+import { isSettable } from '../../catalog/writable.js';
 import { constraintsOf, isRequired, needsValue } from '../constraints.js';
 import { pascalCase } from '../names.js';
-import { isSettable } from '../view.js';
 import { stemOf, type OpenApiDraft, type Part } from './components.js';
 import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
 

@@ -1,9 +1,9 @@
 /** The schemas of what is sent: resource objects to create, update and replace, and linkage. */
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Attribute, Relationship, Resource } from '../../catalog/types.js';
+import { isLinkable, isSettable, type Write } from '../../catalog/writable.js';
 import { isImplied, isRequired, needsValue } from '../constraints.js';
 import { pascalCase } from '../names.js';
-import { isLinkable, isSettable, type Write } from '../view.js';
 import type { OpenApiDraft, Part } from './components.js';
 import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
 import { identifier, typesWithSubtypes } from './read-shapes.js';

@@ -1,9 +1,9 @@
 /** What has to be created before a resource can be, and what can be deleted afterwards. */
 import type { Resource, StoredRelationship } from '../../catalog/types.js';
 import type { View } from '../../catalog/visibility.js';
+import { isDeletable } from '../../catalog/writable.js';
 import { hasCustomValidator, needsValue } from '../constraints.js';
 import { linksOnCreate } from '../examples.js';
-import { isDeletable } from '../view.js';
 
 /**
  * The resources to create, in order, ending with `resource`. It is undefined if the API cannot make them all.

@@ -3,11 +3,11 @@ import { isJsonObject, own } from '../../bson/json.js';
 import type { Json, JsonObject } from '../../bson/types.js';
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Resource } from '../../catalog/types.js';
+import { unknownFieldOfType } from '../../catalog/unknown-field.js';
 import { isLimited } from '../../catalog/visibility.js';
 import { apiError, pointerTo, quote, type JsonApiError } from '../../errors.js';
 import type { KeyPart, ResourceInput, UpsertKey } from '../../plan/operation.js';
 import { needsListing } from '../allow-list.js';
-import { unknownFieldOfType } from '../field-path.js';
 import type { DocumentView } from './identifiers.js';
 import { parseAttributes, parseRelationships } from './resource-object.js';
 

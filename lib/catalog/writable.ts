@@ -1,12 +1,8 @@
 /** What a description is made from, and what it may say of a member. */
-import type { Field, Relationship, Resource } from '../catalog/types.js';
-import { isKnown, type View } from '../catalog/visibility.js';
+import type { Field, Relationship, Resource } from './types.js';
+import { isKnown, type View } from './visibility.js';
 
 export type Write = 'create' | 'update' | 'replace';
-
-export function visibleRelationships({ canRead }: View, { relationships }: Resource): Relationship[] {
-  return [...relationships.values()].filter((relationship) => canRead(relationship));
-}
 
 /** Whether a write can give a member a value. `replace` may create, so it takes what `create` does. */
 export function isSettable({ canRead }: View, field: Field, write: Write): boolean {
