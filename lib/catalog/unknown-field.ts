@@ -2,7 +2,7 @@
 import { apiError, quote, suggest, type JsonApiError } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
 import type { Field, Resource } from './types.js';
-import { isKnown, visibleNames, type View } from './visibility.js';
+import { isKnown, visibleNames, type FieldVisibility, type View } from './visibility.js';
 
 export function knownField<T extends Field>(
   view: View,
@@ -52,4 +52,18 @@ export function unknownFieldOfType(
     [...others, ...visibleNames(fields, view.canRead)],
     source,
   );
+}
+
+/** The code is `unknown_relationship` (404) for a name in a URL, and `unknown_field` (400) for one in a body. */
+export function unknownRelationship(
+  canRead: FieldVisibility,
+  { type, relationships }: Resource,
+  name: string,
+  pointer?: string,
+): JsonApiError {
+  const hint = suggest(name, visibleNames(relationships.values(), canRead));
+  const detail = `The type "${type}" has no relationship ${quote(name)}.${hint}`;
+  return pointer === undefined
+    ? apiError('unknown_relationship', detail)
+    : apiError('unknown_field', detail, { pointer });
 }

@@ -1,22 +1,8 @@
-/** The routes of a resource that are switched on, in the order in which one would try them. */
+/** The endpoints that a description lists, each with its URL template and summary. */
 import pluralize from 'pluralize';
-import type { Switch } from '../catalog/options.js';
-import { visibleRelationships } from '../catalog/paths.js';
-import type { Relationship, Resource } from '../catalog/types.js';
+import { endpointsOf, existsFor, isAdvertised, type Endpoint } from '../catalog/endpoints.js';
+import type { Resource } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
-import { isDeletable, isLinkable } from '../catalog/writable.js';
-
-type ResourceKind = 'list' | 'create' | 'read' | 'update' | 'replace' | 'delete' | 'action';
-type BulkKind = 'bulkCreate' | 'bulkUpdate' | 'bulkUpsert' | 'bulkDelete';
-type LinkKind = 'related' | 'linkage' | 'replaceLinks' | 'addLinks' | 'removeLinks';
-
-export type Endpoint = {
-  resource: Resource;
-  method: 'GET' | 'POST' | 'PATCH' | 'PUT' | 'DELETE';
-  /** Encoded for a URL, but for `idSegment`. */
-  segments: string[];
-  summary: string;
-} & ({ kind: ResourceKind | BulkKind } | { kind: LinkKind; relationship: Relationship });
 
 export const idSegment = '{id}';
 
@@ -28,56 +14,58 @@ export function singularOf({ type }: Resource): string {
   return pluralize.singular(type);
 }
 
-function relationshipEndpoints(view: View, resource: Resource, relationship: Relationship): Endpoint[] {
-  const owner = [...encodePath(resource.path), idSegment];
-  const name = encodePath(relationship.name);
-  const subject = `${singularOf(resource)} ${relationship.name}`;
-  const reads = resource.enabled.has('read');
-  const writes = resource.enabled.has('update') && isLinkable(view, relationship, 'update');
-  const rows: [boolean, LinkKind, Endpoint['method'], string][] = [
-    [reads, 'related', 'GET', `Read ${subject}`],
-    [reads, 'linkage', 'GET', `Read ${subject} linkage`],
-    [writes && relationship.many, 'addLinks', 'POST', `Add to ${subject}`],
-    [writes, 'replaceLinks', 'PATCH', `Set ${subject}`],
-    [writes && relationship.many, 'removeLinks', 'DELETE', `Remove from ${subject}`],
-  ];
-  return rows
-    .filter(([served]) => served)
-    .map(([, kind, method, summary]) => {
-      const segments = kind === 'related' ? [...owner, ...name] : [...owner, 'relationships', ...name];
-      return { kind, resource, relationship, method, segments, summary };
-    });
+export type DescribedEndpoint = Endpoint & {
+  /** Percent-encoded, except for `idSegment`. */
+  segments: string[];
+  summary: string;
+};
+
+function segmentsUnder({ at, name = '' }: Endpoint): string[] {
+  switch (at) {
+    case 'collection':
+      return [];
+    case 'bulk':
+      return ['_bulk', name];
+    case 'resource':
+      return [idSegment];
+    case 'relatedOrAction':
+      return [idSegment, ...encodePath(name)];
+    case 'relationship':
+      return [idSegment, 'relationships', ...encodePath(name)];
+  }
 }
 
-export function endpointsOf(view: View, resource: Resource): Endpoint[] {
-  if (view.catalog.byPath.get(resource.path) !== resource) return [];
+function summaryOf({ kind, resource, name = '' }: Endpoint): string {
   const [one, many] = [singularOf(resource), resource.type];
-  const has = (...needs: Switch[]): boolean => needs.every((need) => resource.enabled.has(need));
-  const route = (
-    served: boolean,
-    kind: ResourceKind | BulkKind,
-    method: Endpoint['method'],
-    rest: string[],
-    summary: string,
-  ): Endpoint[] =>
-    served ? [{ kind, resource, method, segments: [...encodePath(resource.path), ...rest], summary }] : [];
-  const upserts = has('bulk', 'create') || has('bulk', 'read', 'update');
-  const deletes = isDeletable(resource);
+  const summaries: Record<Endpoint['kind'], string> = {
+    create: `Create ${one}`,
+    list: `List ${many}`,
+    read: `Read ${one}`,
+    update: `Update ${one}`,
+    replace: `Replace ${one}`,
+    delete: `Delete ${one}`,
+    related: `Read ${one} ${name}`,
+    linkage: `Read ${one} ${name} linkage`,
+    addLinks: `Add to ${one} ${name}`,
+    replaceLinks: `Set ${one} ${name}`,
+    removeLinks: `Remove from ${one} ${name}`,
+    action: `Run ${name} on ${one}`,
+    bulkCreate: `Create many ${many}`,
+    bulkUpdate: `Update many ${many}`,
+    bulkUpsert: `Upsert many ${many}`,
+    bulkDelete: `Delete many ${many}`,
+  };
+  return summaries[kind];
+}
 
-  return [
-    ...route(has('create'), 'create', 'POST', [], `Create ${one}`),
-    ...route(has('list'), 'list', 'GET', [], `List ${many}`),
-    ...route(has('read'), 'read', 'GET', [idSegment], `Read ${one}`),
-    ...route(has('update'), 'update', 'PATCH', [idSegment], `Update ${one}`),
-    ...route(has('update', 'replace'), 'replace', 'PUT', [idSegment], `Replace ${one}`),
-    ...visibleRelationships(view, resource).flatMap((each) => relationshipEndpoints(view, resource, each)),
-    ...[...resource.actions.keys()].flatMap((name) =>
-      route(true, 'action', 'POST', [idSegment, ...encodePath(name)], `Run ${name} on ${one}`),
-    ),
-    ...route(has('bulk', 'update'), 'bulkUpdate', 'PATCH', ['_bulk', 'update'], `Update many ${many}`),
-    ...route(upserts, 'bulkUpsert', 'PUT', ['_bulk', 'upsert'], `Upsert many ${many}`),
-    ...route(deletes, 'delete', 'DELETE', [idSegment], `Delete ${one}`),
-    ...route(has('bulk', 'create'), 'bulkCreate', 'POST', ['_bulk', 'create'], `Create many ${many}`),
-    ...route(has('bulk') && deletes, 'bulkDelete', 'POST', ['_bulk', 'delete'], `Delete many ${many}`),
-  ];
+export function describedEndpoints({ catalog, canRead }: View, resource: Resource): DescribedEndpoint[] {
+  // A subtype without a path of its own is served by the routes of its base.
+  if (catalog.byPath.get(resource.path) !== resource) return [];
+  return endpointsOf(resource)
+    .filter((endpoint) => existsFor(endpoint, canRead) && isAdvertised(endpoint))
+    .map((endpoint) => ({
+      ...endpoint,
+      segments: [...encodePath(resource.path), ...segmentsUnder(endpoint)],
+      summary: summaryOf(endpoint),
+    }));
 }

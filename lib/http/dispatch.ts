@@ -4,6 +4,7 @@
  */
 import type { Request, RequestHandler } from 'express';
 import { assertEnabled } from '../catalog/discriminators.js';
+import { advertisesOperations } from '../catalog/endpoints.js';
 import type { Catalog } from '../catalog/types.js';
 import { apiError } from '../errors.js';
 import { isPath, resolveAddress, segmentsOf, type Address } from '../request/address.js';
@@ -11,7 +12,7 @@ import { identifyCaller } from '../store/access/caller.js';
 import { errorReply } from './error-reply.js';
 import { openExchange, splitUrl } from './exchange.js';
 import { emptyReply, sendReply, type Reply } from './reply.js';
-import { mayHaveRoutes, routesOf, usableMethods } from './routes.js';
+import { allowedMethods, endpointsFor, mayHaveRoutes, runEndpoint } from './routes.js';
 import { operations } from './write-routes.js';
 
 /** Answers `OPTIONS`, or refuses a method that the route lacks. */
@@ -34,17 +35,17 @@ async function answerAddress(catalog: Catalog, req: Request, address: Address): 
   const method = req.method === 'HEAD' ? 'GET' : req.method;
   const listed = address.kind === 'collection' && method === 'GET' ? resource : undefined;
   const caller = await identifyCaller(catalog, { req, trusted: false, atomic: false }, listed);
-  const routes = routesOf(address, caller.canRead);
-  if (!routes) return undefined;
+  const endpoints = endpointsFor(address, caller.canRead);
+  if (endpoints.length === 0) return undefined;
 
-  const route = routes[method];
-  if (!route) return otherMethod(catalog, req, usableMethods(resource, routes));
-  for (const need of route.needs) assertEnabled(resource, need);
-  return route.run(openExchange(catalog, req, caller, req.baseUrl));
+  const endpoint = endpoints.find((each) => each.method === method);
+  if (!endpoint) return otherMethod(catalog, req, allowedMethods(endpoints));
+  for (const need of endpoint.needs) assertEnabled(resource, need);
+  return runEndpoint(openExchange(catalog, req, caller, req.baseUrl), endpoint, address);
 }
 
 export async function answerOperations(catalog: Catalog, req: Request, mountPath: string): Promise<Reply> {
-  if (req.method !== 'POST') return otherMethod(catalog, req, ['POST']);
+  if (req.method !== 'POST') return otherMethod(catalog, req, advertisesOperations(catalog) ? ['POST'] : []);
   const caller = await identifyCaller(catalog, { req, trusted: false, atomic: true });
   return operations(openExchange(catalog, req, caller, mountPath), mountPath);
 }

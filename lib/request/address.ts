@@ -1,12 +1,14 @@
 /** What a URL path names. Requests and the `href` of operations are resolved alike. */
+import { endpointsAt } from '../catalog/endpoints.js';
 import type { Catalog, Resource } from '../catalog/types.js';
 
+/** A URL under a resource's path. `kind` is its `UrlForm`. */
 export type Address = { resource: Resource } & (
   | { kind: 'collection' }
   | { kind: 'bulk'; name: string }
   | { kind: 'resource'; id: string }
-  /** A related route or a custom action, if the resource has one of that name. */
-  | { kind: 'member'; id: string; name: string }
+  /** A related-resource URL or a custom action. `name` has not been looked up yet. */
+  | { kind: 'relatedOrAction'; id: string; name: string }
   | { kind: 'relationship'; id: string; name: string }
 );
 
@@ -34,8 +36,8 @@ function addressUnder(resource: Resource, rest: string[]): Address | undefined {
   if (name === undefined) return { resource, kind: 'resource', id };
   if (last !== undefined)
     return name === 'relationships' ? { resource, kind: 'relationship', id, name: last } : undefined;
-  const isBulk = id === '_bulk' && ['create', 'update', 'upsert', 'delete'].includes(name);
-  return isBulk ? { resource, kind: 'bulk', name } : { resource, kind: 'member', id, name };
+  const isBulk = id === '_bulk' && endpointsAt(resource, 'bulk', name).length > 0;
+  return isBulk ? { resource, kind: 'bulk', name } : { resource, kind: 'relatedOrAction', id, name };
 }
 
 /** Gives `undefined` for a path that is not the router's. */

@@ -95,11 +95,9 @@ function operationsOn(draft: OpenApiDraft, resource: Resource): Part[] {
   ];
 }
 
-/** Gives `undefined` when every write is switched off. */
-export function atomicRequest(draft: OpenApiDraft): Part | undefined {
+export function atomicRequest(draft: OpenApiDraft): Part {
   const { catalog, components } = draft;
   const operations = catalog.resources.flatMap((resource) => operationsOn(draft, resource));
-  if (operations.length === 0) return undefined;
   const list = arrayOf(components.ref('schemas', 'AtomicOperation', () => anyOf(operations)));
   const bounded = { ...list, minItems: 1, maxItems: catalog.settings.limits.operations };
   return components.ref('schemas', 'AtomicRequest', () =>

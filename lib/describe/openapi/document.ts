@@ -1,6 +1,7 @@
 /** The catalog as an OpenAPI 3.1 document. */
+import { advertisesOperations } from '../../catalog/endpoints.js';
 import type { View } from '../../catalog/visibility.js';
-import { encodePath, endpointsOf, idSegment } from '../endpoints.js';
+import { describedEndpoints, encodePath, idSegment } from '../endpoints.js';
 import { camelCase, claimName } from '../names.js';
 import { Components, type OpenApiDraft, type Part } from './components.js';
 import { atomicOperation, operationOf } from './operations.js';
@@ -34,7 +35,7 @@ function pathsOf(draft: OpenApiDraft): OpenApiDocument['paths'] {
     };
   };
 
-  for (const endpoint of resources.flatMap((resource) => endpointsOf(draft, resource))) {
+  for (const endpoint of resources.flatMap((resource) => describedEndpoints(draft, resource))) {
     const { resource, segments, method, summary } = endpoint;
     const operation = operationOf(draft, endpoint);
     if (segments.includes(idSegment))
@@ -42,8 +43,8 @@ function pathsOf(draft: OpenApiDraft): OpenApiDocument['paths'] {
     add(segments, method, resource.type, summary, operation);
   }
   const { path } = settings.operations;
-  const atomic = path === undefined ? undefined : atomicOperation(draft);
-  if (atomic) add(encodePath(path ?? ''), 'POST', 'atomic operations', 'Run operations', atomic);
+  if (path !== undefined && advertisesOperations(draft.catalog))
+    add(encodePath(path), 'POST', 'atomic operations', 'Run operations', atomicOperation(draft));
   return paths;
 }
 

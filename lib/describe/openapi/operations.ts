@@ -1,10 +1,10 @@
 /** Each endpoint as an OpenAPI operation. */
 import type { Json } from '../../bson/types.js';
 import { withDiscriminators } from '../../catalog/discriminators.js';
+import type { Endpoint } from '../../catalog/endpoints.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { isDeletable, type Write } from '../../catalog/writable.js';
 import { atomicExtension, jsonApi } from '../../spec.js';
-import type { Endpoint } from '../endpoints.js';
 import { atomicRequest, atomicResponse } from './atomic.js';
 import type { OpenApiDraft, Part } from './components.js';
 import { filterSyntax } from './filters.js';
@@ -180,9 +180,8 @@ export function operationOf(draft: OpenApiDraft, endpoint: Endpoint): OpenApiOpe
   }
 }
 
-export function atomicOperation(draft: OpenApiDraft): OpenApiOperation | undefined {
+export function atomicOperation(draft: OpenApiDraft): OpenApiOperation {
   const request = atomicRequest(draft);
-  if (!request) return undefined;
   const mediaType = `${jsonApi};ext="${atomicExtension}"`;
   return {
     description: 'Runs the operations in order, in one transaction. If one fails, nothing is kept.',

@@ -1,7 +1,8 @@
 /** The folder of one resource. It creates what it needs and deletes it again, so it can be run by itself. */
 import { withDiscriminators } from '../../catalog/discriminators.js';
+import type { Endpoint } from '../../catalog/endpoints.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
-import { endpointsOf, idSegment, type Endpoint } from '../endpoints.js';
+import { describedEndpoints, idSegment } from '../endpoints.js';
 import { fieldNames, includePaths, sortKeys } from '../query-names.js';
 import { folderOf, itemOf, type Item, type PostmanStep } from './items.js';
 import { deletionOrder, prerequisitesOf } from './prerequisites.js';
@@ -86,7 +87,7 @@ function detailsOf(run: Run, endpoint: Endpoint, existing: Resource[]): Details 
 
 function itemsOf(run: Run, resource: Resource, existing: Resource[], only?: Endpoint['kind']): Item[] {
   const { id } = run.identifierOf(resource);
-  return endpointsOf(run.view, resource).flatMap((endpoint) => {
+  return describedEndpoints(run.view, resource).flatMap((endpoint) => {
     const details = only && endpoint.kind !== only ? undefined : detailsOf(run, endpoint, existing);
     const segments = endpoint.segments.map((segment) => (segment === idSegment ? id : segment));
     return details

@@ -20,7 +20,7 @@ export function resolveHref(catalog: Catalog, href: string, bases: string[], poi
   for (const prefix of prefixes) {
     if (!path.startsWith(`${prefix}/`) || (absolute && !prefix.includes('//'))) continue;
     const address = resolveAddress(catalog, segmentsOf(path.slice(prefix.length)));
-    if (address && address.kind !== 'bulk' && address.kind !== 'member') return address;
+    if (address && address.kind !== 'bulk' && address.kind !== 'relatedOrAction') return address;
   }
   const detail = `${quote(href)} is not the URL of a collection, a resource or a relationship of this API.`;
   throw apiError('invalid_href', detail, { pointer });
