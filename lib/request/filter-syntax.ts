@@ -1,13 +1,8 @@
 /** The `filter` parameters as a tree of groups, before any name is looked up. */
 import type { Limits } from '../catalog/options.js';
 import { apiError, overLimit, quote, suggest } from '../errors.js';
+import { operators, type Operator } from '../plan/operators.js';
 import { isListMark, type Parameter } from './query-string.js';
-
-export const operators = [
-  ...['eq', 'ne', 'gt', 'gte', 'lt', 'lte', 'in', 'nin', 'some', 'all'],
-  ...['regexp', 'contains', 'startsWith', 'endsWith', 'exists'],
-] as const;
-export type Operator = (typeof operators)[number];
 
 export interface FilterParameter {
   /** The dotted name as it was sent. */

@@ -4,7 +4,7 @@ import { overLimit } from '../errors.js';
 import type { Condition } from '../plan/read.js';
 import { disallow, needsListing, type QueryView } from './allow-list.js';
 import { assertResolves, forEachTarget, isListed, resolveName } from './field-path.js';
-import { linkCondition, valueCondition } from './filter-leaf.js';
+import { leafCondition } from './filter-leaf.js';
 import { parseFilterSyntax, type FilterGroup, type FilterParameter } from './filter-syntax.js';
 import type { Parameter } from './query-string.js';
 
@@ -39,8 +39,8 @@ function resolveLeaves(
     const resolved = resolveName(view, resource, leaf.names, source);
     if ('value' in resolved && !listed && !resource.query.filter && needsListing(view, resolved.value))
       disallow(view, resource, 'filter', leaf.field, source);
-    else if ('value' in resolved) conditions.push(valueCondition(leaf, resource, resolved.value, limits));
-    else if (resolved.rest.length === 0) conditions.push(linkCondition(leaf, resolved.relationship, limits));
+    else if ('value' in resolved || resolved.rest.length === 0)
+      conditions.push(leafCondition(leaf, resource, resolved, limits));
     else if (depth < limits.includeDepth) {
       onward.set(resolved.relationship, [
         ...(onward.get(resolved.relationship) ?? []),

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { expect } from 'chai';
 import { resolveSettings } from '../../lib/catalog/build/settings.js';
 import { errorCodes } from '../../lib/errors.js';
-import { operators } from '../../lib/request/filter-syntax.js';
+import { operators } from '../../lib/plan/operators.js';
 import { pages, proseOf, read, root, rowsOf } from './pages.js';
 
 const declarations = read('lib/catalog/options.ts');

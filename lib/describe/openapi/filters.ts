@@ -1,6 +1,7 @@
 /** The `filter` parameters: one for each field, an object of the operators that fit its type. */
 import type { Scalar } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
+import { filterOperators, type FilterFieldType, type FilterOperator } from '../../plan/operators.js';
 import { pascalCase } from '../names.js';
 import { filterFields, relatedFilterFields, type QueryField } from '../query-names.js';
 import { stemOf, type OpenApiDraft, type Part } from './components.js';
@@ -17,26 +18,46 @@ function commaList(item: Scalar | undefined): Part {
   return { ...text, pattern: one && `^${one}(,${one})*$`, description: 'One value, or a comma list.' };
 }
 
-function operatorsFor({ catalog }: OpenApiDraft, { scalar, ids, many }: QueryField): Part {
-  const list = commaList(scalar ?? ids);
-  const value = scalar ? scalarSchemas[scalar.name] : list;
-  const isOrdered = scalar !== undefined && scalar.name !== 'Boolean' && scalar.name !== 'Buffer';
-  const search = { ...text, maxLength: catalog.settings.limits.regexpLength, description: 'Ignores case.' };
-  return closed({
-    eq: value,
-    ne: value,
-    ...(isOrdered && { gt: value, gte: value, lt: value, lte: value }),
-    in: list,
-    nin: list,
-    ...(many && { some: list, all: list }),
-    ...(scalar?.name === 'String' && {
-      contains: search,
-      startsWith: search,
-      endsWith: search,
-      regexp: search,
-    }),
-    exists: { type: 'boolean' },
-  });
+/** The document groups the operators by the form of their value, in this order. */
+const formOrder: Record<FilterOperator['form'], number> = {
+  value: 0,
+  bound: 1,
+  list: 2,
+  text: 3,
+  regexp: 4,
+  custom: 5,
+};
+
+function operandSchema(
+  { catalog }: OpenApiDraft,
+  operator: FilterOperator,
+  { scalar, ids }: QueryField,
+): Part {
+  switch (operator.form) {
+    case 'value':
+    case 'bound':
+      return scalar ? scalarSchemas[scalar.name] : commaList(ids);
+    case 'list':
+      return commaList(scalar ?? ids);
+    case 'text':
+    case 'regexp':
+      return { ...text, maxLength: catalog.settings.limits.regexpLength, description: 'Ignores case.' };
+    case 'custom':
+      return operator.schema;
+  }
+}
+
+function operatorsFor(draft: OpenApiDraft, field: QueryField): Part {
+  const { name, scalar, many } = field;
+  const type: FilterFieldType = scalar
+    ? { scalars: [scalar], many }
+    : { scalars: [], many, relationship: { name } };
+  const fitting = Object.entries<FilterOperator>(filterOperators)
+    .filter(([, operator]) => !operator.whyUnfit(type))
+    .sort(([, one], [, other]) => formOrder[one.form] - formOrder[other.form]);
+  return closed(
+    Object.fromEntries(fitting.map(([key, operator]) => [key, operandSchema(draft, operator, field)])),
+  );
 }
 
 function operatorsSchema(draft: OpenApiDraft, field: QueryField): Part {
