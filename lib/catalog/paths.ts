@@ -1,8 +1,9 @@
-/** Walks the fields of a resource: along a dotted name, or into the parts of a value. */
+/** The steps that every walk along a dotted name shares: to a field, across a relationship, and into a value. */
 import { keyText } from '../bson/scalars.js';
 import type { Scalar, Values } from '../bson/types.js';
-import type { Attribute, ObjectShape, Relationship, Resource, Shape } from './types.js';
-import type { View } from './visibility.js';
+import { withDiscriminators } from './discriminators.js';
+import type { Attribute, Field, ObjectShape, Relationship, Resource, Shape } from './types.js';
+import { isLimited, type FieldVisibility, type View } from './visibility.js';
 
 /** A field and all the fields inside its value. */
 export function attributesWithin(field: Attribute, found = new Set<Attribute>()): Set<Attribute> {
@@ -49,4 +50,66 @@ export interface ValuePath {
   masked: boolean;
   /** Of a nested object with hidden members: the paths in it that the caller reads. */
   shownParts?: string[];
+}
+
+/** The attributes of a type, then its relationships. */
+export function allFields({ attributes, relationships }: Resource): (Attribute | Relationship)[] {
+  return [...attributes.values(), ...relationships.values()];
+}
+
+export function findField(
+  { attributes, relationships }: Resource,
+  name: string,
+): Attribute | Relationship | undefined {
+  return attributes.get(name) ?? relationships.get(name);
+}
+
+/** The relationships of some types and of their discriminators. */
+export function allRelationships(types: Resource[]): Relationship[] {
+  return types.flatMap(withDiscriminators).flatMap(({ relationships }) => [...relationships.values()]);
+}
+
+/**
+ * One step across a relationship, from any of `types` or their discriminators. It gives each relationship of that
+ * name that passes `canRead`, and the types that those lead to.
+ */
+export function stepAcross(
+  types: Resource[],
+  name: string,
+  canRead: FieldVisibility = () => true,
+): { relationships: Relationship[]; targets: Resource[] } {
+  const relationships = allRelationships(types).filter((each) => each.name === name && canRead(each));
+  return { relationships, targets: [...new Set(relationships.flatMap(({ targets }) => targets))] };
+}
+
+/** The shape of an array's items, or the shape itself. As in MongoDB, one step of a path passes one array. */
+export function itemShape(shape: Shape): Shape {
+  return shape.kind === 'array' ? shape.item : shape;
+}
+
+/** The fields of one name directly inside a value. Embedded discriminators and unions can have several. */
+export function innerFields(shape: Shape, name: string): Attribute[] {
+  return objectsIn(shape).flatMap(({ fields }) => fields.get(name) ?? []);
+}
+
+/** Whether the caller reads a field on every document: no `toJSON` transform or `readableWhere` rule removes it. */
+export function isAlwaysShown(field: Field, canRead: FieldVisibility): boolean {
+  return canRead(field) && !field.conditional && !isLimited(field, canRead);
+}
+
+/** Why a field cannot be filtered or sorted on, worded to follow its name, or `undefined` if it can. */
+export function whyNotQueryable(
+  field: Attribute | Relationship,
+  canRead: FieldVisibility,
+): string | undefined {
+  // Otherwise a filter would reveal the values that the response withholds.
+  if (!isAlwaysShown(field, canRead)) return 'is not shown for every resource';
+  if (!('kind' in field)) return field.computed || field.count ? 'is computed, not stored' : undefined;
+  const perDocument = field.kind === 'stored' ? field.dynamicRef : typeof field.match === 'function';
+  return perDocument ? 'is worked out for each resource' : undefined;
+}
+
+/** Under `strict`, a masked field can only be queried where an allow-list names it. */
+export function needsListing({ catalog }: View, { masked }: { masked: boolean }): boolean {
+  return masked && catalog.settings.strict;
 }

@@ -1,18 +1,17 @@
-/** The errors for a field name that a type does not have, or that the caller cannot read. */
+/** The errors for a name that the catalog does not have, or that the caller cannot read. They suggest only visible names. */
 import { apiError, quote, suggest, type JsonApiError } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
-import type { Field, Resource } from './types.js';
+import { allFields, allRelationships, findField } from './paths.js';
+import type { Attribute, Catalog, Field, Relationship, Resource } from './types.js';
 import { isKnown, visibleNames, type FieldVisibility, type View } from './visibility.js';
 
-export function knownField<T extends Field>(
-  view: View,
-  members: Map<string, T>,
-  name: string,
-): T | undefined {
-  const member = members.get(name);
-  return member && isKnown(member, view.canRead) ? member : undefined;
+/** The field of that name, if the caller may name it in a write. */
+export function knownField<T extends Field>(view: View, fields: Map<string, T>, name: string): T | undefined {
+  const field = fields.get(name);
+  return field && isKnown(field, view.canRead) ? field : undefined;
 }
 
+/** For a name in the `attributes` or `relationships` of a resource object. */
 export function unknownField(
   view: View,
   resource: Resource,
@@ -28,6 +27,7 @@ export function unknownField(
   return apiError('unknown_field', detail, { pointer });
 }
 
+/** `owner` opens the message: a type, or the dotted name of a value that has parts. */
 export function unknownFieldOf(
   owner: string,
   name: string,
@@ -45,13 +45,8 @@ export function unknownFieldOfType(
   source: ErrorSource,
   others: string[] = [],
 ): JsonApiError {
-  const fields = [...resource.attributes.values(), ...resource.relationships.values()];
-  return unknownFieldOf(
-    `The type "${resource.type}"`,
-    name,
-    [...others, ...visibleNames(fields, view.canRead)],
-    source,
-  );
+  const known = [...others, ...visibleNames(allFields(resource), view.canRead)];
+  return unknownFieldOf(`The type "${resource.type}"`, name, known, source);
 }
 
 /** The code is `unknown_relationship` (404) for a name in a URL, and `unknown_field` (400) for one in a body. */
@@ -66,4 +61,37 @@ export function unknownRelationship(
   return pointer === undefined
     ? apiError('unknown_relationship', detail)
     : apiError('unknown_field', detail, { pointer });
+}
+
+/** The field of that name. One that the caller cannot read gets the same error as one that does not exist. */
+export function readableField(
+  view: View,
+  resource: Resource,
+  name: string,
+  source: ErrorSource,
+  others?: string[],
+): Attribute | Relationship {
+  const field = findField(resource, name);
+  if (field && view.canRead(field)) return field;
+  throw unknownFieldOfType(view, resource, name, source, others);
+}
+
+/** For a step of an include path. After a polymorphic relationship, `owners` has several types. */
+export function unknownInclude(
+  { canRead }: View,
+  owners: Resource[],
+  name: string,
+  source: ErrorSource,
+): JsonApiError {
+  const owner = owners.map(({ type }) => `"${type}"`).join(' or ');
+  const hint = suggest(name, visibleNames(allRelationships(owners), canRead));
+  return apiError(
+    'unknown_field',
+    `The type ${owner} has no relationship ${quote(name)} to include.${hint}`,
+    source,
+  );
+}
+
+export function unknownType({ byType }: Catalog, type: string, source: ErrorSource): JsonApiError {
+  return apiError('unknown_type', `There is no type ${quote(type)}.${suggest(type, byType.keys())}`, source);
 }

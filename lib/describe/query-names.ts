@@ -1,9 +1,16 @@
 /** The names that `include`, `fields`, `filter` and `sort` take for a resource. */
 import type { Scalar } from '../bson/types.js';
 import { withDiscriminators } from '../catalog/discriminators.js';
-import { visibleRelationships } from '../catalog/paths.js';
+import {
+  allFields,
+  allRelationships,
+  itemShape,
+  needsListing,
+  stepAcross,
+  whyNotQueryable,
+} from '../catalog/paths.js';
 import type { Attribute, Relationship, Resource, Shape } from '../catalog/types.js';
-import { isLimited, type View } from '../catalog/visibility.js';
+import type { View } from '../catalog/visibility.js';
 import { isMemberName } from '../spec.js';
 
 /** A dotted name that leads to a stored value, or to a relationship, which has no `scalar`. */
@@ -23,17 +30,10 @@ function valuesIn(
   above: Shape[],
   inArray: boolean,
 ): QueryField[] {
-  if (
-    !view.canRead(field) ||
-    field.conditional ||
-    isLimited(field, view.canRead) ||
-    field.computed ||
-    field.count
-  )
-    return [];
+  if (whyNotQueryable(field, view.canRead)) return [];
   const name = prefix + field.name;
   const many = inArray || field.shape.kind === 'array';
-  const shape = field.shape.kind === 'array' ? field.shape.item : field.shape;
+  const shape = itemShape(field.shape);
   if (shape.kind === 'scalar') return [{ name, scalar: shape.scalar, many, masked: field.altered }];
   if (shape.kind !== 'object' || above.includes(shape)) return [];
   // A key inside a value can be any text, and these names are shown as Markdown.
@@ -42,16 +42,8 @@ function valuesIn(
     .flatMap((inner) => valuesIn(view, inner, `${name}.`, [...above, shape], many));
 }
 
-function isJoinable(relationship: Relationship): boolean {
-  const perDocument =
-    relationship.kind === 'stored' ? relationship.dynamicRef : typeof relationship.match === 'function';
-  return !perDocument && !relationship.conditional;
-}
-
-function joinable(view: View, resource: Resource): Relationship[] {
-  return visibleRelationships(view, resource).filter(
-    (each) => isJoinable(each) && !isLimited(each, view.canRead),
-  );
+function joinable({ canRead }: View, { relationships }: Resource): Relationship[] {
+  return [...relationships.values()].filter((each) => !whyNotQueryable(each, canRead));
 }
 
 /** The collection also holds the subtypes, and one of them may hide what the base shows. */
@@ -69,7 +61,7 @@ function ownFields(view: View, resource: Resource): QueryField[] {
 
 /** What can be queried where there is no allow-list. */
 function openFields(view: View, resource: Resource): QueryField[] {
-  return ownFields(view, resource).filter(({ masked }) => !(masked && view.catalog.settings.strict));
+  return ownFields(view, resource).filter(({ masked = false }) => !needsListing(view, { masked }));
 }
 
 /** What an entry of an allow-list stands for. An attribute stands for its parts too. */
@@ -117,14 +109,13 @@ export function sortKeys(view: View, resource: Resource): string[] {
 
 /** The relationships that an include path can start with, on any of the types. */
 export function relationshipsOf(view: View, types: Resource[]): Relationship[] {
-  return types.flatMap(withDiscriminators).flatMap((each) => visibleRelationships(view, each));
+  return allRelationships(types).filter((each) => view.canRead(each));
 }
 
 function canInclude(view: View, types: Resource[], [name, ...rest]: string[]): boolean {
   if (name === undefined) return true;
-  const found = relationshipsOf(view, types).filter((relationship) => relationship.name === name);
-  const targets = found.flatMap((relationship) => relationship.targets);
-  return found.length > 0 && canInclude(view, targets, rest);
+  const { relationships, targets } = stepAcross(types, name, view.canRead);
+  return relationships.length > 0 && canInclude(view, targets, rest);
 }
 
 /** The paths of the allow-list, or without one the first steps, which any longer path may start with. */
@@ -138,8 +129,8 @@ export function includePaths(view: View, resource: Resource): string[] {
   return [...new Set(paths.map((steps) => steps.join('.')))];
 }
 
-export function fieldNames({ canRead }: View, { attributes, relationships, query }: Resource): string[] {
-  return [...attributes.values(), ...relationships.values()]
-    .filter((field) => canRead(field) && query.fields?.includes(field.name) !== false)
+export function fieldNames({ canRead }: View, resource: Resource): string[] {
+  return allFields(resource)
+    .filter((field) => canRead(field) && resource.query.fields?.includes(field.name) !== false)
     .map(({ name }) => name);
 }

@@ -27,8 +27,3 @@ export function disallow(
   }
   view.ignored.push(`${list}: ${name}`);
 }
-
-/** Under `strict`, a masked field can only be queried where an allow-list names it. */
-export function needsListing({ catalog }: View, { masked }: { masked: boolean }): boolean {
-  return masked && catalog.settings.strict;
-}

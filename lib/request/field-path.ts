@@ -1,24 +1,29 @@
 /** Resolves a dotted name, as `filter` and `sort` take it, to stored data that the caller may see. */
 import { withDiscriminators } from '../catalog/discriminators.js';
-import { objectsIn, type ValuePath } from '../catalog/paths.js';
-import type { Attribute, Field, Relationship, Resource, Shape } from '../catalog/types.js';
-import { unknownFieldOf, unknownFieldOfType } from '../catalog/unknown-field.js';
-import { isLimited, visibleNames, type View } from '../catalog/visibility.js';
+import {
+  allFields,
+  findField,
+  innerFields,
+  isAlwaysShown,
+  itemShape,
+  objectsIn,
+  whyNotQueryable,
+  type ValuePath,
+} from '../catalog/paths.js';
+import type { Attribute, Relationship, Resource, Shape } from '../catalog/types.js';
+import { readableField, unknownFieldOf } from '../catalog/unknown-field.js';
+import { visibleNames, type View } from '../catalog/visibility.js';
 import { apiError, overLimit, quote, type JsonApiError } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
 
 /** The first step of a name: a relationship, with the rest of the name, or a value, which ends it. */
 export type Resolved = { relationship: Relationship; rest: string[] } | { value: ValuePath };
 
-function assertQueryable({ canRead }: View, field: Field & Partial<Attribute>, source: ErrorSource): void {
-  const isPartial = field.conditional || isLimited(field, canRead);
-  if (!isPartial && !field.computed && !field.count) return;
-  const reason = isPartial ? 'is not shown for every resource' : 'is computed, not stored';
-  throw apiError(
-    'invalid_parameter',
-    `${quote(field.name)} ${reason}, so it cannot be filtered or sorted on.`,
-    source,
-  );
+function assertQueryable({ canRead }: View, field: Attribute | Relationship, source: ErrorSource): void {
+  const reason = whyNotQueryable(field, canRead);
+  if (!reason) return;
+  const detail = `${quote(field.name)} ${reason}, so it cannot be filtered or sorted on.`;
+  throw apiError('invalid_parameter', detail, source);
 }
 
 function scalarsOf(shape: Shape): ValuePath['scalars'] {
@@ -27,16 +32,11 @@ function scalarsOf(shape: Shape): ValuePath['scalars'] {
   return options.flatMap((option) => (option.kind === 'scalar' ? option.scalar : []));
 }
 
-/** A path goes through one array at each step, as in MongoDB. */
-const itemOf = (shape: Shape): Shape => (shape.kind === 'array' ? shape.item : shape);
-
 /** Gives `undefined` for a value that is read whole. */
 function shownPartsOf(view: View, shape: Shape, path: string): string[] | undefined {
   if (shape.kind !== 'object' || shape.subdocument) return undefined;
   const stored = [...shape.fields.values()].filter(({ computed }) => !computed);
-  const shown = stored.filter(
-    (field) => view.canRead(field) && !field.conditional && !isLimited(field, view.canRead),
-  );
+  const shown = stored.filter((field) => isAlwaysShown(field, view.canRead));
   const parts = shown.map(
     (field) => shownPartsOf(view, field.shape, `${path}.${field.key}`) ?? `${path}.${field.key}`,
   );
@@ -54,23 +54,20 @@ function resolveValue(view: View, top: Attribute, rest: string[], source: ErrorS
 
   for (const [index, name] of rest.entries()) {
     many ||= shape.kind === 'array';
-    shape = itemOf(shape);
+    shape = itemShape(shape);
     const owner = quote([top.name, ...rest.slice(0, index)].join('.'));
     if (shape.kind === 'map' || (shape.kind === 'mixed' && !shape.custom)) {
       if (name === '' || name.startsWith('$') || name.includes('\0'))
         throw unknownFieldOf(owner, name, [], source);
       if (shape.kind === 'map') shape = shape.value;
     } else {
-      const objects = shape.kind === 'array' ? [] : objectsIn(shape);
-      const candidates = objects.flatMap(({ fields }) => fields.get(name) ?? []);
+      // MongoDB does not follow a path into an array of arrays.
+      if (shape.kind === 'array') throw unknownFieldOf(owner, name, [], source);
+      const candidates = innerFields(shape, name);
       const [field] = candidates;
       if (!field || !candidates.every(view.canRead)) {
-        throw unknownFieldOf(
-          owner,
-          name,
-          objects.flatMap(({ fields }) => visibleNames(fields.values(), view.canRead)),
-          source,
-        );
+        const known = objectsIn(shape).flatMap(({ fields }) => visibleNames(fields.values(), view.canRead));
+        throw unknownFieldOf(owner, name, known, source);
       }
       for (const candidate of candidates) assertQueryable(view, candidate, source);
       shape = field.shape;
@@ -78,7 +75,7 @@ function resolveValue(view: View, top: Attribute, rest: string[], source: ErrorS
     }
     keys.push(name);
   }
-  const scalars = scalarsOf(itemOf(shape));
+  const scalars = scalarsOf(itemShape(shape));
   const path = keys.join('.');
   many ||= shape.kind === 'array' || scalars === 'any';
   return { path, scalars, many, masked, shownParts: shownPartsOf(view, shape, path) };
@@ -90,15 +87,9 @@ function resolveIn(
   [name = '', ...rest]: string[],
   source: ErrorSource,
 ): Resolved {
-  const field = resource.attributes.get(name) ?? resource.relationships.get(name);
-  if (!field || !view.canRead(field)) throw unknownFieldOfType(view, resource, name, source, ['id']);
+  const field = readableField(view, resource, name, source, ['id']);
   assertQueryable(view, field, source);
-  if (!('kind' in field)) return { value: resolveValue(view, field, rest, source) };
-  if (field.kind === 'stored' ? field.dynamicRef : typeof field.match === 'function') {
-    const detail = `${quote(name)} is worked out for each resource, so it cannot be filtered or sorted on.`;
-    throw apiError('invalid_parameter', detail, source);
-  }
-  return { relationship: field, rest };
+  return 'kind' in field ? { relationship: field, rest } : { value: resolveValue(view, field, rest, source) };
 }
 
 export function resolveName(view: View, resource: Resource, names: string[], source: ErrorSource): Resolved {
@@ -107,13 +98,10 @@ export function resolveName(view: View, resource: Resource, names: string[], sou
   if (names[0] === 'id') throw unknownFieldOf('"id"', names[1] ?? '', [], source);
   const resolved = resolveIn(view, resource, names, source);
   // The collection also holds the subtypes, and one of them may hide what the base shows.
-  const { path } =
-    resource.attributes.get(names[0] ?? '') ?? resource.relationships.get(names[0] ?? '') ?? {};
+  const { path } = findField(resource, names[0] ?? '') ?? {};
   for (const subtype of withDiscriminators(resource).slice(1)) {
-    const twin = [...subtype.attributes.values(), ...subtype.relationships.values()].find(
-      (field) => field.path === path,
-    );
-    const other = resolveIn(view, subtype, [twin?.name ?? names[0] ?? '', ...names.slice(1)], source);
+    const samePath = allFields(subtype).find((field) => field.path === path);
+    const other = resolveIn(view, subtype, [samePath?.name ?? names[0] ?? '', ...names.slice(1)], source);
     if (!('value' in resolved && 'value' in other)) continue;
     resolved.value.masked ||= other.value.masked;
     const { shownParts } = other.value;

@@ -1,8 +1,9 @@
 /** The `filter` parameters as a condition on a resource. */
+import { needsListing } from '../catalog/paths.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { overLimit } from '../errors.js';
 import type { Condition } from '../plan/read.js';
-import { disallow, needsListing, type QueryView } from './allow-list.js';
+import { disallow, type QueryView } from './allow-list.js';
 import { assertResolves, forEachTarget, isListed, resolveName } from './field-path.js';
 import { leafCondition } from './filter-leaf.js';
 import { parseFilterSyntax, type FilterGroup, type FilterParameter } from './filter-syntax.js';

@@ -1,7 +1,8 @@
 /** A route's query string as a plan. */
 import { withDiscriminators } from '../catalog/discriminators.js';
+import { isAlwaysShown } from '../catalog/paths.js';
 import type { Relationship, Resource } from '../catalog/types.js';
-import { isLimited, type View } from '../catalog/visibility.js';
+import type { View } from '../catalog/visibility.js';
 import { apiError, quote } from '../errors.js';
 import type { ListPlan, QueryParameters, Selection, SortKey } from '../plan/read.js';
 import { queryView, type QueryView } from './allow-list.js';
@@ -47,10 +48,8 @@ function listOf(
       [...attributes.values()].some(
         (field) =>
           field.key === path &&
-          view.canRead(field) &&
+          isAlwaysShown(field, view.canRead) &&
           !field.altered &&
-          !field.conditional &&
-          !isLimited(field, view.canRead) &&
           field.shape.kind === 'scalar',
       ),
     );

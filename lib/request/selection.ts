@@ -1,9 +1,8 @@
 /** `include` and `fields`, from a query string or an operation's `params`. */
-import { withDiscriminators } from '../catalog/discriminators.js';
+import { stepAcross } from '../catalog/paths.js';
 import type { Relationship, Resource } from '../catalog/types.js';
-import { unknownFieldOfType } from '../catalog/unknown-field.js';
-import { visibleNames } from '../catalog/visibility.js';
-import { apiError, overLimit, quote, suggest } from '../errors.js';
+import { readableField, unknownInclude, unknownType } from '../catalog/unknown-field.js';
+import { apiError, overLimit, quote } from '../errors.js';
 import type { IncludeNode, Selection } from '../plan/read.js';
 import type { ErrorSource } from '../spec.js';
 import { disallow, type QueryView } from './allow-list.js';
@@ -31,22 +30,9 @@ function stepsOf(view: QueryView, roots: Resource[], path: string, source: Error
   let types = roots;
   return path.split('.').map((name) => {
     const owners = types;
-    const all = owners
-      .flatMap(withDiscriminators)
-      .flatMap(({ relationships }) => [...relationships.values()]);
-    const relationships = all.filter(
-      (relationship) => relationship.name === name && view.canRead(relationship),
-    );
-    if (relationships.length === 0) {
-      const owner = owners.map(({ type }) => `"${type}"`).join(' or ');
-      const hint = suggest(name, visibleNames(all, view.canRead));
-      throw apiError(
-        'unknown_field',
-        `The type ${owner} has no relationship ${quote(name)} to include.${hint}`,
-        source,
-      );
-    }
-    types = [...new Set(relationships.flatMap(({ targets }) => targets))];
+    const { relationships, targets } = stepAcross(owners, name, view.canRead);
+    if (relationships.length === 0) throw unknownInclude(view, owners, name, source);
+    types = targets;
     return { name, owners, relationships };
   });
 }
@@ -103,21 +89,15 @@ function parseFields(view: QueryView, given: SelectionInput['fields']): Selectio
   const fieldsets: Selection['fields'] = new Map();
   for (const { type, names, source } of given) {
     const resource = byType.get(type);
-    if (!resource)
-      throw apiError(
-        'unknown_type',
-        `There is no type ${quote(type)}.${suggest(type, byType.keys())}`,
-        source,
-      );
+    if (!resource) throw unknownType(view.catalog, type, source);
     const fieldset = fieldsets.get(resource) ?? new Set();
     fieldsets.set(resource, fieldset);
 
     // `id` and `type` always come out, so asking for them is harmless.
     for (const name of names.filter((each) => each !== 'id' && each !== 'type')) {
-      const field = resource.attributes.get(name) ?? resource.relationships.get(name);
-      if (!field || !view.canRead(field)) throw unknownFieldOfType(view, resource, name, source);
+      const field = readableField(view, resource, name, source);
       if (resource.query.fields?.includes(name) === false) disallow(view, resource, 'fields', name, source);
-      else fieldset.add(name);
+      else fieldset.add(field.name);
     }
   }
   return fieldsets;
@@ -166,8 +146,11 @@ export function selectionInQuery({ include, fields }: Families): SelectionInput 
 export function requireFields(roots: Resource[], { followed, fields }: Selection): void {
   const types = roots.slice();
   for (const { targets } of followed) types.push(...targets);
-  for (const { subtypes } of types) types.push(...subtypes.values());
-  const lacking = types.find((resource) => resource.query.requireFields && !fields.has(resource));
+  const subtypes: Resource[] = [];
+  for (const type of types) subtypes.push(...type.subtypes.values());
+  const lacksFields = (resource: Resource): boolean =>
+    Boolean(resource.query.requireFields) && !fields.has(resource);
+  const lacking = types.find(lacksFields) ?? subtypes.find(lacksFields);
   if (!lacking) return;
   const parameter = `fields[${lacking.type}]`;
   throw apiError('invalid_parameter', `Name the fields to return, as in ${parameter}=a,b.`, { parameter });

@@ -1,8 +1,9 @@
 /** The `sort` parameter. */
+import { needsListing } from '../catalog/paths.js';
 import type { Resource } from '../catalog/types.js';
 import { apiError, overLimit, quote } from '../errors.js';
 import type { SortKey } from '../plan/read.js';
-import { disallow, needsListing, type QueryView } from './allow-list.js';
+import { disallow, type QueryView } from './allow-list.js';
 import { isListed, resolveName } from './field-path.js';
 import { namesIn, type Parameter } from './query-string.js';
 

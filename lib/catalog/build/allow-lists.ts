@@ -4,22 +4,22 @@
 import { quote, setupError, suggest } from '../../errors.js';
 import { withDiscriminators } from '../discriminators.js';
 import type { ResourceOptions } from '../options.js';
+import { allRelationships, stepAcross } from '../paths.js';
 import type { Resource } from '../types.js';
 
-/** Follows a dotted name through relationships, as far as an attribute, and says which part names nothing. */
-function flawIn(
+/** Follows a dotted name through relationships, as far as an attribute. Gives a message for a part that is unknown. */
+function whyUnknown(
   types: Resource[],
   [name = '', ...rest]: string[],
   relationshipsOnly: boolean,
 ): string | undefined {
-  const allTypes = types.flatMap(withDiscriminators);
+  const { targets } = stepAcross(types, name);
+  if (targets.length) return rest.length ? whyUnknown(targets, rest, relationshipsOnly) : undefined;
   const attributes = relationshipsOnly
     ? []
-    : ['id', ...allTypes.flatMap((type) => [...type.attributes.keys()])];
-  const targets = allTypes.flatMap(({ relationships }) => relationships.get(name)?.targets ?? []);
-  if (targets.length) return rest.length ? flawIn(targets, rest, relationshipsOnly) : undefined;
+    : ['id', ...types.flatMap(withDiscriminators).flatMap((type) => [...type.attributes.keys()])];
   if (attributes.includes(name)) return undefined;
-  const known = [...attributes, ...allTypes.flatMap(({ relationships }) => [...relationships.keys()])];
+  const known = [...attributes, ...allRelationships(types).map((each) => each.name)];
   return `${quote(name)} is not the public name of a ${relationshipsOnly ? 'relationship' : 'field'} that is served.${suggest(name, known)}`;
 }
 
@@ -32,9 +32,9 @@ export function checkAllowLists(resource: Resource, { query = {}, findBy }: Reso
     findBy: findBy?.flat(),
   };
   for (const [option, names = []] of Object.entries(lists)) {
-    const flaw = names
-      .map((name) => flawIn([resource], name.split('.'), option === 'query.include'))
+    const reason = names
+      .map((name) => whyUnknown([resource], name.split('.'), option === 'query.include'))
       .find(Boolean);
-    if (flaw) throw setupError(`in ${option} of ${resource.model.modelName}, ${flaw}`);
+    if (reason) throw setupError(`in ${option} of ${resource.model.modelName}, ${reason}`);
   }
 }

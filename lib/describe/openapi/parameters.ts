@@ -1,4 +1,5 @@
 /** The query parameters and headers of the routes. */
+import { allFields } from '../../catalog/paths.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { visibleNames } from '../../catalog/visibility.js';
 import { pascalCase } from '../names.js';
@@ -106,8 +107,7 @@ function paging({ catalog, components }: OpenApiDraft): Part[] {
 /** `sort`, `page` and `filter`. */
 export function listing(draft: OpenApiDraft, resource: Resource): Part[] {
   const keys = sortKeys(draft, resource);
-  const fields = [...resource.attributes.values(), ...resource.relationships.values()];
-  const pattern = `^-?${pathPattern(['id', ...visibleNames(fields, draft.canRead)])}`;
+  const pattern = `^-?${pathPattern(['id', ...visibleNames(allFields(resource), draft.canRead)])}`;
   const sort = (): Part =>
     nameList(
       'sort',

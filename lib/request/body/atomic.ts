@@ -2,8 +2,9 @@
 import type { Json } from '../../bson/types.js';
 import type { LinkChange } from '../../catalog/options.js';
 import type { Resource } from '../../catalog/types.js';
-import { isKnown, visibleNames, type View } from '../../catalog/visibility.js';
-import { apiError, overLimit, pointerTo, quote, suggest } from '../../errors.js';
+import { knownField, unknownRelationship } from '../../catalog/unknown-field.js';
+import type { View } from '../../catalog/visibility.js';
+import { overLimit, pointerTo, quote, suggest } from '../../errors.js';
 import type { Identifier, Operation, ResourceInput } from '../../plan/operation.js';
 import type { Selection } from '../../plan/read.js';
 import { queryView } from '../allow-list.js';
@@ -100,14 +101,8 @@ function parseLink(
   const { view, raw, pointer } = draft;
   const change = linkChanges[raw.op];
   if (!change) throw malformed(`${raw.op} works on resources, not on relationships.`, at);
-  const { relationships, type } = target.resource;
-  const relationship = relationships.get(name);
-  if (!relationship || !isKnown(relationship, view.canRead)) {
-    const hint = suggest(name, visibleNames(relationships.values(), view.canRead));
-    throw apiError('unknown_field', `The type "${type}" has no relationship ${quote(name)}.${hint}`, {
-      pointer: at,
-    });
-  }
+  const relationship = knownField(view, target.resource.relationships, name);
+  if (!relationship) throw unknownRelationship(view.canRead, target.resource, name, at);
   assertChangeFits(view, relationship, change, `${pointer}/op`);
   if (raw.data === undefined)
     throw malformed('An operation on a relationship needs its linkage in data.', pointer);

@@ -2,12 +2,11 @@
 import { isJsonObject, own } from '../../bson/json.js';
 import type { Json, JsonObject } from '../../bson/types.js';
 import { withDiscriminators } from '../../catalog/discriminators.js';
+import { findField, isAlwaysShown, needsListing } from '../../catalog/paths.js';
 import type { Resource } from '../../catalog/types.js';
 import { unknownFieldOfType } from '../../catalog/unknown-field.js';
-import { isLimited } from '../../catalog/visibility.js';
 import { apiError, pointerTo, quote, type JsonApiError } from '../../errors.js';
 import type { KeyPart, ResourceInput, UpsertKey } from '../../plan/operation.js';
-import { needsListing } from '../allow-list.js';
 import type { DocumentView } from './identifiers.js';
 import { parseAttributes, parseRelationships } from './resource-object.js';
 
@@ -30,22 +29,22 @@ function assertListed({ type, findBy }: Resource, names: string[], pointer: stri
 /** `values` is where the key's values are: the operation's data, or `find_by` itself. */
 function keyPart(view: DocumentView, values: ResourceInput, name: string, pointer: string): KeyPart {
   const { resource } = values;
-  const lookUp = ({ attributes, relationships }: Resource) => attributes.get(name) ?? relationships.get(name);
-  const member = lookUp(resource);
-  const twins = withDiscriminators(resource).map(lookUp);
-  if (!member || !twins.every((twin) => twin && view.canRead(twin)))
+  const field = findField(resource, name);
+  // The collection also holds the discriminators, and one of them may hide what the base shows.
+  const inEachType = withDiscriminators(resource).map((type) => findField(type, name));
+  if (!field || !inEachType.every((each) => each && view.canRead(each)))
     throw unknownFieldOfType(view, resource, name, { pointer });
   const usable =
-    'kind' in member
-      ? member.kind === 'stored' && !member.many && !member.dynamicRef
-      : member.shape.kind === 'scalar';
-  if (!usable || twins.some((twin) => twin && (twin.conditional || isLimited(twin, view.canRead)))) {
+    'kind' in field
+      ? field.kind === 'stored' && !field.many && !field.dynamicRef
+      : field.shape.kind === 'scalar';
+  if (!usable || inEachType.some((each) => each && !isAlwaysShown(each, view.canRead))) {
     throw invalid(
       `${quote(name)} cannot be part of a key: that takes stored single values and to-one relationships.`,
       pointer,
     );
   }
-  const masked = twins.some((twin) => twin && !('kind' in twin) && twin.altered);
+  const masked = inEachType.some((each) => each && !('kind' in each) && each.altered);
   if (!resource.findBy && needsListing(view, { masked }))
     throw invalid(
       `${quote(name)} is not shown as it is stored, so it is a key only where findBy lists it.`,
@@ -53,14 +52,14 @@ function keyPart(view: DocumentView, values: ResourceInput, name: string, pointe
     );
 
   const missing = (): JsonApiError => invalid(`The key field ${quote(name)} has no value.`, pointer);
-  if (!('kind' in member)) {
+  if (!('kind' in field)) {
     const value = own(values.attributes, name) ?? null;
     if (value === null) throw missing();
-    return { field: member, value, pointer: pointerTo(`${values.pointer}/attributes`, name) };
+    return { field, value, pointer: pointerTo(`${values.pointer}/attributes`, name) };
   }
   const linkage = values.relationships.find((each) => each.name === name);
-  if (!linkage || member.kind !== 'stored') throw missing();
-  return { relationship: member, linkage };
+  if (!linkage || field.kind !== 'stored') throw missing();
+  return { relationship: field, linkage };
 }
 
 function ownValues(

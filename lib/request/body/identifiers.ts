@@ -3,6 +3,7 @@ import { isJsonObject } from '../../bson/json.js';
 import type { Json } from '../../bson/types.js';
 import { isKindOf } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
+import { unknownType } from '../../catalog/unknown-field.js';
 import type { View } from '../../catalog/visibility.js';
 import { apiError, quote, suggest } from '../../errors.js';
 import type { Identifier, LinkageInput, ResourceInput } from '../../plan/operation.js';
@@ -21,9 +22,7 @@ export function documentView({ catalog, canRead }: View): DocumentView {
 export function typeNamed({ catalog }: View, type: string, pointer: string): Resource {
   const resource = catalog.byType.get(type);
   if (resource) return resource;
-  throw apiError('unknown_type', `There is no type ${quote(type)}.${suggest(type, catalog.byType.keys())}`, {
-    pointer,
-  });
+  throw unknownType(catalog, type, { pointer });
 }
 
 export function isDeclared(view: DocumentView, resource: Resource, lid: string): boolean {
