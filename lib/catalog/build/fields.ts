@@ -4,7 +4,7 @@ import { typeInternals } from '../../mongoose/schema.js';
 import { isMemberName } from '../../spec.js';
 import { withDiscriminators } from '../discriminators.js';
 import type { OnDelete } from '../options.js';
-import { attributesWithin, objectsIn } from '../paths.js';
+import { attributesWithin, innerFields } from '../paths.js';
 import type { Attribute, Catalog, Field, InverseRelationship, Relationship, Resource } from '../types.js';
 import { fieldName } from './naming.js';
 import { optionsAt, type Blueprint } from './policy.js';
@@ -122,7 +122,7 @@ function fieldsAlong(resource: Resource, path: string): Field[] | undefined {
   const fields = [field];
   for (const key of rest) {
     if (field?.shape.kind === 'mixed' || field?.shape.kind === 'map') break;
-    field = field && objectsIn(field.shape).flatMap((shape) => shape.fields.get(key) ?? [])[0];
+    field = field && innerFields(field.shape, key)[0];
     fields.push(field);
   }
   return fields.every((member) => member !== undefined) ? fields : undefined;

@@ -6,7 +6,7 @@ import type { Schema } from 'mongoose';
 import { isJsonObject, own } from '../../../bson/json.js';
 import { keyText } from '../../../bson/scalars.js';
 import type { Json, Values } from '../../../bson/types.js';
-import { objectsIn } from '../../../catalog/paths.js';
+import { innerFields, objectsIn } from '../../../catalog/paths.js';
 import type { Attribute, Field, Resource, Shape } from '../../../catalog/types.js';
 import { isKnown, type FieldVisibility } from '../../../catalog/visibility.js';
 import { apiError, apiErrorOf, errorObject, JsonApiError, pointerTo, quote } from '../../../errors.js';
@@ -48,7 +48,7 @@ function step(shape: Shape, key: string): { shape: Shape; field?: Attribute } | 
   if (shape.kind === 'array' && /^\d+$/.test(key)) return { shape: shape.item };
   if (shape.kind === 'map') return { shape: shape.value };
   if (shape.kind === 'mixed') return { shape };
-  const [field] = objectsIn(shape).flatMap(({ fields }) => fields.get(key) ?? []);
+  const [field] = innerFields(shape, key);
   return field && { shape: field.shape, field };
 }
 
