@@ -108,9 +108,9 @@ export function errorObject(code: ErrorCode, detail: string, source?: ErrorSourc
 }
 
 /** An error that reports all the given problems together. The first one decides the status. */
-export function apiErrorOf(problems: ErrorObject[], cause?: unknown): JsonApiError {
-  const error = new JsonApiError(problems[0] ?? { status: 500 }, cause === undefined ? undefined : { cause });
-  error.errors.splice(0, 1, ...problems);
+export function apiErrorOf(errors: ErrorObject[], cause?: unknown): JsonApiError {
+  const error = new JsonApiError(errors[0] ?? { status: 500 }, cause === undefined ? undefined : { cause });
+  error.errors.splice(0, 1, ...errors);
   return error;
 }
 

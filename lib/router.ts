@@ -24,7 +24,7 @@ import type {
   ResourceObject,
 } from './spec.js';
 
-interface Members {
+interface RouterMethods {
   /**
    * The document for one, many or no Mongoose documents, for the host's own routes.
    *
@@ -64,7 +64,7 @@ interface Members {
   audit(): AuditFinding[];
 }
 
-export type JsonApiRouter = Router & Members;
+export type JsonApiRouter = Router & RouterMethods;
 
 /**
  * An Express router that serves Mongoose models as JSON:API 1.1. Without access rules, it serves them to
@@ -84,8 +84,8 @@ export function jsonapi<Given extends Models>(
   if (catalog.settings.docs.served) router.use(docsRoutes(catalog));
 
   const host = { catalog, router };
-  const members: Members = {
-    serialize: ((data, given = {}) => serialize(host, data, given)) as Members['serialize'],
+  const methods: RouterMethods = {
+    serialize: ((data, given = {}) => serialize(host, data, given)) as RouterMethods['serialize'],
     deserialize: (type, body, given = {}) => deserialize(host, type, body, given),
     operations: middleware(catalog, (req) => answerOperations(catalog, req, mountPathOf(req, router))),
     execute: (operations, given = {}) => executeOperations(host, operations, given),
@@ -93,5 +93,5 @@ export function jsonapi<Given extends Models>(
     postman: () => describePostman({ catalog, canRead: commonVisibility }, catalog.settings.baseUrl),
     audit: () => structuredClone(catalog.findings),
   };
-  return Object.assign(router, members);
+  return Object.assign(router, methods);
 }

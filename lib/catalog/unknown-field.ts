@@ -15,15 +15,15 @@ export function knownField<T extends Field>(view: View, fields: Map<string, T>, 
 export function unknownField(
   view: View,
   resource: Resource,
-  place: 'attributes' | 'relationships',
+  member: 'attributes' | 'relationships',
   name: string,
   pointer: string,
 ): JsonApiError {
-  const other = place === 'attributes' ? 'relationships' : 'attributes';
+  const other = member === 'attributes' ? 'relationships' : 'attributes';
   const hint = knownField<Field>(view, resource[other], name)
     ? ` It belongs in ${other}.`
-    : suggest(name, visibleNames(resource[place].values(), view.canRead));
-  const detail = `The type "${resource.type}" has no ${place.slice(0, -1)} ${quote(name)}.${hint}`;
+    : suggest(name, visibleNames(resource[member].values(), view.canRead));
+  const detail = `The type "${resource.type}" has no ${member.slice(0, -1)} ${quote(name)}.${hint}`;
   return apiError('unknown_field', detail, { pointer });
 }
 

@@ -48,11 +48,11 @@ export function hasCustomValidator({ schemaType }: Field): boolean {
 }
 
 /** Whether a new document is invalid unless the client gives this member. */
-export function needsValue(view: View, member: Field & Partial<Attribute>): boolean {
-  const { schemaType, shape } = member;
-  if (!isSettable(view, member, 'create')) return false;
+export function needsValue(view: View, field: Field & Partial<Attribute>): boolean {
+  const { schemaType, shape } = field;
+  if (!isSettable(view, field, 'create')) return false;
   if (shape?.kind === 'object' && !shape.subdocument)
-    return [...shape.fields.values()].some((field) => needsValue(view, field));
+    return [...shape.fields.values()].some((inner) => needsValue(view, inner));
   return (
     schemaType !== undefined && isRequired(schemaType) && typeInternals(schemaType).defaultValue === undefined
   );

@@ -6,57 +6,57 @@ import type { Attribute, ObjectShape, Resource, Shape, StoredRelationship } from
 import type { View } from '../catalog/visibility.js';
 import { isSettable, type Write } from '../catalog/writable.js';
 import { hasCustomValidator, isImplied, needsValue } from './constraints.js';
-import { isCustomary, scalarExample } from './scalar-examples.js';
+import { isWellKnownName, scalarExample } from './scalar-examples.js';
 
 interface ExampleContext {
   view: View;
   serial: number;
   /** The objects around this one, which a schema that contains itself would repeat for ever. */
-  above: ObjectShape[];
+  ancestors: ObjectShape[];
 }
 
 /** Names the resource that an example links to, or gives `undefined` to leave the relationship out. */
 export type LinkTo = (relationship: StoredRelationship) => JsonObject | undefined;
 
-function valueExample(shape: Shape, name: string, place: ExampleContext): Json | undefined {
+function valueExample(shape: Shape, name: string, context: ExampleContext): Json | undefined {
   switch (shape.kind) {
     case 'scalar':
-      return scalarExample(shape.scalar, shape.schemaType, name, place.serial);
+      return scalarExample(shape.scalar, shape.schemaType, name, context.serial);
     case 'mixed':
       return shape.custom ? undefined : { key: 'value' };
     case 'array': {
-      const item = valueExample(shape.item, name, place);
+      const item = valueExample(shape.item, name, context);
       return item === undefined ? [] : [item];
     }
     case 'map': {
-      const value = valueExample(shape.value, name, place);
+      const value = valueExample(shape.value, name, context);
       return value === undefined ? {} : { key: value };
     }
     case 'union':
       return shape.options
-        .map((option) => valueExample(option, name, place))
+        .map((option) => valueExample(option, name, context))
         .find((value) => value !== undefined);
     case 'object': {
-      if (place.above.includes(shape)) return undefined;
+      if (context.ancestors.includes(shape)) return undefined;
       const fields = [...shape.fields.values()].filter(
         (field) =>
-          field.key !== shape.variants?.key && (field.key !== '_id' || needsValue(place.view, field)),
+          field.key !== shape.variants?.key && (field.key !== '_id' || needsValue(context.view, field)),
       );
-      return fieldsExample(fields, { ...place, above: [...place.above, shape] });
+      return fieldsExample(fields, { ...context, ancestors: [...context.ancestors, shape] });
     }
   }
 }
 
-function isRisky(field: Attribute): boolean {
-  const unknowable = hasCustomValidator(field) && !isCustomary(field.name);
+function mayBeRejected(field: Attribute): boolean {
+  const unknowable = hasCustomValidator(field) && !isWellKnownName(field.name);
   return unknowable || field.writeRules.length > 0 || field.computed !== undefined;
 }
 
-function fieldsExample(fields: Attribute[], place: ExampleContext): JsonObject {
+function fieldsExample(fields: Attribute[], context: ExampleContext): JsonObject {
   const entries = fields.flatMap((field): [string, Json][] => {
-    const needed = needsValue(place.view, field);
-    if (!needed && (!isSettable(place.view, field, 'create') || isRisky(field))) return [];
-    const value = valueExample(field.shape, field.name, place) ?? (needed ? 'replace this' : undefined);
+    const needed = needsValue(context.view, field);
+    if (!needed && (!isSettable(context.view, field, 'create') || mayBeRejected(field))) return [];
+    const value = valueExample(field.shape, field.name, context) ?? (needed ? 'replace this' : undefined);
     return value === undefined ? [] : [[field.name, value]];
   });
   return Object.fromEntries(entries);
@@ -67,10 +67,10 @@ export function attributesExample(view: View, resource: Resource, write: Write, 
   const fields = [...resource.attributes.values()].filter(
     (field) => !isImplied(resource, field) && isSettable(view, field, write === 'create' ? write : 'update'),
   );
-  const place = { view, serial, above: [] };
-  if (write !== 'update') return fieldsExample(fields, place);
+  const context = { view, serial, ancestors: [] };
+  if (write !== 'update') return fieldsExample(fields, context);
   const singles = fields.filter(({ shape }) => shape.kind === 'scalar');
-  return Object.fromEntries(Object.entries(fieldsExample(singles, place)).slice(0, 1));
+  return Object.fromEntries(Object.entries(fieldsExample(singles, context)).slice(0, 1));
 }
 
 export function idExample({ id, model }: Resource, serial: number): string {

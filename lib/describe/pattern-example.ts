@@ -12,16 +12,16 @@ const alphabets = [
 ];
 const shorthands: Record<string, string> = { '*': '{0,}', '+': '{1,}', '?': '{0,0}' };
 
-interface Walk {
+interface PatternReader {
   tokens: string[];
   flags: string;
   /** How often to repeat what has a choice about it. */
-  stretch: number;
+  repeatCount: number;
   /** Picks among the characters that fit, so that two examples differ. */
   serial: number;
 }
 
-function characterFor(token: string, { flags, serial }: Walk): string {
+function characterFor(token: string, { flags, serial }: PatternReader): string {
   if (/^([$^]|\\b)$/i.test(token)) return '';
   if (!/^(\[|\\[a-z]|\.$)/i.test(token)) return token.replace(/^\\/, '');
   const atom = new RegExp(token, flags);
@@ -30,37 +30,43 @@ function characterFor(token: string, { flags, serial }: Walk): string {
   return choices[(serial - 1) % choices.length] ?? '';
 }
 
-function repeatsOf({ tokens, stretch }: Walk): number {
+function repeatsOf({ tokens, repeatCount }: PatternReader): number {
   const next = tokens[0] ?? '';
   const range = /^\{(\d+)(,?)(\d*)\}/.exec(shorthands[next.charAt(0)] ?? next);
   if (!range) return 1;
   tokens.shift();
   const [, least, comma, most] = range;
-  return comma ? Math.max(Number(least), Math.min(stretch, most ? Number(most) : Infinity)) : Number(least);
+  return comma
+    ? Math.max(Number(least), Math.min(repeatCount, most ? Number(most) : Infinity))
+    : Number(least);
 }
 
 /** Reads up to the end of the group, and gives a text for its first alternative. */
-function groupText(walk: Walk): string {
+function groupText(reader: PatternReader): string {
   const alternatives: string[] = [];
   let text = '';
-  for (let token = walk.tokens.shift(); token !== undefined && token !== ')'; token = walk.tokens.shift()) {
+  for (
+    let token = reader.tokens.shift();
+    token !== undefined && token !== ')';
+    token = reader.tokens.shift()
+  ) {
     if (token === '|') {
       alternatives.push(text);
       text = '';
       continue;
     }
-    const part = token.startsWith('(') ? groupText(walk) : characterFor(token, walk);
-    const repeats = repeatsOf(walk);
+    const part = token.startsWith('(') ? groupText(reader) : characterFor(token, reader);
+    const repeats = repeatsOf(reader);
     // Nested repeats multiply.
     if (!/^\(\?<?[=!]/.test(token)) text = (text + part.repeat(Math.min(repeats, 1000))).slice(0, 1000);
   }
   return alternatives[0] ?? text;
 }
 
-export function patternExample({ source, flags }: RegExp, stretch: number, serial: number): string {
+export function patternExample({ source, flags }: RegExp, repeatCount: number, serial: number): string {
   try {
     const tokens = source.match(tokenPattern) ?? [];
-    return groupText({ tokens, flags: flags.replace(/[gy]/g, ''), stretch, serial });
+    return groupText({ tokens, flags: flags.replace(/[gy]/g, ''), repeatCount, serial });
   } catch {
     // A piece of the syntax that is no expression by itself, such as a named back reference.
     return '';

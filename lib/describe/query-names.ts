@@ -27,7 +27,7 @@ function valuesIn(
   view: View,
   field: Attribute,
   prefix: string,
-  above: Shape[],
+  ancestors: Shape[],
   inArray: boolean,
 ): QueryField[] {
   if (whyNotQueryable(field, view.canRead)) return [];
@@ -35,11 +35,11 @@ function valuesIn(
   const many = inArray || field.shape.kind === 'array';
   const shape = itemShape(field.shape);
   if (shape.kind === 'scalar') return [{ name, scalar: shape.scalar, many, masked: field.altered }];
-  if (shape.kind !== 'object' || above.includes(shape)) return [];
+  if (shape.kind !== 'object' || ancestors.includes(shape)) return [];
   // A key inside a value can be any text, and these names are shown as Markdown.
   return [...shape.fields.values()]
     .filter((inner) => isMemberName(inner.name.replace(/^_/, '')))
-    .flatMap((inner) => valuesIn(view, inner, `${name}.`, [...above, shape], many));
+    .flatMap((inner) => valuesIn(view, inner, `${name}.`, [...ancestors, shape], many));
 }
 
 function joinable({ canRead }: View, { relationships }: Resource): Relationship[] {
@@ -60,7 +60,7 @@ function ownFields(view: View, resource: Resource): QueryField[] {
 }
 
 /** What can be queried where there is no allow-list. */
-function openFields(view: View, resource: Resource): QueryField[] {
+function defaultQueryFields(view: View, resource: Resource): QueryField[] {
   return ownFields(view, resource).filter(({ masked = false }) => !needsListing(view, { masked }));
 }
 
@@ -78,7 +78,8 @@ function fieldsFor(view: View, resource: Resource, entry: string): QueryField[] 
 
 export function filterFields(view: View, resource: Resource): QueryField[] {
   const fields =
-    resource.query.filter?.flatMap((entry) => fieldsFor(view, resource, entry)) ?? openFields(view, resource);
+    resource.query.filter?.flatMap((entry) => fieldsFor(view, resource, entry)) ??
+    defaultQueryFields(view, resource);
   return [...new Map(fields.map((field) => [field.name, field])).values()];
 }
 
@@ -98,7 +99,7 @@ export function relatedFilterFields(view: View, resource: Resource): QueryField[
 export function sortKeys(view: View, resource: Resource): string[] {
   const { sort } = resource.query;
   const both = ({ name }: QueryField): string[] => [name, `-${name}`];
-  if (!sort) return openFields(view, resource).flatMap((field) => (field.scalar ? both(field) : []));
+  if (!sort) return defaultQueryFields(view, resource).flatMap((field) => (field.scalar ? both(field) : []));
   const keys = sort.flatMap((entry) =>
     entry.startsWith('-')
       ? fieldsFor(view, resource, entry.slice(1)).map(({ name }) => `-${name}`)

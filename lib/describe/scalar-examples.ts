@@ -15,15 +15,15 @@ interface ExampleRequest extends Constraints {
 const day = 86_400_000;
 
 /** Fields that tend to have a validator of the application's own, and what would please it. */
-const customary: [RegExp, (serial: number) => string][] = [
+const wellKnownNames: [RegExp, (serial: number) => string][] = [
   [/e-?mail/i, (serial) => `person${serial}@example.com`],
   [/ur[il]$|website|homepage/i, (serial) => `https://example.com/${serial}`],
   [/password/i, (serial) => `Example-pass-${serial}!`],
   [/phone|mobile/i, (serial) => `+1202555${String(100 + serial).padStart(4, '0')}`],
 ];
 
-export function isCustomary(name: string): boolean {
-  return customary.some(([pattern]) => pattern.test(name));
+export function isWellKnownName(name: string): boolean {
+  return wellKnownNames.some(([pattern]) => pattern.test(name));
 }
 
 function text({
@@ -35,12 +35,14 @@ function text({
 }: ExampleRequest): string | undefined {
   const plain = `${name.toLowerCase().replace(/[^a-z\d]+/g, '') || 'text'}-${serial}`;
   const candidates = [
-    ...customary.filter(([pattern]) => pattern.test(name)).map(([, make]) => make(serial)),
+    ...wellKnownNames.filter(([pattern]) => pattern.test(name)).map(([, make]) => make(serial)),
     // Cut from the front, since the end tells it from the others.
     plain.padEnd(minLength, 'x').slice(-maxLength),
     `Example-pass-${serial}!`.padEnd(minLength, 'x'),
     ...patterns.flatMap((pattern) =>
-      [3, 1, minLength, Math.ceil(minLength / 2)].map((stretch) => patternExample(pattern, stretch, serial)),
+      [3, 1, minLength, Math.ceil(minLength / 2)].map((repeatCount) =>
+        patternExample(pattern, repeatCount, serial),
+      ),
     ),
   ];
   // Not `test`, which moves the `lastIndex` of the model's own expression.

@@ -5,7 +5,7 @@ import type { View } from '../catalog/visibility.js';
 import { quote, suggest } from '../errors.js';
 import { baseUrlOf } from '../http/base-url.js';
 import { mountPathOf } from '../http/mount-path.js';
-import type { Style } from '../response/resources.js';
+import type { RenderContext } from '../response/resources.js';
 import { identifyCaller } from '../store/access/caller.js';
 import type { Caller } from '../store/state.js';
 
@@ -21,7 +21,7 @@ export interface Host {
   router: object;
 }
 
-export interface Call extends View, Style {
+export interface Call extends View, RenderContext {
   caller: Caller;
   mountPath: string;
 }

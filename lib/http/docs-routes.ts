@@ -16,14 +16,14 @@ import { tagged, type Reply } from './reply.js';
 interface Docs {
   catalog: Catalog;
   /** The latest descriptions, oldest first. One of many models takes too long to make for each request. */
-  made: Map<string, Reply>;
+  cache: Map<string, Reply>;
 }
 
 const formats = { openapi: describeOpenApi, postman: describePostman };
-const mostKept = 8;
+const maxCached = 8;
 
 async function descriptionReply(
-  { catalog, made }: Docs,
+  { catalog, cache }: Docs,
   req: Request,
   format: keyof typeof formats,
   mountedAt: string,
@@ -35,13 +35,13 @@ async function descriptionReply(
     base,
     catalog.readGuarded.map(({ field }) => [canRead(field), isLimited(field, canRead)]),
   ]);
-  const known = made.get(key);
-  if (known) return known;
+  const cached = cache.get(key);
+  if (cached) return cached;
 
   const body = Buffer.from(JSON.stringify(formats[format]({ catalog, canRead }, base)));
   const reply = tagged({ status: 200, headers: { 'Content-Type': 'application/json; charset=utf-8' }, body });
-  made.set(key, reply);
-  for (const old of [...made.keys()].slice(0, -mostKept)) made.delete(old);
+  cache.set(key, reply);
+  for (const old of [...cache.keys()].slice(0, -maxCached)) cache.delete(old);
   return reply;
 }
 
@@ -64,7 +64,7 @@ function routeOf(docs: Docs, req: Request): (() => Reply | Promise<Reply>) | und
 }
 
 export function docsRoutes(catalog: Catalog): RequestHandler {
-  const docs: Docs = { catalog, made: new Map() };
+  const docs: Docs = { catalog, cache: new Map() };
   return middleware(catalog, (req) => {
     const route = routeOf(docs, req);
     if (!route) return undefined;

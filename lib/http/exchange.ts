@@ -5,16 +5,16 @@ import type { View } from '../catalog/visibility.js';
 import { checkContentType, negotiate } from '../request/negotiation.js';
 import { parseQueryString } from '../request/query-string.js';
 import type { Query } from '../request/query.js';
-import type { Here } from '../response/links.js';
-import type { Style } from '../response/resources.js';
+import type { RequestUrl } from '../response/links.js';
+import type { RenderContext } from '../response/resources.js';
 import type { Caller } from '../store/state.js';
 import { baseUrlOf, escapePath } from './base-url.js';
 
-export interface Exchange extends View, Style {
+export interface Exchange extends View, RenderContext {
   req: Request;
   caller: Caller;
   query: Query;
-  here: Here;
+  requestUrl: RequestUrl;
 }
 
 /** The two parts of a request's URL below the mount path. */
@@ -32,7 +32,7 @@ export function openExchange(catalog: Catalog, req: Request, caller: Caller, mou
   const parameters = parseQueryString(search);
   const { baseUrl, links } = catalog.settings;
   const base = baseUrl ?? baseUrlOf(req, mountPath);
-  const here = { url: base + escapePath(path.replace(/\/$/, '')), parameters };
+  const requestUrl = { url: base + escapePath(path.replace(/\/$/, '')), parameters };
   return {
     catalog,
     req,
@@ -40,7 +40,7 @@ export function openExchange(catalog: Catalog, req: Request, caller: Caller, mou
     canRead: caller.canRead,
     base,
     links,
-    here,
+    requestUrl,
     query: { parameters, wantsCursors },
   };
 }

@@ -3,10 +3,10 @@ import { isPlainObject } from '../bson/json.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import type { ListPlan } from '../plan/read.js';
 import type { PageFacts } from '../plan/result.js';
-import { planLinkage, planList, planResource, type Plan } from '../request/query.js';
+import { parseLinkageQuery, parseListQuery, parseResourceQuery, type ParsedQuery } from '../request/query.js';
 import { requireFields } from '../request/selection.js';
 import { relationshipLinks, resourceUrl } from '../response/links.js';
-import { renderMany, renderOne, renderRelationship, type Frame } from '../response/top-level.js';
+import { renderMany, renderOne, renderRelationship, type TopLevel } from '../response/top-level.js';
 import { cursorProfile } from '../spec.js';
 import { readLinkage, readList, readOne, readOwner, readRelated, type Owner } from '../store/read/reader.js';
 import type { OperationState } from '../store/state.js';
@@ -22,21 +22,21 @@ function ok(document: object, list?: ListPlan): Reply {
 }
 
 async function frameOf(
-  { here, req, catalog }: Exchange,
-  { ignored }: Plan,
+  { requestUrl, req, catalog }: Exchange,
+  { ignored }: ParsedQuery,
   resource?: Resource,
   list?: ListPlan,
   facts?: PageFacts,
-): Promise<Frame> {
-  if (!resource || !list || !facts) return { here, ignored };
+): Promise<TopLevel> {
+  if (!resource || !list || !facts) return { requestUrl, ignored };
   const meta: unknown = await catalog.settings.meta?.({ req, type: resource.type, total: facts.total });
   if (meta !== undefined && !isPlainObject(meta))
     throw new TypeError('The meta option must give a plain object.');
-  return { here, ignored, meta, paging: { resource, page: list.page, facts } };
+  return { requestUrl, ignored, meta, paging: { resource, page: list.page, facts } };
 }
 
 export function list(exchange: Exchange, resource: Resource): ReadHandler {
-  const plan = planList(exchange, exchange.query, resource);
+  const plan = parseListQuery(exchange, exchange.query, resource);
   requireFields([resource], plan.selection);
   return async (state) => {
     const found = await readList(state, resource, plan, plan.selection);
@@ -45,7 +45,7 @@ export function list(exchange: Exchange, resource: Resource): ReadHandler {
 }
 
 export function read(exchange: Exchange, resource: Resource, id: string): ReadHandler {
-  const plan = planResource(exchange, exchange.query, [resource]);
+  const plan = parseResourceQuery(exchange, exchange.query, [resource]);
   requireFields([resource], plan.selection);
   return async (state) =>
     ok(
@@ -62,8 +62,8 @@ export function related(
   const { targets, many } = relationship;
   // Members of several types are in several collections, which no one query can filter, sort or page.
   const target = many && targets.length === 1 ? targets[0] : undefined;
-  const paged = target && planList(exchange, exchange.query, target, relationship);
-  const plan = paged ?? planResource(exchange, exchange.query, targets);
+  const paged = target && parseListQuery(exchange, exchange.query, target, relationship);
+  const plan = paged ?? parseResourceQuery(exchange, exchange.query, targets);
   requireFields(targets, plan.selection);
   return async (state) => {
     const found = await readRelated(
@@ -82,7 +82,7 @@ export async function linkageReply(
   state: OperationState,
   exchange: Exchange,
   owner: Owner,
-  plan: ReturnType<typeof planLinkage>,
+  plan: ReturnType<typeof parseLinkageQuery>,
 ): Promise<Reply> {
   const { record, relationship } = owner;
   const found = await readLinkage(state, owner, plan.list, plan.selection);
@@ -100,7 +100,7 @@ export function linkage(
   id: string,
   relationship: Relationship,
 ): ReadHandler {
-  const plan = planLinkage(exchange, exchange.query, resource, relationship);
+  const plan = parseLinkageQuery(exchange, exchange.query, resource, relationship);
   requireFields([], plan.selection);
   return async (state) =>
     linkageReply(state, exchange, await readOwner(state, resource, id, relationship), plan);

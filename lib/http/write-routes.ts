@@ -14,7 +14,13 @@ import {
   type BulkKind,
 } from '../request/body/resource-documents.js';
 import { rewriteDocument } from '../request/dialects/nestjs-body.js';
-import { planLinkage, planNothing, planOperations, planResource, type Plan } from '../request/query.js';
+import {
+  parseEmptyQuery,
+  parseLinkageQuery,
+  parseOperationsQuery,
+  parseResourceQuery,
+  type ParsedQuery,
+} from '../request/query.js';
 import { everything } from '../request/selection.js';
 import { resourceUrl } from '../response/links.js';
 import { renderMany, renderOne, renderResults } from '../response/top-level.js';
@@ -48,13 +54,18 @@ async function run(
 const writtenBy = (outcomes: Outcome[]): Written[] => outcomes.flatMap(({ returned }) => returned ?? []);
 
 /** 201 for a resource that was created, and otherwise what a GET would now answer. */
-function answerWithResource(exchange: Exchange, { selection, ignored }: Plan): WriteRequest<Reply>['answer'] {
+function answerWithResource(
+  exchange: Exchange,
+  { selection, ignored }: ParsedQuery,
+): WriteRequest<Reply>['answer'] {
   return async (state, outcomes) => {
     const written = writtenBy(outcomes);
     const compound = await readBack(state, written, selection);
     const [row] = compound.rows;
     if (!row || !written[0]?.created)
-      return tagged(documentReply(200, renderOne(compound, exchange, { here: exchange.here, ignored })));
+      return tagged(
+        documentReply(200, renderOne(compound, exchange, { requestUrl: exchange.requestUrl, ignored })),
+      );
     const reply = documentReply(201, renderOne(compound, exchange, { ignored }));
     reply.headers.Location = resourceUrl(exchange.base, row.resource, row.id);
     return reply;
@@ -64,7 +75,7 @@ function answerWithResource(exchange: Exchange, { selection, ignored }: Plan): W
 export async function create(exchange: Exchange, resource: Resource): Promise<Reply> {
   const body = await documentOf(exchange);
   const data = parseResourceDocument(exchange, resource, body);
-  const plan = planResource(exchange, exchange.query, [resource]);
+  const plan = parseResourceQuery(exchange, exchange.query, [resource]);
   const operations: Operation[] = [{ kind: 'create', data, selection: plan.selection }];
   return run(exchange, {
     resource,
@@ -83,7 +94,7 @@ export async function change(
 ): Promise<Reply> {
   const body = await documentOf(exchange);
   const target = { resource, id };
-  const plan = planResource(exchange, exchange.query, [resource]);
+  const plan = parseResourceQuery(exchange, exchange.query, [resource]);
   const createsOnly = exchange.req.headers['if-none-match']?.trim() === '*';
   const common = { target, data: parseChange(exchange, target, body), selection: plan.selection };
   const operations: Operation[] = [
@@ -100,7 +111,7 @@ export async function change(
 
 export async function remove(exchange: Exchange, resource: Resource, id: string): Promise<Reply> {
   // With `If-Match`, the parameters say which representation the tag is of.
-  if (exchange.req.headers['if-match'] === undefined) planNothing(exchange, exchange.query);
+  if (exchange.req.headers['if-match'] === undefined) parseEmptyQuery(exchange, exchange.query);
   const operations: Operation[] = [{ kind: 'delete', target: { resource, id }, selection: everything }];
   return run(exchange, {
     resource,
@@ -120,7 +131,7 @@ export async function changeLinks(
 ): Promise<Reply> {
   assertChangeFits(exchange, relationship, kind);
   const body = await documentOf(exchange);
-  const plan = planLinkage(exchange, exchange.query, resource, relationship);
+  const plan = parseLinkageQuery(exchange, exchange.query, resource, relationship);
   const operation = {
     ...parseLinkChange(exchange, { resource, id }, relationship, kind, body),
     selection: plan.selection,
@@ -139,8 +150,8 @@ export async function changeLinks(
 
 export async function bulk(exchange: Exchange, resource: Resource, kind: BulkKind): Promise<Reply> {
   const body = await documentOf(exchange);
-  if (kind === 'delete') planNothing(exchange, exchange.query);
-  const { selection, ignored } = planResource(exchange, exchange.query, [resource]);
+  if (kind === 'delete') parseEmptyQuery(exchange, exchange.query);
+  const { selection, ignored } = parseResourceQuery(exchange, exchange.query, [resource]);
   const answer = async (state: OperationState, outcomes: Outcome[]): Promise<Reply> => {
     if (kind === 'delete') return emptyReply();
     return documentReply(
@@ -162,9 +173,9 @@ export async function action(
   id: string,
   name: string,
 ): Promise<Reply> {
-  const { here } = exchange;
+  const { requestUrl } = exchange;
   const body = await readBody(exchange.req, exchange.catalog.settings.limits, true);
-  const { selection, ignored } = planResource(exchange, exchange.query, [resource]);
+  const { selection, ignored } = parseResourceQuery(exchange, exchange.query, [resource]);
   const answer = async (state: OperationState, outcomes: Outcome[]): Promise<Reply> => {
     const returned = outcomes[0]?.returned;
     if (!returned) return emptyReply();
@@ -180,12 +191,16 @@ export async function action(
     body,
     answer,
     reading: () =>
-      reads.read({ ...exchange, here: { ...here, url: here.url.replace(/\/[^/]+\/?$/, '') } }, resource, id),
+      reads.read(
+        { ...exchange, requestUrl: { ...requestUrl, url: requestUrl.url.replace(/\/[^/]+\/?$/, '') } },
+        resource,
+        id,
+      ),
   });
 }
 
 export async function operations(exchange: Exchange, mountPath: string): Promise<Reply> {
-  planOperations(exchange, exchange.query);
+  parseOperationsQuery(exchange, exchange.query);
   const body = await documentOf(exchange);
   const parsed = parseAtomic(exchange, body, [exchange.base, mountPath]);
   const answer = (_state: OperationState, outcomes: Outcome[]): Reply =>

@@ -18,7 +18,7 @@ export interface Cursor {
 
 const version = 1;
 const checksumBytes = 4;
-const mostBytes = 768;
+const maxBytes = 768;
 
 function checksum(payload: Uint8Array, sort: string): Buffer {
   return createHash('sha256').update(`${sort}\n`).update(payload).digest().subarray(0, checksumBytes);
@@ -27,7 +27,7 @@ function checksum(payload: Uint8Array, sort: string): Buffer {
 export function encodeCursor(resource: Resource, sort: string, { key, values }: Cursor): string {
   const { BSON } = resource.model.base.mongo;
   let payload = BSON.serialize({ v: version, i: key, ...(values && { k: values }) });
-  if (payload.length > mostBytes) payload = BSON.serialize({ v: version, i: key });
+  if (payload.length > maxBytes) payload = BSON.serialize({ v: version, i: key });
   return Buffer.concat([checksum(payload, sort), payload]).toString('base64url');
 }
 

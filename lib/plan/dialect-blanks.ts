@@ -13,10 +13,10 @@ export interface RawFields {
 const isBlank = (value: Json | undefined): boolean =>
   value === null || (Array.isArray(value) && value.length === 0);
 
-const only = (members: JsonObject, keeps: (name: string, value: Json) => boolean): JsonObject =>
+const filterEntries = (members: JsonObject, keeps: (name: string, value: Json) => boolean): JsonObject =>
   Object.fromEntries(Object.entries(members).filter(([name, value]) => keeps(name, value)));
 
-const reads = (fields: Map<string, Field>, name: string, canRead: FieldVisibility): boolean => {
+const isReadable = (fields: Map<string, Field>, name: string, canRead: FieldVisibility): boolean => {
   const field = fields.get(name);
   return field !== undefined && canRead(field);
 };
@@ -31,25 +31,26 @@ export function adaptFields(
     // like a hidden one, since the two must not be told apart.
     case 'ember':
       return {
-        attributes: only(
+        attributes: filterEntries(
           attributes,
-          (name, value) => value !== null || reads(resource.attributes, name, canRead),
+          (name, value) => value !== null || isReadable(resource.attributes, name, canRead),
         ),
-        relationships: only(
+        relationships: filterEntries(
           relationships,
           (name, value) =>
-            !(isJsonObject(value) && isBlank(value.data)) || reads(resource.relationships, name, canRead),
+            !(isJsonObject(value) && isBlank(value.data)) ||
+            isReadable(resource.relationships, name, canRead),
         ),
       };
     // That library's SDK knows a relationship by its members, and so takes an empty one for an attribute.
     case 'json-api-nestjs': {
-      const empty = only(
+      const empty = filterEntries(
         attributes,
-        (name, value) => isBlank(value) && reads(resource.relationships, name, canRead),
+        (name, value) => isBlank(value) && isReadable(resource.relationships, name, canRead),
       );
       const linkage = Object.fromEntries(Object.entries(empty).map(([name, data]) => [name, { data }]));
       return {
-        attributes: only(attributes, (name) => !Object.hasOwn(empty, name)),
+        attributes: filterEntries(attributes, (name) => !Object.hasOwn(empty, name)),
         relationships: { ...linkage, ...relationships },
       };
     }
@@ -61,7 +62,7 @@ export function adaptFields(
 /** For Ember, null in a create is a value that was never set, so the default applies. */
 export function adaptCreate({ settings }: View['catalog'], data: ResourceInput): ResourceInput {
   if (settings.dialect !== 'ember') return data;
-  const attributes = only(data.attributes, (_name, value) => value !== null);
+  const attributes = filterEntries(data.attributes, (_name, value) => value !== null);
   return {
     ...data,
     attributes,
@@ -81,14 +82,14 @@ export function adaptUpdate(
   if (catalog.settings.dialect !== 'ember') return data;
   return {
     ...data,
-    attributes: only(
+    attributes: filterEntries(
       data.attributes,
-      (name, value) => value !== null || reads(resource.attributes, name, canRead),
+      (name, value) => value !== null || isReadable(resource.attributes, name, canRead),
     ),
     relationships: data.relationships.filter(
       ({ name, identifiers }) =>
         resource.relationships.get(name)?.kind !== 'inverse' &&
-        (identifiers.length > 0 || reads(resource.relationships, name, canRead)),
+        (identifiers.length > 0 || isReadable(resource.relationships, name, canRead)),
     ),
   };
 }

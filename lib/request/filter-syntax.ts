@@ -2,7 +2,7 @@
 import type { Limits } from '../catalog/options.js';
 import { apiError, overLimit, quote, suggest } from '../errors.js';
 import { operators, type Operator } from '../plan/operators.js';
-import { isListMark, type Parameter } from './query-string.js';
+import { isArrayIndex, type Parameter } from './query-string.js';
 
 export interface FilterParameter {
   /** The dotted name as it was sent. */
@@ -37,9 +37,9 @@ function descend(root: FilterGroup, { name, segments }: Parameter, limits: Limit
     const [word, index = ''] = rest;
     if (rest.length < 2 || (word !== 'and' && word !== 'or' && word !== 'not')) return [group, rest];
     // MongoDB refuses a filter that is nested about 100 deep, and a group costs it up to four levels.
-    const most = Math.min(limits.jsonDepth, 16);
-    if (depth > most) {
-      throw apiError('limit_exceeded', `Filter groups nest ${most} deep at most.`, { parameter: name });
+    const max = Math.min(limits.jsonDepth, 16);
+    if (depth > max) {
+      throw apiError('limit_exceeded', `Filter groups nest ${max} deep at most.`, { parameter: name });
     }
     if (word === 'not') {
       group = group.not ??= emptyGroup();
@@ -63,8 +63,8 @@ export function parseFilterSyntax(parameters: Parameter[], limits: Limits): Filt
   for (const parameter of parameters) {
     const source = { parameter: parameter.name };
     const [group, [field, ...tail]] = descend(root, parameter, limits);
-    const marked = isListMark(tail.at(-1));
-    const [word = 'eq', ...extra] = marked ? tail.slice(0, -1) : tail;
+    const hasIndex = isArrayIndex(tail.at(-1));
+    const [word = 'eq', ...extra] = hasIndex ? tail.slice(0, -1) : tail;
     if (!field || extra.length)
       throw apiError('invalid_parameter', `A filter has the form ${forms}.`, source);
     const operator = operators.find((each) => each === word);
@@ -78,7 +78,7 @@ export function parseFilterSyntax(parameters: Parameter[], limits: Limits): Filt
     const key = `${operator} ${field}`;
     const known = group.leaves.get(key);
     const values = [...(known?.values ?? []), ...parameter.values];
-    const itemized = marked || values.length > 1;
+    const itemized = hasIndex || values.length > 1;
     group.leaves.set(key, {
       field,
       names: field.split('.'),

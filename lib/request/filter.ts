@@ -33,7 +33,7 @@ function resolveLeaves(
   const { limits } = view.catalog.settings;
   const conditions: (Condition | undefined)[] = [];
   // Conditions that share a relationship must hold for the same related resource.
-  const onward = new Map<Relationship, FilterParameter[]>();
+  const byRelationship = new Map<Relationship, FilterParameter[]>();
 
   for (const leaf of leaves.filter((each) => listed || isAllowed(view, resource, each))) {
     const source = { parameter: leaf.parameter };
@@ -43,8 +43,8 @@ function resolveLeaves(
     else if ('value' in resolved || resolved.rest.length === 0)
       conditions.push(leafCondition(leaf, resource, resolved, limits));
     else if (depth < limits.includeDepth) {
-      onward.set(resolved.relationship, [
-        ...(onward.get(resolved.relationship) ?? []),
+      byRelationship.set(resolved.relationship, [
+        ...(byRelationship.get(resolved.relationship) ?? []),
         { ...leaf, names: resolved.rest },
       ]);
     } else
@@ -56,7 +56,7 @@ function resolveLeaves(
       );
   }
 
-  for (const [relationship, inner] of onward) {
+  for (const [relationship, inner] of byRelationship) {
     const parameter = inner[0]?.parameter ?? 'filter';
     const branches = forEachTarget(relationship, (target): Condition | undefined => {
       const where = resolveLeaves(

@@ -27,9 +27,9 @@ function urisOf({ parameters }: MediaType, name: string): string[] {
 }
 
 /** Why the JSON:API media type cannot be used with these parameters, if it cannot. */
-function objection(mediaType: MediaType): string | undefined {
-  const foreign = mediaType.parameters.find(([name]) => name !== 'ext' && name !== 'profile');
-  if (foreign) return `${jsonApi} takes only the ext and profile parameters, not ${quote(foreign[0])}.`;
+function whyUnsupported(mediaType: MediaType): string | undefined {
+  const unknown = mediaType.parameters.find(([name]) => name !== 'ext' && name !== 'profile');
+  if (unknown) return `${jsonApi} takes only the ext and profile parameters, not ${quote(unknown[0])}.`;
   const extension = urisOf(mediaType, 'ext').find((uri) => uri !== atomicExtension);
   return (
     extension && `The extension ${quote(extension)} is not supported. The only one is ${atomicExtension}.`
@@ -48,7 +48,7 @@ export function negotiate(accept: string | undefined): { wantsCursors: boolean }
       const refused = weight >= 0 && /^0(\.0*)?$/.test(parameters[weight]?.[1] ?? '');
       return {
         offer,
-        problem: refused ? `Accept rules out ${jsonApi}, the only type served.` : objection(offer),
+        problem: refused ? `Accept rules out ${jsonApi}, the only type served.` : whyUnsupported(offer),
       };
     });
   const usable = offers.filter(({ problem }) => !problem);
@@ -66,7 +66,7 @@ export function checkContentType(header: string | undefined, needsJson: boolean)
   if (header === jsonApi || (header === undefined && !needsJson)) return;
   const source = { header: 'Content-Type' };
   const [mediaType, ...more] = parseList(header ?? '');
-  const problem = mediaType?.type === jsonApi ? objection(mediaType) : undefined;
+  const problem = mediaType?.type === jsonApi ? whyUnsupported(mediaType) : undefined;
   if (problem) throw apiError('unsupported_media_type', problem, source);
   if (needsJson && (more.length || (mediaType?.type !== jsonApi && mediaType?.type !== 'application/json'))) {
     const given = header ? `not ${quote(header)}` : 'and this request has none';

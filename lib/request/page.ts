@@ -17,7 +17,7 @@ const stylesOf: Record<string, PageStyle[]> = {
   before: ['cursor'],
 };
 
-type Given = Map<string, string>;
+type PageMembers = Map<string, string>;
 
 function invalid(member: string, detail: string): JsonApiError {
   return apiError('invalid_parameter', detail, { parameter: `page[${member}]` });
@@ -28,8 +28,8 @@ function profileError(error: ErrorObject, type: string): JsonApiError {
   return apiErrorOf([{ ...error, links: { type: `${cursorProfile}/${type}` } }]);
 }
 
-function membersOf(parameters: Parameter[]): Given {
-  const given: Given = new Map();
+function membersOf(parameters: Parameter[]): PageMembers {
+  const given: PageMembers = new Map();
   for (const { name, segments, values } of parameters) {
     const [member = ''] = segments;
     if (segments.length !== 1 || !Object.hasOwn(stylesOf, member)) {
@@ -45,7 +45,7 @@ function membersOf(parameters: Parameter[]): Given {
   return given;
 }
 
-function styleOf(given: Given, preferred: PageStyle): PageStyle {
+function styleOf(given: PageMembers, preferred: PageStyle): PageStyle {
   let styles: PageStyle[] = ['number', 'offset', 'cursor'];
   for (const member of given.keys()) {
     styles = styles.filter((style) => stylesOf[member]?.includes(style));
@@ -59,14 +59,14 @@ function styleOf(given: Given, preferred: PageStyle): PageStyle {
   return styles.includes(preferred) ? preferred : (styles[0] ?? preferred);
 }
 
-function integer(given: Given, member: string, least: number): number | undefined {
+function integer(given: PageMembers, member: string, least: number): number | undefined {
   const text = given.get(member);
   if (text === undefined) return undefined;
   if (/^\d+$/.test(text) && Number(text) >= least) return Number(text);
   throw invalid(member, `page[${member}] must be a whole number from ${least} up, not ${quote(text)}.`);
 }
 
-function sizeOf(given: Given, member: string, { maxSize }: Pagination): number | undefined {
+function sizeOf(given: PageMembers, member: string, { maxSize }: Pagination): number | undefined {
   const size = integer(given, member, 1);
   if (size === undefined || size <= maxSize) return size;
   const parameter = `page[${member}]`;
@@ -80,7 +80,7 @@ function sizeOf(given: Given, member: string, { maxSize }: Pagination): number |
 }
 
 function cursorPage(
-  given: Given,
+  given: PageMembers,
   resource: Resource,
   sort: SortKey[],
   order: Order,

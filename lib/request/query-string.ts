@@ -93,14 +93,14 @@ export function familiesOf(parameters: QueryParameters, accepted: readonly Famil
 }
 
 /** Whether a segment only marks a list item: `[]` or `[0]`. */
-export function isListMark(segment: string | undefined): boolean {
+export function isArrayIndex(segment: string | undefined): boolean {
   return segment !== undefined && /^\d*$/.test(segment);
 }
 
 /** The names in a comma list, which may be repeated or sent as `name[]`, after `depth` segments. */
 export function namesIn({ name, segments, values }: Parameter, depth: number, example: string): string[] {
   const extra = segments.slice(depth);
-  if (segments.length < depth || extra.length > 1 || (extra.length === 1 && !isListMark(extra[0]))) {
+  if (segments.length < depth || extra.length > 1 || (extra.length === 1 && !isArrayIndex(extra[0]))) {
     throw apiError('invalid_parameter', `${quote(name)} must have the form ${example}.`, { parameter: name });
   }
   return values.flatMap((value) => (value ? value.split(',') : []));

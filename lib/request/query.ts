@@ -19,21 +19,21 @@ export interface Query {
   wantsCursors: boolean;
 }
 
-export interface Plan {
+export interface ParsedQuery {
   selection: Selection;
   /** What the allow-lists dropped, under `onDisallowed: 'ignore'`. */
   ignored: string[];
 }
 
-const selecting: Family[] = ['include', 'fields'];
-const listing: Family[] = [...selecting, 'sort', 'filter', 'page'];
+const selectionFamilies: Family[] = ['include', 'fields'];
+const listFamilies: Family[] = [...selectionFamilies, 'sort', 'filter', 'page'];
 
 function familiesFor(view: View, { parameters }: Query, accepted: Family[], [primary]: Resource[]): Families {
   const rewrite = view.catalog.settings.dialect === 'json-api-nestjs' && primary;
   return familiesOf(rewrite ? rewriteParameters(view, parameters, primary) : parameters, accepted, view);
 }
 
-function listOf(
+function parseList(
   view: QueryView,
   resource: Resource,
   families: Families,
@@ -53,10 +53,10 @@ function listOf(
           field.shape.kind === 'scalar',
       ),
     );
-  const own = via?.kind === 'inverse' ? via.order : [];
+  const virtualOrder = via?.kind === 'inverse' ? via.order : [];
   const sort = given.length
     ? given
-    : own.map((key): SortKey => ({
+    : virtualOrder.map((key): SortKey => ({
         ...key,
         through: [],
         many: false,
@@ -79,12 +79,12 @@ function listOf(
 }
 
 /** For a route that takes no parameters. */
-export function planNothing(view: View, query: Query): void {
+export function parseEmptyQuery(view: View, query: Query): void {
   familiesOf(query.parameters, [], view);
 }
 
 /** For atomic operations, where each has its own `params` instead. */
-export function planOperations(view: View, { parameters }: Query): void {
+export function parseOperationsQuery(view: View, { parameters }: Query): void {
   const parameter = [...parameters.keys()].find((name) => !isHostParameter(view, name));
   if (parameter === undefined) return;
   throw apiError(
@@ -95,37 +95,47 @@ export function planOperations(view: View, { parameters }: Query): void {
 }
 
 /** For a route that answers with resources of the given types, and does not page. */
-export function planResource(view: View, query: Query, types: Resource[]): Plan {
-  const noting = queryView(view);
-  const families = familiesFor(view, query, selecting, types);
-  return { selection: parseSelection(noting, types, selectionInQuery(families)), ignored: noting.ignored };
+export function parseResourceQuery(view: View, query: Query, types: Resource[]): ParsedQuery {
+  const tracking = queryView(view);
+  const families = familiesFor(view, query, selectionFamilies, types);
+  return {
+    selection: parseSelection(tracking, types, selectionInQuery(families)),
+    ignored: tracking.ignored,
+  };
 }
 
 /** For a collection, or with `via`, the members of a to-many relationship. */
-export function planList(view: View, query: Query, resource: Resource, via?: Relationship): Plan & ListPlan {
-  const noting = queryView(view);
-  const families = familiesFor(view, query, listing, [resource]);
-  const selection = parseSelection(noting, [resource], selectionInQuery(families));
-  return { selection, ignored: noting.ignored, ...listOf(noting, resource, families, query, via) };
+export function parseListQuery(
+  view: View,
+  query: Query,
+  resource: Resource,
+  via?: Relationship,
+): ParsedQuery & ListPlan {
+  const tracking = queryView(view);
+  const families = familiesFor(view, query, listFamilies, [resource]);
+  const selection = parseSelection(tracking, [resource], selectionInQuery(families));
+  return { selection, ignored: tracking.ignored, ...parseList(tracking, resource, families, query, via) };
 }
 
 /** For a relationship route, whose include paths start at the owner. Only an inverse to-many has a `list`. */
-export function planLinkage(
+export function parseLinkageQuery(
   view: View,
   query: Query,
   owner: Resource,
   relationship: Relationship,
-): Plan & { list?: ListPlan } {
-  const noting = queryView(view);
+): ParsedQuery & { list?: ListPlan } {
+  const tracking = queryView(view);
   const paged = relationship.kind === 'inverse' && relationship.many;
-  const families = familiesFor(view, query, paged ? listing : selecting, relationship.targets);
-  const selection = parseSelection(noting, [owner], selectionInQuery(families));
+  const families = familiesFor(view, query, paged ? listFamilies : selectionFamilies, relationship.targets);
+  const selection = parseSelection(tracking, [owner], selectionInQuery(families));
   // Anything else would be included without linkage that leads to it.
-  const stray = selection.include?.find(({ name }) => name !== relationship.name);
-  if (stray) {
-    const detail = `On this route each include path starts with "${relationship.name}", not ${quote(stray.name)}.`;
+  const unrelated = selection.include?.find(({ name }) => name !== relationship.name);
+  if (unrelated) {
+    const detail = `On this route each include path starts with "${relationship.name}", not ${quote(unrelated.name)}.`;
     throw apiError('invalid_parameter', detail, selection.source);
   }
-  const list = paged ? listOf(noting, relationship.targets[0], families, query, relationship) : undefined;
-  return { selection, ignored: noting.ignored, list };
+  const list = paged
+    ? parseList(tracking, relationship.targets[0], families, query, relationship)
+    : undefined;
+  return { selection, ignored: tracking.ignored, list };
 }

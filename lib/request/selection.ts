@@ -42,11 +42,11 @@ function isAllowed(view: QueryView, steps: Step[], source: ErrorSource): boolean
   const index = steps.findIndex(({ owners }) => owners.some(({ query }) => query.include));
   const names = steps.map(({ name }) => name);
   const rest = `${names.slice(index).join('.')}.`;
-  const objector = steps[index]?.owners.find(({ query }) =>
+  const disallowing = steps[index]?.owners.find(({ query }) =>
     query.include?.every((path) => !`${path}.`.startsWith(rest)),
   );
-  if (objector) disallow(view, objector, 'include', names.join('.'), source);
-  return !objector;
+  if (disallowing) disallow(view, disallowing, 'include', names.join('.'), source);
+  return !disallowing;
 }
 
 function parseInclude(

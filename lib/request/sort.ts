@@ -9,7 +9,7 @@ import { namesIn, type Parameter } from './query-string.js';
 
 const source = { parameter: 'sort' };
 // MongoDB sorts on 32 keys at most, and one is kept for the id.
-const mostKeys = 31;
+const maxKeys = 31;
 
 /** Whether a list allows a name in a direction: `a` allows both, `-a` descending only. */
 function allows(list: readonly string[], resource: Resource, names: string[], descending: boolean): boolean {
@@ -28,16 +28,16 @@ function resolveKey(view: QueryView, root: Resource, text: string): SortKey | un
   let resource = root;
   let names = text.replace(/^-/, '').split('.');
   // The first type along the path that has an allow-list decides on the rest of the path.
-  let decider: { resource: Resource; allowed: boolean } | undefined;
+  let firstList: { resource: Resource; allowed: boolean } | undefined;
 
   for (;;) {
     if (resource.query.sort)
-      decider ??= { resource, allowed: allows(resource.query.sort, resource, names, descending) };
+      firstList ??= { resource, allowed: allows(resource.query.sort, resource, names, descending) };
     const resolved = resolveName(view, resource, names, source);
     if ('value' in resolved) {
-      if (needsListing(view, resolved.value)) decider ??= { resource, allowed: false };
-      if (decider?.allowed === false) {
-        disallow(view, decider.resource, 'sort', text, source);
+      if (needsListing(view, resolved.value)) firstList ??= { resource, allowed: false };
+      if (firstList?.allowed === false) {
+        disallow(view, firstList.resource, 'sort', text, source);
         return undefined;
       }
       const { path, many, masked, scalars } = resolved.value;
@@ -68,8 +68,8 @@ export function sortPath({ through, path }: SortKey): string {
 
 export function parseSort(view: QueryView, resource: Resource, parameters: Parameter[]): SortKey[] {
   const texts = parameters.flatMap((parameter) => namesIn(parameter, 0, 'sort=a,-b'));
-  if (texts.length > mostKeys)
-    throw apiError('limit_exceeded', `sort takes ${mostKeys} fields at most.`, source);
+  if (texts.length > maxKeys)
+    throw apiError('limit_exceeded', `sort takes ${maxKeys} fields at most.`, source);
   const keys = texts.flatMap((text) => resolveKey(view, resource, text) ?? []);
   // A field can break no tie of its own.
   return keys.filter((key, index) => keys.findIndex((other) => sortPath(other) === sortPath(key)) === index);

@@ -6,7 +6,7 @@ import type { PageFacts } from '../plan/result.js';
 import type { Links } from '../spec.js';
 
 /** The request's own URL, in parts. */
-export interface Here {
+export interface RequestUrl {
   /** Without the query string. */
   url: string;
   parameters: QueryParameters;
@@ -45,7 +45,7 @@ function queryOf(parameters: Iterable<[string, string[]]>): string {
   return query.toString();
 }
 
-export function selfUrl({ url, parameters }: Here): string {
+export function selfUrl({ url, parameters }: RequestUrl): string {
   return parameters.size ? `${url}?${queryOf(parameters)}` : url;
 }
 
@@ -80,7 +80,7 @@ function cursorLinks(pageUrl: PageUrl, page: CursorPage, facts: PageFacts, resou
 }
 
 export function pageLinks(
-  { url, parameters }: Here,
+  { url, parameters }: RequestUrl,
   resource: Resource,
   page: ListPlan['page'],
   facts: PageFacts,

@@ -7,7 +7,7 @@ import type { Linkage, RelationshipObject, ResourceObject } from '../spec.js';
 import { relationshipLinks, resourceUrl } from './links.js';
 
 /** What rendering depends on besides the data. */
-export interface Style {
+export interface RenderContext {
   /** The start of every link. */
   base: string;
   /** Whether resources and relationships have links. */
@@ -21,7 +21,7 @@ export function renderLinkage({ many }: Relationship, links: ResourceRef[]): Lin
   return many ? identifiers : (identifiers[0] ?? null);
 }
 
-export function renderResource(row: Row, { base, links, canRead, catalog }: Style): ResourceObject {
+export function renderResource(row: Row, { base, links, canRead, catalog }: RenderContext): ResourceObject {
   const { resource, id, record, shown } = row;
   const attributes =
     row.sent ??

@@ -12,15 +12,15 @@ import type {
   Meta,
   ResourceObject,
 } from '../spec.js';
-import { pageLinks, selfUrl, type Here } from './links.js';
-import { renderLinkage, renderResource, type Style } from './resources.js';
+import { pageLinks, selfUrl, type RequestUrl } from './links.js';
+import { renderLinkage, renderResource, type RenderContext } from './resources.js';
 
 export const jsonapiObject = { version: '1.1' };
 
 /** What goes around the data. */
-export interface Frame {
+export interface TopLevel {
   /** Undefined when a GET of the request's URL would not give this document. */
-  here?: Here;
+  requestUrl?: RequestUrl;
   related?: string;
   paging?: { resource: Resource; page: ListPlan['page']; facts: PageFacts };
   /** What the allow-lists dropped from the query. */
@@ -29,17 +29,17 @@ export interface Frame {
   meta?: Meta;
 }
 
-function linksOf({ here, related, paging }: Frame): Links | undefined {
-  if (!here) return undefined;
+function linksOf({ requestUrl, related, paging }: TopLevel): Links | undefined {
+  if (!requestUrl) return undefined;
   return {
-    self: selfUrl(here),
+    self: selfUrl(requestUrl),
     ...(related !== undefined && { related }),
-    ...(paging && pageLinks(here, paging.resource, paging.page, paging.facts)),
+    ...(paging && pageLinks(requestUrl, paging.resource, paging.page, paging.facts)),
   };
 }
 
 /** Where the SDK of json-api-nestjs looks for them. */
-function nestjsPaging({ page, facts: { total } }: NonNullable<Frame['paging']>): Meta {
+function nestjsPaging({ page, facts: { total } }: NonNullable<TopLevel['paging']>): Meta {
   if (page.style === 'cursor') return {};
   return {
     ...(total !== undefined && { totalItems: total }),
@@ -48,12 +48,12 @@ function nestjsPaging({ page, facts: { total } }: NonNullable<Frame['paging']>):
   };
 }
 
-function metaOf({ paging, ignored, meta: hosts }: Frame, { catalog }: Style): Meta | undefined {
+function metaOf({ paging, ignored, meta: hostMeta }: TopLevel, { catalog }: RenderContext): Meta | undefined {
   const { total, estimated, rangeTruncated } = paging?.facts ?? {};
   const page =
     total === undefined ? rangeTruncated && { rangeTruncated } : { total, ...(estimated && { estimated }) };
   const meta = {
-    ...hosts,
+    ...hostMeta,
     ...(paging && catalog.settings.dialect === 'json-api-nestjs' && nestjsPaging(paging)),
     ...(page && { page }),
     ...(ignored?.length ? { ignored } : {}),
@@ -61,15 +61,15 @@ function metaOf({ paging, ignored, meta: hosts }: Frame, { catalog }: Style): Me
   return Object.keys(meta).length ? meta : undefined;
 }
 
-function frame<Data>(
+function renderDocument<Data>(
   data: Data,
   included: Row[] | undefined,
-  style: Style,
-  around: Frame,
+  context: RenderContext,
+  topLevel: TopLevel,
 ): DataDocument<Data> {
   const document: DataDocument<Data> = { jsonapi: { ...jsonapiObject }, data };
-  const [links, meta] = [linksOf(around), metaOf(around, style)];
-  if (included) document.included = included.map((row) => renderResource(row, style));
+  const [links, meta] = [linksOf(topLevel), metaOf(topLevel, context)];
+  if (included) document.included = included.map((row) => renderResource(row, context));
   if (links) document.links = links;
   if (meta) document.meta = meta;
   return document;
@@ -77,50 +77,50 @@ function frame<Data>(
 
 export function renderOne(
   { rows: [row], included }: Compound,
-  style: Style,
-  around: Frame,
+  context: RenderContext,
+  topLevel: TopLevel,
 ): DataDocument<ResourceObject | null> {
-  return frame(row ? renderResource(row, style) : null, included, style, around);
+  return renderDocument(row ? renderResource(row, context) : null, included, context, topLevel);
 }
 
 export function renderMany(
   { rows, included }: Compound,
-  style: Style,
-  around: Frame,
+  context: RenderContext,
+  topLevel: TopLevel,
 ): DataDocument<ResourceObject[]> {
-  const { paging } = around;
+  const { paging } = topLevel;
   const data = rows.map((row, index) => {
-    const object = renderResource(row, style);
+    const object = renderResource(row, context);
     const cursor = paging?.facts.cursors?.[index];
     if (cursor && paging.page.style === 'cursor')
       object.meta = { page: { cursor: encodeCursor(paging.resource, paging.page.signature, cursor) } };
     return object;
   });
-  return frame(data, included, style, around);
+  return renderDocument(data, included, context, topLevel);
 }
 
 export function renderRelationship(
   relationship: Relationship,
   { refs: links, included }: LinkageResult,
-  style: Style,
-  around: Frame,
+  context: RenderContext,
+  topLevel: TopLevel,
 ): DataDocument<Linkage> {
-  return frame(renderLinkage(relationship, links), included, style, around);
+  return renderDocument(renderLinkage(relationship, links), included, context, topLevel);
 }
 
-function renderResult({ compound, created, ignored }: Result, style: Style): AtomicResult {
+function renderResult({ compound, created, ignored }: Result, context: RenderContext): AtomicResult {
   const result: AtomicResult = {};
   const row = compound?.rows[0];
-  if (row) result.data = renderResource(row, style);
-  if (compound?.included) result.included = compound.included.map((each) => renderResource(each, style));
+  if (row) result.data = renderResource(row, context);
+  if (compound?.included) result.included = compound.included.map((each) => renderResource(each, context));
   if (created !== undefined) result.meta = { created };
   if (ignored?.length) result.meta = { ...result.meta, ignored };
   return result;
 }
 
-export function renderResults(results: Result[], style: Style): AtomicResponse {
+export function renderResults(results: Result[], context: RenderContext): AtomicResponse {
   return {
     jsonapi: { ...jsonapiObject },
-    'atomic:results': results.map((result) => renderResult(result, style)),
+    'atomic:results': results.map((result) => renderResult(result, context)),
   };
 }

@@ -3,7 +3,7 @@ import type { Relationship, Resource } from '../../catalog/types.js';
 import { isDeletable, isLinkable } from '../../catalog/writable.js';
 import { pascalCase } from '../names.js';
 import type { OpenApiDraft, Part } from './components.js';
-import { anyObject, anyOf, arrayOf, closed, object, oneText, text } from './json-schema.js';
+import { anyObject, anyOf, arrayOf, closedObject, object, stringEnum, text } from './json-schema.js';
 import { anyResource, jsonapiSchema } from './read-shapes.js';
 import { idSchema } from './values.js';
 import { lid, linkageInput, reference, resourceInput } from './write-shapes.js';
@@ -25,7 +25,7 @@ function params({ catalog, components }: OpenApiDraft): Part | undefined {
   return components.ref('schemas', 'OperationParams', () => {
     const names = anyOf([arrayOf(text), text]);
     const members = { include: names, fields: { type: 'object', additionalProperties: names } };
-    return { ...closed(members), description: `What the result includes, and its fields. ${proposal}` };
+    return { ...closedObject(members), description: `What the result includes, and its fields. ${proposal}` };
   });
 }
 
@@ -34,20 +34,20 @@ function findBy({ components }: OpenApiDraft): Part {
     description: 'The key: names of fields whose values are in `data`, the id, or values of its own.',
     anyOf: [
       { ...arrayOf(text), minItems: 1 },
-      oneText('id', 'lid'),
-      { ...closed({ attributes: anyObject, relationships: anyObject }), minProperties: 1 },
+      stringEnum('id', 'lid'),
+      { ...closedObject({ attributes: anyObject, relationships: anyObject }), minProperties: 1 },
     ],
   }));
 }
 
 function linkOperation(draft: OpenApiDraft, resource: Resource, relationship: Relationship): Part {
   const build = (): Part => {
-    const owner = { type: oneText(resource.type), relationship: oneText(relationship.name) };
+    const owner = { type: stringEnum(resource.type), relationship: stringEnum(relationship.name) };
     const ref = anyOf([
       object({ ...owner, id: idSchema(resource.id) }, ['type', 'id', 'relationship']),
       object({ ...owner, lid }, ['type', 'lid', 'relationship']),
     ]);
-    const op = relationship.many ? oneText('add', 'update', 'remove') : oneText('update');
+    const op = relationship.many ? stringEnum('add', 'update', 'remove') : stringEnum('update');
     return targeted({ op, data: linkageInput(draft, relationship, true) }, ref);
   };
   return draft.components.of(
@@ -69,7 +69,7 @@ function operationsOn(draft: OpenApiDraft, resource: Resource): Part[] {
     allowed ? [draft.components.of(resource, `${name}Operation`, build)] : [];
   const upserts = draft.catalog.settings.operations.proposals && enabled.has('read') && enabled.has('create');
   const upsert = (): Part => {
-    const op = oneText(
+    const op = stringEnum(
       'find_or_create',
       ...(enabled.has('update') ? ['create_or_update', 'update_or_create'] : []),
     );
@@ -79,15 +79,15 @@ function operationsOn(draft: OpenApiDraft, resource: Resource): Part[] {
 
   return [
     ...operation(enabled.has('create'), 'Add', () =>
-      object({ op: oneText('add'), href, data: data('create'), params: params(draft) }, ['op', 'data']),
+      object({ op: stringEnum('add'), href, data: data('create'), params: params(draft) }, ['op', 'data']),
     ),
     ...operation(enabled.has('update'), 'Update', () =>
-      object({ op: oneText('update'), ref: ref(), href, data: data('update'), params: params(draft) }, [
+      object({ op: stringEnum('update'), ref: ref(), href, data: data('update'), params: params(draft) }, [
         'op',
         'data',
       ]),
     ),
-    ...operation(isDeletable(resource), 'Remove', () => targeted({ op: oneText('remove') }, ref())),
+    ...operation(isDeletable(resource), 'Remove', () => targeted({ op: stringEnum('remove') }, ref())),
     ...operation(upserts, 'Upsert', upsert),
     ...[...relationships.values()]
       .filter((relationship) => enabled.has('update') && isLinkable(draft, relationship, 'update'))

@@ -25,7 +25,7 @@ export class Components {
 
   constructor(resources: Resource[]) {
     // The models have the first pick, so that one called Error or Links keeps its name.
-    for (const resource of resources) this.nameOf(resource, stemOf(resource), '');
+    for (const resource of resources) this.nameOf(resource, schemaNameOf(resource), '');
   }
 
   /** Refers to a part, which `owner` and `key` tell from any other that wants the same name. */
@@ -42,7 +42,7 @@ export class Components {
 
   /** Refers to a schema that is named after a resource, as `ArticleCreate` is. */
   of(resource: Resource, suffix: string, build: () => Part, key?: string): Part {
-    return this.ref('schemas', stemOf(resource) + suffix, build, resource, key);
+    return this.ref('schemas', schemaNameOf(resource) + suffix, build, resource, key);
   }
 
   private nameOf(owner: object, wanted: string, key: string): string {
@@ -53,6 +53,6 @@ export class Components {
   }
 }
 
-export function stemOf({ model }: Resource): string {
+export function schemaNameOf({ model }: Resource): string {
   return pascalCase(model.modelName);
 }

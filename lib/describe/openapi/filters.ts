@@ -4,8 +4,8 @@ import type { Resource } from '../../catalog/types.js';
 import { filterOperators, type FilterFieldType, type FilterOperator } from '../../plan/operators.js';
 import { pascalCase } from '../names.js';
 import { filterFields, relatedFilterFields, type QueryField } from '../query-names.js';
-import { stemOf, type OpenApiDraft, type Part } from './components.js';
-import { anyOf, closed, object, text } from './json-schema.js';
+import { schemaNameOf, type OpenApiDraft, type Part } from './components.js';
+import { anyOf, closedObject, object, text } from './json-schema.js';
 import { scalarSchemas } from './values.js';
 
 export const filterSyntax =
@@ -55,7 +55,7 @@ function operatorsFor(draft: OpenApiDraft, field: QueryField): Part {
   const fitting = Object.entries<FilterOperator>(filterOperators)
     .filter(([, operator]) => !operator.whyUnfit(type))
     .sort(([, one], [, other]) => formOrder[one.form] - formOrder[other.form]);
-  return closed(
+  return closedObject(
     Object.fromEntries(fitting.map(([key, operator]) => [key, operandSchema(draft, operator, field)])),
   );
 }
@@ -78,7 +78,7 @@ function groupSchema(draft: OpenApiDraft, resource: Resource, fields: QueryField
       field.name,
       anyOf([field.scalar ? scalarSchemas[field.scalar.name] : text, operatorsSchema(draft, field)]),
     ]);
-    return closed({
+    return closedObject({
       ...Object.fromEntries(conditions),
       or: numbered(group),
       and: numbered(group),
@@ -92,7 +92,7 @@ export function filterParameters(draft: OpenApiDraft, resource: Resource): Part[
   const parameter = (name: string, describe: () => Part): Part =>
     draft.components.ref(
       'parameters',
-      `${stemOf(resource)}Filter${pascalCase(name)}`,
+      `${schemaNameOf(resource)}Filter${pascalCase(name)}`,
       () => ({ name: `filter[${name}]`, in: 'query', style: 'deepObject', explode: true, ...describe() }),
       resource,
       name,

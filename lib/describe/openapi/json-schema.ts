@@ -4,7 +4,7 @@ import type { Part } from './components.js';
 export const text: Part = { type: 'string' };
 export const anyObject: Part = { type: 'object', additionalProperties: true };
 
-export function oneText(...values: string[]): Part {
+export function stringEnum(...values: string[]): Part {
   return values.length === 1 ? { type: 'string', const: values[0] } : { type: 'string', enum: values };
 }
 
@@ -13,7 +13,7 @@ export function object(properties: Record<string, Part | undefined>, required: s
 }
 
 /** An object that takes no other members. */
-export function closed(properties: Record<string, Part | undefined>, required?: string[]): Part {
+export function closedObject(properties: Record<string, Part | undefined>, required?: string[]): Part {
   return { ...object(properties, required), additionalProperties: false };
 }
 

@@ -9,7 +9,7 @@ import { atomicRequest, atomicResponse } from './atomic.js';
 import type { OpenApiDraft, Part } from './components.js';
 import { filterSyntax } from './filters.js';
 import { anyOf, arrayOf, nullable, object } from './json-schema.js';
-import { header, listing, selecting, selectingLinked } from './parameters.js';
+import { header, linkageParameters, listParameters, selectionParameters } from './parameters.js';
 import {
   anyResource,
   collectionDocument,
@@ -44,7 +44,11 @@ function documentBody(data: Part, example?: Json): Part {
 function read(draft: OpenApiDraft, parameters: Part[], document: Part, listed?: Resource): OpenApiOperation {
   return {
     description: listed && filterSyntax,
-    parameters: [...parameters, ...(listed ? listing(draft, listed) : []), ...header(draft, 'If-None-Match')],
+    parameters: [
+      ...parameters,
+      ...(listed ? listParameters(draft, listed) : []),
+      ...header(draft, 'If-None-Match'),
+    ],
     responses: {
       200: answer('Found.', document, 'ETag'),
       304: { description: 'Not modified.' },
@@ -72,7 +76,7 @@ function writeOne(draft: OpenApiDraft, resource: Resource, kind: Write): OpenApi
   return write(
     draft,
     [
-      ...selecting(draft, [resource], false),
+      ...selectionParameters(draft, [resource], false),
       ...(kind === 'create' ? [] : header(draft, 'If-Match')),
       ...(kind === 'replace' ? header(draft, 'If-None-Match') : []),
     ],
@@ -102,7 +106,7 @@ function writeMany(
   const item = anyOf(kinds.flatMap((kind) => inputsFor(draft, resource, kind)));
   const shown = kinds.find((kind) => resource.enabled.has(kind));
   const requestBody = bulkBody(draft, item, shown && inputExample(draft, resource, shown));
-  return write(draft, selecting(draft, [resource], false), requestBody, {
+  return write(draft, selectionParameters(draft, [resource], false), requestBody, {
     [status]: answer('All were written.', collectionDocument(draft, resource)),
   });
 }
@@ -113,17 +117,22 @@ function related(draft: OpenApiDraft, { targets, many }: Relationship): OpenApiO
   const document = listed
     ? collectionDocument(draft, listed)
     : dataDocument(draft, many ? arrayOf(one) : nullable(one));
-  return read(draft, selecting(draft, targets, true), document, listed);
+  return read(draft, selectionParameters(draft, targets, true), document, listed);
 }
 
 function action(draft: OpenApiDraft, resource: Resource): OpenApiOperation {
   const returned = dataDocument(draft, anyOf([anyResource(draft), arrayOf(anyResource(draft))]));
   return {
     description: 'The body is any JSON. Send `{}` if the action reads none.',
-    ...write(draft, [...selecting(draft, [resource], false), ...header(draft, 'If-Match')], body({}, {}), {
-      200: answer('What the action returned.', returned),
-      204: noContent,
-    }),
+    ...write(
+      draft,
+      [...selectionParameters(draft, [resource], false), ...header(draft, 'If-Match')],
+      body({}, {}),
+      {
+        200: answer('What the action returned.', returned),
+        204: noContent,
+      },
+    ),
   };
 }
 
@@ -131,9 +140,14 @@ export function operationOf(draft: OpenApiDraft, endpoint: Endpoint): OpenApiOpe
   const { resource } = endpoint;
   switch (endpoint.kind) {
     case 'list':
-      return read(draft, selecting(draft, [resource], true), collectionDocument(draft, resource), resource);
+      return read(
+        draft,
+        selectionParameters(draft, [resource], true),
+        collectionDocument(draft, resource),
+        resource,
+      );
     case 'read':
-      return read(draft, selecting(draft, [resource], true), resourceDocument(draft, resource));
+      return read(draft, selectionParameters(draft, [resource], true), resourceDocument(draft, resource));
     case 'create':
     case 'update':
     case 'replace':
@@ -159,13 +173,13 @@ export function operationOf(draft: OpenApiDraft, endpoint: Endpoint): OpenApiOpe
       const listed =
         relationship.kind === 'inverse' && relationship.many ? relationship.targets[0] : undefined;
       const document = dataDocument(draft, linkageSchema(draft, relationship));
-      return read(draft, selectingLinked(draft, resource, relationship), document, listed);
+      return read(draft, linkageParameters(draft, resource, relationship), document, listed);
     }
     case 'addLinks':
     case 'replaceLinks':
     case 'removeLinks': {
       const { relationship } = endpoint;
-      const parameters = [...selectingLinked(draft, resource, relationship), ...header(draft, 'If-Match')];
+      const parameters = [...linkageParameters(draft, resource, relationship), ...header(draft, 'If-Match')];
       return write(draft, parameters, documentBody(linkageInput(draft, relationship, false)), {
         200: answer(
           'The linkage as it is now.',

@@ -4,7 +4,7 @@ import type { Relationship, Resource } from '../../catalog/types.js';
 import { visibleNames } from '../../catalog/visibility.js';
 import { pascalCase } from '../names.js';
 import { fieldNames, includePaths, relationshipsOf, sortKeys } from '../query-names.js';
-import { stemOf, type OpenApiDraft, type Part } from './components.js';
+import { schemaNameOf, type OpenApiDraft, type Part } from './components.js';
 import { filterParameters } from './filters.js';
 import { arrayOf, text } from './json-schema.js';
 import { typesWithSubtypes } from './read-shapes.js';
@@ -52,7 +52,7 @@ function fieldsets(draft: OpenApiDraft, primary: Resource[], others: Resource[],
     });
     return draft.components.ref(
       'parameters',
-      `${stemOf(resource)}${required ? 'Required' : ''}Fields`,
+      `${schemaNameOf(resource)}${required ? 'Required' : ''}Fields`,
       build,
       resource,
     );
@@ -62,19 +62,19 @@ function fieldsets(draft: OpenApiDraft, primary: Resource[], others: Resource[],
 /**
  * `include` and `fields`, for primary data of the given types. Only a read can be made to name its fields.
  */
-export function selecting(draft: OpenApiDraft, types: Resource[], reading: boolean): Part[] {
+export function selectionParameters(draft: OpenApiDraft, types: Resource[], reading: boolean): Part[] {
   const paths = types.flatMap((type) => includePaths(draft, type));
   const included = relationshipsOf(draft, types).filter(({ name }) => paths.includes(name));
   const [only] = types.length === 1 ? types : [];
   const include = (): Part => includeList(types, paths);
   const named = (): Part =>
-    only ? draft.components.ref('parameters', `${stemOf(only)}Include`, include, only) : include();
+    only ? draft.components.ref('parameters', `${schemaNameOf(only)}Include`, include, only) : include();
   const targets = included.flatMap((relationship) => relationship.targets);
   return [...(paths.length ? [named()] : []), ...fieldsets(draft, types, targets, reading)];
 }
 
 /** The same for a relationship's own route, where each include path starts with its name. */
-export function selectingLinked(
+export function linkageParameters(
   draft: OpenApiDraft,
   owner: Resource,
   { name, targets }: Relationship,
@@ -105,7 +105,7 @@ function paging({ catalog, components }: OpenApiDraft): Part[] {
 }
 
 /** `sort`, `page` and `filter`. */
-export function listing(draft: OpenApiDraft, resource: Resource): Part[] {
+export function listParameters(draft: OpenApiDraft, resource: Resource): Part[] {
   const keys = sortKeys(draft, resource);
   const pattern = `^-?${pathPattern(['id', ...visibleNames(allFields(resource), draft.canRead)])}`;
   const sort = (): Part =>
@@ -116,7 +116,9 @@ export function listing(draft: OpenApiDraft, resource: Resource): Part[] {
       resource.query.sort ? undefined : pattern,
     );
   return [
-    ...(keys.length ? [draft.components.ref('parameters', `${stemOf(resource)}Sort`, sort, resource)] : []),
+    ...(keys.length
+      ? [draft.components.ref('parameters', `${schemaNameOf(resource)}Sort`, sort, resource)]
+      : []),
     ...paging(draft),
     ...filterParameters(draft, resource),
   ];

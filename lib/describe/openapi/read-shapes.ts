@@ -3,7 +3,7 @@ import { withDiscriminators } from '../../catalog/discriminators.js';
 import { visibleRelationships } from '../../catalog/paths.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import type { OpenApiDraft, Part } from './components.js';
-import { anyObject, anyOf, arrayOf, nullable, object, oneText, text } from './json-schema.js';
+import { anyObject, anyOf, arrayOf, nullable, object, stringEnum, text } from './json-schema.js';
 import { fieldSchema, idSchema } from './values.js';
 
 const whole = { type: 'integer', minimum: 0 };
@@ -23,7 +23,7 @@ function links({ components }: OpenApiDraft): Part {
 
 export function identifier({ components }: OpenApiDraft, resource: Resource): Part {
   return components.of(resource, 'Identifier', () =>
-    object({ type: oneText(resource.type), id: idSchema(resource.id) }, ['type', 'id']),
+    object({ type: stringEnum(resource.type), id: idSchema(resource.id) }, ['type', 'id']),
   );
 }
 
@@ -36,8 +36,8 @@ export function linkageSchema(draft: OpenApiDraft, { targets, many }: Relationsh
 function resourceObject(draft: OpenApiDraft, resource: Resource): Part {
   const attributes = (): Part => {
     const fields = [...resource.attributes.values()].filter((field) => draft.canRead(field));
-    const place = { draft, resource, written: false };
-    return object(Object.fromEntries(fields.map((field) => [field.name, fieldSchema(field, place)])));
+    const context = { draft, resource, written: false };
+    return object(Object.fromEntries(fields.map((field) => [field.name, fieldSchema(field, context)])));
   };
   return draft.components.of(resource, '', () => {
     const own = draft.catalog.settings.links ? links(draft) : undefined;
@@ -46,7 +46,7 @@ function resourceObject(draft: OpenApiDraft, resource: Resource): Part {
       object({ data: linkageSchema(draft, each), links: own }),
     ]);
     const members = {
-      type: oneText(resource.type),
+      type: stringEnum(resource.type),
       id: idSchema(resource.id),
       attributes: draft.components.of(resource, 'Attributes', attributes),
       relationships: relationships.length ? object(Object.fromEntries(relationships)) : undefined,

@@ -6,8 +6,8 @@ import type { Attribute, ObjectShape, Resource, Shape } from '../../catalog/type
 import { isSettable } from '../../catalog/writable.js';
 import { constraintsOf, isRequired, needsValue } from '../constraints.js';
 import { pascalCase } from '../names.js';
-import { stemOf, type OpenApiDraft, type Part } from './components.js';
-import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
+import { schemaNameOf, type OpenApiDraft, type Part } from './components.js';
+import { anyOf, arrayOf, closedObject, nullable, object, stringEnum } from './json-schema.js';
 
 /** Where a value stands. One that is written is written whole, so its members are required in each kind of write. */
 export interface SchemaContext {
@@ -15,7 +15,7 @@ export interface SchemaContext {
   resource: Resource;
   written: boolean;
   /** It is in an update, which takes a masked value back as it was read. */
-  takesMasks?: boolean;
+  acceptsMasked?: boolean;
 }
 
 const numeral = { type: 'string', pattern: '^[+-]?[0-9]+(\\.[0-9]+)?([eE][+-]?[0-9]+)?$' };
@@ -62,38 +62,40 @@ function scalarSchema({ scalar, schemaType }: Extract<Shape, { kind: 'scalar' }>
   return base.type === 'string' ? base : { ...base, minimum: min, maximum: max };
 }
 
-function objectSchema(shape: ObjectShape, place: SchemaContext, kind?: [key: string, value: string]): Part {
-  const { draft, written } = place;
+function objectSchema(shape: ObjectShape, context: SchemaContext, kind?: [key: string, value: string]): Part {
+  const { draft, written } = context;
   const fields = [...shape.fields.values()].filter((field) =>
     written ? isSettable(draft, field, 'create') : draft.canRead(field),
   );
   const properties = Object.fromEntries([
-    ...fields.map((field): [string, Part] => [field.name, fieldSchema(field, place)]),
-    ...(kind ? [[kind[0], oneText(kind[1])] as const] : []),
+    ...fields.map((field): [string, Part] => [field.name, fieldSchema(field, context)]),
+    ...(kind ? [[kind[0], stringEnum(kind[1])] as const] : []),
   ]);
   const isAlwaysRead = ({ readRules, whereRules, conditional }: Attribute): boolean =>
     readRules.length + whereRules.length === 0 && !conditional;
   const required = fields
     .filter((field) => needsValue(draft, field) && (written || isAlwaysRead(field)))
     .map(({ name }) => name);
-  return (written ? closed : object)(properties, [...new Set([...required, ...(kind ? [kind[0]] : [])])]);
+  return (written ? closedObject : object)(properties, [
+    ...new Set([...required, ...(kind ? [kind[0]] : [])]),
+  ]);
 }
 
 /** A subdocument has a name, because its schema may contain itself. */
-function subdocumentSchema(shape: ObjectShape, path: string, place: SchemaContext): Part {
+function subdocumentSchema(shape: ObjectShape, path: string, context: SchemaContext): Part {
   const { variants } = shape;
   const isMasked = [...shape.fields.values()].some((field) =>
     [...attributesWithin(field)].some(({ altered, computed }) => altered && !computed),
   );
-  const name = subdocumentName(shape, path, place) + (place.takesMasks && isMasked ? 'Update' : '');
+  const name = subdocumentName(shape, path, context) + (context.acceptsMasked && isMasked ? 'Update' : '');
   const build = (): Part =>
     anyOf([
       ...[...(variants?.shapes ?? [])].map(([value, variant]) =>
-        objectSchema(variant, place, variants && [variants.key, value]),
+        objectSchema(variant, context, variants && [variants.key, value]),
       ),
-      objectSchema(shape, place),
+      objectSchema(shape, context),
     ]);
-  return place.draft.components.ref('schemas', name, build, shape);
+  return context.draft.components.ref('schemas', name, build, shape);
 }
 
 function subdocumentName(
@@ -104,36 +106,36 @@ function subdocumentName(
   // Its fields know where it was first declared, which is the same at each depth.
   const [first] = fields.values();
   const declared = first ? first.path.slice(0, first.path.lastIndexOf('.')) : path;
-  return stemOf(resource) + pascalCase(declared) + (written ? 'Input' : '');
+  return schemaNameOf(resource) + pascalCase(declared) + (written ? 'Input' : '');
 }
 
-function shapeSchema(shape: Shape, path: string, place: SchemaContext): Part {
+function shapeSchema(shape: Shape, path: string, context: SchemaContext): Part {
   switch (shape.kind) {
     case 'scalar':
-      return scalarSchema(shape, place.written);
+      return scalarSchema(shape, context.written);
     case 'mixed':
       return {};
     case 'array':
-      return arrayOf(shapeSchema(shape.item, path, place));
+      return arrayOf(shapeSchema(shape.item, path, context));
     case 'map':
-      return { type: 'object', additionalProperties: shapeSchema(shape.value, path, place) };
+      return { type: 'object', additionalProperties: shapeSchema(shape.value, path, context) };
     case 'union':
-      return anyOf(shape.options.map((option) => shapeSchema(option, path, place)));
+      return anyOf(shape.options.map((option) => shapeSchema(option, path, context)));
     case 'object':
-      return shape.subdocument ? subdocumentSchema(shape, path, place) : objectSchema(shape, place);
+      return shape.subdocument ? subdocumentSchema(shape, path, context) : objectSchema(shape, context);
   }
 }
 
-export function fieldSchema(field: Attribute, place: SchemaContext): Part {
+export function fieldSchema(field: Attribute, context: SchemaContext): Part {
   const { shape, schemaType, fallback } = field;
   if (field.count) return { type: 'integer', minimum: 0 };
-  if (field.altered && (!place.written || place.takesMasks))
+  if (field.altered && (!context.written || context.acceptsMasked))
     return { description: 'Worked out by the model, so of any type.' };
-  const schema = shapeSchema(shape, field.path, place);
+  const schema = shapeSchema(shape, field.path, context);
   if (shape.kind === 'object' && !shape.subdocument) return schema;
   // Not `default`, which code generators take to mean that the member is always there.
-  const told = place.written && field.readable && shape.kind === 'scalar' && fallback !== undefined;
-  const constant = told ? JSON.stringify(absentValue(field, place.draft.canRead)) : '';
+  const told = context.written && field.readable && shape.kind === 'scalar' && fallback !== undefined;
+  const constant = told ? JSON.stringify(absentValue(field, context.draft.canRead)) : '';
   const description = /^[\w ".:+-]+$/.test(constant) ? `The default is \`${constant}\`.` : undefined;
   return { ...(isRequired(schemaType) ? schema : nullable(schema)), description };
 }

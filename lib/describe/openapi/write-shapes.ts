@@ -5,7 +5,7 @@ import { isLinkable, isSettable, type Write } from '../../catalog/writable.js';
 import { isImplied, isRequired, needsValue } from '../constraints.js';
 import { pascalCase } from '../names.js';
 import type { OpenApiDraft, Part } from './components.js';
-import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
+import { anyOf, arrayOf, closedObject, nullable, object, stringEnum } from './json-schema.js';
 import { identifier, typesWithSubtypes } from './read-shapes.js';
 import { fieldSchema, idSchema } from './values.js';
 
@@ -13,7 +13,7 @@ export const lid: Part = { type: 'string', minLength: 1 };
 
 function localIdentifier({ components }: OpenApiDraft, resource: Resource): Part {
   return components.of(resource, 'LocalIdentifier', () =>
-    object({ type: oneText(resource.type), lid }, ['type', 'lid']),
+    object({ type: stringEnum(resource.type), lid }, ['type', 'lid']),
   );
 }
 
@@ -29,10 +29,10 @@ export function linkageInput(
   draft: OpenApiDraft,
   { targets, many, schemaType }: Relationship,
   local: boolean,
-  echo = false,
+  isUpdate = false,
 ): Part {
   const one = reference(draft, typesWithSubtypes(targets), local);
-  return many ? arrayOf(one) : isRequired(schemaType) && !echo ? one : nullable(one);
+  return many ? arrayOf(one) : isRequired(schemaType) && !isUpdate ? one : nullable(one);
 }
 
 function requiredAttributes(draft: OpenApiDraft, resource: Resource, write: Write): string[] {
@@ -50,9 +50,9 @@ function requiredAttributes(draft: OpenApiDraft, resource: Resource, write: Writ
 function attributesInput(draft: OpenApiDraft, resource: Resource, write: Write): Part {
   return draft.components.of(resource, `${pascalCase(write)}Attributes`, () => {
     const fields = [...resource.attributes.values()].filter((field) => isSettable(draft, field, write));
-    const place = { draft, resource, written: true, takesMasks: write !== 'create' };
-    const properties = Object.fromEntries(fields.map((field) => [field.name, fieldSchema(field, place)]));
-    return closed(properties, requiredAttributes(draft, resource, write));
+    const context = { draft, resource, written: true, acceptsMasked: write !== 'create' };
+    const properties = Object.fromEntries(fields.map((field) => [field.name, fieldSchema(field, context)]));
+    return closedObject(properties, requiredAttributes(draft, resource, write));
   });
 }
 
@@ -76,11 +76,11 @@ export function resourceInput(draft: OpenApiDraft, resource: Resource, write: Wr
     relationships: neededLinks.length > 0,
   };
   const members = {
-    type: oneText(resource.type),
+    type: stringEnum(resource.type),
     id: creates && resource.clientIds === 'forbid' ? undefined : idSchema(resource.id),
     lid: local ? lid : undefined,
     attributes: attributesInput(draft, resource, write),
-    relationships: links.length ? closed(relationships, neededLinks) : undefined,
+    relationships: links.length ? closedObject(relationships, neededLinks) : undefined,
   };
   return object(
     members,

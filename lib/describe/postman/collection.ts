@@ -4,7 +4,7 @@ import { isRequired } from '../constraints.js';
 import type { Item } from './items.js';
 import { operationsFolder } from './operations-folder.js';
 import { resourceFolder } from './resource-folder.js';
-import { Run } from './run.js';
+import { PostmanRun } from './run.js';
 
 export interface PostmanCollection {
   info: { name: string; description: string; schema: string };
@@ -28,7 +28,7 @@ export const commonVisibility: FieldVisibility = ({ readable, readRules, whereRu
 /** `base` is where the router is mounted, as a URL or a path. */
 export function describePostman(view: View, base = ''): PostmanCollection {
   const { resources, settings } = view.catalog;
-  const run = new Run(view);
+  const run = new PostmanRun(view);
   const item = [...resources.flatMap((resource) => resourceFolder(run, resource)), ...operationsFolder(run)];
   const requests = JSON.stringify(item);
   const used = [...run.variables.values()].filter((key) => new RegExp(`\\b${key}\\b`).test(requests));

@@ -1,7 +1,7 @@
 /** One request in the format of a Postman collection, with the scripts that check it and pass its ids on. */
 import type { Json, JsonObject } from '../../bson/types.js';
 import { jsonApi } from '../../spec.js';
-import type { Run } from './run.js';
+import type { PostmanRun } from './run.js';
 
 /** A request, or a folder, which has `item`. */
 export interface Item {
@@ -20,7 +20,7 @@ export interface PostmanStep {
   mediaType?: string;
   statuses: number[];
   /** The variables to set, each from a place in the response, such as `.data.id`. */
-  saves?: [variable: string, place: string][];
+  saves?: [variable: string, accessor: string][];
 }
 
 function script(listen: 'prerequest' | 'test', exec: string[]): JsonObject[] {
@@ -45,7 +45,7 @@ function requestOf({ method, segments, query = [], body, mediaType = jsonApi }: 
   };
 }
 
-export function itemOf({ manual }: Run, step: PostmanStep): Item {
+export function itemOf({ manual }: PostmanRun, step: PostmanStep): Item {
   const { name, statuses, saves = [] } = step;
   const request = requestOf(step);
   const awaited = manual.filter((variable) => JSON.stringify(request).includes(`{{${variable}}}`));
@@ -56,8 +56,8 @@ export function itemOf({ manual }: Run, step: PostmanStep): Item {
     `pm.test('answers ${statuses.join(' or ')}', () => pm.expect(pm.response.code).to.be.oneOf([${statuses.join(', ')}]));`,
     // After a failure the variable is emptied, so that no later request acts on an older resource.
     ...saves.map(
-      ([variable, place]) =>
-        `pm.collectionVariables.set('${variable}', pm.response.code < 300 ? pm.response.json()${place} : '');`,
+      ([variable, accessor]) =>
+        `pm.collectionVariables.set('${variable}', pm.response.code < 300 ? pm.response.json()${accessor} : '');`,
     ),
   ];
   return { name, request, event: [...script('prerequest', skips), ...script('test', checks)] };

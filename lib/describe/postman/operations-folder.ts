@@ -9,10 +9,10 @@ import { encodePath, singularOf } from '../endpoints.js';
 import { filterFields } from '../query-names.js';
 import { folderOf, itemOf, type Item, type PostmanStep } from './items.js';
 import { creationOrder, deletionOrder, prerequisitesOf } from './prerequisites.js';
-import type { Run } from './run.js';
+import type { PostmanRun } from './run.js';
 
 /** A `find_by` that the resource allows, from the attributes of `data`. */
-function keyOf({ view }: Run, resource: Resource, { attributes }: JsonObject): string[] | undefined {
+function keyOf({ view }: PostmanRun, resource: Resource, { attributes }: JsonObject): string[] | undefined {
   const given = isJsonObject(attributes) ? Object.keys(attributes) : [];
   const usable = filterFields(view, resource).filter(({ name, many }) => !many && given.includes(name));
   const keys =
@@ -20,7 +20,7 @@ function keyOf({ view }: Run, resource: Resource, { attributes }: JsonObject): s
   return keys.find((key) => key.every((name) => usable.some((field) => field.name === name)))?.slice();
 }
 
-export function operationsFolder(run: Run): Item[] {
+export function operationsFolder(run: PostmanRun): Item[] {
   const { resources, settings } = run.view.catalog;
   const { path, proposals } = settings.operations;
   const [created = []] = resources

@@ -6,12 +6,12 @@ import { describedEndpoints, idSegment } from '../endpoints.js';
 import { fieldNames, includePaths, sortKeys } from '../query-names.js';
 import { folderOf, itemOf, type Item, type PostmanStep } from './items.js';
 import { deletionOrder, prerequisitesOf } from './prerequisites.js';
-import type { Run } from './run.js';
+import type { PostmanRun } from './run.js';
 
 type Details = Omit<PostmanStep, 'name' | 'method' | 'segments'>;
 
 /** A read. Its optional parameters are there to be ticked. */
-function reading({ view }: Run, types: Resource[], listed: boolean): Details {
+function reading({ view }: PostmanRun, types: Resource[], listed: boolean): Details {
   const fields = types
     .flatMap(withDiscriminators)
     .filter(({ query }) => query.requireFields)
@@ -29,7 +29,7 @@ function reading({ view }: Run, types: Resource[], listed: boolean): Details {
  * Changing an inverse could take a link from a resource that needs it, so only stored relationships are
  * written.
  */
-function linking(run: Run, relationship: Relationship, existing: Resource[]): Details | undefined {
+function linking(run: PostmanRun, relationship: Relationship, existing: Resource[]): Details | undefined {
   const target = relationship.kind === 'stored' ? run.targetOf(relationship, existing) : undefined;
   if (!target) return undefined;
   const identifier = run.identifierOf(target);
@@ -37,7 +37,7 @@ function linking(run: Run, relationship: Relationship, existing: Resource[]): De
 }
 
 /** `existing` are the other resources that are there to link to. */
-function detailsOf(run: Run, endpoint: Endpoint, existing: Resource[]): Details | undefined {
+function detailsOf(run: PostmanRun, endpoint: Endpoint, existing: Resource[]): Details | undefined {
   const { resource } = endpoint;
   const variable = run.variableOf(resource);
   switch (endpoint.kind) {
@@ -85,7 +85,7 @@ function detailsOf(run: Run, endpoint: Endpoint, existing: Resource[]): Details 
   }
 }
 
-function itemsOf(run: Run, resource: Resource, existing: Resource[], only?: Endpoint['kind']): Item[] {
+function itemsOf(run: PostmanRun, resource: Resource, existing: Resource[], only?: Endpoint['kind']): Item[] {
   const { id } = run.identifierOf(resource);
   return describedEndpoints(run.view, resource).flatMap((endpoint) => {
     const details = only && endpoint.kind !== only ? undefined : detailsOf(run, endpoint, existing);
@@ -96,7 +96,7 @@ function itemsOf(run: Run, resource: Resource, existing: Resource[], only?: Endp
   });
 }
 
-export function resourceFolder(run: Run, resource: Resource): Item[] {
+export function resourceFolder(run: PostmanRun, resource: Resource): Item[] {
   const writes = resource.enabled.has('create') || resource.enabled.has('update');
   const others = writes ? prerequisitesOf(run.view, resource) : [];
   const leftovers = deletionOrder([...others, resource]).slice(1);

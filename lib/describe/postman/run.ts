@@ -10,7 +10,7 @@ import { attributesExample, creationExample } from '../examples.js';
 import { camelCase, claimName } from '../names.js';
 import { creationOrder, isWorthLinking } from './prerequisites.js';
 
-export class Run {
+export class PostmanRun {
   /** The name of the variable that holds the id of each type's latest resource. */
   readonly variables: Map<Resource, string>;
   /** The variables that no request can fill, and which are left to the user. */

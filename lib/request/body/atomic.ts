@@ -69,8 +69,8 @@ function selectionOf({ view, raw, pointer }: OperationDraft, resource: Resource 
   const at = `${pointer}/params`;
   if (!resource) throw malformed('This operation returns no resource, so params means nothing on it.', at);
   const { include, fields } = checkEnvelope(envelopes.params, raw.params, at);
-  const noting = queryView(view);
-  const selection = parseSelection(noting, [resource], {
+  const tracking = queryView(view);
+  const selection = parseSelection(tracking, [resource], {
     include:
       include === undefined || include === null
         ? undefined
@@ -85,7 +85,7 @@ function selectionOf({ view, raw, pointer }: OperationDraft, resource: Resource 
         source: { pointer: pointerTo(`${at}/fields`, type) },
       })),
   });
-  return { ...selection, ignored: noting.ignored };
+  return { ...selection, ignored: tracking.ignored };
 }
 
 function dataOf({ view, raw, pointer, resource }: OperationDraft): ResourceInput {
@@ -197,19 +197,20 @@ function parseOperation(view: DocumentView, value: Json, pointer: string, bases:
 /** `bases` are the URLs or paths that an `href` may start with. */
 export function parseAtomic(view: View, body: Json, bases: string[]): Operation[] {
   const document = checkEnvelope(envelopes.atomicDocument, body, '');
-  const foreign = ['data', 'included', 'errors', 'atomic:results'].find(
+  const forbidden = ['data', 'included', 'errors', 'atomic:results'].find(
     (member) => (document[member] ?? null) !== null,
   );
-  if (foreign) throw malformed(`A document with atomic:operations cannot have ${foreign}.`, `/${foreign}`);
+  if (forbidden)
+    throw malformed(`A document with atomic:operations cannot have ${forbidden}.`, `/${forbidden}`);
 
   const list = document['atomic:operations'];
   const at = '/atomic:operations';
-  const { operations: most } = view.catalog.settings.limits;
-  if (list.length > most) {
+  const { operations: max } = view.catalog.settings.limits;
+  if (list.length > max) {
     throw overLimit(
       `There are ${list.length} operations`,
       'operations',
-      most,
+      max,
       { pointer: at },
       'too_many_operations',
     );

@@ -74,13 +74,13 @@ function ownValues(
     throw invalid(`The member "${name}" must be an object.`, `${pointer}/${name}`);
   };
   // A key that is only partly understood would match more than was meant.
-  const stray = Object.keys(given).find(
+  const unknown = Object.keys(given).find(
     (name) => name !== 'attributes' && name !== 'relationships' && !name.startsWith('@'),
   );
-  if (stray !== undefined)
+  if (unknown !== undefined)
     throw invalid(
-      `find_by has attributes and relationships, not ${quote(stray)}.`,
-      pointerTo(pointer, stray),
+      `find_by has attributes and relationships, not ${quote(unknown)}.`,
+      pointerTo(pointer, unknown),
     );
   return {
     ...data,
@@ -122,10 +122,10 @@ export function parseFindBy(
   let fresh = data;
   if (isJsonObject(given)) {
     const values = ownValues(view, data, given, pointer);
-    parts = (['attributes', 'relationships'] as const).flatMap((place) =>
-      Object.keys(given[place] ?? {})
+    parts = (['attributes', 'relationships'] as const).flatMap((member) =>
+      Object.keys(given[member] ?? {})
         .filter((name) => !name.startsWith('@'))
-        .map((name) => keyPart(view, values, name, pointerTo(`${pointer}/${place}`, name))),
+        .map((name) => keyPart(view, values, name, pointerTo(`${pointer}/${member}`, name))),
     );
     const filled = values.relationships.filter(
       ({ name }) => !data.relationships.some((other) => other.name === name),

@@ -120,13 +120,13 @@ export function parseBulk(
   selection: Selection,
 ): Operation[] {
   const items = dataOf(body);
-  const { operations: most } = view.catalog.settings.limits;
+  const { operations: max } = view.catalog.settings.limits;
   if (!Array.isArray(items)) throw malformed('On a bulk route, data is an array.', '/data');
-  if (items.length > most) {
+  if (items.length > max) {
     throw overLimit(
       `There are ${items.length} items`,
       'operations',
-      most,
+      max,
       { pointer: '/data' },
       'too_many_operations',
     );
