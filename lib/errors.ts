@@ -1,3 +1,4 @@
+/** `JsonApiError`, the table of error codes, and the functions that build errors and their messages. */
 import { STATUS_CODES } from 'node:http';
 import { closest, distance } from 'fastest-levenshtein';
 import type { ErrorObject, ErrorSource, Meta } from './spec.js';
@@ -107,7 +108,7 @@ export function errorObject(code: ErrorCode, detail: string, source?: ErrorSourc
   return { status: String(status), code, title, detail, ...(source && { source }), ...(meta && { meta }) };
 }
 
-/** An error that reports all the given problems together. The first one decides the status. */
+/** One error that reports several error objects. The first one decides the status. */
 export function apiErrorOf(errors: ErrorObject[], cause?: unknown): JsonApiError {
   const error = new JsonApiError(errors[0] ?? { status: 500 }, cause === undefined ? undefined : { cause });
   error.errors.splice(0, 1, ...errors);
@@ -118,7 +119,7 @@ export function apiError(code: ErrorCode, detail: string, source?: ErrorSource, 
   return apiErrorOf([errorObject(code, detail, source, meta)]);
 }
 
-/** Refuses input that is past one of the `limits`, naming it. */
+/** The error for input that exceeds one of the `limits`. It names the limit. */
 export function overLimit(
   what: string,
   limit: string,
@@ -138,7 +139,7 @@ export function pointerTo(parent: string, member: string | number): string {
   return `${parent}/${escaped}`;
 }
 
-/** A client's text as it may stand in a message: quoted, and short. */
+/** Quotes a client's text for a message, cut to 80 characters. */
 export function quote(text: string): string {
   return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
 }

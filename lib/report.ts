@@ -1,3 +1,4 @@
+/** Passes a failure that the response does not explain to the host's `onError`. */
 import type { Request } from 'express';
 import type { RouterOptions } from './catalog/options.js';
 
@@ -5,9 +6,7 @@ function log(error: unknown): void {
   console.error(error);
 }
 
-/**
- * Tells the host of a failure that the response does not explain. A failure of its handler changes nothing.
- */
+/** Calls `onError`. If that throws or rejects, its error is logged and the response is not affected. */
 export function report(
   { onError = log }: Pick<RouterOptions, 'onError'>,
   req: Request | undefined,

@@ -1,4 +1,4 @@
-/** `jsonapi()`: builds the catalog, mounts the routes, and adds the members that the host calls. */
+/** `jsonapi()`: builds the catalog, mounts the routes, and adds the methods that the host calls. */
 import express, { type RequestHandler, type Router } from 'express';
 import { buildCatalog } from './catalog/build/catalog.js';
 import type { CustomActionsOf, Models } from './catalog/definition.js';
@@ -51,14 +51,9 @@ interface RouterMethods {
     operations: readonly AtomicOperation[] | AtomicRequest,
     options?: ExecuteOptions,
   ): Promise<AtomicResult[]>;
-  /**
-   * The API as an OpenAPI 3.1 document. It has each field that is not hidden, whatever its `readable` rule.
-   */
+  /** The API as an OpenAPI 3.1 document. It has each field that is not hidden, whatever its `readable` rule. */
   openapi(): OpenApiDocument;
-  /**
-   * The API as a Postman collection 2.1, which runs from top to bottom. It avoids fields with a `readable`
-   * rule.
-   */
+  /** The API as a Postman collection 2.1, which runs from top to bottom. It avoids fields with a `readable` rule. */
   postman(): PostmanCollection;
   /** What in this set-up is probably a mistake, each with its fix. */
   audit(): AuditFinding[];

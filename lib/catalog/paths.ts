@@ -15,7 +15,7 @@ export function attributesWithin(field: Attribute, found = new Set<Attribute>())
   return found;
 }
 
-/** The kinds of object that a value holds, looking through arrays, maps, unions and discriminators. */
+/** The object shapes in a value, looking through arrays, maps, unions and embedded discriminators. */
 export function objectsIn(shape: Shape): ObjectShape[] {
   switch (shape.kind) {
     case 'object':
@@ -41,14 +41,16 @@ export function visibleRelationships({ canRead }: View, { relationships }: Resou
   return [...relationships.values()].filter((relationship) => canRead(relationship));
 }
 
+/** The stored value that a dotted name in `filter` or `sort` leads to. */
 export interface ValuePath {
   /** The path in MongoDB. */
   path: string;
-  /** The types it may hold; `any` for Mixed, and none for a value that has parts. */
+  /** The types that it may hold: `any` for Mixed, and none for an object or a map. */
   scalars: Scalar[] | 'any';
   many: boolean;
+  /** `toJSON` shows something other than the stored value. */
   masked: boolean;
-  /** Of a nested object with hidden members: the paths in it that the caller reads. */
+  /** For a nested object with hidden fields: the paths in it that the caller can read. */
   shownParts?: string[];
 }
 
@@ -109,7 +111,7 @@ export function whyNotQueryable(
   return perDocument ? 'is worked out for each resource' : undefined;
 }
 
-/** Under `strict`, a masked field can only be queried where an allow-list names it. */
+/** Under `strict`, a masked field (one that `toJSON` alters) can be queried only if an allow-list names it. */
 export function needsListing({ catalog }: View, { masked }: { masked: boolean }): boolean {
   return masked && catalog.settings.strict;
 }

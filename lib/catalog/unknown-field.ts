@@ -1,4 +1,7 @@
-/** The errors for a name that the catalog does not have, or that the caller cannot read. They suggest only visible names. */
+/**
+ * The errors for a name that the catalog does not have, or that the caller cannot read. They suggest only visible
+ * names.
+ */
 import { apiError, quote, suggest, type JsonApiError } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
 import { allFields, allRelationships, findField } from './paths.js';
@@ -37,7 +40,7 @@ export function unknownFieldOf(
   return apiError('unknown_field', `${owner} has no field ${quote(name)}.${suggest(name, known)}`, source);
 }
 
-/** For a name that is neither an attribute nor a relationship. `others` are further names that would do. */
+/** For a name that is neither an attribute nor a relationship. `others` are more names to suggest, such as `id`. */
 export function unknownFieldOfType(
   view: View,
   resource: Resource,

@@ -4,13 +4,17 @@ import { isKnown, type View } from './visibility.js';
 
 export type Write = 'create' | 'update' | 'replace';
 
-/** Whether a write can give a member a value. `replace` may create, so it takes what `create` does. */
+/**
+ * Whether a write can set a field. `replace` may create the resource, so it takes immutable fields as `create` does.
+ */
 export function isSettable({ canRead }: Pick<View, 'canRead'>, field: Field, write: Write): boolean {
   const open = field.mode === 'editable' || (field.mode === 'immutable' && write !== 'update');
   return open && isKnown(field, canRead);
 }
 
-/** Writing an inverse updates the other side, which has to allow that. */
+/**
+ * Whether a write can set a relationship. Writing an inverse updates its targets, so their type must allow `update`.
+ */
 export function isLinkable(view: Pick<View, 'canRead'>, relationship: Relationship, write: Write): boolean {
   const otherSideAgrees = relationship.kind === 'stored' || relationship.targets[0].enabled.has('update');
   return otherSideAgrees && isSettable(view, relationship, write);

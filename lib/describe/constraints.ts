@@ -33,7 +33,7 @@ export function constraintsOf(type: SchemaType): Constraints {
     choices: settings('enum', 'enumValues').find((values) => Array.isArray(values)),
     min: bound('min'),
     max: bound('max'),
-    // To Mongoose, an empty string is no value.
+    // Mongoose's `required` rejects an empty string.
     minLength: bound('minlength') ?? (type.instance === 'String' && isRequired(type) ? 1 : undefined),
     maxLength: bound('maxlength'),
     patterns: settings('regexp').filter((pattern) => pattern instanceof RegExp),
@@ -47,7 +47,7 @@ export function hasCustomValidator({ schemaType }: Field): boolean {
   return validators.some(({ type }) => !builtIn.has(type ?? ''));
 }
 
-/** Whether a new document is invalid unless the client gives this member. */
+/** Whether a new document is invalid unless the client gives this field. */
 export function needsValue(view: View, field: Field & Partial<Attribute>): boolean {
   const { schemaType, shape } = field;
   if (!isSettable(view, field, 'create')) return false;
@@ -58,10 +58,7 @@ export function needsValue(view: View, field: Field & Partial<Attribute>): boole
   );
 }
 
-/**
- * Whether an attribute gets its value another way: from a polymorphic link, or under the name that it is an
- * alias of.
- */
+/** Whether an attribute is set through another field: it is the `refPath` of a relationship, or an alias. */
 export function isImplied({ attributes, relationships }: Resource, field: Attribute): boolean {
   return (
     [...relationships.values()].some((each) => each.kind === 'stored' && each.refPath === field.path) ||

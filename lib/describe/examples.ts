@@ -1,5 +1,6 @@
 /**
- * Example resource objects that the models accept. What might be refused is left out, unless it is required.
+ * Example resource objects that the models accept. An optional field is left out if a rule or validator might reject
+ * it.
  */
 import type { Json, JsonObject } from '../bson/types.js';
 import type { Attribute, ObjectShape, Resource, Shape, StoredRelationship } from '../catalog/types.js';
@@ -11,7 +12,7 @@ import { isWellKnownName, scalarExample } from './scalar-examples.js';
 interface ExampleContext {
   view: View;
   serial: number;
-  /** The objects around this one, which a schema that contains itself would repeat for ever. */
+  /** The enclosing object shapes, to stop at a recursive schema. */
   ancestors: ObjectShape[];
 }
 

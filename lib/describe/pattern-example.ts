@@ -1,6 +1,4 @@
-/**
- * Makes up a text for a regular expression. It passes over lookarounds, so the caller has to test the result.
- */
+/** Generates a text for a regular expression. Lookarounds are skipped, so the caller has to test the result. */
 
 const tokenPattern =
   /\\p\{[^}]*\}|\\u[\da-f]{4}|\\x[\da-f]{2}|\\.|\[(?:\\.|[^\]\\])*\]|\((?:\?(?:[:=!]|<[=!]|<\w+>))?|\{\d+,?\d*\}\??|[*+?]\??|./gis;
@@ -15,7 +13,7 @@ const shorthands: Record<string, string> = { '*': '{0,}', '+': '{1,}', '?': '{0,
 interface PatternReader {
   tokens: string[];
   flags: string;
-  /** How often to repeat what has a choice about it. */
+  /** How often to repeat a token whose quantifier is a range, such as `+` or `{2,8}`. */
   repeatCount: number;
   /** Picks among the characters that fit, so that two examples differ. */
   serial: number;
@@ -57,7 +55,7 @@ function groupText(reader: PatternReader): string {
     }
     const part = token.startsWith('(') ? groupText(reader) : characterFor(token, reader);
     const repeats = repeatsOf(reader);
-    // Nested repeats multiply.
+    // Lookarounds add no text. The length is capped, since nested quantifiers multiply.
     if (!/^\(\?<?[=!]/.test(token)) text = (text + part.repeat(Math.min(repeats, 1000))).slice(0, 1000);
   }
   return alternatives[0] ?? text;
@@ -68,7 +66,7 @@ export function patternExample({ source, flags }: RegExp, repeatCount: number, s
     const tokens = source.match(tokenPattern) ?? [];
     return groupText({ tokens, flags: flags.replace(/[gy]/g, ''), repeatCount, serial });
   } catch {
-    // A piece of the syntax that is no expression by itself, such as a named back reference.
+    // A token that does not compile on its own, such as a named backreference.
     return '';
   }
 }

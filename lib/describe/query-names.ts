@@ -17,7 +17,7 @@ import { isMemberName } from '../spec.js';
 export interface QueryField {
   name: string;
   scalar?: Scalar;
-  /** Of a relationship: the type of its ids, if they are all of one. */
+  /** For a relationship: the type of its ids, if all its targets have the same one. */
   ids?: Scalar;
   many: boolean;
   masked?: boolean;
@@ -36,7 +36,7 @@ function valuesIn(
   const shape = itemShape(field.shape);
   if (shape.kind === 'scalar') return [{ name, scalar: shape.scalar, many, masked: field.altered }];
   if (shape.kind !== 'object' || ancestors.includes(shape)) return [];
-  // A key inside a value can be any text, and these names are shown as Markdown.
+  // A nested key can be any text, and these names are shown as Markdown, so only JSON:API member names are listed.
   return [...shape.fields.values()]
     .filter((inner) => isMemberName(inner.name.replace(/^_/, '')))
     .flatMap((inner) => valuesIn(view, inner, `${name}.`, [...ancestors, shape], many));
@@ -46,7 +46,7 @@ function joinable({ canRead }: View, { relationships }: Resource): Relationship[
   return [...relationships.values()].filter((each) => !whyNotQueryable(each, canRead));
 }
 
-/** The collection also holds the subtypes, and one of them may hide what the base shows. */
+/** The queryable fields of a resource, without those that one of its discriminators hides. */
 function ownFields(view: View, resource: Resource): QueryField[] {
   const [own = [], ...others] = withDiscriminators(resource).map((each): QueryField[] => [
     { name: 'id', scalar: each.id, many: false },
@@ -64,7 +64,7 @@ function defaultQueryFields(view: View, resource: Resource): QueryField[] {
   return ownFields(view, resource).filter(({ masked = false }) => !needsListing(view, { masked }));
 }
 
-/** What an entry of an allow-list stands for. An attribute stands for its parts too. */
+/** The fields that an allow-list entry allows: `address` also allows `address.city`. */
 function fieldsFor(view: View, resource: Resource, entry: string): QueryField[] {
   const [first = '', ...rest] = entry.split('.');
   const [target] = joinable(view, resource).find(({ name }) => name === first)?.targets ?? [];
@@ -83,7 +83,7 @@ export function filterFields(view: View, resource: Resource): QueryField[] {
   return [...new Map(fields.map((field) => [field.name, field])).values()];
 }
 
-/** Where there is no allow-list, the fields that lie one relationship away. */
+/** Without an allow-list, the fields one relationship away, such as `author.name`. */
 export function relatedFilterFields(view: View, resource: Resource): QueryField[] {
   const names = resource.query.filter ? [] : ownFields(view, resource).map(({ name }) => name);
   return joinable(view, resource)
@@ -119,7 +119,7 @@ function canInclude(view: View, types: Resource[], [name, ...rest]: string[]): b
   return relationships.length > 0 && canInclude(view, targets, rest);
 }
 
-/** The paths of the allow-list, or without one the first steps, which any longer path may start with. */
+/** The paths of the allow-list with their prefixes, or without an allow-list, the names of the relationships. */
 export function includePaths(view: View, resource: Resource): string[] {
   const { include, maxIncludeDepth = Infinity } = resource.query;
   const depth = Math.min(maxIncludeDepth, view.catalog.settings.limits.includeDepth);

@@ -14,7 +14,7 @@ interface ExampleRequest extends Constraints {
 
 const day = 86_400_000;
 
-/** Fields that tend to have a validator of the application's own, and what would please it. */
+/** Field names that often have a custom validator, each with a value that is likely to pass it. */
 const wellKnownNames: [RegExp, (serial: number) => string][] = [
   [/e-?mail/i, (serial) => `person${serial}@example.com`],
   [/ur[il]$|website|homepage/i, (serial) => `https://example.com/${serial}`],
@@ -36,7 +36,7 @@ function text({
   const plain = `${name.toLowerCase().replace(/[^a-z\d]+/g, '') || 'text'}-${serial}`;
   const candidates = [
     ...wellKnownNames.filter(([pattern]) => pattern.test(name)).map(([, make]) => make(serial)),
-    // Cut from the front, since the end tells it from the others.
+    // Cut from the front, to keep the serial that makes the value unique.
     plain.padEnd(minLength, 'x').slice(-maxLength),
     `Example-pass-${serial}!`.padEnd(minLength, 'x'),
     ...patterns.flatMap((pattern) =>
@@ -45,7 +45,7 @@ function text({
       ),
     ),
   ];
-  // Not `test`, which moves the `lastIndex` of the model's own expression.
+  // `search`, because `test` would move the `lastIndex` of the schema's own regular expression.
   return candidates.find(
     (each) =>
       each.length >= minLength &&
@@ -54,7 +54,7 @@ function text({
   );
 }
 
-/** Counts up from `start`, or from the bound that is in the way of it. */
+/** Counts up from `start` or `min`, whichever is greater. If `start` is above `max`, it counts down from `max`. */
 function within(
   { serial, min = -Infinity, max = Infinity }: ExampleRequest,
   start: number,

@@ -1,9 +1,9 @@
-/** The start of a response's links, when the `baseUrl` option does not give it. */
+/** The base URL of a response's links, taken from the request when the `baseUrl` option is not set. */
 import type { Request } from 'express';
 
 const validHost = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
 
-/** Empty when the `Host` header is no host: links are then relative, and carry none of it. */
+/** Gives '' for an invalid `Host` header, so that links are relative and do not reflect the header. */
 function originOf(req: Request): string {
   const forwarded = req.headers['x-forwarded-host'];
   const trusts = req.app.get('trust proxy fn') as
@@ -17,7 +17,7 @@ function originOf(req: Request): string {
   return `${req.protocol === 'https' ? 'https' : 'http'}://${host}`;
 }
 
-/** A path from the request line, with what may not stand in a URL escaped. */
+/** Percent-encodes the characters of a request path that are not allowed in a URL. */
 export function escapePath(path: string): string {
   return path.replace(/%(?![\da-f]{2})|[^\w\-.~!$&'()*+,;=:@/%]/giu, (character) =>
     encodeURIComponent(character.toWellFormed()),

@@ -31,7 +31,7 @@ async function readBytes(req: Request, limits: Limits): Promise<Buffer> {
   const encoding = req.headers['content-encoding']?.trim().toLowerCase() ?? 'identity';
   const decompressor = decompressorFor(encoding);
   const stream: Readable = decompressor ? req.pipe(decompressor) : req;
-  // A pipe does not pass on that the client has hung up.
+  // `pipe()` does not end the decompressor when the client disconnects, so the read would never finish.
   if (decompressor)
     req.once('close', () => req.complete || decompressor.destroy(new Error('The client hung up.')));
   try {
@@ -46,7 +46,7 @@ async function readBytes(req: Request, limits: Limits): Promise<Buffer> {
       header: 'Content-Encoding',
     });
   } finally {
-    // What is left has to be taken in, or a client that is still sending would not get the answer.
+    // Drain the rest of the body, or a client that is still sending would not get the response.
     req.resume();
   }
 }

@@ -1,6 +1,6 @@
 /**
- * The middleware that takes a request to its route. Paths are matched here and not by Express, which differs
- * between its versions, and answers a malformed one with an HTML page.
+ * The middleware that takes a request to its route. It matches paths itself, because Express's matching differs
+ * between versions, and answers a malformed path with an HTML page.
  */
 import type { Request, RequestHandler } from 'express';
 import { assertEnabled } from '../catalog/discriminators.js';
@@ -15,7 +15,7 @@ import { emptyReply, sendReply, type Reply } from './reply.js';
 import { allowedMethods, endpointsFor, mayHaveRoutes, runEndpoint } from './routes.js';
 import { operations } from './write-routes.js';
 
-/** Answers `OPTIONS`, or refuses a method that the route lacks. */
+/** Answers `OPTIONS` with 204, and a method that the URL lacks with 405. Both have `Allow`. */
 export function otherMethod(catalog: Catalog, req: Request, methods: string[]): Reply {
   const Allow = [
     ...methods.flatMap((method) => (method === 'GET' ? ['GET', 'HEAD'] : method)),
@@ -50,7 +50,7 @@ export async function answerOperations(catalog: Catalog, req: Request, mountPath
   return operations(openExchange(catalog, req, caller, mountPath), mountPath);
 }
 
-/** Middleware from a function that gives a reply, or nothing for a request that is the host's. */
+/** Makes middleware from a function that gives a reply, or `undefined` to pass the request on with `next()`. */
 export function middleware(
   catalog: Catalog,
   answer: (req: Request) => Promise<Reply | undefined> | undefined,

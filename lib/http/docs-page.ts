@@ -1,4 +1,7 @@
-/** The page at `/docs`: Swagger UI, from the host's own copy of it. Nothing of the API is written into it. */
+/**
+ * The page at `/docs`: Swagger UI, served from the host's `swagger-ui-dist`. It is static, and fetches
+ * `openapi.json`.
+ */
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import type { Settings } from '../catalog/types.js';
@@ -7,7 +10,7 @@ import { tagged, type Reply } from './reply.js';
 const script = 'text/javascript; charset=utf-8';
 const style = 'text/css; charset=utf-8';
 
-// Files of their own, since a host's Content-Security-Policy may forbid inline code.
+// Served as separate files, since a host's Content-Security-Policy may forbid inline code.
 const start = `const ui = SwaggerUIBundle({
   url: new URL('../openapi.json', document.currentScript.src).href,
   dom_id: '#docs',
@@ -32,7 +35,7 @@ const application = `<link rel="stylesheet" href="swagger-ui.css">
 <script src="swagger-ui-bundle.js"></script>
 <script src="start.js"></script>`;
 
-/** The files beside the page. One without `text` is Swagger UI's. */
+/** The files under `/docs/`. One without `text` is read from `swagger-ui-dist`. */
 const assets = new Map<string, { type: string; text?: string }>([
   ['swagger-ui.css', { type: style }],
   ['swagger-ui-bundle.js', { type: script }],
@@ -59,7 +62,7 @@ export function assetRoute(name: string): (() => Reply | Promise<Reply>) | undef
   return file === undefined ? undefined : () => readFile(file).then(reply);
 }
 
-/** Lets the browser reach the page's own origin and the API's, and no other. */
+/** A Content-Security-Policy that allows connections only to the page's origin and the API's. */
 function policyOf({ baseUrl = '' }: Settings): string {
   const api = URL.canParse(baseUrl) ? ` ${new URL(baseUrl).origin}` : '';
   return (
@@ -68,7 +71,7 @@ function policyOf({ baseUrl = '' }: Settings): string {
   );
 }
 
-/** Its URLs are relative, so it needs to know no mount path: only whether its own URL ends with a slash. */
+/** The page's URLs are relative, so they do not depend on the mount path, only on `/docs` versus `/docs/`. */
 export function pageReply(settings: Settings, endsWithSlash: boolean): Reply {
   const installed = locate('swagger-ui-bundle.js') !== undefined;
   const content = (installed ? application : installNote).replace(

@@ -1,6 +1,4 @@
-/**
- * The routes of the `docs` option. The descriptions are made for each caller, without what they cannot read.
- */
+/** The routes of the `docs` option. Each caller gets descriptions without the fields that they cannot read. */
 import type { Request, RequestHandler } from 'express';
 import type { Catalog } from '../catalog/types.js';
 import { isLimited } from '../catalog/visibility.js';
@@ -15,7 +13,7 @@ import { tagged, type Reply } from './reply.js';
 
 interface Docs {
   catalog: Catalog;
-  /** The latest descriptions, oldest first. One of many models takes too long to make for each request. */
+  /** Recent descriptions, oldest first. With many models, building one on each request is too slow. */
   cache: Map<string, Reply>;
 }
 
@@ -45,13 +43,13 @@ async function descriptionReply(
   return reply;
 }
 
-/** Gives `undefined` for a path that is the host's. */
+/** Gives `undefined` for a path that is not a docs route. */
 function routeOf(docs: Docs, req: Request): (() => Reply | Promise<Reply>) | undefined {
   const [path] = splitUrl(req);
   const base = (): string => baseUrlOf(req, req.baseUrl);
   switch (path) {
     case '/openapi.json':
-      // Relative to the document, the server is right even behind a proxy that the host does not trust.
+      // A server URL without the origin stays right behind a proxy that `trust proxy` does not cover.
       return () => descriptionReply(docs, req, 'openapi', base().replace(/^https?:\/\/[^/]*/, ''));
     case '/postman.json':
       return () => descriptionReply(docs, req, 'postman', base());

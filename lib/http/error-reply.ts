@@ -29,8 +29,8 @@ const parserErrors = { 'entity.parse.failed': 'invalid_json', 'entity.too.large'
 
 function fromHttpError(error: HttpError, fromHost: boolean): JsonApiError | undefined {
   const status = Number(error.status ?? error.statusCode);
-  // Inside a callback, an error with a status may be another service's answer, so it has to say that it is
-  // meant to be shown.
+  // An error with a status that a hook or rule throws may be another service's response, so it is shown only if it
+  // has `expose: true`.
   if (!Number.isInteger(status) || status < 400 || status > 499 || (!fromHost && error.expose !== true))
     return undefined;
   const detail = error.expose === false ? undefined : error.message;
@@ -40,7 +40,7 @@ function fromHttpError(error: HttpError, fromHost: boolean): JsonApiError | unde
     : new JsonApiError({ status, detail });
 }
 
-/** Without a catalog it is not known which values are hidden, so no message may quote one. */
+/** `errorHandler()` has no catalog to say which fields are hidden, so these messages never quote a value. */
 function fromMongoose(error: unknown): JsonApiError | undefined {
   if (duplicateKeyOf(error))
     return apiError('duplicate_key', 'This conflicts with a resource that already exists.');
@@ -84,13 +84,14 @@ export function errorReply(
   const document: ErrorDocument = { jsonapi: jsonapiObject, errors };
   try {
     const reply = documentReply(status, document);
-    // Proxies and clients repeat a request that has this header, and without a key it could then apply twice.
+    // Proxies and clients retry on `Retry-After`. Without an Idempotency-Key, a write whose outcome is unknown could
+    // then be applied twice.
     const hasKey = options.idempotency !== undefined && req.headers['idempotency-key'] !== undefined;
     const mayApplyTwice = options.strict && !hasKey && errors.some(({ code }) => code === 'outcome_unknown');
     if (status === 503 && !mayApplyTwice) reply.headers['Retry-After'] = '1';
     return reply;
   } catch (failure) {
-    // The `meta` of a callback's error may be something that JSON cannot hold.
+    // The `meta` of a callback's error may fail in `JSON.stringify`, as a cycle or a BigInt does.
     return errorReply(failure, req, options);
   }
 }

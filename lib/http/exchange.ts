@@ -17,7 +17,7 @@ export interface Exchange extends View, RenderContext {
   requestUrl: RequestUrl;
 }
 
-/** The two parts of a request's URL below the mount path. */
+/** The path and the query string of a request's URL, below the mount path. */
 export function splitUrl({ url }: Request): [path: string, search: string] {
   // A request line may hold an absolute URL.
   const target = url.startsWith('/') ? url : url.replace(/^[^/?]*\/\/[^/?]*/, '');

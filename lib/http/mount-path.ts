@@ -1,11 +1,14 @@
 /**
- * Where a router is mounted, for a request that has not come through it. Express does not tell a router that,
- * so its layers are searched: the one place that leans on Express's internals.
+ * Finds where a router is mounted, for a request that reached another route, such as one that calls `api.serialize`.
+ * Express has no API for that, so this file searches its private stack of layers.
  */
 import type { Request } from 'express';
 
 interface Layer {
-  /** A tracer such as OpenTelemetry wraps it, and passes on its `stack` or keeps the router in `__original`. */
+  /**
+   * A tracer such as OpenTelemetry wraps the handler, and either copies its `stack` or keeps the router in
+   * `__original`.
+   */
   handle: { stack?: Layer[]; __original?: Layer['handle'] };
   /** Express 4 and early 5 keep what matched in `path`; later versions return it. */
   match(path: string): boolean | { path: string };
@@ -17,13 +20,13 @@ interface Layer {
 /** Gives the part of the mount path that a layer stands for, given what is left of the request's path. */
 type Prefix = (layer: Layer, rest: string) => string | undefined;
 
-/** The host's route lies under the mount path, as `/shops/7/me` lies under `/shops/:shop`. */
+/** For a request under the mount path, as `/shops/7/me` is under `/shops/:shop`: the text that the layer matches. */
 const matched: Prefix = (layer, rest) => {
   const match = layer.match(rest || '/');
   return match === false ? undefined : match === true ? layer.path : match.path;
 };
 
-/** The mount path has no parameters. */
+/** For a request elsewhere: the path that the layer was declared with, if that has no parameters. */
 const declared: Prefix = ({ rawPath, regexp }) => {
   const path = regexp
     ? /^\^(.*)\\\/\?\(\?=\\\/\|\$\)$/.exec(regexp.source)?.[1]?.replace(/\\(\W)/g, '$1')
@@ -50,7 +53,7 @@ export function mountPathOf(req: Request, router: object): string {
     const app = req.app as unknown as { _router?: { stack: Layer[] }; router: { stack: Layer[] } };
     const { stack } = app._router ?? app.router;
     const path = req.originalUrl.split('?')[0] ?? '';
-    // The layers of an application that is itself mounted do not know the start of the path.
+    // The layers of a sub-application match paths without the prefix that it is mounted at.
     const outer = req.app.path();
     const found =
       search(stack, router, path.slice(outer.length), matched) ?? search(stack, router, '', declared);

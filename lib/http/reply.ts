@@ -1,4 +1,4 @@
-/** A response as plain data, and the one place that sends it. */
+/** A response as plain data, and the one function that sends it. */
 import { finished } from 'node:stream';
 import etag from 'etag';
 import type { Request, Response } from 'express';
@@ -23,15 +23,15 @@ export function emptyReply(headers: Reply['headers'] = {}): Reply {
   return { status: 204, headers };
 }
 
-/** Gives a reply a strong `ETag`. It has to be the representation that a GET of the request's URL gives. */
+/** Adds a strong `ETag`. Use it only on the representation that a GET of the request's URL gives. */
 export function tagged(reply: Reply): Reply {
   if (reply.body) reply.headers.ETag = etag(reply.body);
   return reply;
 }
 
 /**
- * Whether an `If-Match` or `If-None-Match` header names a tag. A proxy that compresses a response weakens its tag or
- * adds the encoding to it, and the hash inside still stands for the same document.
+ * Whether an `If-Match` or `If-None-Match` header names an ETag. A compressing proxy turns `"abc"` into `W/"abc"` or
+ * `"abc-gzip"`, and both still match.
  */
 export function namesTag(header: string, tag: string): boolean {
   const tags = header.match(/"[^"]*"/g) ?? [];
@@ -49,8 +49,8 @@ function isFresh({ method, headers }: Request, { status, headers: { ETag } }: Re
 }
 
 /**
- * Without keep-alive, ending a response closes the socket. A client that is still sending would then get a
- * broken pipe in place of its refusal, so the answer goes out at once and the end waits for the request's.
+ * Without keep-alive, `res.end()` closes the socket, and a client that is still sending its body gets EPIPE instead
+ * of the error response. So the response is written at once, and ended when the request has ended.
  */
 function end(req: Request, res: Response, body: Buffer | undefined): void {
   if (!body || req.complete || req.httpVersionMajor !== 1 || res.shouldKeepAlive) {
@@ -61,7 +61,7 @@ function end(req: Request, res: Response, body: Buffer | undefined): void {
   finished(req.resume(), () => res.end());
 }
 
-// Not `res.send`, whose charset, ETag and freshness depend on the host's settings.
+// Avoids `res.send`, whose charset, ETag and 304 handling depend on the host's settings.
 export function sendReply(req: Request, res: Response, reply: Reply): void {
   if (res.headersSent) return;
   const fresh = isFresh(req, reply);

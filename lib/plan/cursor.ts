@@ -1,7 +1,7 @@
 /**
  * The text of a page cursor: base64url of a 4-byte checksum and a BSON document
- * `{ v: 1, i: <_id>, k?: [<sort values>] }`. The checksum also covers the sort, so a cursor that is damaged,
- * or used with another sort, is refused. It is no signature: a forged cursor only moves within the list.
+ * `{ v: 1, i: <_id>, k?: [<sort values>] }`. The checksum also covers the sort, so a cursor that is damaged, or used
+ * with another sort, is rejected. It is not a signature: a forged cursor can only choose a position in the list.
  */
 import { createHash } from 'node:crypto';
 import { bsonType, isList, isPlainObject } from '../bson/json.js';
@@ -10,8 +10,8 @@ import type { Resource } from '../catalog/types.js';
 export interface Cursor {
   key: unknown;
   /**
-   * For a to-many in its stored order, the ids before and after. Left out when they are masked or too long
-   * for a URL. They are then read from the resource.
+   * The values of the sort keys, or for a to-many in its stored order, the ids before and after `key`. They are left
+   * out if they are masked or too long for a URL, and are then read from the database.
    */
   values?: unknown[];
 }
@@ -31,7 +31,7 @@ export function encodeCursor(resource: Resource, sort: string, { key, values }: 
   return Buffer.concat([checksum(payload, sort), payload]).toString('base64url');
 }
 
-/** Whether a value can stand in a comparison. A pattern or code there would be an error, or be run. */
+/** Whether a value is safe in `$gt` or `$lt`. MongoDB would reject or run a regular expression or code. */
 function isComparable(value: unknown): boolean {
   if (isList(value)) return value.every(isComparable);
   if (isPlainObject(value)) return Object.values(value).every(isComparable);

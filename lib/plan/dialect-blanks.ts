@@ -1,4 +1,6 @@
-/** What the dialects make of a null or an empty array in a resource object, where clients send them unasked. */
+/**
+ * Drops or moves the nulls and empty arrays that some clients put in a resource object without the user setting them.
+ */
 import { isJsonObject } from '../bson/json.js';
 import type { Json, JsonObject } from '../bson/types.js';
 import type { Field, Resource } from '../catalog/types.js';
@@ -27,8 +29,8 @@ export function adaptFields(
   { attributes, relationships }: RawFields,
 ): RawFields {
   switch (catalog.settings.dialect) {
-    // Ember sends every field of its model, with null for those that it never received. An unknown name is treated
-    // like a hidden one, since the two must not be told apart.
+    // Ember sends every field of its model, with null for those that it never received. A blank is dropped for an
+    // unknown name as well as a hidden one, so that a caller cannot tell which fields are hidden.
     case 'ember':
       return {
         attributes: filterEntries(
@@ -42,7 +44,7 @@ export function adaptFields(
             isReadable(resource.relationships, name, canRead),
         ),
       };
-    // That library's SDK knows a relationship by its members, and so takes an empty one for an attribute.
+    // The SDK of json-api-nestjs recognises a relationship by its content, so it sends an empty one as an attribute.
     case 'json-api-nestjs': {
       const empty = filterEntries(
         attributes,
@@ -71,8 +73,8 @@ export function adaptCreate({ settings }: View['catalog'], data: ResourceInput):
 }
 
 /**
- * For Ember, an update leaves out the blanks for what this document does not show, and each inverse, of which Ember
- * sends the part that it happens to know.
+ * For Ember, drops from an update the blanks for fields that the caller cannot read on this document. It also drops
+ * every inverse relationship, since Ember sends only the related records that it has loaded.
  */
 export function adaptUpdate(
   { catalog, canRead }: View,

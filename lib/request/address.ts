@@ -1,4 +1,4 @@
-/** What a URL path names. Requests and the `href` of operations are resolved alike. */
+/** Resolves a URL path to a resource and an id, for requests and for the `href` of operations alike. */
 import { endpointsAt } from '../catalog/endpoints.js';
 import type { Catalog, Resource } from '../catalog/types.js';
 
@@ -12,7 +12,7 @@ export type Address = { resource: Resource } & (
   | { kind: 'relationship'; id: string; name: string }
 );
 
-/** An empty segment, which names nothing, stands in for one that cannot be decoded. */
+/** A segment that cannot be percent-decoded becomes '', which matches no path or name. */
 function decodeSegment(segment: string): string {
   try {
     return segment.includes('%') ? decodeURIComponent(segment) : segment;
@@ -40,7 +40,7 @@ function addressUnder(resource: Resource, rest: string[]): Address | undefined {
   return isBulk ? { resource, kind: 'bulk', name } : { resource, kind: 'relatedOrAction', id, name };
 }
 
-/** Gives `undefined` for a path that is not the router's. */
+/** Gives `undefined` for a path that belongs to no resource. */
 export function resolveAddress({ byPath }: Catalog, segments: string[]): Address | undefined {
   // At most three segments follow a resource's path.
   for (let length = Math.max(1, segments.length - 3); length <= segments.length; length += 1) {

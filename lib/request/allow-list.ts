@@ -1,10 +1,10 @@
-/** The `query` allow-lists of a resource. */
+/** What happens to a name that a resource's `query` allow-list lacks: an error, or an entry in `meta.ignored`. */
 import type { Resource } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
 import { apiError, quote } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
 
-/** A view that also collects what `onDisallowed: 'ignore'` let pass, for the response to tell. */
+/** A view that also collects the names dropped under `onDisallowed: 'ignore'`, for `meta.ignored`. */
 export interface QueryView extends View {
   ignored: string[];
 }
@@ -13,7 +13,7 @@ export function queryView({ catalog, canRead }: View): QueryView {
   return { catalog, canRead, ignored: [] };
 }
 
-/** Refuses a name that the allow-list lacks, or under `onDisallowed: 'ignore'` notes it down. */
+/** Throws for a name that the allow-list lacks, or under `onDisallowed: 'ignore'` adds it to `view.ignored`. */
 export function disallow(
   view: QueryView,
   resource: Resource,

@@ -16,7 +16,7 @@ import { visibleNames, type View } from '../catalog/visibility.js';
 import { apiError, overLimit, quote, type JsonApiError } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
 
-/** The first step of a name: a relationship, with the rest of the name, or a value, which ends it. */
+/** The first step of a dotted name: a relationship and the rest of the name, or a value, which takes the whole name. */
 export type Resolved = { relationship: Relationship; rest: string[] } | { value: ValuePath };
 
 function assertQueryable({ canRead }: View, field: Attribute | Relationship, source: ErrorSource): void {
@@ -32,7 +32,7 @@ function scalarsOf(shape: Shape): ValuePath['scalars'] {
   return options.flatMap((option) => (option.kind === 'scalar' ? option.scalar : []));
 }
 
-/** Gives `undefined` for a value that is read whole. */
+/** The paths inside a nested object that the caller can read, or `undefined` if that is all of them. */
 function shownPartsOf(view: View, shape: Shape, path: string): string[] | undefined {
   if (shape.kind !== 'object' || shape.subdocument) return undefined;
   const stored = [...shape.fields.values()].filter(({ computed }) => !computed);
@@ -45,7 +45,7 @@ function shownPartsOf(view: View, shape: Shape, path: string): string[] | undefi
 }
 
 function resolveValue(view: View, top: Attribute, rest: string[], source: ErrorSource): ValuePath {
-  // MongoDB takes no path that is deeper than a document can be.
+  // MongoDB rejects a path that is deeper than its nesting limit of 100.
   const depth = Math.min(view.catalog.settings.limits.jsonDepth, 100);
   if (rest.length >= depth) throw overLimit('The path has too many parts', 'jsonDepth', depth, source);
   const keys = [top.key];
@@ -97,7 +97,7 @@ export function resolveName(view: View, resource: Resource, names: string[], sou
     return { value: { path: '_id', scalars: [resource.id], many: false, masked: false } };
   if (names[0] === 'id') throw unknownFieldOf('"id"', names[1] ?? '', [], source);
   const resolved = resolveIn(view, resource, names, source);
-  // The collection also holds the subtypes, and one of them may hide what the base shows.
+  // The collection also holds the discriminators, and one of them may hide what the base shows.
   const { path } = findField(resource, names[0] ?? '') ?? {};
   for (const subtype of withDiscriminators(resource).slice(1)) {
     const samePath = allFields(subtype).find((field) => field.path === path);
@@ -114,7 +114,8 @@ export function resolveName(view: View, resource: Resource, names: string[], sou
 }
 
 /**
- * Whether an allow-list has a name. An attribute stands for its parts too, a relationship for its id only.
+ * Whether an allow-list has a name. Listing the attribute `address` also allows `address.city`, but listing the
+ * relationship `author` allows only `author` and `author.id`.
  */
 export function isListed(list: readonly string[], resource: Resource, names: string[]): boolean {
   const name = names.join('.');
@@ -131,8 +132,8 @@ function endsInAttribute(types: Resource[], [name = '', ...rest]: string[]): boo
 }
 
 /**
- * Whether a name is known, in what may be a polymorphic path. An allow-list is no reason to treat a hidden
- * name apart.
+ * Throws `unknown_field` unless a dotted name resolves for some target type. It runs before a name is disallowed, so
+ * that a hidden field gets the same error as a missing one, with or without an allow-list.
  */
 export function assertResolves(view: View, resource: Resource, names: string[], source: ErrorSource): void {
   const resolved = resolveName(view, resource, names, source);
@@ -142,7 +143,7 @@ export function assertResolves(view: View, resource: Resource, names: string[], 
   });
 }
 
-/** Tries something on each type that a relationship leads to. It fails only if it fails for them all. */
+/** Calls `attempt` for each target type of a relationship. `unknown_field` is thrown only if every type throws it. */
 export function forEachTarget<T>({ targets }: Relationship, attempt: (target: Resource) => T): T[] {
   const results: T[] = [];
   const failures: unknown[] = [];

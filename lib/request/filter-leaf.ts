@@ -1,4 +1,7 @@
-/** Reads the value of one filter parameter in the form that its operator takes, and has the operator make the condition. */
+/**
+ * Reads the value of one filter parameter in the form that its operator takes, and has the operator make the
+ * condition.
+ */
 import type { Mongoose } from 'mongoose';
 import { toJson } from '../bson/json.js';
 import { portable } from '../bson/pattern.js';
@@ -37,7 +40,7 @@ function listOf(leaf: FilterParameter, splitsAtCommas: boolean, limits: Limits):
   });
 }
 
-/** The values of any type that read as this text in a Mixed value. */
+/** What a text can match in a Mixed path: "5" matches the number 5 and the string "5". */
 function mixedReadings(base: Mongoose, text: string): unknown[] {
   const isNumber = /^-?(0|[1-9]\d*)(\.\d+)?$/.test(text) && isExactNumeral(text);
   const typed = ['ObjectId', 'UUID', 'Date'].map((name) => scalarFor(base, name)?.decode(text));
@@ -55,7 +58,7 @@ function mustBe(leaf: FilterParameter, scalars: Scalar[], text: string): ErrorOb
   return errorObject('invalid_parameter', detail, { parameter: leaf.parameter });
 }
 
-/** What a text can mean in a field, the most specific type first. Only Mixed and unions have several. */
+/** The values that a text can stand for in a field, the string last. Only Mixed paths and unions give several. */
 function readingsOf(
   leaf: FilterParameter,
   { path, scalars }: ValuePath,

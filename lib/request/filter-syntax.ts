@@ -7,16 +7,16 @@ import { isArrayIndex, type Parameter } from './query-string.js';
 export interface FilterParameter {
   /** The dotted name as it was sent. */
   field: string;
-  /** The parts of it that are still to be resolved. */
+  /** The parts of `field` that are still to be resolved. */
   names: string[];
   operator: Operator;
   values: string[];
-  /** The values came as separate items, so a comma in one is a comma. */
+  /** The parameter was repeated or sent as `name[]`, so its values are not split at commas. */
   itemized: boolean;
   parameter: string;
 }
 
-/** All of a group's parts must hold. Each member of `and` and `or` is a group, keyed by its index. */
+/** The conditions of a group are ANDed. Each entry of `and` and `or` is a group, keyed by its index in the query. */
 export interface FilterGroup {
   leaves: Map<string, FilterParameter>;
   and: Map<string, FilterGroup>;
@@ -27,9 +27,7 @@ export interface FilterGroup {
 const emptyGroup = (): FilterGroup => ({ leaves: new Map(), and: new Map(), or: new Map() });
 const forms = 'filter[field]=value, filter[field][operator]=value or filter[or][0][field]=value';
 
-/**
- * Follows the leading `and`, `or` and `not` segments, and gives the group they name and the segments left.
- */
+/** Follows the leading `and`, `or` and `not` segments, and gives the group they name and the segments left. */
 function descend(root: FilterGroup, { name, segments }: Parameter, limits: Limits): [FilterGroup, string[]] {
   let group = root;
   let rest = segments;

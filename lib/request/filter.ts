@@ -22,7 +22,7 @@ function isAllowed(view: QueryView, resource: Resource, leaf: FilterParameter): 
   return false;
 }
 
-/** `listed` says that a type earlier on the path has an allow-list, which has decided on the whole path. */
+/** `listed` means that the allow-list of an earlier type on the path has allowed the whole dotted name. */
 function resolveLeaves(
   view: QueryView,
   resource: Resource,

@@ -7,7 +7,7 @@ interface MediaType {
   parameters: [name: string, value: string][];
 }
 
-// Not the `content-type` package: it refuses a URI without quotes, which some clients send.
+// Parsed by hand: the `content-type` package rejects an unquoted URI in `ext`, which some clients send.
 function parseList(header: string): MediaType[] {
   const entries = header.match(/(?:"(?:[^"\\]|\\.)*"?|[^,"])+/g) ?? [];
   return entries.map((entry) => {
@@ -36,7 +36,10 @@ function whyUnsupported(mediaType: MediaType): string | undefined {
   );
 }
 
-/** Refuses an `Accept` that rules this server out, and tells whether it asks for cursor pages. */
+/**
+ * Throws 406 if `Accept` names JSON:API only in forms that cannot be served, and says whether it asks for cursor
+ * pages.
+ */
 export function negotiate(accept: string | undefined): { wantsCursors: boolean } {
   if (accept === undefined || accept === jsonApi || accept === '*/*') return { wantsCursors: false };
   const offers = parseList(accept)
@@ -59,8 +62,8 @@ export function negotiate(accept: string | undefined): { wantsCursors: boolean }
 }
 
 /**
- * Refuses a `Content-Type` that cannot be read. With `needsJson`, so is a missing one: those are the
- * types that an HTML form on another site cannot send.
+ * Throws 415 for JSON:API with unsupported parameters. With `needsJson`, a missing or non-JSON type is a 415 too.
+ * That guards against CSRF, since an HTML form on another site cannot send a JSON type.
  */
 export function checkContentType(header: string | undefined, needsJson: boolean): void {
   if (header === jsonApi || (header === undefined && !needsJson)) return;

@@ -94,7 +94,7 @@ function cursorPage(
   const signature = byPosition
     ? '#'
     : sort.map((key) => (key.descending ? '-' : '') + sortPath(key)).join(',');
-  // An empty cursor stands for the end of the list that it pages from.
+  // An empty `page[after]` starts at the beginning of the list, and an empty `page[before]` ends at its end.
   const cursor = (member: string): Cursor | undefined => {
     const text = given.get(member);
     const decoded = text ? decodeCursor(resource, signature, byPosition ? 2 : sort.length, text) : undefined;
@@ -115,7 +115,7 @@ function cursorPage(
   };
 }
 
-/** The order of a list that has no sort: by id, or as a to-many stores its members. */
+/** The order of a list without `sort`: by id, or the order of the ids in a stored to-many. */
 export type Order = 'id' | 'stored';
 
 export function parsePage(

@@ -1,4 +1,4 @@
-/** The raw query string as flat parameters, whatever parser the host has set. */
+/** Parses the raw query string into flat parameters. `req.query` is not used, since it depends on the host's parser. */
 import qs from 'qs';
 import type { View } from '../catalog/visibility.js';
 import { apiError, quote, suggest } from '../errors.js';
@@ -19,7 +19,7 @@ const families: Family[] = ['include', 'fields', 'sort', 'filter', 'page'];
 
 function decode(text: string): string | undefined {
   try {
-    // As in a form, a percent sign that starts no escape stands for itself.
+    // As in `URLSearchParams`, a percent sign that starts no escape is kept as it is.
     return decodeURIComponent(text.replaceAll('+', ' ').replace(/%(?![\da-f]{2})/gi, '%25'));
   } catch {
     return undefined;
@@ -30,8 +30,8 @@ export function parseQueryString(search: string): QueryParameters {
   const parameters: QueryParameters = new Map();
   if (!search) return parameters;
   let name = '';
-  // Pairs are taken from the decoder, before qs nests them: its result drops `__proto__` and reshapes long
-  // lists.
+  // The pairs are collected in the decoder, because the result of qs drops `__proto__` and turns long arrays into
+  // objects.
   const decoder = (text: string, _default: unknown, _charset: string, part: 'key' | 'value'): string => {
     const decoded = decode(text);
     if (decoded === undefined) {
@@ -41,7 +41,7 @@ export function parseQueryString(search: string): QueryParameters {
     }
     if (part === 'key') name = decoded;
     const values = parameters.get(name) ?? [];
-    // A name without `=` gets no call for its value.
+    // qs does not call the decoder for the value of a name without `=`, so the value starts as ''.
     if (part === 'key') values.push('');
     else values[values.length - 1] = decoded;
     if (name || decoded) parameters.set(name, values);
@@ -53,7 +53,10 @@ export function parseQueryString(search: string): QueryParameters {
 
 const baseOf = (name: string): string => name.split('[')[0] ?? name;
 
-/** Whether `allowedParams` lets a parameter through. A base name does not take a family that the route reads. */
+/**
+ * Whether `allowedParams` reserves a parameter for the host. Listing `utm` also covers `utm[source]`, but listing
+ * `filter` does not cover `filter[title]` on a route that reads filters.
+ */
 export function isHostParameter({ catalog }: View, name: string, accepted: readonly string[] = []): boolean {
   const { allowedParams } = catalog.settings;
   return (
@@ -61,7 +64,7 @@ export function isHostParameter({ catalog }: View, name: string, accepted: reado
   );
 }
 
-/** Sorts the parameters into families, refusing one that is unknown or that means nothing on this route. */
+/** Groups the parameters by family. It throws for one that is unknown, or whose family is not in `accepted`. */
 export function familiesOf(parameters: QueryParameters, accepted: readonly Family[], view: View): Families {
   const result: Families = { include: [], fields: [], sort: [], filter: [], page: [] };
   for (const [name, values] of parameters) {
@@ -92,12 +95,15 @@ export function familiesOf(parameters: QueryParameters, accepted: readonly Famil
   return result;
 }
 
-/** Whether a segment only marks a list item: `[]` or `[0]`. */
+/** Whether a segment is the `[]` or `[0]` of a list item. */
 export function isArrayIndex(segment: string | undefined): boolean {
   return segment !== undefined && /^\d*$/.test(segment);
 }
 
-/** The names in a comma list, which may be repeated or sent as `name[]`, after `depth` segments. */
+/**
+ * The names in a comma list such as `sort=a,b`, which may also be repeated or sent as `sort[]=a`. `depth` is the
+ * number of segments before that `[]`: 1 for `fields[articles]`.
+ */
 export function namesIn({ name, segments, values }: Parameter, depth: number, example: string): string[] {
   const extra = segments.slice(depth);
   if (segments.length < depth || extra.length > 1 || (extra.length === 1 && !isArrayIndex(extra[0]))) {

@@ -1,4 +1,4 @@
-/** A route's query string as a plan. */
+/** Parses the query string, with one function for each kind of route. */
 import { withDiscriminators } from '../catalog/discriminators.js';
 import { isAlwaysShown } from '../catalog/paths.js';
 import type { Relationship, Resource } from '../catalog/types.js';
@@ -42,7 +42,8 @@ function parseList(
 ): ListPlan {
   const { pagination } = view.catalog.settings;
   const given = parseSort(view, resource, families.sort);
-  // A virtual's own order may be on a hidden path, whose values have to stay out of cursors.
+  // A virtual's `options.sort` may name a hidden path. Such a key is marked as masked, to keep its values out of
+  // cursors.
   const isShown = (path: string): boolean =>
     withDiscriminators(resource).every(({ attributes }) =>
       [...attributes.values()].some(
@@ -83,7 +84,7 @@ export function parseEmptyQuery(view: View, query: Query): void {
   familiesOf(query.parameters, [], view);
 }
 
-/** For atomic operations, where each has its own `params` instead. */
+/** For atomic operations, which take `params` on each operation instead of a query string. */
 export function parseOperationsQuery(view: View, { parameters }: Query): void {
   const parameter = [...parameters.keys()].find((name) => !isHostParameter(view, name));
   if (parameter === undefined) return;
@@ -104,7 +105,7 @@ export function parseResourceQuery(view: View, query: Query, types: Resource[]):
   };
 }
 
-/** For a collection, or with `via`, the members of a to-many relationship. */
+/** For a collection, or with `via`, for the related resources of that to-many. */
 export function parseListQuery(
   view: View,
   query: Query,
@@ -128,7 +129,7 @@ export function parseLinkageQuery(
   const paged = relationship.kind === 'inverse' && relationship.many;
   const families = familiesFor(view, query, paged ? listFamilies : selectionFamilies, relationship.targets);
   const selection = parseSelection(tracking, [owner], selectionInQuery(families));
-  // Anything else would be included without linkage that leads to it.
+  // JSON:API requires full linkage, and this document has linkage only for the one relationship.
   const unrelated = selection.include?.find(({ name }) => name !== relationship.name);
   if (unrelated) {
     const detail = `On this route each include path starts with "${relationship.name}", not ${quote(unrelated.name)}.`;

@@ -37,7 +37,10 @@ function stepsOf(view: QueryView, roots: Resource[], path: string, source: Error
   });
 }
 
-/** The first type along a path that has an allow-list decides on the rest of the path. */
+/**
+ * The `query.include` of the first type on the path that has one decides on the rest of the path. Allowing
+ * `author.company` also allows `author`.
+ */
 function isAllowed(view: QueryView, steps: Step[], source: ErrorSource): boolean {
   const index = steps.findIndex(({ owners }) => owners.some(({ query }) => query.include));
   const names = steps.map(({ name }) => name);
@@ -93,7 +96,7 @@ function parseFields(view: QueryView, given: SelectionInput['fields']): Selectio
     const fieldset = fieldsets.get(resource) ?? new Set();
     fieldsets.set(resource, fieldset);
 
-    // `id` and `type` always come out, so asking for them is harmless.
+    // `id` and `type` are in every resource object, so naming them is harmless.
     for (const name of names.filter((each) => each !== 'id' && each !== 'type')) {
       const field = readableField(view, resource, name, source);
       if (resource.query.fields?.includes(name) === false) disallow(view, resource, 'fields', name, source);
@@ -142,7 +145,7 @@ export function selectionInQuery({ include, fields }: Families): SelectionInput 
   };
 }
 
-/** Refuses a read that could return a type with `requireFields` and names no fields for it. */
+/** Throws if a read could return a type that has `requireFields`, and the query has no `fields[type]` for it. */
 export function requireFields(roots: Resource[], { followed, fields }: Selection): void {
   const types = roots.slice();
   for (const { targets } of followed) types.push(...targets);

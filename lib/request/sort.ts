@@ -61,7 +61,7 @@ function resolveKey(view: QueryView, root: Resource, text: string): SortKey | un
   }
 }
 
-/** A key's path from the primary type, the same however it was spelled. */
+/** The schema path of a key from the primary type. `author` and `author.id` give the same one. */
 export function sortPath({ through, path }: SortKey): string {
   return [...through.map(({ relationship }) => relationship.path), path].join('.');
 }
@@ -71,6 +71,6 @@ export function parseSort(view: QueryView, resource: Resource, parameters: Param
   if (texts.length > maxKeys)
     throw apiError('limit_exceeded', `sort takes ${maxKeys} fields at most.`, source);
   const keys = texts.flatMap((text) => resolveKey(view, resource, text) ?? []);
-  // A field can break no tie of its own.
+  // Drop repeated sort keys.
   return keys.filter((key, index) => keys.findIndex((other) => sortPath(other) === sortPath(key)) === index);
 }

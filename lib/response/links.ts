@@ -18,7 +18,7 @@ function encodeSegment(text: string): string {
 
 const encodedNames = new WeakMap<object, string>();
 
-/** A name from the catalog as it stands in URLs. A page has it in hundreds of links. */
+/** A resource's path or a relationship's name, percent-encoded. Cached, since one page has it in hundreds of links. */
 function encodedName(owner: object, name: string): string {
   let encoded = encodedNames.get(owner);
   if (encoded === undefined)
@@ -49,7 +49,9 @@ export function selfUrl({ url, parameters }: RequestUrl): string {
   return parameters.size ? `${url}?${queryOf(parameters)}` : url;
 }
 
-/** Makes the URL of a page from two of its members, keeping every parameter that is not about paging. */
+/**
+ * Makes the URL of a page, as `('number', 2, 'size')` gives `page[number]=2&page[size]=…`. Other parameters are kept.
+ */
 type PageUrl = (member: string, value: string | number, sizeMember: string) => string;
 
 function offsetLinks(
@@ -68,7 +70,7 @@ function offsetLinks(
 }
 
 function cursorLinks(pageUrl: PageUrl, page: CursorPage, facts: PageFacts, resource: Resource): Links {
-  // An empty cursor stands for an end of the list, which is where an empty page leads back to.
+  // An empty cursor means the start or the end of the list. An empty page links back with the request's own cursor.
   const at = (member: 'after' | 'before', cursor: CursorPage['after']): string =>
     pageUrl(member, cursor ? encodeCursor(resource, page.signature, cursor) : '', 'size');
   return {

@@ -1,4 +1,4 @@
-/** Rows as resource objects. */
+/** Renders loaded rows as JSON:API resource objects. */
 import { encodeAttributes } from '../attributes/encode.js';
 import type { Catalog, Relationship } from '../catalog/types.js';
 import { visibilityOn, type FieldVisibility } from '../catalog/visibility.js';
@@ -28,20 +28,20 @@ export function renderResource(row: Row, { base, links, canRead, catalog }: Rend
     encodeAttributes(shown.attributes, record.shown, record.stored, visibilityOn(canRead, record));
   if (row.counts) for (const [field, count] of row.counts) attributes[field.name] = count;
   const object: ResourceObject = { type: resource.type, id, attributes };
-  // A link is a promise that a GET will answer.
+  // No link is given unless a GET of it would work.
   const self =
     links && !row.sent && resource.enabled.has('read') ? resourceUrl(base, resource, id) : undefined;
 
   for (const relationship of shown.relationships) {
     const linkage = row.linkage?.get(relationship);
-    // A subtype with no routes of its own has only those of its base's relationships.
+    // A discriminator that is served at its base's path has routes only for the base's relationships.
     const { base: parent } = resource;
     const isLinked =
       self !== undefined && (parent?.path !== resource.path || parent.relationships.has(relationship.name));
     if (!linkage && !isLinked) continue;
     const rendered: RelationshipObject = {};
     if (isLinked) rendered.links = relationshipLinks(self, relationship);
-    // Ember would take the first page behind that link for all the members, and save it back.
+    // Ember would take the first page at the `related` link for the whole relationship, and then save that.
     if (catalog.settings.dialect === 'ember' && relationship.kind === 'stored' && relationship.many)
       delete rendered.links?.related;
     if (linkage) rendered.data = renderLinkage(relationship, linkage);

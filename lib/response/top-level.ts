@@ -1,4 +1,4 @@
-/** Results as JSON:API documents. */
+/** Renders results as top-level JSON:API documents. */
 import type { Relationship, Resource } from '../catalog/types.js';
 import { encodeCursor } from '../plan/cursor.js';
 import type { ListPlan } from '../plan/read.js';
@@ -17,7 +17,7 @@ import { renderLinkage, renderResource, type RenderContext } from './resources.j
 
 export const jsonapiObject = { version: '1.1' };
 
-/** What goes around the data. */
+/** What the top-level `links` and `meta` are made from. */
 export interface TopLevel {
   /** Undefined when a GET of the request's URL would not give this document. */
   requestUrl?: RequestUrl;
@@ -25,7 +25,7 @@ export interface TopLevel {
   paging?: { resource: Resource; page: ListPlan['page']; facts: PageFacts };
   /** What the allow-lists dropped from the query. */
   ignored?: string[];
-  /** The host's members of `meta`. */
+  /** What the `meta` option gave. */
   meta?: Meta;
 }
 
@@ -38,7 +38,7 @@ function linksOf({ requestUrl, related, paging }: TopLevel): Links | undefined {
   };
 }
 
-/** Where the SDK of json-api-nestjs looks for them. */
+/** The paging members of `meta` that the SDK of json-api-nestjs reads. */
 function nestjsPaging({ page, facts: { total } }: NonNullable<TopLevel['paging']>): Meta {
   if (page.style === 'cursor') return {};
   return {

@@ -1,6 +1,4 @@
-/**
- * Checks the names in a resource's allow-lists, where a misspelt one would only show as a refused request.
- */
+/** Checks the names in a resource's allow-lists at start-up. A misspelt one would otherwise show only as a 400. */
 import { quote, setupError, suggest } from '../../errors.js';
 import { withDiscriminators } from '../discriminators.js';
 import type { ResourceOptions } from '../options.js';

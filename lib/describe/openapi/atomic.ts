@@ -11,7 +11,7 @@ import { lid, linkageInput, reference, resourceInput } from './write-shapes.js';
 const proposal = 'Goes beyond the published extension.';
 const href = { ...text, description: 'Instead of `ref`: a link of this API, or its path.' };
 
-/** An operation that has to name its target, in one way or the other. */
+/** An operation that needs either `ref` or `href`. */
 function targeted(members: Record<string, Part>, ref: Part): Part {
   const required = Object.keys(members);
   return anyOf([

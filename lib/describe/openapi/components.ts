@@ -1,12 +1,9 @@
-/**
- * The named parts of an OpenAPI document. Each is built when it is first referred to, so none is there
- * unused.
- */
+/** The `components` of an OpenAPI document. Each is built on its first reference, so none is unused. */
 import type { Resource } from '../../catalog/types.js';
 import type { View } from '../../catalog/visibility.js';
 import { claimName, pascalCase } from '../names.js';
 
-/** A JSON Schema, or any other object of OpenAPI. A member that is `undefined` is left out in the end. */
+/** A JSON Schema, or any other OpenAPI object. Properties that are `undefined` are dropped from the final document. */
 export type Part = Record<string, unknown>;
 type Section = 'schemas' | 'parameters' | 'responses';
 
@@ -24,16 +21,16 @@ export class Components {
   private readonly names = new Map<object, Map<string, string>>();
 
   constructor(resources: Resource[]) {
-    // The models have the first pick, so that one called Error or Links keeps its name.
+    // Model names are reserved first, so that a model called Error or Links keeps its name.
     for (const resource of resources) this.nameOf(resource, schemaNameOf(resource), '');
   }
 
-  /** Refers to a part, which `owner` and `key` tell from any other that wants the same name. */
+  /** A `$ref` to a component. Two that want the same name but differ in `owner` or `key` get different names. */
   ref(section: Section, name: string, build: () => Part, owner: object = this, key = ''): Part {
     const parts = this.sections[section];
     const unique = this.nameOf(owner, name, key);
     if (!parts.has(unique)) {
-      // Entered first, since it may refer to itself.
+      // A placeholder first, so that a recursive schema does not build itself for ever.
       parts.set(unique, {});
       parts.set(unique, build());
     }

@@ -7,7 +7,7 @@ import { Components, type OpenApiDraft, type Part } from './components.js';
 import { atomicOperation, operationOf } from './operations.js';
 import { idSchema } from './values.js';
 
-/** Plain JSON, new on each call, so it can be added to: with security schemes, say. */
+/** Plain JSON, new on each call, so you can add to it: security schemes, for example. */
 export interface OpenApiDocument {
   openapi: string;
   info: { title: string; version: string; description: string };
@@ -66,6 +66,7 @@ export function describeOpenApi(view: View, base = ''): OpenApiDocument {
       Object.entries(components.sections).map(([name, parts]) => [name, byName(parts)]),
     ),
   };
-  // This drops what is undefined, and leaves no object that is shared within it or with the next call.
+  // The round trip drops `undefined` members, and copies objects that are shared within the document or between
+  // calls.
   return JSON.parse(JSON.stringify(document)) as OpenApiDocument;
 }

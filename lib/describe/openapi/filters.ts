@@ -65,12 +65,12 @@ function operatorsSchema(draft: OpenApiDraft, field: QueryField): Part {
   return draft.components.ref('schemas', kind, () => operatorsFor(draft, field));
 }
 
-/** The members of `or` and `and`, by the numbers that they have in the query string. */
+/** The groups of `or` and `and`, keyed by their index, as in `filter[or][0]`. */
 function numbered(group: Part): Part {
   return { ...object({}), propertyNames: { pattern: '^[0-9]+$' }, additionalProperties: group };
 }
 
-/** Conditions that all hold: for each field a value or its operators, and further groups. */
+/** A group of ANDed conditions: a value or operators for each field, and nested groups. */
 function groupSchema(draft: OpenApiDraft, resource: Resource, fields: QueryField[]): Part {
   return draft.components.of(resource, 'FilterGroup', () => {
     const group = groupSchema(draft, resource, fields);
@@ -97,7 +97,7 @@ export function filterParameters(draft: OpenApiDraft, resource: Resource): Part[
       resource,
       name,
     );
-  // Without the examples, a form made from the document starts out with every condition filled in.
+  // Without the empty examples, Swagger UI fills in every operator of every filter.
   const byField = fields.map((field) =>
     parameter(field.name, () => ({
       description: `By operator: ${Object.keys(operatorsFor(draft, field).properties as Part).join(', ')}.`,

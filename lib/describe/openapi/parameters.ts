@@ -9,7 +9,7 @@ import { filterParameters } from './filters.js';
 import { arrayOf, text } from './json-schema.js';
 import { typesWithSubtypes } from './read-shapes.js';
 
-/** A comma list. With `pattern`, `names` are only some of those that it takes, and so cannot be an enum. */
+/** A comma-list parameter. It is an enum of `names`, unless `pattern` is given because longer paths are valid too. */
 function nameList(name: string, purpose: string, names: string[], pattern?: string): Part {
   const listed = names.filter((each) => !each.startsWith('-')).map((each) => `\`${each}\``);
   return {
@@ -22,9 +22,7 @@ function nameList(name: string, purpose: string, names: string[], pattern?: stri
   };
 }
 
-/**
- * A dotted path that starts with one of the names. A member name has no character that means something here.
- */
+/** A pattern for a dotted path that starts with one of the names. JSON:API member names need no escaping in it. */
 function pathPattern(names: string[]): string {
   return `(${names.join('|')})(\\.[^.,]+)*$`;
 }
@@ -59,9 +57,7 @@ function fieldsets(draft: OpenApiDraft, primary: Resource[], others: Resource[],
   });
 }
 
-/**
- * `include` and `fields`, for primary data of the given types. Only a read can be made to name its fields.
- */
+/** `include` and `fields`, for primary data of the given types. `requireFields` applies only when `reading`. */
 export function selectionParameters(draft: OpenApiDraft, types: Resource[], reading: boolean): Part[] {
   const paths = types.flatMap((type) => includePaths(draft, type));
   const included = relationshipsOf(draft, types).filter(({ name }) => paths.includes(name));
@@ -73,7 +69,7 @@ export function selectionParameters(draft: OpenApiDraft, types: Resource[], read
   return [...(paths.length ? [named()] : []), ...fieldsets(draft, types, targets, reading)];
 }
 
-/** The same for a relationship's own route, where each include path starts with its name. */
+/** `include` and `fields` for a relationship URL, where each include path starts with the relationship's name. */
 export function linkageParameters(
   draft: OpenApiDraft,
   owner: Resource,

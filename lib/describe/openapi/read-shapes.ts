@@ -1,4 +1,4 @@
-/** The schemas of what is answered: resource objects, linkage and the documents around them. */
+/** The schemas of responses: resource objects, linkage and top-level documents. */
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import { visibleRelationships } from '../../catalog/paths.js';
 import type { Relationship, Resource } from '../../catalog/types.js';

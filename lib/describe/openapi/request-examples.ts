@@ -1,7 +1,4 @@
-/**
- * The example bodies of the document. They link to nothing unless they must, so that they can be sent as they
- * are.
- */
+/** The example request bodies. They set only required relationships, so that most can be sent unedited. */
 import type { Json, JsonObject } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import type { View } from '../../catalog/visibility.js';

@@ -20,7 +20,7 @@ export function answer(
   };
 }
 
-/** The errors that a route is most likely to give, and a default for the rest, the host's own among them. */
+/** The likely error responses of a route, and a `default` for all others, including the host's own. */
 export function failures(draft: OpenApiDraft, statuses: number[]): Record<string, Part> {
   const failure = (name: string, description: string): Part =>
     draft.components.ref('responses', name, () => answer(description, errorDocument(draft)));

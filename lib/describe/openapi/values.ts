@@ -9,12 +9,12 @@ import { pascalCase } from '../names.js';
 import { schemaNameOf, type OpenApiDraft, type Part } from './components.js';
 import { anyOf, arrayOf, closedObject, nullable, object, stringEnum } from './json-schema.js';
 
-/** Where a value stands. One that is written is written whole, so its members are required in each kind of write. */
+/** Where a schema is used. A nested value is written whole, so its required fields are required in an update too. */
 export interface SchemaContext {
   draft: OpenApiDraft;
   resource: Resource;
   written: boolean;
-  /** It is in an update, which takes a masked value back as it was read. */
+  /** True in an update, which accepts a masked value (such as "****42") sent back as it was read. */
   acceptsMasked?: boolean;
 }
 
@@ -55,7 +55,7 @@ function scalarSchema({ scalar, schemaType }: Extract<Shape, { kind: 'scalar' }>
   const base = scalarSchemas[scalar.name];
   const values = choices?.flatMap((choice) => scalar.encode(choice) ?? []);
   if (values?.length) return { ...base, enum: [...new Set(values)] };
-  // Bounds bind what is written. What is stored may be older than they are.
+  // Bounds apply only to requests: stored values may predate the validator.
   if (!written) return base;
   if (scalar.name === 'String')
     return { ...base, minLength, maxLength, pattern: patterns.find(isPortable)?.source };
@@ -81,7 +81,7 @@ function objectSchema(shape: ObjectShape, context: SchemaContext, kind?: [key: s
   ]);
 }
 
-/** A subdocument has a name, because its schema may contain itself. */
+/** A subdocument is a named component, because its schema may be recursive. */
 function subdocumentSchema(shape: ObjectShape, path: string, context: SchemaContext): Part {
   const { variants } = shape;
   const isMasked = [...shape.fields.values()].some((field) =>
@@ -103,7 +103,7 @@ function subdocumentName(
   path: string,
   { resource, written }: SchemaContext,
 ): string {
-  // Its fields know where it was first declared, which is the same at each depth.
+  // Named after the path where it was first declared, so that a recursive schema has one name at every depth.
   const [first] = fields.values();
   const declared = first ? first.path.slice(0, first.path.lastIndexOf('.')) : path;
   return schemaNameOf(resource) + pascalCase(declared) + (written ? 'Input' : '');
@@ -133,7 +133,7 @@ export function fieldSchema(field: Attribute, context: SchemaContext): Part {
     return { description: 'Worked out by the model, so of any type.' };
   const schema = shapeSchema(shape, field.path, context);
   if (shape.kind === 'object' && !shape.subdocument) return schema;
-  // Not `default`, which code generators take to mean that the member is always there.
+  // The default goes in the description: code generators take `default` to mean that the property is always present.
   const told = context.written && field.readable && shape.kind === 'scalar' && fallback !== undefined;
   const constant = told ? JSON.stringify(absentValue(field, context.draft.canRead)) : '';
   const description = /^[\w ".:+-]+$/.test(constant) ? `The default is \`${constant}\`.` : undefined;

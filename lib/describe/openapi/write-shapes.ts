@@ -1,4 +1,4 @@
-/** The schemas of what is sent: resource objects to create, update and replace, and linkage. */
+/** The schemas of request bodies: resource objects to create, update and replace, and linkage. */
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Attribute, Relationship, Resource } from '../../catalog/types.js';
 import { isLinkable, isSettable, type Write } from '../../catalog/writable.js';
@@ -24,7 +24,10 @@ export function reference(draft: OpenApiDraft, types: Resource[], local: boolean
   );
 }
 
-/** A required link reads as null while its target is out of scope, and an `echo` sends that back. */
+/**
+ * An update accepts null even for a required to-one: that reads as null while its target is out of the caller's
+ * scope, and a client may send back what it read.
+ */
 export function linkageInput(
   draft: OpenApiDraft,
   { targets, many, schemaType }: Relationship,
@@ -36,7 +39,7 @@ export function linkageInput(
 }
 
 function requiredAttributes(draft: OpenApiDraft, resource: Resource, write: Write): string[] {
-  // A replacement keeps what the client could not have read, or could not have changed.
+  // PUT keeps the stored value of a write-only or immutable attribute, so it does not require one.
   const isReset = ({ readable, mode }: Attribute): boolean =>
     write === 'replace' && readable && mode === 'editable';
   return [...resource.attributes.values()]
@@ -58,7 +61,7 @@ function attributesInput(draft: OpenApiDraft, resource: Resource, write: Write):
 
 export function resourceInput(draft: OpenApiDraft, resource: Resource, write: Write, local: boolean): Part {
   const creates = write === 'create';
-  // Once a resource exists, its inverses change through their own routes only.
+  // After creation, an inverse relationship can be changed only through its relationship URL.
   const links = [...resource.relationships.values()].filter(
     (each) => isLinkable(draft, each, write) && (creates || each.kind === 'stored'),
   );
@@ -88,10 +91,7 @@ export function resourceInput(draft: OpenApiDraft, resource: Resource, write: Wr
   );
 }
 
-/**
- * The resource objects that a route of `resource` takes: its own, and those of the subtypes that allow the
- * write.
- */
+/** The resource objects that a route of `resource` takes: its own, and those of the subtypes that allow the write. */
 export function inputsFor(draft: OpenApiDraft, resource: Resource, write: Write): Part[] {
   return withDiscriminators(resource)
     .filter(({ enabled }) => enabled.has(write))

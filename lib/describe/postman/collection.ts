@@ -19,8 +19,8 @@ const description =
   'requests then change and delete that resource.';
 
 /**
- * For a collection that anyone may run. A field with a `readable` rule is unknown to some, so it is only sent
- * if it must be.
+ * The fields for a collection that any caller can run. One with a `readable` rule is an unknown field to some
+ * callers, so it is sent only if it is required.
  */
 export const commonVisibility: FieldVisibility = ({ readable, readRules, whereRules, schemaType }) =>
   readable && (readRules.length + whereRules.length === 0 || isRequired(schemaType));

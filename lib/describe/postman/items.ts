@@ -19,7 +19,7 @@ export interface PostmanStep {
   body?: Json;
   mediaType?: string;
   statuses: number[];
-  /** The variables to set, each from a place in the response, such as `.data.id`. */
+  /** The variables to set, each with an accessor into the response body, such as `.data.id`. */
   saves?: [variable: string, accessor: string][];
 }
 

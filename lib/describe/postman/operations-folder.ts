@@ -1,5 +1,6 @@
 /**
- * The folder of atomic operations, which takes the best-connected resource from its creation to its removal.
+ * The folder of atomic operations. It creates, updates and removes the type with the most prerequisites, and those
+ * too.
  */
 import { isJsonObject } from '../../bson/json.js';
 import type { JsonObject } from '../../bson/types.js';
@@ -54,7 +55,8 @@ export function operationsFolder(run: PostmanRun): Item[] {
     `['atomic:results'][${index}].data.id`,
   ]);
 
-  // The first of them links to nothing, so its data holds in another request too.
+  // The first resource has no relationships, so its data has no lids to resolve and can be reused in
+  // `find_or_create`.
   const [first = subject] = created;
   const data = additions[0]?.data ?? {};
   const key = proposals && first.enabled.has('read') ? keyOf(run, first, data) : undefined;

@@ -5,9 +5,7 @@ import { isDeletable } from '../../catalog/writable.js';
 import { hasCustomValidator, needsValue } from '../constraints.js';
 import { linksOnCreate } from '../examples.js';
 
-/**
- * The resources to create, in order, ending with `resource`. It is undefined if the API cannot make them all.
- */
+/** The resources to create, in order, ending with `resource`. It is undefined if the API cannot make them all. */
 export function creationOrder(
   view: View,
   resource: Resource,
@@ -33,8 +31,8 @@ function orderForLink(
 }
 
 /**
- * Whether an example should set a relationship: it must, or nothing stands in the way that cannot be
- * foreseen.
+ * Whether an example should set a relationship: it is required, or has no dynamic ref, `writable` rule or custom
+ * validator that might reject the example.
  */
 export function isWorthLinking(view: View, relationship: StoredRelationship): boolean {
   const risky =
@@ -50,7 +48,10 @@ export function prerequisitesOf(view: View, resource: Resource): Resource[] {
   return [...new Set(orders)];
 }
 
-/** The resources that can be deleted again, last first. One that stays may need all that came before it. */
+/**
+ * The resources to delete, in reverse order. It stops at one that cannot be deleted, which may refer to the earlier
+ * ones.
+ */
 export function deletionOrder(created: Resource[]): Resource[] {
   return created.slice(created.findLastIndex((resource) => !isDeletable(resource)) + 1).reverse();
 }

@@ -10,7 +10,7 @@ import type { PostmanRun } from './run.js';
 
 type Details = Omit<PostmanStep, 'name' | 'method' | 'segments'>;
 
-/** A read. Its optional parameters are there to be ticked. */
+/** A GET. Its optional parameters are listed but disabled, for the user to switch on. */
 function reading({ view }: PostmanRun, types: Resource[], listed: boolean): Details {
   const fields = types
     .flatMap(withDiscriminators)
@@ -25,10 +25,7 @@ function reading({ view }: PostmanRun, types: Resource[], listed: boolean): Deta
   return { statuses: [200], query: [...fields, ...offered] };
 }
 
-/**
- * Changing an inverse could take a link from a resource that needs it, so only stored relationships are
- * written.
- */
+/** Only stored relationships are written: changing an inverse could clear a required reference on the other side. */
 function linking(run: PostmanRun, relationship: Relationship, existing: Resource[]): Details | undefined {
   const target = relationship.kind === 'stored' ? run.targetOf(relationship, existing) : undefined;
   if (!target) return undefined;
@@ -78,7 +75,7 @@ function detailsOf(run: PostmanRun, endpoint: Endpoint, existing: Resource[]): D
     case 'delete':
       return { statuses: [204] };
     case 'bulkDelete':
-      // It deletes what the bulk route created, since the first resource is gone by now.
+      // This deletes the resource from `bulkCreate`. The one from `create` has been deleted by now.
       return resource.enabled.has('create')
         ? { statuses: [204], body: { data: [run.identifierOf(resource)] } }
         : undefined;

@@ -1,6 +1,6 @@
 /**
- * What the requests of a collection share: the variables that carry ids, and examples that differ from each
- * other.
+ * The state shared by the requests of a collection: the variables that carry ids, and the serials that keep examples
+ * unique.
  */
 import type { JsonObject } from '../../bson/types.js';
 import type { Resource, StoredRelationship } from '../../catalog/types.js';
@@ -13,7 +13,7 @@ import { creationOrder, isWorthLinking } from './prerequisites.js';
 export class PostmanRun {
   /** The name of the variable that holds the id of each type's latest resource. */
   readonly variables: Map<Resource, string>;
-  /** The variables that no request can fill, and which are left to the user. */
+  /** The id variables of the types that the API cannot create, which the user has to fill in. */
   readonly manual: string[];
   private readonly serials = new Map<Resource, number>();
   private readonly createdWith = new Map<Resource, number>();
@@ -37,7 +37,7 @@ export class PostmanRun {
 
   /** A number that no example of this type has had, so that unique values do not collide. */
   private nextSerial(resource: Resource): number {
-    // Subtypes share the indexes of their base.
+    // Discriminators share the unique indexes of their base.
     const root = resource.base ?? resource;
     const serial = (this.serials.get(root) ?? 0) + 1;
     this.serials.set(root, serial);
@@ -45,8 +45,8 @@ export class PostmanRun {
   }
 
   /**
-   * The type that an example links to: one that exists, or else, if the link is required, one the user must
-   * supply.
+   * The type that an example links to: one in `existing`, or for a required relationship, one whose id the user
+   * supplies.
    */
   targetOf(relationship: StoredRelationship, existing: Resource[]): Resource | undefined {
     if (!isWorthLinking(this.view, relationship)) return undefined;
@@ -67,7 +67,7 @@ export class PostmanRun {
     });
   }
 
-  /** A replacement goes back to the first values, since a part of one may be immutable. */
+  /** The example for PUT repeats the values of the create, since a nested field may be immutable. */
   change(resource: Resource, write: 'update' | 'replace'): JsonObject {
     const serial =
       (write === 'replace' ? this.createdWith.get(resource) : undefined) ?? this.nextSerial(resource);

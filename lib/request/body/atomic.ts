@@ -79,8 +79,8 @@ function selectionOf({ view, raw, pointer }: OperationDraft, resource: Resource 
       .filter(([type]) => !type.startsWith('@'))
       .map(([type, names]) => ({
         type,
-        // Joi does not look at a `__proto__` key, which is no type and so is refused before its names are
-        // read.
+        // Joi does not validate the value of a `__proto__` key. That is an unknown type, so it gets an error without
+        // its names being read.
         names: view.catalog.byType.has(type) ? splitNames(names) : [],
         source: { pointer: pointerTo(`${at}/fields`, type) },
       })),
@@ -118,7 +118,7 @@ function parseLink(
   };
 }
 
-/** `add` and the upserts. Their target, if any, is the collection; some clients name the new resource. */
+/** `add` and the upserts. They need no target, but some clients send a `ref` with the id of the new resource. */
 function parseCreation(draft: OperationDraft): Operation {
   const { view, raw, pointer, target } = draft;
   const data = dataOf(draft);
@@ -141,12 +141,12 @@ function parseUpdate(draft: OperationDraft): Operation {
   const { view, pointer } = draft;
   const data = dataOf(draft);
   const target = draft.target ?? identify(view, data.resource, data, data.pointer);
-  // A resource that was added with both an id and a lid goes by either.
+  // A resource that was added with both an id and a lid can be named by either.
   const idOf = ({ resource, id, lid }: Identifier): string | undefined =>
     id ?? view.lids.get(resource)?.get(lid ?? '');
   const isKnownAlias = idOf(data) !== undefined && idOf(data) === idOf(target);
   if (draft.target && (data.id ?? data.lid) !== undefined && !isKnownAlias) assertSameResource(target, data);
-  // Beside an id, a lid that is new becomes a second name for the resource.
+  // In `{ id, lid }`, an undeclared lid becomes a name for that resource in later operations.
   const binds = data.lid !== undefined && !isDeclared(view, data.resource, data.lid);
   if (binds) declareLid(view, data);
   const selection = selectionOf(draft, data.resource);
@@ -187,7 +187,7 @@ function parseOperation(view: DocumentView, value: Json, pointer: string, bases:
   if (raw.op !== 'remove') return parseCreation(draft);
 
   if (!target) throw malformed('remove needs a ref or an href that names a resource.', pointer);
-  // Linkage here means that `relationship` was forgotten, and the owner is not what should go.
+  // An array here means that `ref.relationship` was forgotten. Going on would delete the owner of the relationship.
   if (Array.isArray(raw.data))
     throw malformed('To remove members of a relationship, name it in ref.relationship.', `${pointer}/data`);
   if (raw.data !== undefined && raw.data !== null) assertSameResource(target, dataOf(draft));

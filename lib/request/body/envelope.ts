@@ -1,5 +1,5 @@
 /**
- * The members that JSON:API defines, checked with Joi. Members it does not define are ignored, as it demands.
+ * Joi schemas for the members that JSON:API defines in a request. Others are ignored, as the specification requires.
  */
 import Joi from 'joi';
 import type { Json, JsonObject } from '../../bson/types.js';
@@ -56,8 +56,8 @@ function envelope<T>(name: string, schema: Joi.Schema): Envelope<T> {
 }
 
 /**
- * An object that may have other members too. The optional ones are given as patterns, because Joi works
- * through each declared key, even one that is absent.
+ * An object that allows unknown members. The optional ones are declared as patterns for speed: Joi visits every
+ * declared key, even one that is absent.
  */
 function members(required: Joi.SchemaMap, optional: Record<string, Joi.Schema>): Joi.ObjectSchema {
   return Object.entries(optional).reduce(
@@ -109,12 +109,12 @@ export function malformed(detail: string, pointer: string): JsonApiError {
   return apiError('invalid_document', detail, { pointer });
 }
 
-/** Gives the value itself, not Joi's copy of it, which would turn a `__proto__` key into a prototype. */
+/** Validates a value and returns the original. Joi's copy would turn a `__proto__` key into a prototype. */
 export function checkEnvelope<T>({ schema, name }: Envelope<T>, value: Json | undefined, pointer: string): T {
   const detail = schema.validate(value ?? null).error?.details[0];
   if (!detail) return value as T;
   const member = detail.path.at(-1);
-  // A pointer must lead to something that is in the request.
+  // A pointer must lead to something that is in the request, so a missing member is reported at its parent.
   const path = detail.type === 'any.required' ? detail.path.slice(0, -1) : detail.path;
   const subject = member === undefined ? name : `The member "${member}"`;
   throw malformed(`${subject} ${detail.message}.`, path.reduce<string>(pointerTo, pointer));

@@ -73,7 +73,7 @@ function ownValues(
     if (isJsonObject(value)) return value;
     throw invalid(`The member "${name}" must be an object.`, `${pointer}/${name}`);
   };
-  // A key that is only partly understood would match more than was meant.
+  // Ignoring an unknown member would leave a shorter key, which could match the wrong resource.
   const unknown = Object.keys(given).find(
     (name) => name !== 'attributes' && name !== 'relationships' && !name.startsWith('@'),
   );

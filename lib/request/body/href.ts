@@ -5,9 +5,7 @@ import { resolveAddress, segmentsOf, type Address } from '../address.js';
 
 export type HrefAddress = Extract<Address, { kind: 'collection' | 'resource' | 'relationship' }>;
 
-/**
- * `bases` are the starts that an href may have before the router's own paths: its links, and its mount path.
- */
+/** `bases` are the prefixes that an href may have: the base URL of the API's links, and the mount path. */
 export function resolveHref(catalog: Catalog, href: string, bases: string[], pointer: string): HrefAddress {
   if (/[?#]/.test(href)) {
     throw apiError('invalid_href', 'An href has no query string. Put include and fields in params.', {

@@ -11,7 +11,7 @@ import { malformed } from './envelope.js';
 
 /** A view that also knows the local ids which the document has declared so far. */
 export interface DocumentView extends View {
-  /** Each with the id that was given beside it, if one was. */
+  /** By type: each lid, with the id that the same resource object gave, if any. */
   lids: Map<Resource, Map<string, string | undefined>>;
 }
 
@@ -38,9 +38,7 @@ export function declareLid(view: DocumentView, { resource, lid, id, pointer }: R
   view.lids.set(resource, (view.lids.get(resource) ?? new Map<string, string | undefined>()).set(lid, id));
 }
 
-/**
- * An identifier of an existing resource. An `id` is taken over a `lid`, which some clients send beside it.
- */
+/** An identifier of an existing resource. Some clients send both `id` and `lid`, and then `id` wins. */
 export function identify(
   view: DocumentView,
   resource: Resource,

@@ -1,4 +1,6 @@
-/** A body as JSON, within `limits.jsonDepth`, with an error that names the cause and the place. */
+/**
+ * Parses a body as JSON within `limits.jsonDepth` and `limits.jsonValues`. An error gives the cause and the position.
+ */
 import { isExactNumeral } from '../../bson/scalars.js';
 import type { Json } from '../../bson/types.js';
 import type { Limits } from '../../catalog/options.js';
@@ -13,13 +15,14 @@ const tooMany = (max: number): JsonApiError =>
   overLimit('The body has too many values', 'jsonValues', max, { pointer: '' }, 'body_too_large');
 
 /**
- * One pass before parsing, which bounds the depth and the size and finds the numbers that a double would
- * round. Those become infinite, so that the field that gets one refuses it by name.
+ * Checks the depth and the number of values before `JSON.parse` runs. It also replaces each number that a double
+ * would round, such as 9007199254740993, with 1e999. That parses as Infinity, which the attribute then rejects with a
+ * pointer to itself.
  */
 function prescan(text: string, { jsonDepth, jsonValues }: Limits): string {
   const tokens = /[",[\]{}]|\d[\d.]*(?:[eE][+-]?\d+)?/g;
   let depth = 0;
-  // Each value but the first is announced by a comma, or by the bracket of a container that is not empty.
+  // Counts the root, plus one for each comma and each opening bracket of a container that is not empty.
   let values = 1;
   const closes = /\s*[\]}]/y;
   let marked = '';
@@ -58,8 +61,7 @@ export function parseJson(body: Buffer | string, limits: Limits, charset?: strin
 }
 
 /**
- * A value that the host parsed or built, as a copy in plain JSON. Dates and ids become strings, as on the
- * wire.
+ * Copies a value that the host parsed or built into plain JSON. Dates and ids become strings, as in `JSON.stringify`.
  */
 export function adoptJson(value: unknown, limits: Limits, depth = 1, seen = { values: 0 }): Json {
   seen.values += 1;

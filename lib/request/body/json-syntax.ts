@@ -1,4 +1,7 @@
-/** Finds the first mistake in a text that `JSON.parse` has refused, which does not always say where it stopped. */
+/**
+ * Locates the first syntax error in a text that `JSON.parse` rejected, since its message does not always give a
+ * position.
+ */
 import { apiError, quote, type JsonApiError } from '../../errors.js';
 import { placeIn } from './text.js';
 

@@ -17,7 +17,8 @@ export type BulkKind = 'create' | 'update' | 'upsert' | 'delete';
 
 function dataOf(body: Json): Json {
   const { data, included } = checkEnvelope(envelopes.document, body, '');
-  // A record that is sent back whole may bring what was included with it; a new resource there would be lost.
+  // A client may send back a whole compound document, so `included` is ignored. An entry without an id is an error,
+  // because the client expects it to be created.
   const unsaved = Array.isArray(included)
     ? included.findIndex((item) => typeof (item as { id?: Json } | null)?.id !== 'string')
     : -1;
@@ -39,7 +40,7 @@ export function parseChange(view: View, target: Identifier, body: Json): Resourc
   return data;
 }
 
-/** Refuses adding to or removing from a to-one, which can only be replaced. */
+/** Throws for an add to or a remove from a to-one, which can only be replaced. */
 export function assertChangeFits(
   { catalog }: View,
   relationship: Relationship,
@@ -100,7 +101,7 @@ function bulkItem(
   };
 }
 
-/** A response has one object for a resource, so a request that is answered with them names each once. */
+/** Throws for a repeated id, since JSON:API allows only one resource object for each type and id in the response. */
 function assertDistinct(operations: Operation[]): void {
   const seen = new Set<string>();
   for (const operation of operations) {

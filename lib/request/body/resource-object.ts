@@ -12,7 +12,7 @@ import type { Identifier, LinkageInput, ResourceInput } from '../../plan/operati
 import { checkEnvelope, envelopes, malformed } from './envelope.js';
 import { parseLinkage, typeNamed, type DocumentView } from './identifiers.js';
 
-/** A relationship that a client sends back as it came, with links and no linkage. */
+/** A relationship object with `links` and no `data`, as a client copies it from a response. It is ignored. */
 function isLinksOnly(value: Json): boolean {
   return isJsonObject(value) && isJsonObject(value.links) && value.data === undefined;
 }
@@ -98,7 +98,7 @@ function isSameId({ id: scalar }: Resource, one: string, other: string): boolean
   return one === other || spelled(one) === spelled(other);
 }
 
-/** Refuses a resource object that names another resource than the URL, `href` or `ref` does. */
+/** Throws if a resource object names another resource than the URL, `href` or `ref` does. */
 export function assertSameResource(target: Identifier, data: ResourceInput): void {
   if (data.id === undefined && data.lid === undefined)
     throw malformed('The resource object needs an id.', data.pointer);

@@ -1,4 +1,4 @@
-/** The bytes of a body as text. Bytes that are not valid text are refused, never replaced. */
+/** Decodes the bytes of a body. Invalid bytes are an error, and are never replaced with U+FFFD. */
 import { isAscii, isUtf8 } from 'node:buffer';
 import { apiError, quote, type JsonApiError } from '../../errors.js';
 
@@ -37,7 +37,10 @@ function decodeUtf16(bytes: Buffer, bigEndian: boolean): string {
   );
 }
 
-/** Bytes in a code page can happen to be valid UTF-8 for other characters. ASCII reads the same in both. */
+/**
+ * Throws if another charset is declared and the body is not ASCII. Latin-1 bytes, say, can happen to be valid UTF-8
+ * for other characters.
+ */
 function assertDeclaredAsUtf8(bytes: Buffer, charset: string | undefined): void {
   if (charset === undefined || /^utf-?8$/i.test(charset) || isAscii(bytes)) return;
   const before = bytes.toString(
@@ -49,13 +52,13 @@ function assertDeclaredAsUtf8(bytes: Buffer, charset: string | undefined): void 
   throw apiError('invalid_encoding', detail);
 }
 
-/** `charset` is what `Content-Type` declares. A byte-order mark outranks it. */
+/** `charset` is what `Content-Type` declares. A byte-order mark overrides it. */
 export function decodeText(bytes: Buffer, charset?: string): string {
   const mark = bytes.length >= 2 ? bytes.readUInt16BE(0) : undefined;
   if (mark === 0x1f8b)
     throw apiError('invalid_encoding', 'The body is gzip data. Declare it with Content-Encoding: gzip.');
   const wide = mark === 0xfffe || mark === 0xfeff;
-  // JSON starts with an ASCII character, so a zero byte there is a wide encoding that has no usable mark.
+  // JSON starts with an ASCII character, so zero bytes there mean UTF-32, or UTF-16 without a byte-order mark.
   if (wide ? bytes[2] === 0 && bytes[3] === 0 : bytes[0] === 0 || bytes[1] === 0) {
     throw apiError(
       'invalid_encoding',

@@ -52,7 +52,7 @@ function rewriteOperation(value: Json, declared: Declared): Json {
   if (ref !== undefined) operation.ref = rewriteIdentifier(ref, declared);
 
   const isCreate = value.op === 'add' && isJsonObject(ref) && !('id' in ref) && !('relationship' in ref);
-  // A `ref` that disagrees with the data is left for the parser to refuse.
+  // A `ref` whose type differs from that of `data` is kept, so that the parser reports the mismatch.
   if (!isCreate || !isJsonObject(operation.data) || (operation.data.type ?? ref.type) !== ref.type)
     return operation;
   delete operation.ref;

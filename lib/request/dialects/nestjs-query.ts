@@ -12,7 +12,7 @@ function rewriteFilter([name, values]: Entry): Entry {
   return isNullTest ? [`${field ?? ''}[exists]`, [String(operator === 'ne')]] : [name, values];
 }
 
-/** That library has a fieldset for `target` and for each included relationship, where JSON:API has one for each type. */
+/** json-api-nestjs keys `fields` by `target` (the primary data) and by relationship name. JSON:API keys it by type. */
 function rewriteFields(
   { catalog, canRead }: View,
   primary: Resource,
@@ -35,7 +35,7 @@ function rewriteFields(
   }
   const relationship = primary.relationships.get(key);
   if (!relationship || !canRead(relationship) || catalog.byType.has(key)) return [[name, values]];
-  // A type that is also asked for whole stays whole.
+  // A type gets no fieldset if it is also the primary type, or included through another relationship, without one.
   const isTrimmed = (target: Resource): boolean =>
     (target !== primary || given.has('fields[target]')) &&
     included.every((each) => !each.targets.includes(target) || given.has(`fields[${each.name}]`));
