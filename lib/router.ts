@@ -1,4 +1,4 @@
-/** `jsonapi()`: builds the catalog, mounts the routes, and adds the members that the host calls. */
+/** `jsonapi()`: builds the catalog, mounts the routes, and adds the methods that the host calls. */
 import express, { type RequestHandler, type Router } from 'express';
 import { buildCatalog } from './catalog/build/catalog.js';
 import type { CustomActionsOf, Models } from './catalog/definition.js';
@@ -24,7 +24,7 @@ import type {
   ResourceObject,
 } from './spec.js';
 
-interface Members {
+interface RouterMethods {
   /**
    * The document for one, many or no Mongoose documents, for the host's own routes.
    *
@@ -51,20 +51,15 @@ interface Members {
     operations: readonly AtomicOperation[] | AtomicRequest,
     options?: ExecuteOptions,
   ): Promise<AtomicResult[]>;
-  /**
-   * The API as an OpenAPI 3.1 document. It has each field that is not hidden, whatever its `readable` rule.
-   */
+  /** The API as an OpenAPI 3.1 document. It has each field that is not hidden, whatever its `readable` rule. */
   openapi(): OpenApiDocument;
-  /**
-   * The API as a Postman collection 2.1, which runs from top to bottom. It avoids fields with a `readable`
-   * rule.
-   */
+  /** The API as a Postman collection 2.1, which runs from top to bottom. It avoids fields with a `readable` rule. */
   postman(): PostmanCollection;
   /** What in this set-up is probably a mistake, each with its fix. */
   audit(): AuditFinding[];
 }
 
-export type JsonApiRouter = Router & Members;
+export type JsonApiRouter = Router & RouterMethods;
 
 /**
  * An Express router that serves Mongoose models as JSON:API 1.1. Without access rules, it serves them to
@@ -84,8 +79,8 @@ export function jsonapi<Given extends Models>(
   if (catalog.settings.docs.served) router.use(docsRoutes(catalog));
 
   const host = { catalog, router };
-  const members: Members = {
-    serialize: ((data, given = {}) => serialize(host, data, given)) as Members['serialize'],
+  const methods: RouterMethods = {
+    serialize: ((data, given = {}) => serialize(host, data, given)) as RouterMethods['serialize'],
     deserialize: (type, body, given = {}) => deserialize(host, type, body, given),
     operations: middleware(catalog, (req) => answerOperations(catalog, req, mountPathOf(req, router))),
     execute: (operations, given = {}) => executeOperations(host, operations, given),
@@ -93,5 +88,5 @@ export function jsonapi<Given extends Models>(
     postman: () => describePostman({ catalog, canRead: commonVisibility }, catalog.settings.baseUrl),
     audit: () => structuredClone(catalog.findings),
   };
-  return Object.assign(router, members);
+  return Object.assign(router, methods);
 }

@@ -15,8 +15,8 @@ import {
   isWritable,
   membersOf,
   placeOf,
-  refuseChange,
   reject,
+  throwReadOnly,
   type Edit,
   type RequestPlace,
 } from './edit.js';
@@ -192,7 +192,7 @@ export function decodeAttributes(
       const harmless =
         given === null ||
         (field.readable && isUnchanged(shape, given, absentValue(field, edit.canRead), edit.canRead));
-      if (!harmless) refuseChange(field, placeFor(name));
+      if (!harmless) throwReadOnly(field, placeFor(name));
       continue;
     }
     // Null is ignored for these fields. `key in values` means that an alias has already set the path.

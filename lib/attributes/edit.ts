@@ -72,7 +72,7 @@ export function isWritable(field: Field, isNew: boolean, { closed }: Edit): bool
   return (field.mode === 'editable' || (field.mode === 'immutable' && isNew)) && !closed.has(field);
 }
 
-export function refuseChange(field: Pick<Field, 'mode'>, { pointer, name }: RequestPlace): never {
+export function throwReadOnly(field: Pick<Field, 'mode'>, { pointer, name }: RequestPlace): never {
   const reason = field.mode === 'immutable' ? 'can only be set when the resource is created' : 'is read-only';
   throw apiError('read_only_field', `${quote(name)} ${reason}.`, { pointer });
 }

@@ -19,8 +19,8 @@ import {
   isWritable,
   membersOf,
   placeOf,
-  refuseChange,
   reject,
+  throwReadOnly,
   type Edit,
   type RequestPlace,
 } from './edit.js';
@@ -279,7 +279,10 @@ function patchAttribute(
   )
     return;
   if (!isChangeable(field, document, edit))
-    refuseChange(field.mode === 'editable' && !edit.closed.has(field) ? { mode: 'immutable' } : field, place);
+    throwReadOnly(
+      field.mode === 'editable' && !edit.closed.has(field) ? { mode: 'immutable' } : field,
+      place,
+    );
 
   const path = prefix + key;
   if (shape.kind === 'object' && !shape.subdocument) {

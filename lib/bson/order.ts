@@ -153,7 +153,7 @@ export function sortValuesAt(value: unknown, path: string): unknown[] {
 }
 
 /** The least of several values, or for a descending sort the greatest, as MongoDB sorts arrays. */
-export function extreme(values: unknown[], descending: boolean, compare: Comparator): unknown {
+export function sortValueOf(values: unknown[], descending: boolean, compare: Comparator): unknown {
   const isBetter = (value: unknown, best: unknown): boolean =>
     compare(value, best) * (descending ? -1 : 1) < 0;
   return values.length ? values.reduce((best, value) => (isBetter(value, best) ? value : best)) : null;
@@ -163,7 +163,7 @@ export function extreme(values: unknown[], descending: boolean, compare: Compara
  * Whether a range query such as `{ $gte: one, $lte: other }` finds every value between the two: both have the
  * same type bracket, and neither is null or NaN.
  */
-export function spanOneType(one: unknown, other: unknown): boolean {
+export function shareTypeBracket(one: unknown, other: unknown): boolean {
   return rankOf(one) > 0 && rankOf(one) === rankOf(other) && !Number.isNaN(one) && !Number.isNaN(other);
 }
 

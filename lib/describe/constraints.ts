@@ -2,8 +2,8 @@
 import type { SchemaType } from 'mongoose';
 import type { Attribute, Field, Resource } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
+import { isSettable } from '../catalog/writable.js';
 import { isConditional, typeChain, typeInternals } from '../mongoose/schema.js';
-import { isSettable } from './view.js';
 
 export interface Constraints {
   choices: unknown[] | undefined;
@@ -33,7 +33,7 @@ export function constraintsOf(type: SchemaType): Constraints {
     choices: settings('enum', 'enumValues').find((values) => Array.isArray(values)),
     min: bound('min'),
     max: bound('max'),
-    // To Mongoose, an empty string is no value.
+    // Mongoose's `required` rejects an empty string.
     minLength: bound('minlength') ?? (type.instance === 'String' && isRequired(type) ? 1 : undefined),
     maxLength: bound('maxlength'),
     patterns: settings('regexp').filter((pattern) => pattern instanceof RegExp),
@@ -47,21 +47,18 @@ export function hasCustomValidator({ schemaType }: Field): boolean {
   return validators.some(({ type }) => !builtIn.has(type ?? ''));
 }
 
-/** Whether a new document is invalid unless the client gives this member. */
-export function needsValue(view: View, member: Field & Partial<Attribute>): boolean {
-  const { schemaType, shape } = member;
-  if (!isSettable(view, member, 'create')) return false;
+/** Whether a new document is invalid unless the client gives this field. */
+export function needsValue(view: View, field: Field & Partial<Attribute>): boolean {
+  const { schemaType, shape } = field;
+  if (!isSettable(view, field, 'create')) return false;
   if (shape?.kind === 'object' && !shape.subdocument)
-    return [...shape.fields.values()].some((field) => needsValue(view, field));
+    return [...shape.fields.values()].some((inner) => needsValue(view, inner));
   return (
     schemaType !== undefined && isRequired(schemaType) && typeInternals(schemaType).defaultValue === undefined
   );
 }
 
-/**
- * Whether an attribute gets its value another way: from a polymorphic link, or under the name that it is an
- * alias of.
- */
+/** Whether an attribute is set through another field: it is the `refPath` of a relationship, or an alias. */
 export function isImplied({ attributes, relationships }: Resource, field: Attribute): boolean {
   return (
     [...relationships.values()].some((each) => each.kind === 'stored' && each.refPath === field.path) ||

@@ -1,16 +1,23 @@
 /** The names that `include`, `fields`, `filter` and `sort` take for a resource. */
 import type { Scalar } from '../bson/types.js';
 import { withDiscriminators } from '../catalog/discriminators.js';
+import {
+  allFields,
+  allRelationships,
+  itemShape,
+  needsListing,
+  stepAcross,
+  whyNotQueryable,
+} from '../catalog/paths.js';
 import type { Attribute, Relationship, Resource, Shape } from '../catalog/types.js';
-import { isLimited, type View } from '../catalog/visibility.js';
+import type { View } from '../catalog/visibility.js';
 import { isMemberName } from '../spec.js';
-import { visibleRelationships } from './view.js';
 
 /** A dotted name that leads to a stored value, or to a relationship, which has no `scalar`. */
 export interface QueryField {
   name: string;
   scalar?: Scalar;
-  /** Of a relationship: the type of its ids, if they are all of one. */
+  /** For a relationship: the type of its ids, if all its targets have the same one. */
   ids?: Scalar;
   many: boolean;
   masked?: boolean;
@@ -20,41 +27,26 @@ function valuesIn(
   view: View,
   field: Attribute,
   prefix: string,
-  above: Shape[],
+  ancestors: Shape[],
   inArray: boolean,
 ): QueryField[] {
-  if (
-    !view.canRead(field) ||
-    field.conditional ||
-    isLimited(field, view.canRead) ||
-    field.computed ||
-    field.count
-  )
-    return [];
+  if (whyNotQueryable(field, view.canRead)) return [];
   const name = prefix + field.name;
   const many = inArray || field.shape.kind === 'array';
-  const shape = field.shape.kind === 'array' ? field.shape.item : field.shape;
+  const shape = itemShape(field.shape);
   if (shape.kind === 'scalar') return [{ name, scalar: shape.scalar, many, masked: field.altered }];
-  if (shape.kind !== 'object' || above.includes(shape)) return [];
-  // A key inside a value can be any text, and these names are shown as Markdown.
+  if (shape.kind !== 'object' || ancestors.includes(shape)) return [];
+  // A nested key can be any text, and these names are shown as Markdown, so only JSON:API member names are listed.
   return [...shape.fields.values()]
     .filter((inner) => isMemberName(inner.name.replace(/^_/, '')))
-    .flatMap((inner) => valuesIn(view, inner, `${name}.`, [...above, shape], many));
+    .flatMap((inner) => valuesIn(view, inner, `${name}.`, [...ancestors, shape], many));
 }
 
-function isJoinable(relationship: Relationship): boolean {
-  const perDocument =
-    relationship.kind === 'stored' ? relationship.dynamicRef : typeof relationship.match === 'function';
-  return !perDocument && !relationship.conditional;
+function joinable({ canRead }: View, { relationships }: Resource): Relationship[] {
+  return [...relationships.values()].filter((each) => !whyNotQueryable(each, canRead));
 }
 
-function joinable(view: View, resource: Resource): Relationship[] {
-  return visibleRelationships(view, resource).filter(
-    (each) => isJoinable(each) && !isLimited(each, view.canRead),
-  );
-}
-
-/** The collection also holds the subtypes, and one of them may hide what the base shows. */
+/** The queryable fields of a resource, without those that one of its discriminators hides. */
 function ownFields(view: View, resource: Resource): QueryField[] {
   const [own = [], ...others] = withDiscriminators(resource).map((each): QueryField[] => [
     { name: 'id', scalar: each.id, many: false },
@@ -68,11 +60,11 @@ function ownFields(view: View, resource: Resource): QueryField[] {
 }
 
 /** What can be queried where there is no allow-list. */
-function openFields(view: View, resource: Resource): QueryField[] {
-  return ownFields(view, resource).filter(({ masked }) => !(masked && view.catalog.settings.strict));
+function defaultQueryFields(view: View, resource: Resource): QueryField[] {
+  return ownFields(view, resource).filter(({ masked = false }) => !needsListing(view, { masked }));
 }
 
-/** What an entry of an allow-list stands for. An attribute stands for its parts too. */
+/** The fields that an allow-list entry allows: `address` also allows `address.city`. */
 function fieldsFor(view: View, resource: Resource, entry: string): QueryField[] {
   const [first = '', ...rest] = entry.split('.');
   const [target] = joinable(view, resource).find(({ name }) => name === first)?.targets ?? [];
@@ -86,11 +78,12 @@ function fieldsFor(view: View, resource: Resource, entry: string): QueryField[] 
 
 export function filterFields(view: View, resource: Resource): QueryField[] {
   const fields =
-    resource.query.filter?.flatMap((entry) => fieldsFor(view, resource, entry)) ?? openFields(view, resource);
+    resource.query.filter?.flatMap((entry) => fieldsFor(view, resource, entry)) ??
+    defaultQueryFields(view, resource);
   return [...new Map(fields.map((field) => [field.name, field])).values()];
 }
 
-/** Where there is no allow-list, the fields that lie one relationship away. */
+/** Without an allow-list, the fields one relationship away, such as `author.name`. */
 export function relatedFilterFields(view: View, resource: Resource): QueryField[] {
   const names = resource.query.filter ? [] : ownFields(view, resource).map(({ name }) => name);
   return joinable(view, resource)
@@ -106,7 +99,7 @@ export function relatedFilterFields(view: View, resource: Resource): QueryField[
 export function sortKeys(view: View, resource: Resource): string[] {
   const { sort } = resource.query;
   const both = ({ name }: QueryField): string[] => [name, `-${name}`];
-  if (!sort) return openFields(view, resource).flatMap((field) => (field.scalar ? both(field) : []));
+  if (!sort) return defaultQueryFields(view, resource).flatMap((field) => (field.scalar ? both(field) : []));
   const keys = sort.flatMap((entry) =>
     entry.startsWith('-')
       ? fieldsFor(view, resource, entry.slice(1)).map(({ name }) => `-${name}`)
@@ -117,17 +110,16 @@ export function sortKeys(view: View, resource: Resource): string[] {
 
 /** The relationships that an include path can start with, on any of the types. */
 export function relationshipsOf(view: View, types: Resource[]): Relationship[] {
-  return types.flatMap(withDiscriminators).flatMap((each) => visibleRelationships(view, each));
+  return allRelationships(types).filter((each) => view.canRead(each));
 }
 
 function canInclude(view: View, types: Resource[], [name, ...rest]: string[]): boolean {
   if (name === undefined) return true;
-  const found = relationshipsOf(view, types).filter((relationship) => relationship.name === name);
-  const targets = found.flatMap((relationship) => relationship.targets);
-  return found.length > 0 && canInclude(view, targets, rest);
+  const { relationships, targets } = stepAcross(types, name, view.canRead);
+  return relationships.length > 0 && canInclude(view, targets, rest);
 }
 
-/** The paths of the allow-list, or without one the first steps, which any longer path may start with. */
+/** The paths of the allow-list with their prefixes, or without an allow-list, the names of the relationships. */
 export function includePaths(view: View, resource: Resource): string[] {
   const { include, maxIncludeDepth = Infinity } = resource.query;
   const depth = Math.min(maxIncludeDepth, view.catalog.settings.limits.includeDepth);
@@ -138,8 +130,8 @@ export function includePaths(view: View, resource: Resource): string[] {
   return [...new Set(paths.map((steps) => steps.join('.')))];
 }
 
-export function fieldNames({ canRead }: View, { attributes, relationships, query }: Resource): string[] {
-  return [...attributes.values(), ...relationships.values()]
-    .filter((field) => canRead(field) && query.fields?.includes(field.name) !== false)
+export function fieldNames({ canRead }: View, resource: Resource): string[] {
+  return allFields(resource)
+    .filter((field) => canRead(field) && resource.query.fields?.includes(field.name) !== false)
     .map(({ name }) => name);
 }

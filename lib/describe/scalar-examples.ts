@@ -14,16 +14,16 @@ interface ExampleRequest extends Constraints {
 
 const day = 86_400_000;
 
-/** Fields that tend to have a validator of the application's own, and what would please it. */
-const customary: [RegExp, (serial: number) => string][] = [
+/** Field names that often have a custom validator, each with a value that is likely to pass it. */
+const wellKnownNames: [RegExp, (serial: number) => string][] = [
   [/e-?mail/i, (serial) => `person${serial}@example.com`],
   [/ur[il]$|website|homepage/i, (serial) => `https://example.com/${serial}`],
   [/password/i, (serial) => `Example-pass-${serial}!`],
   [/phone|mobile/i, (serial) => `+1202555${String(100 + serial).padStart(4, '0')}`],
 ];
 
-export function isCustomary(name: string): boolean {
-  return customary.some(([pattern]) => pattern.test(name));
+export function isWellKnownName(name: string): boolean {
+  return wellKnownNames.some(([pattern]) => pattern.test(name));
 }
 
 function text({
@@ -35,15 +35,17 @@ function text({
 }: ExampleRequest): string | undefined {
   const plain = `${name.toLowerCase().replace(/[^a-z\d]+/g, '') || 'text'}-${serial}`;
   const candidates = [
-    ...customary.filter(([pattern]) => pattern.test(name)).map(([, make]) => make(serial)),
-    // Cut from the front, since the end tells it from the others.
+    ...wellKnownNames.filter(([pattern]) => pattern.test(name)).map(([, make]) => make(serial)),
+    // Cut from the front, to keep the serial that makes the value unique.
     plain.padEnd(minLength, 'x').slice(-maxLength),
     `Example-pass-${serial}!`.padEnd(minLength, 'x'),
     ...patterns.flatMap((pattern) =>
-      [3, 1, minLength, Math.ceil(minLength / 2)].map((stretch) => patternExample(pattern, stretch, serial)),
+      [3, 1, minLength, Math.ceil(minLength / 2)].map((repeatCount) =>
+        patternExample(pattern, repeatCount, serial),
+      ),
     ),
   ];
-  // Not `test`, which moves the `lastIndex` of the model's own expression.
+  // `search`, because `test` would move the `lastIndex` of the schema's own regular expression.
   return candidates.find(
     (each) =>
       each.length >= minLength &&
@@ -52,7 +54,7 @@ function text({
   );
 }
 
-/** Counts up from `start`, or from the bound that is in the way of it. */
+/** Counts up from `start` or `min`, whichever is greater. If `start` is above `max`, it counts down from `max`. */
 function within(
   { serial, min = -Infinity, max = Infinity }: ExampleRequest,
   start: number,

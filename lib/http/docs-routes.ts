@@ -1,6 +1,4 @@
-/**
- * The routes of the `docs` option. The descriptions are made for each caller, without what they cannot read.
- */
+/** The routes of the `docs` option. Each caller gets descriptions without the fields that they cannot read. */
 import type { Request, RequestHandler } from 'express';
 import type { Catalog } from '../catalog/types.js';
 import { isLimited } from '../catalog/visibility.js';
@@ -15,15 +13,15 @@ import { tagged, type Reply } from './reply.js';
 
 interface Docs {
   catalog: Catalog;
-  /** The latest descriptions, oldest first. One of many models takes too long to make for each request. */
-  made: Map<string, Reply>;
+  /** Recent descriptions, oldest first. With many models, building one on each request is too slow. */
+  cache: Map<string, Reply>;
 }
 
 const formats = { openapi: describeOpenApi, postman: describePostman };
-const mostKept = 8;
+const maxCached = 8;
 
 async function descriptionReply(
-  { catalog, made }: Docs,
+  { catalog, cache }: Docs,
   req: Request,
   format: keyof typeof formats,
   mountedAt: string,
@@ -35,23 +33,23 @@ async function descriptionReply(
     base,
     catalog.readGuarded.map(({ field }) => [canRead(field), isLimited(field, canRead)]),
   ]);
-  const known = made.get(key);
-  if (known) return known;
+  const cached = cache.get(key);
+  if (cached) return cached;
 
   const body = Buffer.from(JSON.stringify(formats[format]({ catalog, canRead }, base)));
   const reply = tagged({ status: 200, headers: { 'Content-Type': 'application/json; charset=utf-8' }, body });
-  made.set(key, reply);
-  for (const old of [...made.keys()].slice(0, -mostKept)) made.delete(old);
+  cache.set(key, reply);
+  for (const old of [...cache.keys()].slice(0, -maxCached)) cache.delete(old);
   return reply;
 }
 
-/** Gives `undefined` for a path that is the host's. */
+/** Gives `undefined` for a path that is not a docs route. */
 function routeOf(docs: Docs, req: Request): (() => Reply | Promise<Reply>) | undefined {
   const [path] = splitUrl(req);
   const base = (): string => baseUrlOf(req, req.baseUrl);
   switch (path) {
     case '/openapi.json':
-      // Relative to the document, the server is right even behind a proxy that the host does not trust.
+      // A server URL without the origin stays right behind a proxy that `trust proxy` does not cover.
       return () => descriptionReply(docs, req, 'openapi', base().replace(/^https?:\/\/[^/]*/, ''));
     case '/postman.json':
       return () => descriptionReply(docs, req, 'postman', base());
@@ -64,7 +62,7 @@ function routeOf(docs: Docs, req: Request): (() => Reply | Promise<Reply>) | und
 }
 
 export function docsRoutes(catalog: Catalog): RequestHandler {
-  const docs: Docs = { catalog, made: new Map() };
+  const docs: Docs = { catalog, cache: new Map() };
   return middleware(catalog, (req) => {
     const route = routeOf(docs, req);
     if (!route) return undefined;

@@ -6,10 +6,10 @@ import { isPlainObject } from '../bson/json.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import type { ListPlan } from '../plan/read.js';
 import type { PageFacts } from '../plan/result.js';
-import { planLinkage, planList, planResource, type Plan } from '../request/query.js';
+import { parseLinkageQuery, parseListQuery, parseResourceQuery, type ParsedQuery } from '../request/query.js';
 import { requireFields } from '../request/selection.js';
 import { relationshipLinks, resourceUrl } from '../response/links.js';
-import { renderMany, renderOne, renderRelationship, type Frame } from '../response/top-level.js';
+import { renderMany, renderOne, renderRelationship, type TopLevel } from '../response/top-level.js';
 import { cursorProfile } from '../spec.js';
 import {
   readLinkage,
@@ -31,35 +31,35 @@ function ok(document: object, list?: ListPlan): Reply {
   );
 }
 
-async function frameOf(
-  { here, req, catalog }: Exchange,
-  { ignored }: Plan,
+async function buildTopLevel(
+  { requestUrl, req, catalog }: Exchange,
+  { ignored }: ParsedQuery,
   resource?: Resource,
   list?: ListPlan,
   facts?: PageFacts,
-): Promise<Frame> {
-  if (!resource || !list || !facts) return { here, ignored };
+): Promise<TopLevel> {
+  if (!resource || !list || !facts) return { requestUrl, ignored };
   const meta: unknown = await catalog.settings.meta?.({ req, type: resource.type, total: facts.total });
   if (meta !== undefined && !isPlainObject(meta))
     throw new TypeError('The meta option must give a plain object.');
-  return { here, ignored, meta, paging: { resource, page: list.page, facts } };
+  return { requestUrl, ignored, meta, paging: { resource, page: list.page, facts } };
 }
 
 export function list(exchange: Exchange, resource: Resource): ReadHandler {
-  const plan = planList(exchange, exchange.query, resource);
+  const plan = parseListQuery(exchange, exchange.query, resource);
   requireFields([resource], plan.selection);
   return async (state) => {
     const found = await readList(state, resource, plan, plan.selection);
-    return ok(renderMany(found, exchange, await frameOf(exchange, plan, resource, plan, found.page)), plan);
+    return ok(renderMany(found, exchange, await buildTopLevel(exchange, plan, resource, plan, found.page)), plan);
   };
 }
 
 export function read(exchange: Exchange, resource: Resource, id: string): ReadHandler {
-  const plan = planResource(exchange, exchange.query, [resource]);
+  const plan = parseResourceQuery(exchange, exchange.query, [resource]);
   requireFields([resource], plan.selection);
   return async (state) =>
     ok(
-      renderOne(await readOne(state, resource, id, plan.selection), exchange, await frameOf(exchange, plan)),
+      renderOne(await readOne(state, resource, id, plan.selection), exchange, await buildTopLevel(exchange, plan)),
     );
 }
 
@@ -72,8 +72,8 @@ export function related(
   const { targets, many } = relationship;
   // Members of several types are in several collections, which no one query can filter, sort or page.
   const target = many && targets.length === 1 ? targets[0] : undefined;
-  const paged = target && planList(exchange, exchange.query, target, relationship);
-  const plan = paged ?? planResource(exchange, exchange.query, targets);
+  const paged = target && parseListQuery(exchange, exchange.query, target, relationship);
+  const plan = paged ?? parseResourceQuery(exchange, exchange.query, targets);
   requireFields(targets, plan.selection);
   return async (state) => {
     const found = await readRelated(
@@ -82,8 +82,8 @@ export function related(
       paged,
       plan.selection,
     );
-    const frame = await frameOf(exchange, plan, target, paged, found.page);
-    return ok(many ? renderMany(found, exchange, frame) : renderOne(found, exchange, frame), paged);
+    const topLevel = await buildTopLevel(exchange, plan, target, paged, found.page);
+    return ok(many ? renderMany(found, exchange, topLevel) : renderOne(found, exchange, topLevel), paged);
   };
 }
 
@@ -92,16 +92,16 @@ export async function linkageReply(
   state: OperationState,
   exchange: Exchange,
   owner: Owner,
-  plan: ReturnType<typeof planLinkage>,
+  plan: ReturnType<typeof parseLinkageQuery>,
 ): Promise<Reply> {
   const { record, relationship } = owner;
   const found = await readLinkage(state, owner, plan.list, plan.selection);
   const { related } = relationshipLinks(resourceUrl(exchange.base, record.resource, record.id), relationship);
-  const frame = {
-    ...(await frameOf(exchange, plan, relationship.targets[0], plan.list, found.page)),
+  const topLevel = {
+    ...(await buildTopLevel(exchange, plan, relationship.targets[0], plan.list, found.page)),
     related: related ?? undefined,
   };
-  return ok(renderRelationship(relationship, found, exchange, frame), plan.list);
+  return ok(renderRelationship(relationship, found, exchange, topLevel), plan.list);
 }
 
 export function linkage(
@@ -110,7 +110,7 @@ export function linkage(
   id: string,
   relationship: Relationship,
 ): ReadHandler {
-  const plan = planLinkage(exchange, exchange.query, resource, relationship);
+  const plan = parseLinkageQuery(exchange, exchange.query, resource, relationship);
   requireFields([], plan.selection);
   return async (state) =>
     linkageReply(state, exchange, await readOwner(state, resource, id, relationship), plan);

@@ -21,7 +21,7 @@ export function hasPrimary(connection: Connection): boolean {
  * Whether the application has closed a connection, or never opened it. Check before sending a command,
  * because the driver would connect automatically.
  */
-export function isShut(connection: Connection): boolean {
+export function isClosedOrUnopened(connection: Connection): boolean {
   return !connection.db || (connection as unknown as ConnectionInternals)._closeCalled === true;
 }
 

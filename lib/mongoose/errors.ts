@@ -117,7 +117,7 @@ export function isLostSave(error: unknown): boolean {
 /** A write that was not applied because a concurrent write changed the document first. */
 export function isLostRace(error: unknown): boolean {
   return (
-    isLostSave(error) || (hasLabel(error, 'TransientTransactionError') && !isRefusedInTransaction(error))
+    isLostSave(error) || (hasLabel(error, 'TransientTransactionError') && !isUnsupportedInTransaction(error))
   );
 }
 
@@ -126,7 +126,7 @@ export function isClientTimeout(error: unknown): boolean {
   return chainOf(error).some(({ name }) => name === 'MongoOperationTimeoutError');
 }
 
-export function isOutOfTime(error: unknown): boolean {
+export function isTimeout(error: unknown): boolean {
   return (
     chainOf(error).some((failure) => hasCode(failure, [serverCodes.MaxTimeMSExpired])) ||
     isClientTimeout(error)
@@ -142,7 +142,7 @@ export function isUnreplicated(error: unknown): boolean {
  * NoSuchTransaction without the TransientTransactionError label. A new primary does not know the transaction,
  * but only the label confirms that it was aborted, so the outcome of the commit is still unknown.
  */
-export function isUnconfirmedRefusal(error: unknown): boolean {
+export function isUnconfirmedAbort(error: unknown): boolean {
   return (
     hasCode(failureOf(error), [serverCodes.NoSuchTransaction]) &&
     !hasLabel(error, 'TransientTransactionError')
@@ -260,7 +260,7 @@ const messageMatches = ({ message = '' }: Failure, pattern: RegExp): boolean => 
  * The collection or the command cannot be used in a transaction. For a capped collection MongoDB sends
  * SnapshotUnavailable, labelled as transient although no retry can succeed.
  */
-export function isRefusedInTransaction(error: unknown): boolean {
+export function isUnsupportedInTransaction(error: unknown): boolean {
   return chainOf(error).some(
     (failure) =>
       hasCode(failure, [serverCodes.OperationNotSupportedInTransaction]) ||
@@ -273,7 +273,7 @@ export function isRefusedInTransaction(error: unknown): boolean {
  * MongoDB's own message would reveal the name of the database.
  */
 export function collectionLimitOf(error: unknown): string | undefined {
-  if (isRefusedInTransaction(error))
+  if (isUnsupportedInTransaction(error))
     return 'This request runs in a transaction, and uses a collection or a command that MongoDB allows in none.';
   const chain = chainOf(error);
   if (chain.some((failure) => hasCode(failure, [serverCodes.CommandNotSupportedOnView])))

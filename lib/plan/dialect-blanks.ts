@@ -1,4 +1,6 @@
-/** What the dialects make of a null or an empty array in a resource object, where clients send them unasked. */
+/**
+ * Drops or moves the nulls and empty arrays that some clients put in a resource object without the user setting them.
+ */
 import { isJsonObject } from '../bson/json.js';
 import type { Json, JsonObject } from '../bson/types.js';
 import type { Field, Resource } from '../catalog/types.js';
@@ -13,10 +15,10 @@ export interface RawFields {
 const isBlank = (value: Json | undefined): boolean =>
   value === null || (Array.isArray(value) && value.length === 0);
 
-const only = (members: JsonObject, keeps: (name: string, value: Json) => boolean): JsonObject =>
+const filterEntries = (members: JsonObject, keeps: (name: string, value: Json) => boolean): JsonObject =>
   Object.fromEntries(Object.entries(members).filter(([name, value]) => keeps(name, value)));
 
-const reads = (fields: Map<string, Field>, name: string, canRead: FieldVisibility): boolean => {
+const isReadable = (fields: Map<string, Field>, name: string, canRead: FieldVisibility): boolean => {
   const field = fields.get(name);
   return field !== undefined && canRead(field);
 };
@@ -27,29 +29,30 @@ export function adaptFields(
   { attributes, relationships }: RawFields,
 ): RawFields {
   switch (catalog.settings.dialect) {
-    // Ember sends every field of its model, with null for those that it never received. An unknown name is treated
-    // like a hidden one, since the two must not be told apart.
+    // Ember sends every field of its model, with null for those that it never received. A blank is dropped for an
+    // unknown name as well as a hidden one, so that a caller cannot tell which fields are hidden.
     case 'ember':
       return {
-        attributes: only(
+        attributes: filterEntries(
           attributes,
-          (name, value) => value !== null || reads(resource.attributes, name, canRead),
+          (name, value) => value !== null || isReadable(resource.attributes, name, canRead),
         ),
-        relationships: only(
+        relationships: filterEntries(
           relationships,
           (name, value) =>
-            !(isJsonObject(value) && isBlank(value.data)) || reads(resource.relationships, name, canRead),
+            !(isJsonObject(value) && isBlank(value.data)) ||
+            isReadable(resource.relationships, name, canRead),
         ),
       };
-    // That library's SDK knows a relationship by its members, and so takes an empty one for an attribute.
+    // The SDK of json-api-nestjs recognises a relationship by its content, so it sends an empty one as an attribute.
     case 'json-api-nestjs': {
-      const empty = only(
+      const empty = filterEntries(
         attributes,
-        (name, value) => isBlank(value) && reads(resource.relationships, name, canRead),
+        (name, value) => isBlank(value) && isReadable(resource.relationships, name, canRead),
       );
       const linkage = Object.fromEntries(Object.entries(empty).map(([name, data]) => [name, { data }]));
       return {
-        attributes: only(attributes, (name) => !Object.hasOwn(empty, name)),
+        attributes: filterEntries(attributes, (name) => !Object.hasOwn(empty, name)),
         relationships: { ...linkage, ...relationships },
       };
     }
@@ -61,7 +64,7 @@ export function adaptFields(
 /** For Ember, null in a create is a value that was never set, so the default applies. */
 export function adaptCreate({ settings }: View['catalog'], data: ResourceInput): ResourceInput {
   if (settings.dialect !== 'ember') return data;
-  const attributes = only(data.attributes, (_name, value) => value !== null);
+  const attributes = filterEntries(data.attributes, (_name, value) => value !== null);
   return {
     ...data,
     attributes,
@@ -70,8 +73,8 @@ export function adaptCreate({ settings }: View['catalog'], data: ResourceInput):
 }
 
 /**
- * For Ember, an update leaves out the blanks for what this document does not show, and each inverse, of which Ember
- * sends the part that it happens to know.
+ * For Ember, drops from an update the blanks for fields that the caller cannot read on this document. It also drops
+ * every inverse relationship, since Ember sends only the related records that it has loaded.
  */
 export function adaptUpdate(
   { catalog, canRead }: View,
@@ -81,14 +84,14 @@ export function adaptUpdate(
   if (catalog.settings.dialect !== 'ember') return data;
   return {
     ...data,
-    attributes: only(
+    attributes: filterEntries(
       data.attributes,
-      (name, value) => value !== null || reads(resource.attributes, name, canRead),
+      (name, value) => value !== null || isReadable(resource.attributes, name, canRead),
     ),
     relationships: data.relationships.filter(
       ({ name, identifiers }) =>
         resource.relationships.get(name)?.kind !== 'inverse' &&
-        (identifiers.length > 0 || reads(resource.relationships, name, canRead)),
+        (identifiers.length > 0 || isReadable(resource.relationships, name, canRead)),
     ),
   };
 }

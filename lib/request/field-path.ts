@@ -1,56 +1,29 @@
 /** Resolves a dotted name, as `filter` and `sort` take it, to stored data that the caller may see. */
-import type { Scalar } from '../bson/types.js';
 import { withDiscriminators } from '../catalog/discriminators.js';
-import { objectsIn } from '../catalog/paths.js';
-import type { Attribute, Field, Relationship, Resource, Shape } from '../catalog/types.js';
-import { isLimited, visibleNames, type View } from '../catalog/visibility.js';
-import { apiError, overLimit, quote, suggest, type JsonApiError } from '../errors.js';
+import {
+  allFields,
+  findField,
+  innerFields,
+  isAlwaysShown,
+  itemShape,
+  objectsIn,
+  whyNotQueryable,
+  type ValuePath,
+} from '../catalog/paths.js';
+import type { Attribute, Relationship, Resource, Shape } from '../catalog/types.js';
+import { readableField, unknownFieldOf } from '../catalog/unknown-field.js';
+import { visibleNames, type View } from '../catalog/visibility.js';
+import { apiError, overLimit, quote, type JsonApiError } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
 
-export interface ValuePath {
-  /** The path in MongoDB. */
-  path: string;
-  /** The types it may hold; `any` for Mixed, and none for a value that has parts. */
-  scalars: Scalar[] | 'any';
-  many: boolean;
-  masked: boolean;
-  /** Of a nested object with hidden members: the paths in it that the caller reads. */
-  shownParts?: string[];
-}
-
-/** The first step of a name: a relationship, with the rest of the name, or a value, which ends it. */
+/** The first step of a dotted name: a relationship and the rest of the name, or a value, which takes the whole name. */
 export type Resolved = { relationship: Relationship; rest: string[] } | { value: ValuePath };
 
-function unknownField(owner: string, name: string, known: string[], source: ErrorSource): JsonApiError {
-  return apiError('unknown_field', `${owner} has no field ${quote(name)}.${suggest(name, known)}`, source);
-}
-
-/** For a name that is neither an attribute nor a relationship. `others` are further names that would do. */
-export function unknownFieldOfType(
-  view: View,
-  resource: Resource,
-  name: string,
-  source: ErrorSource,
-  others: string[] = [],
-): JsonApiError {
-  const fields = [...resource.attributes.values(), ...resource.relationships.values()];
-  return unknownField(
-    `The type "${resource.type}"`,
-    name,
-    [...others, ...visibleNames(fields, view.canRead)],
-    source,
-  );
-}
-
-function assertQueryable({ canRead }: View, field: Field & Partial<Attribute>, source: ErrorSource): void {
-  const isPartial = field.conditional || isLimited(field, canRead);
-  if (!isPartial && !field.computed && !field.count) return;
-  const reason = isPartial ? 'is not shown for every resource' : 'is computed, not stored';
-  throw apiError(
-    'invalid_parameter',
-    `${quote(field.name)} ${reason}, so it cannot be filtered or sorted on.`,
-    source,
-  );
+function assertQueryable({ canRead }: View, field: Attribute | Relationship, source: ErrorSource): void {
+  const reason = whyNotQueryable(field, canRead);
+  if (!reason) return;
+  const detail = `${quote(field.name)} ${reason}, so it cannot be filtered or sorted on.`;
+  throw apiError('invalid_parameter', detail, source);
 }
 
 function scalarsOf(shape: Shape): ValuePath['scalars'] {
@@ -59,16 +32,11 @@ function scalarsOf(shape: Shape): ValuePath['scalars'] {
   return options.flatMap((option) => (option.kind === 'scalar' ? option.scalar : []));
 }
 
-/** A path goes through one array at each step, as in MongoDB. */
-const itemOf = (shape: Shape): Shape => (shape.kind === 'array' ? shape.item : shape);
-
-/** Gives `undefined` for a value that is read whole. */
+/** The paths inside a nested object that the caller can read, or `undefined` if that is all of them. */
 function shownPartsOf(view: View, shape: Shape, path: string): string[] | undefined {
   if (shape.kind !== 'object' || shape.subdocument) return undefined;
   const stored = [...shape.fields.values()].filter(({ computed }) => !computed);
-  const shown = stored.filter(
-    (field) => view.canRead(field) && !field.conditional && !isLimited(field, view.canRead),
-  );
+  const shown = stored.filter((field) => isAlwaysShown(field, view.canRead));
   const parts = shown.map(
     (field) => shownPartsOf(view, field.shape, `${path}.${field.key}`) ?? `${path}.${field.key}`,
   );
@@ -77,7 +45,7 @@ function shownPartsOf(view: View, shape: Shape, path: string): string[] | undefi
 }
 
 function resolveValue(view: View, top: Attribute, rest: string[], source: ErrorSource): ValuePath {
-  // MongoDB takes no path that is deeper than a document can be.
+  // MongoDB rejects a path that is deeper than its nesting limit of 100.
   const depth = Math.min(view.catalog.settings.limits.jsonDepth, 100);
   if (rest.length >= depth) throw overLimit('The path has too many parts', 'jsonDepth', depth, source);
   const keys = [top.key];
@@ -86,23 +54,20 @@ function resolveValue(view: View, top: Attribute, rest: string[], source: ErrorS
 
   for (const [index, name] of rest.entries()) {
     many ||= shape.kind === 'array';
-    shape = itemOf(shape);
+    shape = itemShape(shape);
     const owner = quote([top.name, ...rest.slice(0, index)].join('.'));
     if (shape.kind === 'map' || (shape.kind === 'mixed' && !shape.custom)) {
       if (name === '' || name.startsWith('$') || name.includes('\0'))
-        throw unknownField(owner, name, [], source);
+        throw unknownFieldOf(owner, name, [], source);
       if (shape.kind === 'map') shape = shape.value;
     } else {
-      const objects = shape.kind === 'array' ? [] : objectsIn(shape);
-      const candidates = objects.flatMap(({ fields }) => fields.get(name) ?? []);
+      // MongoDB does not follow a path into an array of arrays.
+      if (shape.kind === 'array') throw unknownFieldOf(owner, name, [], source);
+      const candidates = innerFields(shape, name);
       const [field] = candidates;
       if (!field || !candidates.every(view.canRead)) {
-        throw unknownField(
-          owner,
-          name,
-          objects.flatMap(({ fields }) => visibleNames(fields.values(), view.canRead)),
-          source,
-        );
+        const known = objectsIn(shape).flatMap(({ fields }) => visibleNames(fields.values(), view.canRead));
+        throw unknownFieldOf(owner, name, known, source);
       }
       for (const candidate of candidates) assertQueryable(view, candidate, source);
       shape = field.shape;
@@ -110,7 +75,7 @@ function resolveValue(view: View, top: Attribute, rest: string[], source: ErrorS
     }
     keys.push(name);
   }
-  const scalars = scalarsOf(itemOf(shape));
+  const scalars = scalarsOf(itemShape(shape));
   const path = keys.join('.');
   many ||= shape.kind === 'array' || scalars === 'any';
   return { path, scalars, many, masked, shownParts: shownPartsOf(view, shape, path) };
@@ -122,30 +87,21 @@ function resolveIn(
   [name = '', ...rest]: string[],
   source: ErrorSource,
 ): Resolved {
-  const field = resource.attributes.get(name) ?? resource.relationships.get(name);
-  if (!field || !view.canRead(field)) throw unknownFieldOfType(view, resource, name, source, ['id']);
+  const field = readableField(view, resource, name, source, ['id']);
   assertQueryable(view, field, source);
-  if (!('kind' in field)) return { value: resolveValue(view, field, rest, source) };
-  if (field.kind === 'stored' ? field.dynamicRef : typeof field.match === 'function') {
-    const detail = `${quote(name)} is worked out for each resource, so it cannot be filtered or sorted on.`;
-    throw apiError('invalid_parameter', detail, source);
-  }
-  return { relationship: field, rest };
+  return 'kind' in field ? { relationship: field, rest } : { value: resolveValue(view, field, rest, source) };
 }
 
 export function resolveName(view: View, resource: Resource, names: string[], source: ErrorSource): Resolved {
   if (names.length === 1 && names[0] === 'id')
     return { value: { path: '_id', scalars: [resource.id], many: false, masked: false } };
-  if (names[0] === 'id') throw unknownField('"id"', names[1] ?? '', [], source);
+  if (names[0] === 'id') throw unknownFieldOf('"id"', names[1] ?? '', [], source);
   const resolved = resolveIn(view, resource, names, source);
-  // The collection also holds the subtypes, and one of them may hide what the base shows.
-  const { path } =
-    resource.attributes.get(names[0] ?? '') ?? resource.relationships.get(names[0] ?? '') ?? {};
+  // The collection also holds the discriminators, and one of them may hide what the base shows.
+  const { path } = findField(resource, names[0] ?? '') ?? {};
   for (const subtype of withDiscriminators(resource).slice(1)) {
-    const twin = [...subtype.attributes.values(), ...subtype.relationships.values()].find(
-      (field) => field.path === path,
-    );
-    const other = resolveIn(view, subtype, [twin?.name ?? names[0] ?? '', ...names.slice(1)], source);
+    const samePath = allFields(subtype).find((field) => field.path === path);
+    const other = resolveIn(view, subtype, [samePath?.name ?? names[0] ?? '', ...names.slice(1)], source);
     if (!('value' in resolved && 'value' in other)) continue;
     resolved.value.masked ||= other.value.masked;
     const { shownParts } = other.value;
@@ -158,7 +114,8 @@ export function resolveName(view: View, resource: Resource, names: string[], sou
 }
 
 /**
- * Whether an allow-list has a name. An attribute stands for its parts too, a relationship for its id only.
+ * Whether an allow-list has a name. Listing the attribute `address` also allows `address.city`, but listing the
+ * relationship `author` allows only `author` and `author.id`.
  */
 export function isListed(list: readonly string[], resource: Resource, names: string[]): boolean {
   const name = names.join('.');
@@ -175,8 +132,8 @@ function endsInAttribute(types: Resource[], [name = '', ...rest]: string[]): boo
 }
 
 /**
- * Whether a name is known, in what may be a polymorphic path. An allow-list is no reason to treat a hidden
- * name apart.
+ * Throws `unknown_field` unless a dotted name resolves for some target type. It runs before a name is disallowed, so
+ * that a hidden field gets the same error as a missing one, with or without an allow-list.
  */
 export function assertResolves(view: View, resource: Resource, names: string[], source: ErrorSource): void {
   const resolved = resolveName(view, resource, names, source);
@@ -186,7 +143,7 @@ export function assertResolves(view: View, resource: Resource, names: string[], 
   });
 }
 
-/** Tries something on each type that a relationship leads to. It fails only if it fails for them all. */
+/** Calls `attempt` for each target type of a relationship. `unknown_field` is thrown only if every type throws it. */
 export function forEachTarget<T>({ targets }: Relationship, attempt: (target: Resource) => T): T[] {
   const results: T[] = [];
   const failures: unknown[] = [];

@@ -1,27 +1,22 @@
 /** The `filter` parameters as a tree of groups, before any name is looked up. */
 import type { Limits } from '../catalog/options.js';
 import { apiError, overLimit, quote, suggest } from '../errors.js';
-import { isListMark, type Parameter } from './query-string.js';
-
-export const operators = [
-  ...['eq', 'ne', 'gt', 'gte', 'lt', 'lte', 'in', 'nin', 'some', 'all'],
-  ...['regexp', 'contains', 'startsWith', 'endsWith', 'exists'],
-] as const;
-export type Operator = (typeof operators)[number];
+import { operators, type Operator } from '../plan/operators.js';
+import { isArrayIndex, type Parameter } from './query-string.js';
 
 export interface FilterParameter {
   /** The dotted name as it was sent. */
   field: string;
-  /** The parts of it that are still to be resolved. */
+  /** The parts of `field` that are still to be resolved. */
   names: string[];
   operator: Operator;
   values: string[];
-  /** The values came as separate items, so a comma in one is a comma. */
+  /** The parameter was repeated or sent as `name[]`, so its values are not split at commas. */
   itemized: boolean;
   parameter: string;
 }
 
-/** All of a group's parts must hold. Each member of `and` and `or` is a group, keyed by its index. */
+/** The conditions of a group are ANDed. Each entry of `and` and `or` is a group, keyed by its index in the query. */
 export interface FilterGroup {
   leaves: Map<string, FilterParameter>;
   and: Map<string, FilterGroup>;
@@ -32,9 +27,7 @@ export interface FilterGroup {
 const emptyGroup = (): FilterGroup => ({ leaves: new Map(), and: new Map(), or: new Map() });
 const forms = 'filter[field]=value, filter[field][operator]=value or filter[or][0][field]=value';
 
-/**
- * Follows the leading `and`, `or` and `not` segments, and gives the group they name and the segments left.
- */
+/** Follows the leading `and`, `or` and `not` segments, and gives the group they name and the segments left. */
 function descend(root: FilterGroup, { name, segments }: Parameter, limits: Limits): [FilterGroup, string[]] {
   let group = root;
   let rest = segments;
@@ -42,9 +35,9 @@ function descend(root: FilterGroup, { name, segments }: Parameter, limits: Limit
     const [word, index = ''] = rest;
     if (rest.length < 2 || (word !== 'and' && word !== 'or' && word !== 'not')) return [group, rest];
     // MongoDB refuses a filter that is nested about 100 deep, and a group costs it up to four levels.
-    const most = Math.min(limits.jsonDepth, 16);
-    if (depth > most) {
-      throw apiError('limit_exceeded', `Filter groups nest ${most} deep at most.`, { parameter: name });
+    const max = Math.min(limits.jsonDepth, 16);
+    if (depth > max) {
+      throw apiError('limit_exceeded', `Filter groups nest ${max} deep at most.`, { parameter: name });
     }
     if (word === 'not') {
       group = group.not ??= emptyGroup();
@@ -68,8 +61,8 @@ export function parseFilterSyntax(parameters: Parameter[], limits: Limits): Filt
   for (const parameter of parameters) {
     const source = { parameter: parameter.name };
     const [group, [field, ...tail]] = descend(root, parameter, limits);
-    const marked = isListMark(tail.at(-1));
-    const [word = 'eq', ...extra] = marked ? tail.slice(0, -1) : tail;
+    const hasIndex = isArrayIndex(tail.at(-1));
+    const [word = 'eq', ...extra] = hasIndex ? tail.slice(0, -1) : tail;
     if (!field || extra.length)
       throw apiError('invalid_parameter', `A filter has the form ${forms}.`, source);
     const operator = operators.find((each) => each === word);
@@ -83,7 +76,7 @@ export function parseFilterSyntax(parameters: Parameter[], limits: Limits): Filt
     const key = `${operator} ${field}`;
     const known = group.leaves.get(key);
     const values = [...(known?.values ?? []), ...parameter.values];
-    const itemized = marked || values.length > 1;
+    const itemized = hasIndex || values.length > 1;
     group.leaves.set(key, {
       field,
       names: field.split('.'),

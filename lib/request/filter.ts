@@ -1,10 +1,11 @@
 /** The `filter` parameters as a condition on a resource. */
+import { needsListing } from '../catalog/paths.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { overLimit } from '../errors.js';
 import type { Condition } from '../plan/read.js';
-import { disallow, needsListing, type QueryView } from './allow-list.js';
+import { disallow, type QueryView } from './allow-list.js';
 import { assertResolves, forEachTarget, isListed, resolveName } from './field-path.js';
-import { linkCondition, valueCondition } from './filter-leaf.js';
+import { leafCondition } from './filter-leaf.js';
 import { parseFilterSyntax, type FilterGroup, type FilterParameter } from './filter-syntax.js';
 import type { Parameter } from './query-string.js';
 
@@ -21,7 +22,7 @@ function isAllowed(view: QueryView, resource: Resource, leaf: FilterParameter): 
   return false;
 }
 
-/** `listed` says that a type earlier on the path has an allow-list, which has decided on the whole path. */
+/** `listed` means that the allow-list of an earlier type on the path has allowed the whole dotted name. */
 function resolveLeaves(
   view: QueryView,
   resource: Resource,
@@ -32,18 +33,18 @@ function resolveLeaves(
   const { limits } = view.catalog.settings;
   const conditions: (Condition | undefined)[] = [];
   // Conditions that share a relationship must hold for the same related resource.
-  const onward = new Map<Relationship, FilterParameter[]>();
+  const byRelationship = new Map<Relationship, FilterParameter[]>();
 
   for (const leaf of leaves.filter((each) => listed || isAllowed(view, resource, each))) {
     const source = { parameter: leaf.parameter };
     const resolved = resolveName(view, resource, leaf.names, source);
     if ('value' in resolved && !listed && !resource.query.filter && needsListing(view, resolved.value))
       disallow(view, resource, 'filter', leaf.field, source);
-    else if ('value' in resolved) conditions.push(valueCondition(leaf, resource, resolved.value, limits));
-    else if (resolved.rest.length === 0) conditions.push(linkCondition(leaf, resolved.relationship, limits));
+    else if ('value' in resolved || resolved.rest.length === 0)
+      conditions.push(leafCondition(leaf, resource, resolved, limits));
     else if (depth < limits.includeDepth) {
-      onward.set(resolved.relationship, [
-        ...(onward.get(resolved.relationship) ?? []),
+      byRelationship.set(resolved.relationship, [
+        ...(byRelationship.get(resolved.relationship) ?? []),
         { ...leaf, names: resolved.rest },
       ]);
     } else
@@ -55,7 +56,7 @@ function resolveLeaves(
       );
   }
 
-  for (const [relationship, inner] of onward) {
+  for (const [relationship, inner] of byRelationship) {
     const parameter = inner[0]?.parameter ?? 'filter';
     const branches = forEachTarget(relationship, (target): Condition | undefined => {
       const where = resolveLeaves(

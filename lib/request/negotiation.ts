@@ -7,7 +7,7 @@ interface MediaType {
   parameters: [name: string, value: string][];
 }
 
-// Not the `content-type` package: it refuses a URI without quotes, which some clients send.
+// Parsed by hand: the `content-type` package rejects an unquoted URI in `ext`, which some clients send.
 function parseList(header: string): MediaType[] {
   const entries = header.match(/(?:"(?:[^"\\]|\\.)*"?|[^,"])+/g) ?? [];
   return entries.map((entry) => {
@@ -27,16 +27,19 @@ function urisOf({ parameters }: MediaType, name: string): string[] {
 }
 
 /** Why the JSON:API media type cannot be used with these parameters, if it cannot. */
-function objection(mediaType: MediaType): string | undefined {
-  const foreign = mediaType.parameters.find(([name]) => name !== 'ext' && name !== 'profile');
-  if (foreign) return `${jsonApi} takes only the ext and profile parameters, not ${quote(foreign[0])}.`;
+function whyUnsupported(mediaType: MediaType): string | undefined {
+  const unknown = mediaType.parameters.find(([name]) => name !== 'ext' && name !== 'profile');
+  if (unknown) return `${jsonApi} takes only the ext and profile parameters, not ${quote(unknown[0])}.`;
   const extension = urisOf(mediaType, 'ext').find((uri) => uri !== atomicExtension);
   return (
     extension && `The extension ${quote(extension)} is not supported. The only one is ${atomicExtension}.`
   );
 }
 
-/** Refuses an `Accept` that rules this server out, and tells whether it asks for cursor pages. */
+/**
+ * Throws 406 if `Accept` names JSON:API only in forms that cannot be served, and says whether it asks for cursor
+ * pages.
+ */
 export function negotiate(accept: string | undefined): { wantsCursors: boolean } {
   if (accept === undefined || accept === jsonApi || accept === '*/*') return { wantsCursors: false };
   const offers = parseList(accept)
@@ -48,7 +51,7 @@ export function negotiate(accept: string | undefined): { wantsCursors: boolean }
       const refused = weight >= 0 && /^0(\.0*)?$/.test(parameters[weight]?.[1] ?? '');
       return {
         offer,
-        problem: refused ? `Accept rules out ${jsonApi}, the only type served.` : objection(offer),
+        problem: refused ? `Accept rules out ${jsonApi}, the only type served.` : whyUnsupported(offer),
       };
     });
   const usable = offers.filter(({ problem }) => !problem);
@@ -59,14 +62,14 @@ export function negotiate(accept: string | undefined): { wantsCursors: boolean }
 }
 
 /**
- * Refuses a `Content-Type` that cannot be read. With `needsJson`, so is a missing one: those are the
- * types that an HTML form on another site cannot send.
+ * Throws 415 for JSON:API with unsupported parameters. With `needsJson`, a missing or non-JSON type is a 415 too.
+ * That guards against CSRF, since an HTML form on another site cannot send a JSON type.
  */
 export function checkContentType(header: string | undefined, needsJson: boolean): void {
   if (header === jsonApi || (header === undefined && !needsJson)) return;
   const source = { header: 'Content-Type' };
   const [mediaType, ...more] = parseList(header ?? '');
-  const problem = mediaType?.type === jsonApi ? objection(mediaType) : undefined;
+  const problem = mediaType?.type === jsonApi ? whyUnsupported(mediaType) : undefined;
   if (problem) throw apiError('unsupported_media_type', problem, source);
   if (needsJson && (more.length || (mediaType?.type !== jsonApi && mediaType?.type !== 'application/json'))) {
     const given = header ? `not ${quote(header)}` : 'and this request has none';

@@ -1,14 +1,15 @@
 /** The `sort` parameter. */
+import { needsListing } from '../catalog/paths.js';
 import type { Resource } from '../catalog/types.js';
 import { apiError, overLimit, quote } from '../errors.js';
 import type { SortKey } from '../plan/read.js';
-import { disallow, needsListing, type QueryView } from './allow-list.js';
+import { disallow, type QueryView } from './allow-list.js';
 import { isListed, resolveName } from './field-path.js';
 import { namesIn, type Parameter } from './query-string.js';
 
 const source = { parameter: 'sort' };
 // MongoDB sorts on 32 keys at most, and one is kept for the id.
-const mostKeys = 31;
+const maxKeys = 31;
 
 /** Whether a list allows a name in a direction: `a` allows both, `-a` descending only. */
 function allows(list: readonly string[], resource: Resource, names: string[], descending: boolean): boolean {
@@ -27,16 +28,16 @@ function resolveKey(view: QueryView, root: Resource, text: string): SortKey | un
   let resource = root;
   let names = text.replace(/^-/, '').split('.');
   // The first type along the path that has an allow-list decides on the rest of the path.
-  let decider: { resource: Resource; allowed: boolean } | undefined;
+  let firstList: { resource: Resource; allowed: boolean } | undefined;
 
   for (;;) {
     if (resource.query.sort)
-      decider ??= { resource, allowed: allows(resource.query.sort, resource, names, descending) };
+      firstList ??= { resource, allowed: allows(resource.query.sort, resource, names, descending) };
     const resolved = resolveName(view, resource, names, source);
     if ('value' in resolved) {
-      if (needsListing(view, resolved.value)) decider ??= { resource, allowed: false };
-      if (decider?.allowed === false) {
-        disallow(view, decider.resource, 'sort', text, source);
+      if (needsListing(view, resolved.value)) firstList ??= { resource, allowed: false };
+      if (firstList?.allowed === false) {
+        disallow(view, firstList.resource, 'sort', text, source);
         return undefined;
       }
       const { path, many, masked, scalars } = resolved.value;
@@ -60,16 +61,16 @@ function resolveKey(view: QueryView, root: Resource, text: string): SortKey | un
   }
 }
 
-/** A key's path from the primary type, the same however it was spelled. */
+/** The schema path of a key from the primary type. `author` and `author.id` give the same one. */
 export function sortPath({ through, path }: SortKey): string {
   return [...through.map(({ relationship }) => relationship.path), path].join('.');
 }
 
 export function parseSort(view: QueryView, resource: Resource, parameters: Parameter[]): SortKey[] {
   const texts = parameters.flatMap((parameter) => namesIn(parameter, 0, 'sort=a,-b'));
-  if (texts.length > mostKeys)
-    throw apiError('limit_exceeded', `sort takes ${mostKeys} fields at most.`, source);
+  if (texts.length > maxKeys)
+    throw apiError('limit_exceeded', `sort takes ${maxKeys} fields at most.`, source);
   const keys = texts.flatMap((text) => resolveKey(view, resource, text) ?? []);
-  // A field can break no tie of its own.
+  // Drop repeated sort keys.
   return keys.filter((key, index) => keys.findIndex((other) => sortPath(other) === sortPath(key)) === index);
 }

@@ -1,9 +1,9 @@
 /** The schemas of the request and the response of atomic operations. */
 import type { Relationship, Resource } from '../../catalog/types.js';
+import { isDeletable, isLinkable } from '../../catalog/writable.js';
 import { pascalCase } from '../names.js';
-import { isDeletable, isLinkable } from '../view.js';
 import type { OpenApiDraft, Part } from './components.js';
-import { anyObject, anyOf, arrayOf, closed, object, oneText, text } from './json-schema.js';
+import { anyObject, anyOfSchemas, arrayOf, closedObject, object, stringEnum, text } from './json-schema.js';
 import { anyResource, jsonapiSchema } from './read-shapes.js';
 import { idSchema } from './values.js';
 import { lid, linkageInput, reference, resourceInput } from './write-shapes.js';
@@ -11,10 +11,10 @@ import { lid, linkageInput, reference, resourceInput } from './write-shapes.js';
 const proposal = 'Goes beyond the published extension.';
 const href = { ...text, description: 'Instead of `ref`: a link of this API, or its path.' };
 
-/** An operation that has to name its target, in one way or the other. */
+/** An operation that needs either `ref` or `href`. */
 function targeted(members: Record<string, Part>, ref: Part): Part {
   const required = Object.keys(members);
-  return anyOf([
+  return anyOfSchemas([
     object({ ...members, ref }, [...required, 'ref']),
     object({ ...members, href }, [...required, 'href']),
   ]);
@@ -23,31 +23,31 @@ function targeted(members: Record<string, Part>, ref: Part): Part {
 function params({ catalog, components }: OpenApiDraft): Part | undefined {
   if (!catalog.settings.operations.proposals) return undefined;
   return components.ref('schemas', 'OperationParams', () => {
-    const names = anyOf([arrayOf(text), text]);
+    const names = anyOfSchemas([arrayOf(text), text]);
     const members = { include: names, fields: { type: 'object', additionalProperties: names } };
-    return { ...closed(members), description: `What the result includes, and its fields. ${proposal}` };
+    return { ...closedObject(members), description: `What the result includes, and its fields. ${proposal}` };
   });
 }
 
 function findBy({ components }: OpenApiDraft): Part {
   return components.ref('schemas', 'FindBy', () => ({
     description: 'The key: names of fields whose values are in `data`, the id, or values of its own.',
-    anyOf: [
+    anyOfSchemas: [
       { ...arrayOf(text), minItems: 1 },
-      oneText('id', 'lid'),
-      { ...closed({ attributes: anyObject, relationships: anyObject }), minProperties: 1 },
+      stringEnum('id', 'lid'),
+      { ...closedObject({ attributes: anyObject, relationships: anyObject }), minProperties: 1 },
     ],
   }));
 }
 
 function linkOperation(draft: OpenApiDraft, resource: Resource, relationship: Relationship): Part {
   const build = (): Part => {
-    const owner = { type: oneText(resource.type), relationship: oneText(relationship.name) };
-    const ref = anyOf([
+    const owner = { type: stringEnum(resource.type), relationship: stringEnum(relationship.name) };
+    const ref = anyOfSchemas([
       object({ ...owner, id: idSchema(resource.id) }, ['type', 'id', 'relationship']),
       object({ ...owner, lid }, ['type', 'lid', 'relationship']),
     ]);
-    const op = relationship.many ? oneText('add', 'update', 'remove') : oneText('update');
+    const op = relationship.many ? stringEnum('add', 'update', 'remove') : stringEnum('update');
     return targeted({ op, data: linkageInput(draft, relationship, true) }, ref);
   };
   return draft.components.of(
@@ -69,7 +69,7 @@ function operationsOn(draft: OpenApiDraft, resource: Resource): Part[] {
     allowed ? [draft.components.of(resource, `${name}Operation`, build)] : [];
   const upserts = draft.catalog.settings.operations.proposals && enabled.has('read') && enabled.has('create');
   const upsert = (): Part => {
-    const op = oneText(
+    const op = stringEnum(
       'find_or_create',
       ...(enabled.has('update') ? ['create_or_update', 'update_or_create'] : []),
     );
@@ -79,15 +79,15 @@ function operationsOn(draft: OpenApiDraft, resource: Resource): Part[] {
 
   return [
     ...operation(enabled.has('create'), 'Add', () =>
-      object({ op: oneText('add'), href, data: data('create'), params: params(draft) }, ['op', 'data']),
+      object({ op: stringEnum('add'), href, data: data('create'), params: params(draft) }, ['op', 'data']),
     ),
     ...operation(enabled.has('update'), 'Update', () =>
-      object({ op: oneText('update'), ref: ref(), href, data: data('update'), params: params(draft) }, [
+      object({ op: stringEnum('update'), ref: ref(), href, data: data('update'), params: params(draft) }, [
         'op',
         'data',
       ]),
     ),
-    ...operation(isDeletable(resource), 'Remove', () => targeted({ op: oneText('remove') }, ref())),
+    ...operation(isDeletable(resource), 'Remove', () => targeted({ op: stringEnum('remove') }, ref())),
     ...operation(upserts, 'Upsert', upsert),
     ...[...relationships.values()]
       .filter((relationship) => enabled.has('update') && isLinkable(draft, relationship, 'update'))
@@ -95,12 +95,10 @@ function operationsOn(draft: OpenApiDraft, resource: Resource): Part[] {
   ];
 }
 
-/** Gives `undefined` when every write is switched off. */
-export function atomicRequest(draft: OpenApiDraft): Part | undefined {
+export function atomicRequest(draft: OpenApiDraft): Part {
   const { catalog, components } = draft;
   const operations = catalog.resources.flatMap((resource) => operationsOn(draft, resource));
-  if (operations.length === 0) return undefined;
-  const list = arrayOf(components.ref('schemas', 'AtomicOperation', () => anyOf(operations)));
+  const list = arrayOf(components.ref('schemas', 'AtomicOperation', () => anyOfSchemas(operations)));
   const bounded = { ...list, minItems: 1, maxItems: catalog.settings.limits.operations };
   return components.ref('schemas', 'AtomicRequest', () =>
     object({ 'atomic:operations': bounded }, ['atomic:operations']),

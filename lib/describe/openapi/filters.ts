@@ -1,10 +1,11 @@
 /** The `filter` parameters: one for each field, an object of the operators that fit its type. */
 import type { Scalar } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
+import { filterOperators, type FilterFieldType, type FilterOperator } from '../../plan/operators.js';
 import { pascalCase } from '../names.js';
 import { filterFields, relatedFilterFields, type QueryField } from '../query-names.js';
-import { stemOf, type OpenApiDraft, type Part } from './components.js';
-import { anyOf, closed, object, text } from './json-schema.js';
+import { schemaNameOf, type OpenApiDraft, type Part } from './components.js';
+import { anyOfSchemas, closedObject, object, text } from './json-schema.js';
 import { scalarSchemas } from './values.js';
 
 export const filterSyntax =
@@ -17,26 +18,46 @@ function commaList(item: Scalar | undefined): Part {
   return { ...text, pattern: one && `^${one}(,${one})*$`, description: 'One value, or a comma list.' };
 }
 
-function operatorsFor({ catalog }: OpenApiDraft, { scalar, ids, many }: QueryField): Part {
-  const list = commaList(scalar ?? ids);
-  const value = scalar ? scalarSchemas[scalar.name] : list;
-  const isOrdered = scalar !== undefined && scalar.name !== 'Boolean' && scalar.name !== 'Buffer';
-  const search = { ...text, maxLength: catalog.settings.limits.regexpLength, description: 'Ignores case.' };
-  return closed({
-    eq: value,
-    ne: value,
-    ...(isOrdered && { gt: value, gte: value, lt: value, lte: value }),
-    in: list,
-    nin: list,
-    ...(many && { some: list, all: list }),
-    ...(scalar?.name === 'String' && {
-      contains: search,
-      startsWith: search,
-      endsWith: search,
-      regexp: search,
-    }),
-    exists: { type: 'boolean' },
-  });
+/** The document groups the operators by the form of their value, in this order. */
+const formOrder: Record<FilterOperator['form'], number> = {
+  value: 0,
+  bound: 1,
+  list: 2,
+  text: 3,
+  regexp: 4,
+  custom: 5,
+};
+
+function operandSchema(
+  { catalog }: OpenApiDraft,
+  operator: FilterOperator,
+  { scalar, ids }: QueryField,
+): Part {
+  switch (operator.form) {
+    case 'value':
+    case 'bound':
+      return scalar ? scalarSchemas[scalar.name] : commaList(ids);
+    case 'list':
+      return commaList(scalar ?? ids);
+    case 'text':
+    case 'regexp':
+      return { ...text, maxLength: catalog.settings.limits.regexpLength, description: 'Ignores case.' };
+    case 'custom':
+      return operator.schema;
+  }
+}
+
+function operatorsFor(draft: OpenApiDraft, field: QueryField): Part {
+  const { name, scalar, many } = field;
+  const type: FilterFieldType = scalar
+    ? { scalars: [scalar], many }
+    : { scalars: [], many, relationship: { name } };
+  const fitting = Object.entries<FilterOperator>(filterOperators)
+    .filter(([, operator]) => !operator.whyUnfit(type))
+    .sort(([, one], [, other]) => formOrder[one.form] - formOrder[other.form]);
+  return closedObject(
+    Object.fromEntries(fitting.map(([key, operator]) => [key, operandSchema(draft, operator, field)])),
+  );
 }
 
 function operatorsSchema(draft: OpenApiDraft, field: QueryField): Part {
@@ -44,20 +65,20 @@ function operatorsSchema(draft: OpenApiDraft, field: QueryField): Part {
   return draft.components.ref('schemas', kind, () => operatorsFor(draft, field));
 }
 
-/** The members of `or` and `and`, by the numbers that they have in the query string. */
+/** The groups of `or` and `and`, keyed by their index, as in `filter[or][0]`. */
 function numbered(group: Part): Part {
   return { ...object({}), propertyNames: { pattern: '^[0-9]+$' }, additionalProperties: group };
 }
 
-/** Conditions that all hold: for each field a value or its operators, and further groups. */
+/** A group of ANDed conditions: a value or operators for each field, and nested groups. */
 function groupSchema(draft: OpenApiDraft, resource: Resource, fields: QueryField[]): Part {
   return draft.components.of(resource, 'FilterGroup', () => {
     const group = groupSchema(draft, resource, fields);
     const conditions = fields.map((field): [string, Part] => [
       field.name,
-      anyOf([field.scalar ? scalarSchemas[field.scalar.name] : text, operatorsSchema(draft, field)]),
+      anyOfSchemas([field.scalar ? scalarSchemas[field.scalar.name] : text, operatorsSchema(draft, field)]),
     ]);
-    return closed({
+    return closedObject({
       ...Object.fromEntries(conditions),
       or: numbered(group),
       and: numbered(group),
@@ -71,12 +92,12 @@ export function filterParameters(draft: OpenApiDraft, resource: Resource): Part[
   const parameter = (name: string, describe: () => Part): Part =>
     draft.components.ref(
       'parameters',
-      `${stemOf(resource)}Filter${pascalCase(name)}`,
+      `${schemaNameOf(resource)}Filter${pascalCase(name)}`,
       () => ({ name: `filter[${name}]`, in: 'query', style: 'deepObject', explode: true, ...describe() }),
       resource,
       name,
     );
-  // Without the examples, a form made from the document starts out with every condition filled in.
+  // Without the empty examples, Swagger UI fills in every operator of every filter.
   const byField = fields.map((field) =>
     parameter(field.name, () => ({
       description: `By operator: ${Object.keys(operatorsFor(draft, field).properties as Part).join(', ')}.`,

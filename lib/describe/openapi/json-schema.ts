@@ -4,7 +4,7 @@ import type { Part } from './components.js';
 export const text: Part = { type: 'string' };
 export const anyObject: Part = { type: 'object', additionalProperties: true };
 
-export function oneText(...values: string[]): Part {
+export function stringEnum(...values: string[]): Part {
   return values.length === 1 ? { type: 'string', const: values[0] } : { type: 'string', enum: values };
 }
 
@@ -13,7 +13,7 @@ export function object(properties: Record<string, Part | undefined>, required: s
 }
 
 /** An object that takes no other members. */
-export function closed(properties: Record<string, Part | undefined>, required?: string[]): Part {
+export function closedObject(properties: Record<string, Part | undefined>, required?: string[]): Part {
   return { ...object(properties, required), additionalProperties: false };
 }
 
@@ -21,13 +21,13 @@ export function arrayOf(items: Part): Part {
   return { type: 'array', items };
 }
 
-export function anyOf(options: Part[]): Part {
-  return options.length > 1 ? { anyOf: options } : (options[0] ?? { not: {} });
+export function anyOfSchemas(options: Part[]): Part {
+  return options.length > 1 ? { anyOfSchemas: options } : (options[0] ?? { not: {} });
 }
 
 export function nullable(schema: Part): Part {
   if (Object.keys(schema).length === 0) return schema;
-  if (typeof schema.type !== 'string') return { anyOf: [schema, { type: 'null' }] };
+  if (typeof schema.type !== 'string') return { anyOfSchemas: [schema, { type: 'null' }] };
   const choices = schema.enum as unknown[] | undefined;
   return { ...schema, type: [schema.type, 'null'], enum: choices && [...choices, null] };
 }

@@ -1,14 +1,15 @@
 /** The query parameters and headers of the routes. */
+import { allFields } from '../../catalog/paths.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { visibleNames } from '../../catalog/visibility.js';
 import { pascalCase } from '../names.js';
 import { fieldNames, includePaths, relationshipsOf, sortKeys } from '../query-names.js';
-import { stemOf, type OpenApiDraft, type Part } from './components.js';
+import { schemaNameOf, type OpenApiDraft, type Part } from './components.js';
 import { filterParameters } from './filters.js';
 import { arrayOf, text } from './json-schema.js';
 import { typesWithSubtypes } from './read-shapes.js';
 
-/** A comma list. With `pattern`, `names` are only some of those that it takes, and so cannot be an enum. */
+/** A comma-list parameter. It is an enum of `names`, unless `pattern` is given because longer paths are valid too. */
 function nameList(name: string, purpose: string, names: string[], pattern?: string): Part {
   const listed = names.filter((each) => !each.startsWith('-')).map((each) => `\`${each}\``);
   return {
@@ -21,9 +22,7 @@ function nameList(name: string, purpose: string, names: string[], pattern?: stri
   };
 }
 
-/**
- * A dotted path that starts with one of the names. A member name has no character that means something here.
- */
+/** A pattern for a dotted path that starts with one of the names. JSON:API member names need no escaping in it. */
 function pathPattern(names: string[]): string {
   return `(${names.join('|')})(\\.[^.,]+)*$`;
 }
@@ -51,29 +50,27 @@ function fieldsets(draft: OpenApiDraft, primary: Resource[], others: Resource[],
     });
     return draft.components.ref(
       'parameters',
-      `${stemOf(resource)}${required ? 'Required' : ''}Fields`,
+      `${schemaNameOf(resource)}${required ? 'Required' : ''}Fields`,
       build,
       resource,
     );
   });
 }
 
-/**
- * `include` and `fields`, for primary data of the given types. Only a read can be made to name its fields.
- */
-export function selecting(draft: OpenApiDraft, types: Resource[], reading: boolean): Part[] {
+/** `include` and `fields`, for primary data of the given types. `requireFields` applies only when `reading`. */
+export function selectionParameters(draft: OpenApiDraft, types: Resource[], reading: boolean): Part[] {
   const paths = types.flatMap((type) => includePaths(draft, type));
   const included = relationshipsOf(draft, types).filter(({ name }) => paths.includes(name));
   const [only] = types.length === 1 ? types : [];
   const include = (): Part => includeList(types, paths);
   const named = (): Part =>
-    only ? draft.components.ref('parameters', `${stemOf(only)}Include`, include, only) : include();
+    only ? draft.components.ref('parameters', `${schemaNameOf(only)}Include`, include, only) : include();
   const targets = included.flatMap((relationship) => relationship.targets);
   return [...(paths.length ? [named()] : []), ...fieldsets(draft, types, targets, reading)];
 }
 
-/** The same for a relationship's own route, where each include path starts with its name. */
-export function selectingLinked(
+/** `include` and `fields` for a relationship URL, where each include path starts with the relationship's name. */
+export function linkageParameters(
   draft: OpenApiDraft,
   owner: Resource,
   { name, targets }: Relationship,
@@ -104,10 +101,9 @@ function paging({ catalog, components }: OpenApiDraft): Part[] {
 }
 
 /** `sort`, `page` and `filter`. */
-export function listing(draft: OpenApiDraft, resource: Resource): Part[] {
+export function listParameters(draft: OpenApiDraft, resource: Resource): Part[] {
   const keys = sortKeys(draft, resource);
-  const fields = [...resource.attributes.values(), ...resource.relationships.values()];
-  const pattern = `^-?${pathPattern(['id', ...visibleNames(fields, draft.canRead)])}`;
+  const pattern = `^-?${pathPattern(['id', ...visibleNames(allFields(resource), draft.canRead)])}`;
   const sort = (): Part =>
     nameList(
       'sort',
@@ -116,7 +112,9 @@ export function listing(draft: OpenApiDraft, resource: Resource): Part[] {
       resource.query.sort ? undefined : pattern,
     );
   return [
-    ...(keys.length ? [draft.components.ref('parameters', `${stemOf(resource)}Sort`, sort, resource)] : []),
+    ...(keys.length
+      ? [draft.components.ref('parameters', `${schemaNameOf(resource)}Sort`, sort, resource)]
+      : []),
     ...paging(draft),
     ...filterParameters(draft, resource),
   ];

@@ -1,11 +1,11 @@
-/** The schemas of what is sent: resource objects to create, update and replace, and linkage. */
+/** The schemas of request bodies: resource objects to create, update and replace, and linkage. */
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Attribute, Relationship, Resource } from '../../catalog/types.js';
+import { isLinkable, isSettable, type Write } from '../../catalog/writable.js';
 import { isImplied, isRequired, needsValue } from '../constraints.js';
 import { pascalCase } from '../names.js';
-import { isLinkable, isSettable, type Write } from '../view.js';
 import type { OpenApiDraft, Part } from './components.js';
-import { anyOf, arrayOf, closed, nullable, object, oneText } from './json-schema.js';
+import { anyOfSchemas, arrayOf, closedObject, nullable, object, stringEnum } from './json-schema.js';
 import { identifier, typesWithSubtypes } from './read-shapes.js';
 import { fieldSchema, idSchema } from './values.js';
 
@@ -13,30 +13,33 @@ export const lid: Part = { type: 'string', minLength: 1 };
 
 function localIdentifier({ components }: OpenApiDraft, resource: Resource): Part {
   return components.of(resource, 'LocalIdentifier', () =>
-    object({ type: oneText(resource.type), lid }, ['type', 'lid']),
+    object({ type: stringEnum(resource.type), lid }, ['type', 'lid']),
   );
 }
 
 /** With `local`, as in atomic operations, a resource may also be named by its `lid`. */
 export function reference(draft: OpenApiDraft, types: Resource[], local: boolean): Part {
-  return anyOf(
+  return anyOfSchemas(
     types.flatMap((type) => [identifier(draft, type), ...(local ? [localIdentifier(draft, type)] : [])]),
   );
 }
 
-/** A required link reads as null while its target is out of scope, and an `echo` sends that back. */
+/**
+ * An update accepts null even for a required to-one: that reads as null while its target is out of the caller's
+ * scope, and a client may send back what it read.
+ */
 export function linkageInput(
   draft: OpenApiDraft,
   { targets, many, schemaType }: Relationship,
   local: boolean,
-  echo = false,
+  isUpdate = false,
 ): Part {
   const one = reference(draft, typesWithSubtypes(targets), local);
-  return many ? arrayOf(one) : isRequired(schemaType) && !echo ? one : nullable(one);
+  return many ? arrayOf(one) : isRequired(schemaType) && !isUpdate ? one : nullable(one);
 }
 
 function requiredAttributes(draft: OpenApiDraft, resource: Resource, write: Write): string[] {
-  // A replacement keeps what the client could not have read, or could not have changed.
+  // PUT keeps the stored value of a write-only or immutable attribute, so it does not require one.
   const isReset = ({ readable, mode }: Attribute): boolean =>
     write === 'replace' && readable && mode === 'editable';
   return [...resource.attributes.values()]
@@ -50,15 +53,15 @@ function requiredAttributes(draft: OpenApiDraft, resource: Resource, write: Writ
 function attributesInput(draft: OpenApiDraft, resource: Resource, write: Write): Part {
   return draft.components.of(resource, `${pascalCase(write)}Attributes`, () => {
     const fields = [...resource.attributes.values()].filter((field) => isSettable(draft, field, write));
-    const place = { draft, resource, written: true, takesMasks: write !== 'create' };
-    const properties = Object.fromEntries(fields.map((field) => [field.name, fieldSchema(field, place)]));
-    return closed(properties, requiredAttributes(draft, resource, write));
+    const context = { draft, resource, written: true, acceptsMasked: write !== 'create' };
+    const properties = Object.fromEntries(fields.map((field) => [field.name, fieldSchema(field, context)]));
+    return closedObject(properties, requiredAttributes(draft, resource, write));
   });
 }
 
 export function resourceInput(draft: OpenApiDraft, resource: Resource, write: Write, local: boolean): Part {
   const creates = write === 'create';
-  // Once a resource exists, its inverses change through their own routes only.
+  // After creation, an inverse relationship can be changed only through its relationship URL.
   const links = [...resource.relationships.values()].filter(
     (each) => isLinkable(draft, each, write) && (creates || each.kind === 'stored'),
   );
@@ -76,11 +79,11 @@ export function resourceInput(draft: OpenApiDraft, resource: Resource, write: Wr
     relationships: neededLinks.length > 0,
   };
   const members = {
-    type: oneText(resource.type),
+    type: stringEnum(resource.type),
     id: creates && resource.clientIds === 'forbid' ? undefined : idSchema(resource.id),
     lid: local ? lid : undefined,
     attributes: attributesInput(draft, resource, write),
-    relationships: links.length ? closed(relationships, neededLinks) : undefined,
+    relationships: links.length ? closedObject(relationships, neededLinks) : undefined,
   };
   return object(
     members,
@@ -88,10 +91,7 @@ export function resourceInput(draft: OpenApiDraft, resource: Resource, write: Wr
   );
 }
 
-/**
- * The resource objects that a route of `resource` takes: its own, and those of the subtypes that allow the
- * write.
- */
+/** The resource objects that a route of `resource` takes: its own, and those of the subtypes that allow the write. */
 export function inputsFor(draft: OpenApiDraft, resource: Resource, write: Write): Part[] {
   return withDiscriminators(resource)
     .filter(({ enabled }) => enabled.has(write))

@@ -1,5 +1,6 @@
 /**
- * The folder of atomic operations, which takes the best-connected resource from its creation to its removal.
+ * The folder of atomic operations. It creates, updates and removes the type with the most prerequisites, and those
+ * too.
  */
 import { isJsonObject } from '../../bson/json.js';
 import type { JsonObject } from '../../bson/types.js';
@@ -9,10 +10,10 @@ import { encodePath, singularOf } from '../endpoints.js';
 import { filterFields } from '../query-names.js';
 import { folderOf, itemOf, type Item, type PostmanStep } from './items.js';
 import { creationOrder, deletionOrder, prerequisitesOf } from './prerequisites.js';
-import type { Run } from './run.js';
+import type { PostmanRun } from './run.js';
 
 /** A `find_by` that the resource allows, from the attributes of `data`. */
-function keyOf({ view }: Run, resource: Resource, { attributes }: JsonObject): string[] | undefined {
+function keyOf({ view }: PostmanRun, resource: Resource, { attributes }: JsonObject): string[] | undefined {
   const given = isJsonObject(attributes) ? Object.keys(attributes) : [];
   const usable = filterFields(view, resource).filter(({ name, many }) => !many && given.includes(name));
   const keys =
@@ -20,7 +21,7 @@ function keyOf({ view }: Run, resource: Resource, { attributes }: JsonObject): s
   return keys.find((key) => key.every((name) => usable.some((field) => field.name === name)))?.slice();
 }
 
-export function operationsFolder(run: Run): Item[] {
+export function operationsFolder(run: PostmanRun): Item[] {
   const { resources, settings } = run.view.catalog;
   const { path, proposals } = settings.operations;
   const [created = []] = resources
@@ -54,7 +55,8 @@ export function operationsFolder(run: Run): Item[] {
     `['atomic:results'][${index}].data.id`,
   ]);
 
-  // The first of them links to nothing, so its data holds in another request too.
+  // The first resource has no relationships, so its data has no lids to resolve and can be reused in
+  // `find_or_create`.
   const [first = subject] = created;
   const data = additions[0]?.data ?? {};
   const key = proposals && first.enabled.has('read') ? keyOf(run, first, data) : undefined;

@@ -1,16 +1,17 @@
 /** The folder of one resource. It creates what it needs and deletes it again, so it can be run by itself. */
 import { withDiscriminators } from '../../catalog/discriminators.js';
+import type { Endpoint } from '../../catalog/endpoints.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
-import { endpointsOf, idSegment, type Endpoint } from '../endpoints.js';
+import { describedEndpoints, idSegment } from '../endpoints.js';
 import { fieldNames, includePaths, sortKeys } from '../query-names.js';
 import { folderOf, itemOf, type Item, type PostmanStep } from './items.js';
 import { deletionOrder, prerequisitesOf } from './prerequisites.js';
-import type { Run } from './run.js';
+import type { PostmanRun } from './run.js';
 
 type Details = Omit<PostmanStep, 'name' | 'method' | 'segments'>;
 
-/** A read. Its optional parameters are there to be ticked. */
-function reading({ view }: Run, types: Resource[], listed: boolean): Details {
+/** A GET. Its optional parameters are listed but disabled, for the user to switch on. */
+function reading({ view }: PostmanRun, types: Resource[], listed: boolean): Details {
   const fields = types
     .flatMap(withDiscriminators)
     .filter(({ query }) => query.requireFields)
@@ -24,11 +25,8 @@ function reading({ view }: Run, types: Resource[], listed: boolean): Details {
   return { statuses: [200], query: [...fields, ...offered] };
 }
 
-/**
- * Changing an inverse could take a link from a resource that needs it, so only stored relationships are
- * written.
- */
-function linking(run: Run, relationship: Relationship, existing: Resource[]): Details | undefined {
+/** Only stored relationships are written: changing an inverse could clear a required reference on the other side. */
+function linking(run: PostmanRun, relationship: Relationship, existing: Resource[]): Details | undefined {
   const target = relationship.kind === 'stored' ? run.targetOf(relationship, existing) : undefined;
   if (!target) return undefined;
   const identifier = run.identifierOf(target);
@@ -36,7 +34,7 @@ function linking(run: Run, relationship: Relationship, existing: Resource[]): De
 }
 
 /** `existing` are the other resources that are there to link to. */
-function detailsOf(run: Run, endpoint: Endpoint, existing: Resource[]): Details | undefined {
+function detailsOf(run: PostmanRun, endpoint: Endpoint, existing: Resource[]): Details | undefined {
   const { resource } = endpoint;
   const variable = run.variableOf(resource);
   switch (endpoint.kind) {
@@ -77,16 +75,16 @@ function detailsOf(run: Run, endpoint: Endpoint, existing: Resource[]): Details 
     case 'delete':
       return { statuses: [204] };
     case 'bulkDelete':
-      // It deletes what the bulk route created, since the first resource is gone by now.
+      // This deletes the resource from `bulkCreate`. The one from `create` has been deleted by now.
       return resource.enabled.has('create')
         ? { statuses: [204], body: { data: [run.identifierOf(resource)] } }
         : undefined;
   }
 }
 
-function itemsOf(run: Run, resource: Resource, existing: Resource[], only?: Endpoint['kind']): Item[] {
+function itemsOf(run: PostmanRun, resource: Resource, existing: Resource[], only?: Endpoint['kind']): Item[] {
   const { id } = run.identifierOf(resource);
-  return endpointsOf(run.view, resource).flatMap((endpoint) => {
+  return describedEndpoints(run.view, resource).flatMap((endpoint) => {
     const details = only && endpoint.kind !== only ? undefined : detailsOf(run, endpoint, existing);
     const segments = endpoint.segments.map((segment) => (segment === idSegment ? id : segment));
     return details
@@ -95,7 +93,7 @@ function itemsOf(run: Run, resource: Resource, existing: Resource[], only?: Endp
   });
 }
 
-export function resourceFolder(run: Run, resource: Resource): Item[] {
+export function resourceFolder(run: PostmanRun, resource: Resource): Item[] {
   const writes = resource.enabled.has('create') || resource.enabled.has('update');
   const others = writes ? prerequisitesOf(run.view, resource) : [];
   const leftovers = deletionOrder([...others, resource]).slice(1);

@@ -2,8 +2,9 @@
 import type { Json } from '../../bson/types.js';
 import type { LinkChange } from '../../catalog/options.js';
 import type { Resource } from '../../catalog/types.js';
-import { isKnown, visibleNames, type View } from '../../catalog/visibility.js';
-import { apiError, overLimit, pointerTo, quote, suggest } from '../../errors.js';
+import { knownField, unknownRelationship } from '../../catalog/unknown-field.js';
+import type { View } from '../../catalog/visibility.js';
+import { overLimit, pointerTo, quote, suggest } from '../../errors.js';
 import type { Identifier, Operation, ResourceInput } from '../../plan/operation.js';
 import type { Selection } from '../../plan/read.js';
 import { queryView } from '../allow-list.js';
@@ -68,8 +69,8 @@ function selectionOf({ view, raw, pointer }: OperationDraft, resource: Resource 
   const at = `${pointer}/params`;
   if (!resource) throw malformed('This operation returns no resource, so params means nothing on it.', at);
   const { include, fields } = checkEnvelope(envelopes.params, raw.params, at);
-  const noting = queryView(view);
-  const selection = parseSelection(noting, [resource], {
+  const tracking = queryView(view);
+  const selection = parseSelection(tracking, [resource], {
     include:
       include === undefined || include === null
         ? undefined
@@ -78,13 +79,13 @@ function selectionOf({ view, raw, pointer }: OperationDraft, resource: Resource 
       .filter(([type]) => !type.startsWith('@'))
       .map(([type, names]) => ({
         type,
-        // Joi does not look at a `__proto__` key, which is no type and so is refused before its names are
-        // read.
+        // Joi does not validate the value of a `__proto__` key. That is an unknown type, so it gets an error without
+        // its names being read.
         names: view.catalog.byType.has(type) ? splitNames(names) : [],
         source: { pointer: pointerTo(`${at}/fields`, type) },
       })),
   });
-  return { ...selection, ignored: noting.ignored };
+  return { ...selection, ignored: tracking.ignored };
 }
 
 function dataOf({ view, raw, pointer, resource }: OperationDraft): ResourceInput {
@@ -100,14 +101,8 @@ function parseLink(
   const { view, raw, pointer } = draft;
   const change = linkChanges[raw.op];
   if (!change) throw malformed(`${raw.op} works on resources, not on relationships.`, at);
-  const { relationships, type } = target.resource;
-  const relationship = relationships.get(name);
-  if (!relationship || !isKnown(relationship, view.canRead)) {
-    const hint = suggest(name, visibleNames(relationships.values(), view.canRead));
-    throw apiError('unknown_field', `The type "${type}" has no relationship ${quote(name)}.${hint}`, {
-      pointer: at,
-    });
-  }
+  const relationship = knownField(view, target.resource.relationships, name);
+  if (!relationship) throw unknownRelationship(view.canRead, target.resource, name, at);
   assertChangeFits(view, relationship, change, `${pointer}/op`);
   if (raw.data === undefined)
     throw malformed('An operation on a relationship needs its linkage in data.', pointer);
@@ -123,7 +118,7 @@ function parseLink(
   };
 }
 
-/** `add` and the upserts. Their target, if any, is the collection; some clients name the new resource. */
+/** `add` and the upserts. They need no target, but some clients send a `ref` with the id of the new resource. */
 function parseCreation(draft: OperationDraft): Operation {
   const { view, raw, pointer, target } = draft;
   const data = dataOf(draft);
@@ -146,12 +141,12 @@ function parseUpdate(draft: OperationDraft): Operation {
   const { view, pointer } = draft;
   const data = dataOf(draft);
   const target = draft.target ?? identify(view, data.resource, data, data.pointer);
-  // A resource that was added with both an id and a lid goes by either.
+  // A resource that was added with both an id and a lid can be named by either.
   const idOf = ({ resource, id, lid }: Identifier): string | undefined =>
     id ?? view.lids.get(resource)?.get(lid ?? '');
   const isKnownAlias = idOf(data) !== undefined && idOf(data) === idOf(target);
   if (draft.target && (data.id ?? data.lid) !== undefined && !isKnownAlias) assertSameResource(target, data);
-  // Beside an id, a lid that is new becomes a second name for the resource.
+  // In `{ id, lid }`, an undeclared lid becomes a name for that resource in later operations.
   const binds = data.lid !== undefined && !isDeclared(view, data.resource, data.lid);
   if (binds) declareLid(view, data);
   const selection = selectionOf(draft, data.resource);
@@ -192,7 +187,7 @@ function parseOperation(view: DocumentView, value: Json, pointer: string, bases:
   if (raw.op !== 'remove') return parseCreation(draft);
 
   if (!target) throw malformed('remove needs a ref or an href that names a resource.', pointer);
-  // Linkage here means that `relationship` was forgotten, and the owner is not what should go.
+  // An array here means that `ref.relationship` was forgotten. Going on would delete the owner of the relationship.
   if (Array.isArray(raw.data))
     throw malformed('To remove members of a relationship, name it in ref.relationship.', `${pointer}/data`);
   if (raw.data !== undefined && raw.data !== null) assertSameResource(target, dataOf(draft));
@@ -202,19 +197,20 @@ function parseOperation(view: DocumentView, value: Json, pointer: string, bases:
 /** `bases` are the URLs or paths that an `href` may start with. */
 export function parseAtomic(view: View, body: Json, bases: string[]): Operation[] {
   const document = checkEnvelope(envelopes.atomicDocument, body, '');
-  const foreign = ['data', 'included', 'errors', 'atomic:results'].find(
+  const forbidden = ['data', 'included', 'errors', 'atomic:results'].find(
     (member) => (document[member] ?? null) !== null,
   );
-  if (foreign) throw malformed(`A document with atomic:operations cannot have ${foreign}.`, `/${foreign}`);
+  if (forbidden)
+    throw malformed(`A document with atomic:operations cannot have ${forbidden}.`, `/${forbidden}`);
 
   const list = document['atomic:operations'];
   const at = '/atomic:operations';
-  const { operations: most } = view.catalog.settings.limits;
-  if (list.length > most) {
+  const { operations: max } = view.catalog.settings.limits;
+  if (list.length > max) {
     throw overLimit(
       `There are ${list.length} operations`,
       'operations',
-      most,
+      max,
       { pointer: at },
       'too_many_operations',
     );

@@ -5,9 +5,7 @@ import { resolveAddress, segmentsOf, type Address } from '../address.js';
 
 export type HrefAddress = Extract<Address, { kind: 'collection' | 'resource' | 'relationship' }>;
 
-/**
- * `bases` are the starts that an href may have before the router's own paths: its links, and its mount path.
- */
+/** `bases` are the prefixes that an href may have: the base URL of the API's links, and the mount path. */
 export function resolveHref(catalog: Catalog, href: string, bases: string[], pointer: string): HrefAddress {
   if (/[?#]/.test(href)) {
     throw apiError('invalid_href', 'An href has no query string. Put include and fields in params.', {
@@ -20,7 +18,7 @@ export function resolveHref(catalog: Catalog, href: string, bases: string[], poi
   for (const prefix of prefixes) {
     if (!path.startsWith(`${prefix}/`) || (absolute && !prefix.includes('//'))) continue;
     const address = resolveAddress(catalog, segmentsOf(path.slice(prefix.length)));
-    if (address && address.kind !== 'bulk' && address.kind !== 'member') return address;
+    if (address && address.kind !== 'bulk' && address.kind !== 'relatedOrAction') return address;
   }
   const detail = `${quote(href)} is not the URL of a collection, a resource or a relationship of this API.`;
   throw apiError('invalid_href', detail, { pointer });

@@ -3,6 +3,7 @@ import { isJsonObject } from '../../bson/json.js';
 import type { Json } from '../../bson/types.js';
 import { isKindOf } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
+import { unknownType } from '../../catalog/unknown-field.js';
 import type { View } from '../../catalog/visibility.js';
 import { apiError, quote, suggest } from '../../errors.js';
 import type { Identifier, LinkageInput, ResourceInput } from '../../plan/operation.js';
@@ -10,7 +11,7 @@ import { malformed } from './envelope.js';
 
 /** A view that also knows the local ids which the document has declared so far. */
 export interface DocumentView extends View {
-  /** Each with the id that was given beside it, if one was. */
+  /** By type: each lid, with the id that the same resource object gave, if any. */
   lids: Map<Resource, Map<string, string | undefined>>;
 }
 
@@ -21,9 +22,7 @@ export function documentView({ catalog, canRead }: View): DocumentView {
 export function typeNamed({ catalog }: View, type: string, pointer: string): Resource {
   const resource = catalog.byType.get(type);
   if (resource) return resource;
-  throw apiError('unknown_type', `There is no type ${quote(type)}.${suggest(type, catalog.byType.keys())}`, {
-    pointer,
-  });
+  throw unknownType(catalog, type, { pointer });
 }
 
 export function isDeclared(view: DocumentView, resource: Resource, lid: string): boolean {
@@ -39,9 +38,7 @@ export function declareLid(view: DocumentView, { resource, lid, id, pointer }: R
   view.lids.set(resource, (view.lids.get(resource) ?? new Map<string, string | undefined>()).set(lid, id));
 }
 
-/**
- * An identifier of an existing resource. An `id` is taken over a `lid`, which some clients send beside it.
- */
+/** An identifier of an existing resource. Some clients send both `id` and `lid`, and then `id` wins. */
 export function identify(
   view: DocumentView,
   resource: Resource,

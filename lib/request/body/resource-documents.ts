@@ -13,11 +13,12 @@ import { checkEnvelope, envelopes, malformed } from './envelope.js';
 import { declareLid, documentView, identify, parseLinkage, type DocumentView } from './identifiers.js';
 import { assertSameResource, parseResource, typeWithin } from './resource-object.js';
 
-export type BulkKind = 'create' | 'update' | 'upsert' | 'delete';
+export type BulkAction = 'create' | 'update' | 'upsert' | 'delete';
 
 function dataOf(body: Json): Json {
   const { data, included } = checkEnvelope(envelopes.document, body, '');
-  // A record that is sent back whole may bring what was included with it; a new resource there would be lost.
+  // A client may send back a whole compound document, so `included` is ignored. An entry without an id is an error,
+  // because the client expects it to be created.
   const unsaved = Array.isArray(included)
     ? included.findIndex((item) => typeof (item as { id?: Json } | null)?.id !== 'string')
     : -1;
@@ -39,7 +40,7 @@ export function parseChange(view: View, target: Identifier, body: Json): Resourc
   return data;
 }
 
-/** Refuses adding to or removing from a to-one, which can only be replaced. */
+/** Throws for an add to or a remove from a to-one, which can only be replaced. */
 export function assertChangeFits(
   { catalog }: View,
   relationship: Relationship,
@@ -67,7 +68,7 @@ export function parseLinkChange(
 function bulkItem(
   view: DocumentView,
   resource: Resource,
-  kind: BulkKind,
+  kind: BulkAction,
   item: Json,
   pointer: string,
   selection: Selection,
@@ -100,7 +101,7 @@ function bulkItem(
   };
 }
 
-/** A response has one object for a resource, so a request that is answered with them names each once. */
+/** Throws for a repeated id, since JSON:API allows only one resource object for each type and id in the response. */
 function assertDistinct(operations: Operation[]): void {
   const seen = new Set<string>();
   for (const operation of operations) {
@@ -115,18 +116,18 @@ function assertDistinct(operations: Operation[]): void {
 export function parseBulk(
   view: View,
   resource: Resource,
-  kind: BulkKind,
+  kind: BulkAction,
   body: Json,
   selection: Selection,
 ): Operation[] {
   const items = dataOf(body);
-  const { operations: most } = view.catalog.settings.limits;
+  const { operations: max } = view.catalog.settings.limits;
   if (!Array.isArray(items)) throw malformed('On a bulk route, data is an array.', '/data');
-  if (items.length > most) {
+  if (items.length > max) {
     throw overLimit(
       `There are ${items.length} items`,
       'operations',
-      most,
+      max,
       { pointer: '/data' },
       'too_many_operations',
     );

@@ -2,14 +2,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection } from 'mongoose';
 import { apiErrorOf, errorObject, JsonApiError } from '../../errors.js';
-import { hasPrimary, isShut } from '../../mongoose/connection.js';
+import { hasPrimary, isClosedOrUnopened } from '../../mongoose/connection.js';
 import {
   collectionLimitOf,
   isClosed,
   isConnectionLoss,
   isLostRace,
   isLostSave,
-  isOutOfTime,
+  isTimeout,
   isUnreplicated,
   LostSave,
 } from '../../mongoose/errors.js';
@@ -54,7 +54,7 @@ const pinging = new WeakSet<Connection>();
  * Sends a ping. After a dropped connection the driver waits for its next heartbeat, unless a command needs a server.
  */
 function pingServer(connection: Connection): void {
-  if (isShut(connection) || pinging.has(connection)) return;
+  if (isClosedOrUnopened(connection) || pinging.has(connection)) return;
   pinging.add(connection);
   const done = (): boolean => pinging.delete(connection);
   connection.getClient().db('admin').command({ ping: 1 }).then(done, done);
@@ -90,7 +90,7 @@ async function runAttempts<T>(
     try {
       // Without a primary, Mongoose or the driver would queue a write and might send it after the 503. A read is
       // tried anyway, since a secondary may serve it.
-      if (hasPrimary(connection) || (!request.writes && !isShut(connection))) return await attempt();
+      if (hasPrimary(connection) || (!request.writes && !isClosedOrUnopened(connection))) return await attempt();
       onLoss(undefined);
       pingServer(connection);
     } catch (error) {
@@ -128,7 +128,7 @@ export async function withRetry<T>(
       expired,
     );
   } catch (error) {
-    if (isOutOfTime(error) || (error instanceof JsonApiError && error.code === 'timeout')) throw expired();
+    if (isTimeout(error) || (error instanceof JsonApiError && error.code === 'timeout')) throw expired();
     if (isUnreplicated(error)) throw outcomeUnknown();
     const limit = collectionLimitOf(error);
     if (limit) throw apiErrorOf([errorObject('not_supported', limit)], error);

@@ -8,7 +8,7 @@ import {
   isBrokenCommit,
   isClientTimeout,
   isConnectionLoss,
-  isUnconfirmedRefusal,
+  isUnconfirmedAbort,
   isUnreplicated,
 } from '../../mongoose/errors.js';
 import type { RequestState, Transaction } from '../state.js';
@@ -73,7 +73,7 @@ async function commit(request: RequestState, session: ClientSession): Promise<vo
         isConnectionLoss(error) ||
         isUnreplicated(error) ||
         isClientTimeout(error) ||
-        isUnconfirmedRefusal(error) ||
+        isUnconfirmedAbort(error) ||
         isBrokenCommit(error) ||
         hasLabel(error, 'UnknownTransactionCommitResult');
       if (!unanswered) {

@@ -5,7 +5,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClientSession } from 'mongoose';
 import type { Resource } from '../../catalog/types.js';
-import { isRefusedInTransaction } from '../../mongoose/errors.js';
+import { isUnsupportedInTransaction } from '../../mongoose/errors.js';
 import type { AnyModel } from '../../mongoose/schema.js';
 import { resourceOf, type Operation } from '../../plan/operation.js';
 import { report } from '../../report.js';
@@ -173,7 +173,7 @@ export async function execute<T>(
       return await runInTransaction(request, write, batching);
     } catch (error) {
       if (error instanceof BatchFailure) batching = false;
-      else if (isRefusedInTransaction(error) && !knowsCollections) {
+      else if (isUnsupportedInTransaction(error) && !knowsCollections) {
         // A collection may be capped or a time series although its schema does not say so.
         knowsCollections = true;
         await learnCollections(catalog, connection);

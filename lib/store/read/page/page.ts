@@ -1,7 +1,7 @@
 /** Reads one page of a list: by number, by offset or by cursor. */
 import { byIds } from '../../../bson/filters.js';
 import { isList } from '../../../bson/json.js';
-import { bsonComparator, extreme, sortValuesAt } from '../../../bson/order.js';
+import { bsonComparator, sortValueOf, sortValuesAt } from '../../../bson/order.js';
 import { keyText } from '../../../bson/scalars.js';
 import { apiError } from '../../../errors.js';
 import { isSortOnArrays } from '../../../mongoose/errors.js';
@@ -89,7 +89,7 @@ async function resolveCursor(
   return {
     key,
     values: sort.map(({ path, descending }) =>
-      extreme(sortValuesAt(found.stored, path), descending, compare),
+      sortValueOf(sortValuesAt(found.stored, path), descending, compare),
     ),
   };
 }

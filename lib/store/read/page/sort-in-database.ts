@@ -1,7 +1,13 @@
 /** Reads a window of a list that MongoDB can sort. */
 import { allOf, byIds } from '../../../bson/filters.js';
 import { isList } from '../../../bson/json.js';
-import { keysetAfter, sortValuesAt, spanOneType, totalOrder, type OrderKey } from '../../../bson/order.js';
+import {
+  keysetAfter,
+  shareTypeBracket,
+  sortValuesAt,
+  totalOrder,
+  type OrderKey,
+} from '../../../bson/order.js';
 import type { Filter, Values } from '../../../bson/types.js';
 import type { LoadedRecord } from '../../../plan/loaded-record.js';
 import { countMatches } from '../../db/count.js';
@@ -46,7 +52,7 @@ async function findFirstKeyBound(
   if (value === undefined || isList(value)) return undefined;
   // MongoDB takes index bounds from one `$or` only, so from a cursor to the bound it needs one plain range.
   const start = (backward ? before : after)?.values[0];
-  if (!spanOneType(start, value)) return { $or: keysetAfter(path, value, !descending, true) };
+  if (!shareTypeBracket(start, value)) return { $or: keysetAfter(path, value, !descending, true) };
   return { [path]: descending ? { $gte: value, $lte: start } : { $gte: start, $lte: value } };
 }
 

@@ -3,7 +3,7 @@
  * must hold; by the stored order of a to-many; or by arrays. Only ids and sort values are held in memory.
  */
 import { byIds } from '../../../bson/filters.js';
-import { bsonComparator, extreme, sortValuesAt, type Comparator } from '../../../bson/order.js';
+import { bsonComparator, sortValueOf, sortValuesAt, type Comparator } from '../../../bson/order.js';
 import { joinOf } from '../../../plan/join.js';
 import type { LoadedRecord } from '../../../plan/loaded-record.js';
 import type { SortKey } from '../../../plan/read.js';
@@ -32,7 +32,7 @@ async function readSortValues(
 ): Promise<unknown[]> {
   const [step, ...through] = key.through;
   if (!step)
-    return owners.map(({ stored }) => extreme(sortValuesAt(stored, key.path), key.descending, compare));
+    return owners.map(({ stored }) => sortValueOf(sortValuesAt(stored, key.path), key.descending, compare));
 
   const rest = { ...key, through };
   const edges = owners.map((from) => ({ from, relationship: step.relationship }));
@@ -49,7 +49,7 @@ async function readSortValues(
   const values = await readSortValues(attempt, distinct, rest, compare, budget);
   const valueOf = new Map(distinct.map((record, index) => [record, values[index]]));
   return related.map(({ members }) =>
-    extreme(
+    sortValueOf(
       members.map((each) => valueOf.get(each)),
       key.descending,
       compare,

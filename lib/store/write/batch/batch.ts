@@ -10,7 +10,7 @@ import type { Filter, Values } from '../../../bson/types.js';
 import type { Resource } from '../../../catalog/types.js';
 import type { SaveTarget } from '../../../mongoose/document-writes.js';
 import { savedValues } from '../../../mongoose/document.js';
-import { isConnectionLoss, isLostRace, isOutOfTime } from '../../../mongoose/errors.js';
+import { isConnectionLoss, isLostRace, isTimeout } from '../../../mongoose/errors.js';
 import { storedIdOf } from '../../../mongoose/hydration.js';
 import { takeLocks } from '../../db/locks.js';
 import { sendBulk, type BulkWrite } from '../../db/writes.js';
@@ -130,7 +130,7 @@ export class Batch implements WriteBuffer {
       try {
         if (!(await sendBulk(attempt, resource, operations))) throw new Error('An update matched nothing.');
       } catch (error) {
-        throw isLostRace(error) || isConnectionLoss(error) || isOutOfTime(error)
+        throw isLostRace(error) || isConnectionLoss(error) || isTimeout(error)
           ? error
           : new BatchFailure('A batch of writes failed.');
       }

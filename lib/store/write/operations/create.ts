@@ -4,8 +4,8 @@ import { decodeAttributes } from '../../../attributes/decode.js';
 import {
   isWritable,
   placeOf,
-  refuseChange,
   reject,
+  throwReadOnly,
   type Edit,
   type RequestPlace,
 } from '../../../attributes/edit.js';
@@ -115,7 +115,7 @@ export async function decodeResource(
       (isEmpty && (relationship.kind === 'inverse' || !isWritable(relationship, true, edit)))
     )
       continue;
-    if (!isWritable(relationship, true, edit)) refuseChange(relationship, linkage);
+    if (!isWritable(relationship, true, edit)) throwReadOnly(relationship, linkage);
     if (relationship.kind === 'inverse') draft.inverses.push({ relationship, linkage });
     else {
       draft.refs.set(relationship, requestedRefs(state, linkage));

@@ -1,5 +1,5 @@
 /** A resource object as the plain values that its model takes, for the host's own routes. */
-import { refuseChange } from '../../../attributes/edit.js';
+import { throwReadOnly } from '../../../attributes/edit.js';
 import { isPlainObject, valuesAt } from '../../../bson/json.js';
 import { keyText } from '../../../bson/scalars.js';
 import type { Values } from '../../../bson/types.js';
@@ -93,7 +93,7 @@ export async function deserializeValues(
   const key = action === 'create' ? clientKey(data, edit) : {};
   const attributes = await applySchemas(resource, data, action === 'update' ? {} : undefined, edit);
   const { values, inverses } = await decodeResource(state, data, attributes, edit);
-  for (const { linkage } of inverses) refuseChange({ mode: 'readOnly' }, linkage);
+  for (const { linkage } of inverses) throwReadOnly({ mode: 'readOnly' }, linkage);
   await assertValuesFit(state, resource, undefined, data, edit);
   // Nothing is saved, so MongoDB cannot test the scope. A value that contradicts one of its equalities is refused
   // here.

@@ -4,6 +4,7 @@ import { assertEnabled, rootOf } from '../../../catalog/discriminators.js';
 import type { Context } from '../../../catalog/options.js';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import { visibilityOn } from '../../../catalog/visibility.js';
+import { needsRemoveOption } from '../../../catalog/writable.js';
 import { apiError, JsonApiError } from '../../../errors.js';
 import { refersTo } from '../../../plan/join.js';
 import { storedRefs, type StoredRef } from '../../../plan/stored-refs.js';
@@ -91,9 +92,9 @@ async function findReferring(
     .filter((loaded) => storedRefs(relationship, loaded).some((ref) => isToDelete(toDelete, ref)));
 }
 
-function assertDeletable({ remove, features, type }: Resource): void {
-  if (remove ?? !features.softDeletes) return;
-  const detail = `The model of "${type}" deletes softly, and a plain delete would destroy the document. Give the resource a remove option.`;
+function assertDeletable(resource: Resource): void {
+  if (!needsRemoveOption(resource)) return;
+  const detail = `The model of "${resource.type}" deletes softly, and a plain delete would destroy the document. Give the resource a remove option.`;
   throw apiError('action_not_allowed', detail);
 }
 

@@ -2,7 +2,7 @@
  * An update, under `strict`, by a caller who may not read the resource. Neither its response nor its errors reveal a
  * stored value.
  */
-import { placeOf, refuseChange, type Edit, type RequestPlace } from '../../../attributes/edit.js';
+import { placeOf, throwReadOnly, type Edit, type RequestPlace } from '../../../attributes/edit.js';
 import { isChangeable } from '../../../attributes/patch.js';
 import { isJsonObject } from '../../../bson/json.js';
 import type { Json, JsonObject } from '../../../bson/types.js';
@@ -75,7 +75,7 @@ export async function refuseGuesses(
     { pointer: `${data.pointer}/attributes`, name: '' },
     (field, place) => {
       if (field.mode === 'managed' || !edit.canRead(field)) return false;
-      return isChangeable(field, loaded.document, edit) || refuseChange(field, place);
+      return isChangeable(field, loaded.document, edit) || throwReadOnly(field, place);
     },
   );
   for (const linkage of data.relationships) {
@@ -84,7 +84,7 @@ export async function refuseGuesses(
       relationship?.kind === 'inverse'
         ? linkage.identifiers.length > 0
         : relationship && !isChangeable(relationship, loaded.document, edit);
-    if (relationship && isClosed) refuseChange(relationship, linkage);
+    if (relationship && isClosed) throwReadOnly(relationship, linkage);
     await assertTargetsExist(state, requestedRefs(state, linkage));
   }
   return true;

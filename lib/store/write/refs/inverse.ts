@@ -1,5 +1,5 @@
 /** Writes an inverse relationship, by updating the documents on its other side under their own rules. */
-import { isWritable, refuseChange, type Edit } from '../../../attributes/edit.js';
+import { isWritable, throwReadOnly, type Edit } from '../../../attributes/edit.js';
 import { encodeAttributes } from '../../../attributes/encode.js';
 import { toJson, valuesAt } from '../../../bson/json.js';
 import { keyText } from '../../../bson/scalars.js';
@@ -95,7 +95,7 @@ export async function patchInverse(
   const pointer = `${linkage.pointer}/data`;
   const place = { pointer, name: relationship.name };
   const setMembership = membershipSetterFor(state, owner, relationship, pointer);
-  if (!setMembership || !isWritable(relationship, isNew, edit)) refuseChange(relationship, place);
+  if (!setMembership || !isWritable(relationship, isNew, edit)) throwReadOnly(relationship, place);
   const [target] = relationship.targets;
   await authorizeReading(state, target, 'read', { pointer });
   // Two concurrent replacements may update different members, and would then both commit and merge. The lock makes

@@ -1,6 +1,6 @@
 /** Writes the relationships that a document stores. */
 import type { Types } from 'mongoose';
-import { refuseChange, type Edit } from '../../../attributes/edit.js';
+import { throwReadOnly, type Edit } from '../../../attributes/edit.js';
 import { isChangeable } from '../../../attributes/patch.js';
 import { isList } from '../../../bson/json.js';
 import { convertKeys } from '../../../bson/scalars.js';
@@ -175,7 +175,7 @@ export async function patchRefs(
   if (mayBeEcho && isSame && relationship.readable) return undefined;
   const { pointer } = linkage;
   if (withheld || !isChangeable(relationship, loaded.document, edit))
-    refuseChange(relationship, { pointer, name: relationship.name });
+    throwReadOnly(relationship, { pointer, name: relationship.name });
 
   const isCurrent = among(current);
   const added = change === 'remove' ? [] : requested.filter((ref) => !isCurrent(ref));
