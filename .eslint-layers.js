@@ -89,7 +89,7 @@ export default [
   },
   { files: ['lib/**/*.ts'], rules: syntax(driver, internals) },
   { files: ['lib/store/db/**'], rules: syntax(internals) },
-  { files: ['lib/mongoose/**'], rules: syntax() },
+  { files: ['lib/mongoose/**'], rules: { 'no-restricted-syntax': 'off' } },
   // It uses the internals of Express.
   { files: ['lib/http/mount-path.ts'], rules: syntax(driver) },
 ];

@@ -64,7 +64,7 @@ async function findReferring(
   toDelete: ToDelete,
   limit = 0,
 ): Promise<LoadedDocument[]> {
-  const { discriminator, subtypes, model } = resource;
+  const { discriminator, subtypes } = resource;
   const deleting = [...toDelete.values()]
     .filter((each) => rootOf(each.resource) === rootOf(resource))
     .map(({ stored }) => stored._id);

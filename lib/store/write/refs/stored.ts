@@ -107,6 +107,7 @@ export function setRefs(
       document.set(path, value);
     return;
   }
+  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- a document's arrays are Mongoose's
   (live as Types.Array<unknown>)[change === 'add' ? 'addToSet' : 'pull'](...values);
 }
 
