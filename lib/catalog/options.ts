@@ -12,6 +12,7 @@ export type AnyName = string & Record<never, never>;
 export type LinkChange = 'add' | 'replace' | 'remove';
 export type ClientIds = 'forbid' | 'require' | 'allow' | 'ignore';
 export type OnDelete = 'ignore' | 'restrict' | 'unlink' | 'cascade';
+export type LinkageMode = 'checked' | 'stored';
 export type PageStyle = 'number' | 'offset' | 'cursor';
 export type NamingStyle = 'kebab' | 'camel' | 'snake' | 'preserve' | ((name: string) => string);
 
@@ -73,6 +74,7 @@ export interface FieldOptions<Doc = Document, Custom extends string = AnyName> {
   writable?: Rule<Doc, Custom>;
   onDelete?: OnDelete;
   unset?: boolean;
+  linkage?: LinkageMode;
 }
 
 export interface QuerySwitches {
@@ -100,6 +102,8 @@ export interface ResourceDefaults {
   except?: readonly Switch[];
   onDelete?: OnDelete;
   unset?: boolean;
+  linkage?: LinkageMode;
+  batching?: boolean;
   query?: QuerySwitches;
 }
 

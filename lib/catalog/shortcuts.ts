@@ -22,9 +22,16 @@ export function isUnrestricted({ userCode, subtypes }: Resource): boolean {
   return !userCode.scope && !userCode.removed && !userCode.findHooks && subtypes.size === 0;
 }
 
-/** The ids that a document stores are its linkage, with nothing to ask the database. */
+/**
+ * The ids that a document stores are its linkage, with nothing to ask the database. Even under `linkage: 'stored'`,
+ * only the document of a target that has subtypes can tell its type.
+ */
 export function storedIdsAreLinkage(relationship: Relationship): boolean {
-  return relationship.kind === 'stored' && relationship.targets.every(isUnrestricted);
+  if (relationship.kind !== 'stored') return false;
+  const { linkage, targets } = relationship;
+  return targets.every((target) =>
+    linkage === 'stored' ? target.subtypes.size === 0 : isUnrestricted(target),
+  );
 }
 
 /**
@@ -70,7 +77,8 @@ export function canBufferWrites(resource: Resource): boolean {
     canPrefetch(resource) &&
     !hasHookOption(userCode) &&
     !(writable || joiSchemas || writeHooks || initHooks || findOneHooks || customValidators) &&
-    !(resource.sharesCollection || resource.base) &&
+    resource.batching &&
+    !resource.base &&
     !schemaInternals(model.schema as Schema).options.shardKey &&
     [...relationships.values()].every(
       ({ kind, targets }) => kind === 'inverse' || targets.every(canPrefetch),

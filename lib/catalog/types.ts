@@ -9,6 +9,7 @@ import type {
   FilterRule,
   HookFunction,
   Limits,
+  LinkageMode,
   Naming,
   OnDelete,
   Pagination,
@@ -91,6 +92,7 @@ export interface StoredRelationship extends Field {
   /** Asks a document for the name of its target's model, where `ref` or `refPath` depends on the document. */
   dynamicRef?: (document: Document) => unknown;
   onDelete: OnDelete;
+  linkage: LinkageMode;
 }
 
 export interface InverseRelationship extends Field {
@@ -204,8 +206,7 @@ export interface Resource {
   /** The paths that are required and that clients cannot supply. */
   hiddenRequired: string[];
   unset: UnsetPaths;
-  /** Whether another resource is stored in the same collection. */
-  sharesCollection: boolean;
+  batching: boolean;
 
   enabled: Set<Switch>;
   rules: Rules;

@@ -2,7 +2,7 @@
 import { isPlainObject } from '../../bson/json.js';
 import { keyText } from '../../bson/scalars.js';
 import { quote, setupError } from '../../errors.js';
-import { collectionNameOf, isModel, type AnyModel } from '../../mongoose/schema.js';
+import { isModel, type AnyModel } from '../../mongoose/schema.js';
 import { checkMongoose } from '../../mongoose/self-check.js';
 import type { Models } from '../definition.js';
 import { withDiscriminators } from '../discriminators.js';
@@ -161,9 +161,6 @@ function describeAll(given: Map<AnyModel, ResourceOptions>, settings: Settings):
       resource.path = resource.base.path;
       resource.enabled.delete('create');
     }
-    resource.sharesCollection = resources.some(
-      (other) => other !== resource && collectionNameOf(other.model) === collectionNameOf(resource.model),
-    );
   }
   return blueprints;
 }

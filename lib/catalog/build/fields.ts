@@ -3,9 +3,16 @@ import { quote, setupError, suggest } from '../../errors.js';
 import { typeInternals } from '../../mongoose/schema.js';
 import { isMemberName } from '../../spec.js';
 import { withDiscriminators } from '../discriminators.js';
-import type { OnDelete } from '../options.js';
 import { attributesWithin, innerFields } from '../paths.js';
-import type { Attribute, Catalog, Field, InverseRelationship, Relationship, Resource } from '../types.js';
+import type {
+  Attribute,
+  Catalog,
+  Field,
+  InverseRelationship,
+  Relationship,
+  Resource,
+  StoredRelationship,
+} from '../types.js';
 import { fieldName } from './naming.js';
 import { optionsAt, type Blueprint } from './policy.js';
 import { inversesOf, nestedReferences, referenceAt } from './relationships.js';
@@ -48,13 +55,21 @@ function add(
   }
 }
 
-function onDeleteAt(blueprint: Blueprint, path: string, catalog: Catalog): OnDelete {
+/** The options of a reference: those of the field, or else of its resource, or else the router's `defaults`. */
+function referenceOptions(
+  blueprint: Blueprint,
+  path: string,
+  catalog: Catalog,
+): Pick<StoredRelationship, 'onDelete' | 'linkage'> {
   const choices = [
     catalog.settings.defaults,
     ...blueprint.layers.map(({ options }) => options),
     ...optionsAt(blueprint, path),
   ];
-  return choices.findLast(({ onDelete }) => onDelete)?.onDelete ?? 'ignore';
+  return {
+    onDelete: choices.findLast(({ onDelete }) => onDelete)?.onDelete ?? 'ignore',
+    linkage: choices.findLast(({ linkage }) => linkage)?.linkage ?? 'checked',
+  };
 }
 
 /** Adds the attributes and the stored relationships. */
@@ -67,7 +82,7 @@ export function addStoredFields(resource: Resource, blueprint: Blueprint, catalo
     const reference = referenceAt(model, path, catalog.resources);
     if (!reference) continue;
     referring.add(path);
-    const onDelete = onDeleteAt(blueprint, path, catalog);
+    const { onDelete, linkage } = referenceOptions(blueprint, path, catalog);
     if (onDelete === 'unlink' && typeInternals(schemaType).options.immutable === true) {
       throw setupError(
         `${model.modelName}.${path} is immutable, so it cannot be unlinked. Give it another onDelete.`,
@@ -85,7 +100,7 @@ export function addStoredFields(resource: Resource, blueprint: Blueprint, catalo
       whereRules: [],
       writeRules: [],
     };
-    const relationship = { ...(field ?? hidden), ...reference, onDelete };
+    const relationship = { ...(field ?? hidden), ...reference, onDelete, linkage };
     if (field) add(resource, relationship, blueprint, catalog);
     for (const target of onDelete === 'ignore' ? [] : reference.targets)
       target.referrers.push({ resource, relationship });
@@ -106,6 +121,8 @@ export function addStoredFields(resource: Resource, blueprint: Blueprint, catalo
     ) {
       throw setupError(`${where} has onDelete, but is not a top-level reference to a served model.`);
     }
+    if (options?.linkage && model.schema.pathType(path) !== 'adhocOrUndefined' && !referring.has(path))
+      throw setupError(`${where} has linkage, but is not a top-level reference to a served model.`);
     if (
       options?.writeOnly &&
       (options.readOnly || options.hidden || options.readable || options.readableWhere)

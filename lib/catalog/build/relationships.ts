@@ -16,7 +16,7 @@ import type { Field, InverseRelationship, Resource, StoredRelationship } from '.
 import { fieldAt, optionsAt, type Blueprint } from './policy.js';
 
 type Getter = (this: unknown, document: unknown, path?: string) => unknown;
-export type Reference = Omit<StoredRelationship, keyof Field | 'onDelete'>;
+export type Reference = Omit<StoredRelationship, keyof Field | 'onDelete' | 'linkage'>;
 
 /**
  * The served resource that a `ref` names, looked up as Mongoose does: on the model's own connection first.

@@ -135,7 +135,7 @@ export function describeResource(model: AnyModel, layers: ResourceOptions[], set
     joinPaths: new Set(mapping ? [mapping.key] : []),
     hiddenRequired: [],
     unset: { paths: new Set(), locations: new Map() },
-    sharesCollection: false,
+    batching: last('batching') ?? settings.defaults.batching ?? true,
     enabled: enabledBy(layers, settings.defaults),
     rules: rulesOf([settings, ...layers]),
     ownRules: rulesOf([own]),

@@ -49,6 +49,7 @@ const count = Joi.number()
 const names = Joi.array().items(Joi.string());
 const switchList = Joi.array().items(Joi.valid(...switches));
 const onDelete = Joi.valid('ignore', 'restrict', 'unlink', 'cascade');
+const linkage = Joi.valid('checked', 'stored');
 const namingStyle = Joi.alternatives(Joi.valid('kebab', 'camel', 'snake', 'preserve'), callback);
 const hook = Joi.alternatives(
   callback,
@@ -72,6 +73,8 @@ const resourceDefaults = {
   except: switchList,
   onDelete,
   unset: flag,
+  linkage,
+  batching: flag,
 };
 
 const routerSchema = record({
@@ -114,6 +117,7 @@ const fieldSchema = record({
   writable: callback,
   onDelete,
   unset: flag,
+  linkage,
 });
 
 const resourceSchema = record({
