@@ -50,7 +50,10 @@ export function list(exchange: Exchange, resource: Resource): ReadHandler {
   requireFields([resource], plan.selection);
   return async (state) => {
     const found = await readList(state, resource, plan, plan.selection);
-    return ok(renderMany(found, exchange, await buildTopLevel(exchange, plan, resource, plan, found.page)), plan);
+    return ok(
+      renderMany(found, exchange, await buildTopLevel(exchange, plan, resource, plan, found.page)),
+      plan,
+    );
   };
 }
 
@@ -59,7 +62,11 @@ export function read(exchange: Exchange, resource: Resource, id: string): ReadHa
   requireFields([resource], plan.selection);
   return async (state) =>
     ok(
-      renderOne(await readOne(state, resource, id, plan.selection), exchange, await buildTopLevel(exchange, plan)),
+      renderOne(
+        await readOne(state, resource, id, plan.selection),
+        exchange,
+        await buildTopLevel(exchange, plan),
+      ),
     );
 }
 

@@ -32,7 +32,7 @@ function params({ catalog, components }: OpenApiDraft): Part | undefined {
 function findBy({ components }: OpenApiDraft): Part {
   return components.ref('schemas', 'FindBy', () => ({
     description: 'The key: names of fields whose values are in `data`, the id, or values of its own.',
-    anyOfSchemas: [
+    anyOf: [
       { ...arrayOf(text), minItems: 1 },
       stringEnum('id', 'lid'),
       { ...closedObject({ attributes: anyObject, relationships: anyObject }), minProperties: 1 },

@@ -22,12 +22,12 @@ export function arrayOf(items: Part): Part {
 }
 
 export function anyOfSchemas(options: Part[]): Part {
-  return options.length > 1 ? { anyOfSchemas: options } : (options[0] ?? { not: {} });
+  return options.length > 1 ? { anyOf: options } : (options[0] ?? { not: {} });
 }
 
 export function nullable(schema: Part): Part {
   if (Object.keys(schema).length === 0) return schema;
-  if (typeof schema.type !== 'string') return { anyOfSchemas: [schema, { type: 'null' }] };
+  if (typeof schema.type !== 'string') return { anyOf: [schema, { type: 'null' }] };
   const choices = schema.enum as unknown[] | undefined;
   return { ...schema, type: [schema.type, 'null'], enum: choices && [...choices, null] };
 }

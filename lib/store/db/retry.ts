@@ -90,7 +90,8 @@ async function runAttempts<T>(
     try {
       // Without a primary, Mongoose or the driver would queue a write and might send it after the 503. A read is
       // tried anyway, since a secondary may serve it.
-      if (hasPrimary(connection) || (!request.writes && !isClosedOrUnopened(connection))) return await attempt();
+      if (hasPrimary(connection) || (!request.writes && !isClosedOrUnopened(connection)))
+        return await attempt();
       onLoss(undefined);
       pingServer(connection);
     } catch (error) {
