@@ -20,8 +20,19 @@ export function comparesText(value: unknown): boolean {
   return Object.entries(value).some(([key, part]) => !uncollated.test(key) && comparesText(part));
 }
 
-const asPattern = (value: unknown): unknown =>
-  typeof value === 'string' ? new RegExp(`^${literal(value)}${endOfText}`) : value;
+const patternTexts = new WeakMap<RegExp, string>();
+
+function asPattern(value: unknown): unknown {
+  if (typeof value !== 'string') return value;
+  const pattern = new RegExp(`^${literal(value)}${endOfText}`);
+  patternTexts.set(pattern, value);
+  return pattern;
+}
+
+/** The string that a regular expression stands for, if it was made here. */
+export function textOfPattern(value: unknown): string | undefined {
+  return value instanceof RegExp ? patternTexts.get(value) : undefined;
+}
 
 function rewriteOperators(operators: Values): Values {
   const rewritten: Values = { ...operators };

@@ -4,6 +4,8 @@
  */
 import type { mongo } from 'mongoose';
 import { apiError } from '../errors.js';
+import { elementsOf, elementTypes, wrapped, type Element } from './elements.js';
+import type { Values } from './types.js';
 
 export type Bson = typeof mongo.BSON;
 
@@ -12,65 +14,6 @@ export type ExactDocument = Map<string, unknown>;
 
 export function isExactDocument(value: unknown): value is ExactDocument {
   return value instanceof Map;
-}
-
-// The element types of https://bsonspec.org/spec.html
-const [string, document, array, regex] = [0x02, 0x03, 0x04, 0x0b];
-const fixedSizes = new Map([
-  [0x01, 8],
-  [0x06, 0],
-  [0x07, 12],
-  [0x08, 1],
-  [0x09, 8],
-  [0x0a, 0],
-  [0x10, 4],
-  [0x11, 8],
-  [0x12, 8],
-  [0x13, 16],
-  [0x7f, 0],
-  [0xff, 0],
-]);
-/** For the types whose value starts with a length: how many of the value's bytes that length leaves out. */
-const overheads = new Map([
-  [string, 4],
-  [0x05, 5],
-  [0x0c, 16],
-  [0x0d, 4],
-  [0x0e, 4],
-]);
-
-interface Element {
-  type: number;
-  key: string;
-  value: Buffer;
-}
-
-function sizeAt(bytes: Buffer, type: number, start: number): number {
-  if (type === regex) return bytes.indexOf(0, bytes.indexOf(0, start) + 1) + 1 - start;
-  return fixedSizes.get(type) ?? bytes.readInt32LE(start) + (overheads.get(type) ?? 0);
-}
-
-function elementsOf(bytes: Buffer): Element[] {
-  const elements: Element[] = [];
-  for (let offset = 4; offset < bytes.length - 1;) {
-    const type = bytes.readUInt8(offset);
-    const start = bytes.indexOf(0, offset + 1) + 1;
-    const end = start + sizeAt(bytes, type, start);
-    elements.push({
-      type,
-      key: bytes.toString('utf8', offset + 1, start - 1),
-      value: bytes.subarray(start, end),
-    });
-    offset = end;
-  }
-  return elements;
-}
-
-/** The document `{ v: <the element's value> }`. */
-function wrapped({ type, value }: Element): Buffer {
-  const bytes = Buffer.concat([Buffer.from([0, 0, 0, 0, type, 0x76, 0]), value, Buffer.from([0])]);
-  bytes.writeInt32LE(bytes.length);
-  return bytes;
 }
 
 /**
@@ -86,18 +29,29 @@ const unwritable = {
   },
 };
 
+/** The document as a plain object, if that serializes to the same bytes. */
+function roundTrip(bytes: Buffer, bson: Bson): Values | undefined {
+  const read = bson.deserialize(bytes, { promoteValues: false, promoteLongs: false, bsonRegExp: true });
+  return bytes.equals(bson.serialize(read)) ? read : undefined;
+}
+
 function exactValue(element: Element, bson: Bson): unknown {
   const { type, value } = element;
-  if (type === document) return exactDocument(value, bson);
-  if (type === array) return elementsOf(value).map((item) => exactValue(item, bson));
-  if (type === string) return value.toString('utf8', 4, value.length - 1);
+  if (type === elementTypes.document) return exactDocument(value, bson);
+  if (type === elementTypes.array) return elementsOf(value).map((item) => exactValue(item, bson));
+  if (type === elementTypes.string) return value.toString('utf8', 4, value.length - 1);
   const bytes = wrapped(element);
-  const read = bson.deserialize(bytes, { promoteValues: false, promoteLongs: false, bsonRegExp: true });
-  return bytes.equals(bson.serialize(read)) ? read.v : unwritable;
+  const read = roundTrip(bytes, bson);
+  return read ? read.v : unwritable;
 }
 
 export function exactDocument(bytes: Buffer, bson: Bson): ExactDocument {
   return new Map(elementsOf(bytes).map((element) => [element.key, exactValue(element, bson)]));
+}
+
+/** What to give the driver so that it sends these bytes. */
+export function sendable(bytes: Buffer, bson: Bson): Values | ExactDocument {
+  return roundTrip(bytes, bson) ?? exactDocument(bytes, bson);
 }
 
 /** What `{ $bsonSize: { v: '$key' } }` gives for a top-level key of the document. */

@@ -5,7 +5,7 @@
 import type { Schema } from 'mongoose';
 import { schemaInternals } from '../mongoose/schema.js';
 import type { ActionName } from './options.js';
-import type { Relationship, Resource, UserCode } from './types.js';
+import type { Relationship, Resource } from './types.js';
 
 /** A query can go straight to the driver. */
 export function canQueryDriver({ userCode }: Resource): boolean {
@@ -57,32 +57,17 @@ export function canSkipReadBack({ userCode }: Resource, action: ActionName): boo
   return !userCode.writeHooks && !userCode.hooks.after.has(action);
 }
 
-const hasHookOption = ({ hooks }: UserCode): boolean => Object.values(hooks).some(({ size }) => size > 0);
-
-/** A batch can look up ids of this type ahead of their operations. */
-function canPrefetch(resource: Resource): boolean {
-  return isUnrestricted(resource) && !resource.userCode.authorize;
+/** The saved values give the same response as a read would, which no find hook or `init` hook takes part in. */
+export function canShowAsSaved({ userCode }: Resource): boolean {
+  return !userCode.needsDocuments || !(userCode.findHooks || userCode.initHooks);
 }
 
-/** Including this type runs none of the application's code, so a failed batch can be run again unnoticed. */
-export function canIncludeInBatch(resource: Resource): boolean {
-  return canPrefetch(resource) && !resource.userCode.needsDocuments && !hasHookOption(resource.userCode);
+/** Its `save()` or `deleteOne()` runs code of the application's that may query. */
+export function runsCodeOnWrite({ features }: Resource): boolean {
+  return features.writeHooks || features.customValidators;
 }
 
-/** Its writes can wait in a buffer: it has no hook, validator or rule that might query. */
-export function canBufferWrites(resource: Resource): boolean {
-  const { userCode, model, relationships, attributes } = resource;
-  const { writable, joiSchemas, writeHooks, initHooks, findOneHooks, customValidators } = userCode;
-  return (
-    canPrefetch(resource) &&
-    !hasHookOption(userCode) &&
-    !(writable || joiSchemas || writeHooks || initHooks || findOneHooks || customValidators) &&
-    resource.batching &&
-    !resource.base &&
-    !schemaInternals(model.schema as Schema).options.shardKey &&
-    [...relationships.values()].every(
-      ({ kind, targets }) => kind === 'inverse' || targets.every(canPrefetch),
-    ) &&
-    [...attributes.values()].every(({ count }) => !count || canPrefetch(count.targets[0]))
-  );
+/** A batch may hold its writes. MongoDB changes a shard key only in a command that has one write. */
+export function canHoldWrites({ batching, model }: Resource): boolean {
+  return batching && !schemaInternals(model.schema as Schema).options.shardKey;
 }

@@ -121,6 +121,9 @@ export interface ModelFeatures {
   initHooks: boolean;
   /** Hooks of its own run on validate, save or delete. */
   writeHooks: boolean;
+  /** Some of them run after the write. */
+  postWriteHooks: boolean;
+  overridesSave: boolean;
   customValidators: boolean;
   /** One of them is async, or its source looks like a query. */
   queryingValidators: boolean;
@@ -153,14 +156,11 @@ export interface Rules {
  */
 export interface UserCode extends Pick<
   ModelFeatures,
-  'findHooks' | 'findOneHooks' | 'resultHooks' | 'initHooks' | 'writeHooks' | 'customValidators'
+  'findHooks' | 'findOneHooks' | 'resultHooks' | 'initHooks' | 'writeHooks'
 > {
   scope: boolean;
   removed: boolean;
   authorize: boolean;
-  writable: boolean;
-  /** The `validate` option. */
-  joiSchemas: boolean;
   /** For each stage of the `hooks` option, the actions that have a hook. */
   hooks: Record<Stage, Set<ActionName>>;
   /** A transform, getter, virtual or hook has to be given Mongoose documents. */

@@ -37,3 +37,19 @@ export function inTransaction<T>(
     Promise.resolve(Object.assign(connection.getClient().startSession(), { timeoutMS: undefined }));
   return (Object.create(connection, { startSession: { value } }) as Connection).transaction(body, options);
 }
+
+/**
+ * Calls `onCommand` whenever the driver builds a command for a session, which is when it reads the session's private
+ * `serverSession`. If a later driver does otherwise, `onCommand` is never called, which the caller must notice.
+ */
+export function watchSession(session: ClientSession, onCommand: () => void): void {
+  const inherited = Object.getPrototypeOf(session) as object;
+  if (!('serverSession' in inherited)) return;
+  Object.defineProperty(session, 'serverSession', {
+    configurable: true,
+    get(): unknown {
+      onCommand();
+      return Reflect.get(inherited, 'serverSession', session);
+    },
+  });
+}

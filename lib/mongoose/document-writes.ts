@@ -6,14 +6,14 @@ import type { Document, mongo } from 'mongoose';
 import type { Filter, Values } from '../bson/types.js';
 import { modelOf } from './document.js';
 import type { QueryInternals } from './query.js';
-import type { AnyModel } from './schema.js';
+import { schemaInternals, type AnyModel } from './schema.js';
 
 /** The operators of an update, each with its values by path. */
 export type Update = Record<string, Values>;
 
 /** What `save()` calls on a collection. */
 export interface SaveTarget {
-  insertOne(values: Values, options: mongo.InsertOneOptions): Promise<unknown>;
+  insertOne(values: Values, options: mongo.InsertOneOptions): Promise<WriteResult>;
   updateOne(filter: Filter, update: Update, options: mongo.UpdateOptions): Promise<WriteResult>;
 }
 
@@ -47,6 +47,7 @@ type QueryName = 'deleteOne' | 'updateOne';
 type WriteMethods = Record<QueryName, (filter: Filter, ...rest: unknown[]) => Promise<WriteResult>>;
 
 export interface WriteResult {
+  acknowledged?: boolean;
   matchedCount?: number;
   deletedCount?: number;
 }
@@ -80,18 +81,63 @@ export function pinStoredId(document: Document, id: unknown): void {
   });
 }
 
+/** The driver call that Mongoose makes to write one document. */
+export type Statement = { options: Values } & (
+  | { kind: 'insert'; values: Values }
+  | { kind: 'update'; filter: Filter; update: Update }
+  | { kind: 'delete'; filter: Filter }
+);
+
 /**
  * Wraps the driver call of `document.deleteOne()` and `document.updateOne()` in `around`, which runs after
  * the `pre` hooks and before the `post` hooks.
  */
 export function interceptQueries(
   document: Document,
-  around: (filter: Filter, send: (filter: Filter) => Promise<WriteResult>) => Promise<WriteResult>,
+  around: (
+    statement: Exclude<Statement, { kind: 'insert' }>,
+    send: (filter: Filter) => Promise<WriteResult>,
+  ) => Promise<WriteResult>,
 ): void {
   adaptQueries(document, (query, name) => {
     const collection = query.mongooseCollection as WriteMethods;
-    const value = (given: Filter, ...rest: unknown[]): Promise<WriteResult> =>
-      around(given, (filter) => collection[name](filter, ...rest));
+    const value = (given: Filter, ...rest: unknown[]): Promise<WriteResult> => {
+      const common = { filter: given, options: rest.at(-1) as Values };
+      return around(
+        name === 'deleteOne'
+          ? { kind: 'delete', ...common }
+          : { kind: 'update', update: rest[0] as Update, ...common },
+        (filter) => collection[name](filter, ...rest),
+      );
+    };
     query.mongooseCollection = Object.create(collection, { [name]: { value } }) as WriteMethods;
+  });
+}
+
+interface SaveMiddleware {
+  /** Mongoose 8 calls `done`, and Mongoose 9 gives a promise. */
+  execPost(
+    name: 'save',
+    document: Document,
+    given: [Document],
+    options: { error: unknown },
+    done: (error: unknown) => void,
+  ): Promise<unknown> | undefined;
+}
+
+/**
+ * Passes the error of a write to the model's error middleware, as `save()` does, after that `save()` has returned.
+ * Gives the error that `save()` would have thrown.
+ */
+export function runErrorMiddleware(document: Document, refusal: unknown): Promise<unknown> {
+  const { _middleware } = modelOf(document) as unknown as { _middleware: SaveMiddleware };
+  const error = schemaInternals(document.schema)._transformDuplicateKeyError(refusal);
+  return new Promise((resolve) => {
+    const done = (thrown: unknown): void => {
+      resolve(thrown ?? error);
+    };
+    void _middleware.execPost('save', document, [document], { error }, done)?.then(() => {
+      done(error);
+    }, done);
   });
 }

@@ -149,6 +149,11 @@ export function isUnconfirmedAbort(error: unknown): boolean {
   );
 }
 
+/** The transaction has ended, as it does after any command that the server refuses. */
+export function isEndedTransaction(error: unknown): boolean {
+  return chainOf(error).some((failure) => hasCode(failure, [serverCodes.NoSuchTransaction]));
+}
+
 const geoCodes = [
   serverCodes.GeoValuesNotNumbers,
   serverCodes.GeoPointOutOfBounds,

@@ -1,5 +1,5 @@
 /** Casts filters and controls queries through Mongoose's internals. */
-import type { Document, Query } from 'mongoose';
+import type { Document, mongo, Query } from 'mongoose';
 import type { Filter, Values } from '../bson/types.js';
 import type { AnyModel } from './schema.js';
 
@@ -95,4 +95,34 @@ export function pinQuery(query: AnyQuery, { conditions, options, populate, lean 
     if (!populate) delete this._mongooseOptions.populate;
     if (lean !== undefined) this._mongooseOptions.lean = lean;
   };
+}
+
+export type SendFind = (filter: Filter, options: mongo.FindOptions) => Promise<unknown[]>;
+
+interface Finder {
+  name: string;
+  find(filter: Filter, options: mongo.FindOptions): Promise<{ toArray(): Promise<unknown[]> }>;
+  findOne(filter: Filter, options: mongo.FindOptions): Promise<unknown>;
+}
+
+/**
+ * Wraps the driver call of a `find` or `findOne` in `around`, which runs after the `pre` hooks and before
+ * hydration. A later wrapper runs around an earlier one.
+ */
+export function interceptFinds(
+  query: AnyQuery,
+  around: (filter: Filter, options: mongo.FindOptions, send: SendFind) => Promise<unknown[]>,
+): void {
+  const internals = queryInternals(query);
+  const collection = internals.mongooseCollection as Finder;
+  const sendMany: SendFind = async (filter, options) => (await collection.find(filter, options)).toArray();
+  const sendOne: SendFind = async (filter, options) => {
+    const found = await collection.findOne(filter, options);
+    return found ? [found] : [];
+  };
+  internals.mongooseCollection = {
+    name: collection.name,
+    find: (filter, options) => Promise.resolve({ toArray: () => around(filter, options, sendMany) }),
+    findOne: async (filter, options) => (await around(filter, options, sendOne))[0] ?? null,
+  } satisfies Finder;
 }

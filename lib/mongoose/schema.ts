@@ -25,6 +25,8 @@ interface SchemaInternals {
   discriminators?: Record<string, Schema>;
   discriminatorMapping?: { key: string; value: unknown; isRoot: boolean };
   $timestamps?: { createdAt?: string | null; updatedAt?: string | null };
+  /** Gives a duplicate key the message of its path's `unique` option, if that has one. */
+  _transformDuplicateKeyError(error: unknown): unknown;
 }
 
 interface SchemaTypeInternals {

@@ -83,6 +83,8 @@ function checksOf(model: AnyModel): Record<string, () => unknown> {
       at(loaded().get('words'), '__array.0') === 'a' &&
       itemsOf(loaded().get('words') as unknown[])[0] === 'a',
     'Model#collection': () => isMethod(saveTargetOf(loaded()), 'insertOne'),
+    'Model._middleware': () => isMethod(model, '_middleware.execPost'),
+    'Schema#_transformDuplicateKeyError': () => isMethod(schema, '_transformDuplicateKeyError'),
     'Query#_castConditions or _conditions': () => at(cast(), '_conditions.size') === 1,
     'Query#_fields': () => at(query(), '_fields.size') === 1,
     'Query#_mongooseOptions': () =>

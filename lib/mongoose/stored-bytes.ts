@@ -1,21 +1,16 @@
 /** Keeps the raw BSON of a query's documents, so that a write can preserve unchanged values byte for byte. */
 import type { Document, mongo } from 'mongoose';
+import { asBuffer } from '../bson/elements.js';
 import { isList, isPlainObject } from '../bson/json.js';
-import type { Filter, Values } from '../bson/types.js';
+import type { Values } from '../bson/types.js';
 import { originalOf } from './hydration.js';
-import { queryInternals, type AnyQuery } from './query.js';
+import { interceptFinds, type AnyQuery } from './query.js';
 import type { AnyModel } from './schema.js';
 
 export interface StoredBytes {
   bytes: Buffer;
   /** Whether the projection loaded a top-level key. If so, `bytes` holds its whole value. */
   has(key: string): boolean;
-}
-
-interface Finder {
-  name: string;
-  find(filter: Filter, options: mongo.FindOptions): Promise<{ toArray(): Promise<unknown[]> }>;
-  findOne(filter: Filter, options: mongo.FindOptions): Promise<unknown>;
 }
 
 const bytesByValues = new WeakMap<Values, StoredBytes>();
@@ -25,6 +20,13 @@ export function storedBytesOf(document: Document): StoredBytes | undefined {
   return original && bytesByValues.get(original);
 }
 
+/** Deserializes BSON as the driver would for a query with these options. */
+export function deserialize(model: AnyModel, bytes: Buffer, options: mongo.BSONSerializeOptions): Values {
+  const settings = { ...model.db.getClient().bsonOptions, ...options, raw: false };
+  const validation = { utf8: settings.enableUtf8Validation !== false };
+  return model.base.mongo.BSON.deserialize(bytes, { ...settings, validation });
+}
+
 /** Deserializes a result of the driver's `raw` option, and records its bytes for `storedBytesOf`. */
 export function valuesFrom(
   model: AnyModel,
@@ -32,11 +34,8 @@ export function valuesFrom(
   has: StoredBytes['has'] = () => true,
   options: mongo.BSONSerializeOptions = {},
 ): Values {
-  const { buffer, byteOffset, length } = raw as Uint8Array;
-  const bytes = Buffer.from(buffer, byteOffset, length);
-  const settings = { ...model.db.getClient().bsonOptions, ...options, raw: false };
-  const validation = { utf8: settings.enableUtf8Validation !== false };
-  const values = model.base.mongo.BSON.deserialize(bytes, { ...settings, validation });
+  const bytes = asBuffer(raw);
+  const values = deserialize(model, bytes, options);
   bytesByValues.set(values, { bytes, has });
   return values;
 }
@@ -83,28 +82,13 @@ function splitProjection(projection: Values): {
 
 /** Makes a query fetch raw BSON, which `storedBytesOf` then gives for each of its documents. */
 export function keepStoredBytes(query: AnyQuery, model: AnyModel): void {
-  const internals = queryInternals(query);
-  const collection = internals.mongooseCollection as Finder;
-  const prepare = (given: mongo.FindOptions): [mongo.FindOptions, (raw: unknown) => Values] => {
+  interceptFinds(query, async (filter, given, send) => {
     const split = splitProjection(given.projection ?? {});
-    const read = (raw: unknown): Values => {
+    const found = await send(filter, { ...given, projection: split.top, raw: true });
+    return found.map((raw) => {
       const values = valuesFrom(model, raw, split.has, given);
       split.applyRest(values);
       return values;
-    };
-    return [{ ...given, projection: split.top, raw: true }, read];
-  };
-  internals.mongooseCollection = {
-    name: collection.name,
-    async find(filter, given) {
-      const [options, read] = prepare(given);
-      const cursor = await collection.find(filter, options);
-      return { toArray: async () => (await cursor.toArray()).map(read) };
-    },
-    async findOne(filter, given) {
-      const [options, read] = prepare(given);
-      const raw = await collection.findOne(filter, options);
-      return raw && read(raw);
-    },
-  } satisfies Finder;
+    });
+  });
 }

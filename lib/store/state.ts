@@ -5,8 +5,9 @@
 import type { Request } from 'express';
 import type { ClientSession, Connection, Document } from 'mongoose';
 import type { Filter, Values } from '../bson/types.js';
-import type { Catalog, Resource } from '../catalog/types.js';
+import type { Catalog } from '../catalog/types.js';
 import type { FieldVisibility } from '../catalog/visibility.js';
+import type { Batch } from './db/batch/types.js';
 
 export interface Caller {
   req: Request | undefined;
@@ -42,18 +43,12 @@ export interface Transaction {
   wrote?: true;
 }
 
-/** The writes and locks that a batch of operations has not sent yet. */
-export interface WriteBuffer {
-  /** Sends them. Each query waits for this first, and so sees the writes. */
-  flush(): Promise<void>;
-  lock(resource: Resource, name: string): void;
-}
-
 /** Lasts for one attempt. It is all that `db/` needs to send a command. */
 export interface Attempt extends Pick<RequestState, 'catalog' | 'caller'> {
   readonly request: RequestState;
   readonly transaction?: Transaction;
-  readonly buffer?: WriteBuffer;
+  /** Undefined outside a transaction of the router's own, and when the operations run one by one. */
+  readonly batch?: Batch;
 }
 
 export interface Scope {
@@ -79,6 +74,6 @@ export function startAttempt(request: RequestState, transaction?: Transaction): 
   return { request, catalog: request.catalog, caller: request.caller, transaction };
 }
 
-export function startOperation({ request, catalog, caller, transaction, buffer }: Attempt): OperationState {
-  return { request, catalog, caller, transaction, buffer, scopes: new Map(), authorized: new Set() };
+export function startOperation({ request, catalog, caller, transaction, batch }: Attempt): OperationState {
+  return { request, catalog, caller, transaction, batch, scopes: new Map(), authorized: new Set() };
 }

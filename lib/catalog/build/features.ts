@@ -72,6 +72,8 @@ export function featuresOf(model: AnyModel): ModelFeatures {
     resultHooks: rootHooks.includes('post find'),
     initHooks: allHooks.some((hook) => hook.endsWith(' init')),
     writeHooks: overrides('save') || allHooks.some((hook) => / (validate|save|deleteOne)$/.test(hook)),
+    postWriteHooks: overrides('save') || allHooks.some((hook) => /^post (save|deleteOne)$/.test(hook)),
+    overridesSave: overrides('save'),
     customValidators: schemas
       .flatMap(typesOf)
       .some((type) => typeInternals(type).validators.some((rule) => !builtInValidators.has(rule.type ?? ''))),

@@ -32,15 +32,12 @@ export function userCodeOf(resource: Resource): UserCode {
     scope: any(({ rules }) => rules.scopes.length > 0),
     removed: any(({ removed }) => removed.length > 0),
     authorize: any(({ rules }) => rules.authorizers.length > 0),
-    writable: any(({ writeGuarded }) => writeGuarded.length > 0),
-    joiSchemas: any(({ rules }) => Object.values(rules.validators).flat().length > 0),
     hooks: { before: hooked('before'), after: hooked('after'), afterCommit: hooked('afterCommit') },
     findHooks,
     findOneHooks,
     resultHooks,
     initHooks: any(({ features }) => features.initHooks),
     writeHooks: any(({ features }) => features.writeHooks),
-    customValidators: any(({ features }) => features.customValidators),
     needsDocuments: any(needsDocuments),
   };
 }

@@ -4,17 +4,18 @@ import type { ActionName, Context } from '../../catalog/options.js';
 import type { Resource, Rules, Stage } from '../../catalog/types.js';
 import { recordOfDocument, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { ReadQuery } from '../db/scoped-query.js';
-import type { OperationState } from '../state.js';
-import { contextOf } from './rules.js';
+import type { Attempt, OperationState } from '../state.js';
+import { callHost, contextOf } from './rules.js';
 
 export function hasHooks({ hooks }: Rules, stage: Stage, action: ActionName): boolean {
   return hooks[stage].some((hook) => hook.applies(action));
 }
 
-export async function runHooks({ hooks }: Rules, stage: Stage, context: Context): Promise<void> {
-  for (const hook of hooks[stage]) {
-    if (hook.applies(context.action)) await hook.run(context);
-  }
+export async function runHooks(state: Attempt, rules: Rules, stage: Stage, context: Context): Promise<void> {
+  if (!hasHooks(rules, stage, context.action)) return;
+  await callHost(state, stage, context, async () => {
+    for (const hook of rules.hooks[stage]) if (hook.applies(context.action)) await hook.run(context);
+  });
 }
 
 /** Runs a write between its `before` and `after` hooks, and queues its `afterCommit` hooks. */
@@ -24,9 +25,9 @@ export async function withHooks<T>(
   context: Context,
   write: () => Promise<T>,
 ): Promise<T> {
-  await runHooks(rules, 'before', context);
+  await runHooks(state, rules, 'before', context);
   const result = await write();
-  await runHooks(rules, 'after', context);
+  await runHooks(state, rules, 'after', context);
   for (const hook of rules.hooks.afterCommit) {
     // After the commit the session has ended, so the document must not use it.
     const run = (): unknown => {
@@ -58,7 +59,7 @@ export async function runAfterReadHooks(
       single ? { document: documents[0], documents } : { documents },
     );
     if (type === resource || documents.length)
-      await runHooks(type === resource ? type.rules : type.ownRules, 'after', context);
+      await runHooks(state, type === resource ? type.rules : type.ownRules, 'after', context);
   }
   return found.map((each) => (each.document ? recordOfDocument(resource, each.document) : each));
 }

@@ -53,7 +53,7 @@ async function runBeforeReadHooks(
   const query = (resource.model.base.Model.find as () => AnyQuery).call(resource.model);
   // A hook such as `({ query }) => query.where(…)` returns the query, and awaiting that would run it.
   Object.defineProperty(query, 'then', { value: undefined });
-  await runHooks(rules, 'before', contextOf(state, resource, scoped.action, { query }));
+  await runHooks(state, rules, 'before', contextOf(state, resource, scoped.action, { query }));
 
   const { sort: _sort, skip: _skip, limit: _limit, ...options } = query.getOptions() as Values;
   const projection = query.projection() as Values | null | undefined;

@@ -7,7 +7,7 @@ import type { ActionName, Context, Rule } from '../../catalog/options.js';
 import type { Catalog, Field, Resource, Rules } from '../../catalog/types.js';
 import { apiError, quote, type JsonApiError } from '../../errors.js';
 import type { ErrorSource } from '../../spec.js';
-import type { Caller, OperationState } from '../state.js';
+import type { Attempt, Caller, OperationState } from '../state.js';
 
 export type Extra = Partial<Omit<Context, 'req' | 'action' | 'type' | 'atomic' | 'session'>>;
 
@@ -26,6 +26,16 @@ export function contextOf(
     ...(transaction && { session: transaction.session }),
     ...extra,
   };
+}
+
+/** Runs callbacks of one kind for a type and action. A batch has to know, since they may query. */
+export function callHost<T>(
+  { batch }: Attempt,
+  kind: string,
+  { type, action }: Pick<Context, 'type' | 'action'>,
+  run: () => Promise<T>,
+): Promise<T> {
+  return batch ? batch.runCallback(`${kind} ${action} ${type}`, run) : run();
 }
 
 /** Whether the rules are asked. They need a `req`, so a call without one must pass `trusted: true`. */
@@ -61,7 +71,10 @@ export async function askWritable(
   const closed = new Set<Field>();
   if (resource.writeGuarded.length === 0 || !rulesApply(state.caller, resource.type)) return closed;
   for (const field of resource.writeGuarded) {
-    if (!(await askRules(field.writeRules, context))) closed.add(field);
+    if (
+      !(await callHost(state, `writable ${field.path}`, context, () => askRules(field.writeRules, context)))
+    )
+      closed.add(field);
   }
   return closed;
 }
@@ -72,7 +85,9 @@ export async function isAuthorized(
   context: Context,
 ): Promise<boolean> {
   return (
-    authorizers.length === 0 || !rulesApply(state.caller, context.type) || askRules(authorizers, context)
+    authorizers.length === 0 ||
+    !rulesApply(state.caller, context.type) ||
+    callHost(state, 'authorize', context, () => askRules(authorizers, context))
   );
 }
 

@@ -20,7 +20,10 @@ export function leavesScope(pointer: string | undefined): Error {
   );
 }
 
-/** Call after the write. MongoDB tests the stored document against the scope, and the error aborts the transaction. */
+/**
+ * Call after the write. MongoDB tests the stored document against the scope, unless the written values decide it.
+ * The error aborts the transaction.
+ */
 export async function assertInScope(
   state: OperationState,
   resource: Resource,
@@ -30,11 +33,15 @@ export async function assertInScope(
 ): Promise<void> {
   const scope = await scopeOf(state, resource, action);
   if (!scope) return;
-  const byId = byIds([storedIdOf(document)]);
+  const id = storedIdOf(document);
+  const byId = byIds([id]);
   const given = allOf(scope.conditions);
   const inside = state.catalog.settings.strict
     ? await withoutDefaultCollation(state, resource, given, [byId])
     : given;
+  // An `after` hook must not run for a write that turns out to be refused.
+  const mayDefer = !resource.userCode.hooks.after.has(action);
+  if (await state.batch?.willMatch(resource, id, inside, mayDefer)) return;
   const outside: Filter = { ...byId, $nor: [inside] };
   const found = await findRecords(state, unscopedRaw(resource), { where: [outside], paths: [], limit: 1 });
   if (found.length) throw leavesScope(pointer);

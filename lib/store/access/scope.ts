@@ -6,7 +6,7 @@ import type { ActionName } from '../../catalog/options.js';
 import type { Resource, Rules } from '../../catalog/types.js';
 import { checkedFilter } from '../../mongoose/host-filter.js';
 import type { OperationState, Scope } from '../state.js';
-import { contextOf, rulesApply } from './rules.js';
+import { callHost, contextOf, rulesApply } from './rules.js';
 
 /**
  * The paths that a filter sets equal to one value. `cast` shows where Mongoose has turned an array into `$in`, which
@@ -58,7 +58,11 @@ export async function scopeOf(
 ): Promise<Scope | undefined> {
   if (rules.scopes.length === 0 || !rulesApply(state.caller, resource.type)) return undefined;
   const key = `${action} ${resource.type} ${rules === resource.rules ? 'all' : 'own'}`;
-  const scope = state.scopes.get(key) ?? askScopes(state, resource, rules, action);
+  const scope =
+    state.scopes.get(key) ??
+    callHost(state, 'scope', { type: resource.type, action }, () =>
+      askScopes(state, resource, rules, action),
+    );
   state.scopes.set(key, scope);
   return scope;
 }

@@ -8,7 +8,7 @@ import { overLimit } from '../../errors.js';
 import { schemaInternals } from '../../mongoose/schema.js';
 import type { Attempt } from '../state.js';
 import { collectionInfo } from './collection-info.js';
-import { collectionOf, prepareRead, readAll } from './commands.js';
+import { collectionOf, prepareRead, readAll, sendCommand } from './commands.js';
 
 /** Whether a query that names no collation still has one, from the schema or the collection. */
 async function hasDefaultCollation(resource: Resource): Promise<boolean> {
@@ -31,12 +31,14 @@ export async function withoutCollation(
   if (exact) return exact;
   const max = attempt.catalog.settings.limits.relatedIds;
   const options = {
-    ...(await prepareRead(attempt, resource)),
+    ...prepareRead(attempt, resource),
     collation: { locale: 'simple' },
     projection: { _id: 1 },
     limit: max + 1,
   };
-  const found = await readAll(collectionOf(resource).find(allOf([filter, ...among]), options));
+  const found = await sendCommand(attempt, () =>
+    readAll(collectionOf(resource).find(allOf([filter, ...among]), options)),
+  );
   if (found.length > max)
     throw overLimit(
       'Too many resources are in a scope that is checked apart from its collation',

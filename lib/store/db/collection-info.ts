@@ -1,6 +1,6 @@
 /**
- * The options of a collection that the schema may not declare: its collation, and whether it is capped or a time
- * series.
+ * The options of a collection that the schema may not declare: its collation, and whether it is capped, a time
+ * series or a view.
  */
 import type { Connection, mongo, Schema } from 'mongoose';
 import type { Catalog, Resource } from '../../catalog/types.js';
@@ -11,6 +11,7 @@ export interface CollectionInfo {
   collation?: mongo.CollationOptions;
   capped?: boolean;
   timeseries?: object;
+  viewOn?: string;
 }
 
 const known = new WeakMap<Resource, Promise<CollectionInfo | undefined>>();
@@ -35,6 +36,23 @@ export function collectionInfo(resource: Resource): Promise<CollectionInfo | und
   const info = known.get(resource) ?? listCollection(resource);
   known.set(resource, info);
   return info;
+}
+
+const listed = new WeakMap<Catalog, WeakSet<Connection>>();
+
+/** Fills the cache for all the resources of a connection with one command, before their first transaction. */
+export async function listCollections(catalog: Catalog, connection: Connection): Promise<void> {
+  const connections = listed.get(catalog) ?? new WeakSet();
+  if (connections.has(connection)) return;
+  listed.set(catalog, connections.add(connection));
+  const resources = catalog.resources.filter((each) => each.model.db === connection && !known.has(each));
+  const filter = { name: { $in: resources.map(({ model }) => model.collection.name) } };
+  const cursor = connection.getClient().db(connection.name).listCollections(filter, { nameOnly: false });
+  // If this fails, each collection is listed when it is needed.
+  for (const { name, options = {} } of await cursor.toArray().catch(() => [])) {
+    for (const resource of resources)
+      if (resource.model.collection.name === name) known.set(resource, Promise.resolve(options));
+  }
 }
 
 const outside = new WeakSet<Resource>();

@@ -11,16 +11,11 @@ import { sessionOf } from './session.js';
 export type ReadOptions = mongo.FindOptions & mongo.AggregateOptions;
 
 /**
- * Call before each read. It sends the buffered writes, which the read has to see, and gives the options: the session,
- * `maxTimeMS`, and what Mongoose would take from the schema. With `collate`, the resource's collation applies.
+ * The options of a read: the session, `maxTimeMS`, and what Mongoose would take from the schema. With `collate`, the
+ * resource's collation applies.
  */
-export async function prepareRead(
-  attempt: Attempt,
-  resource: Resource,
-  collate = false,
-): Promise<ReadOptions> {
-  const { request, transaction, buffer } = attempt;
-  await buffer?.flush();
+export function prepareRead(attempt: Attempt, resource: Resource, collate = false): ReadOptions {
+  const { request, transaction } = attempt;
   const { read, readConcern, collation: own } = schemaInternals(resource.model.schema as Schema).options;
   const session = sessionOf(attempt, resource);
   if (transaction && session) transaction.started = true;
@@ -38,6 +33,16 @@ export async function prepareRead(
 /** The driver's collection. No middleware runs on its commands. */
 export function collectionOf({ model }: Resource): mongo.Collection<Values> {
   return model.collection;
+}
+
+/** The same for all the resources that are stored in one collection. */
+export function namespaceOf({ model }: Resource): string {
+  return `${model.db.name}.${model.collection.name}`;
+}
+
+/** Sends a command that changes no document, after the writes that a batch holds, which it has to see. */
+export function sendCommand<T>({ batch }: Attempt, command: () => Promise<T>): Promise<T> {
+  return batch ? batch.send(command) : command();
 }
 
 /** Until it has connected, Mongoose buffers commands, and gives a promise of the cursor. */

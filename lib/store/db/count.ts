@@ -7,7 +7,7 @@ import type { Resource } from '../../catalog/types.js';
 import { isBadHint } from '../../mongoose/errors.js';
 import { schemaInternals } from '../../mongoose/schema.js';
 import type { Attempt } from '../state.js';
-import { collectionOf, prepareRead, readAll } from './commands.js';
+import { collectionOf, prepareRead, readAll, sendCommand } from './commands.js';
 import { findEffectiveFilter, type Find } from './find.js';
 import type { ScopedQuery } from './scoped-query.js';
 
@@ -27,8 +27,9 @@ function needsFind(filter: unknown): boolean {
 /** The same filter in a form that `$match` takes: itself, or else the ids of its matches. */
 async function resolveForPipeline(attempt: Attempt, resource: Resource, filter: Filter): Promise<Filter> {
   if (!needsFind(filter)) return filter;
-  const options = { ...(await prepareRead(attempt, resource)), projection: { _id: 1 } };
-  return byIds((await readAll(collectionOf(resource).find(filter, options))).map(({ _id }) => _id));
+  const options = { ...prepareRead(attempt, resource), projection: { _id: 1 } };
+  const found = await sendCommand(attempt, () => readAll(collectionOf(resource).find(filter, options)));
+  return byIds(found.map(({ _id }) => _id));
 }
 
 /** Views, and collections that are clustered or time series. */
@@ -41,16 +42,16 @@ async function countExactly(
   options: mongo.CountDocumentsOptions,
 ): Promise<number> {
   const collection = collectionOf(resource);
-  if (needsFind(filter)) {
-    if (options.session)
-      return collection.countDocuments(await resolveForPipeline(attempt, resource, filter), options);
-    // eslint-disable-next-line @typescript-eslint/no-deprecated -- only the count command takes these operators
-    return collection.count(filter, options);
+  if (options.session) {
+    const match = await resolveForPipeline(attempt, resource, filter);
+    return sendCommand(attempt, () => collection.countDocuments(match, options));
   }
+  // eslint-disable-next-line @typescript-eslint/no-deprecated -- only the count command takes these operators
+  if (needsFind(filter)) return collection.count(filter, options);
   const mayHint =
     !lackingIdIndex.has(resource) && !schemaInternals(resource.model.schema as Schema).options.timeseries;
   // Counting the keys of the id index is faster than reading the documents. A bad hint would end a transaction.
-  if (mayHint && !options.session && Object.keys(filter).length === 0) {
+  if (mayHint && Object.keys(filter).length === 0) {
     try {
       return await collection.countDocuments(filter, { ...options, hint: '_id_' });
     } catch (error) {
@@ -73,7 +74,7 @@ export async function countMatches(
 ): Promise<{ total: number; estimated?: true }> {
   const { resource } = scoped;
   const filter = await findEffectiveFilter(attempt, scoped, find);
-  const options: mongo.CountDocumentsOptions = await prepareRead(attempt, resource, find.collate);
+  const options: mongo.CountDocumentsOptions = prepareRead(attempt, resource, find.collate);
   if (mayEstimate && Object.keys(filter).length === 0 && !options.session) {
     const total = await collectionOf(resource).estimatedDocumentCount({ ...options, collation: undefined });
     if (total > exactUpTo) return { total, estimated: true };
@@ -101,7 +102,7 @@ export async function countByValues(
     { $match: await resolveForPipeline(attempt, resource, filter) },
     { $group: { _id: { $setIntersection: [stored, { $literal: values }] }, count: { $sum: 1 } } },
   ];
-  return readAll(
-    collectionOf(resource).aggregate<ValueCount>(pipeline, await prepareRead(attempt, resource)),
+  return sendCommand(attempt, () =>
+    readAll(collectionOf(resource).aggregate<ValueCount>(pipeline, prepareRead(attempt, resource))),
   );
 }

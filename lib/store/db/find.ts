@@ -10,17 +10,25 @@ import type { Filter, Values } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { isDocument } from '../../mongoose/document.js';
 import { hydrate, keepOriginals } from '../../mongoose/hydration.js';
-import { pinQuery, selectHidden, type AnyQuery } from '../../mongoose/query.js';
-import { keepStoredBytes, valuesFrom } from '../../mongoose/stored-bytes.js';
+import {
+  interceptFinds,
+  pinQuery,
+  selectHidden,
+  type AnyQuery,
+  type SendFind,
+} from '../../mongoose/query.js';
+import { deserialize, keepStoredBytes, valuesFrom } from '../../mongoose/stored-bytes.js';
 import { recordOfDocument, recordOfValues, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { Attempt } from '../state.js';
+import type { Batch } from './batch/types.js';
 import { withoutCollation, withoutDefaultCollation } from './collation.js';
-import { collectionOf, prepareRead, readAll } from './commands.js';
+import { collectionOf, prepareRead, readAll, sendCommand } from './commands.js';
 import { hiddenPaths, inclusion, projectionOf } from './projection.js';
 import { byIdForms, subtypeConditions, usesDriver, type ScopedQuery } from './scoped-query.js';
 import { sessionOf } from './session.js';
 
 export interface Find {
+  /** If the first is a condition on ids or another key, a batch may answer from its cache. */
   where?: Filter[];
   /** The paths to load. Without it, all but the `select: false` ones. */
   paths?: string[];
@@ -92,6 +100,23 @@ async function buildDriverFilter(attempt: Attempt, scoped: ScopedQuery, find: Fi
 /** `for writing` also keeps each document's BSON, and loads the `select: false` paths inside subdocuments. */
 type Loading = 'values' | 'documents' | 'for writing';
 
+/** In a batch, a find is answered from the cache if that is possible, and otherwise follows the held writes. */
+function throughBatch(
+  batch: Batch,
+  resource: Resource,
+  find: Find,
+  forWriting: boolean,
+  send: SendFind,
+): SendFind {
+  const purpose = forWriting ? 'for writing' : find.paths?.length === 0 ? 'ids' : 'documents';
+  const key = find.sort ? undefined : find.where?.[0];
+  return async (filter, options) => {
+    const cached = await batch.find({ resource, filter, key, options, purpose });
+    if (!cached) return batch.send(() => send(filter, options));
+    return options.raw ? cached : cached.map((bytes) => deserialize(resource.model, bytes, options));
+  };
+}
+
 async function findWithMongoose(
   attempt: Attempt,
   scoped: ScopedQuery,
@@ -100,7 +125,7 @@ async function findWithMongoose(
 ): Promise<unknown[]> {
   const { resource, hooked } = scoped;
   const { paths, sort, skip, limit } = find;
-  const { session = null, ...options } = await prepareRead(attempt, resource, find.collate);
+  const { session = null, ...options } = prepareRead(attempt, resource, find.collate);
   const single = find.byId && resource.userCode.findOneHooks;
   const query = (single ? resource.model.findOne() : resource.model.find()) as AnyQuery;
   // An explicit `null` keeps an async-local session away from a model on another client.
@@ -119,6 +144,12 @@ async function findWithMongoose(
   }
   if (loading === 'values') query.lean();
   else keepOriginals(query, resource.model);
+  const { batch } = attempt;
+  if (batch) {
+    interceptFinds(query, (filter, given, send) =>
+      throughBatch(batch, resource, find, loading === 'for writing', send)(filter, given),
+    );
+  }
   if (loading === 'for writing') keepStoredBytes(query, resource.model);
   pinQuery(query, {
     conditions: await buildConditions(attempt, scoped, find),
@@ -128,7 +159,10 @@ async function findWithMongoose(
     // A `post` hook may have been written for lean results, so then the schema and the hooks decide.
     lean: loading === 'values' || (resource.userCode.resultHooks || single ? undefined : false),
   });
-  const answer = await query.exec();
+  const isHooked = resource.userCode.findHooks || single;
+  const answer = await (batch && isHooked
+    ? batch.runCallback(`find ${loading} ${resource.type}`, () => query.exec())
+    : query.exec());
   const found = isList(answer) ? answer : answer ? [answer] : [];
   find.onSent?.({ resource, conditions: [query.getFilter()], raw: true });
   if (loading === 'values') return found;
@@ -151,7 +185,7 @@ async function findWithDriver(
   const { resource } = scoped;
   const { paths, sort, skip, limit } = find;
   const filter = await buildDriverFilter(attempt, scoped, find);
-  const options = await prepareRead(attempt, resource, find.collate);
+  const options = prepareRead(attempt, resource, find.collate);
   const keepOut = scoped.raw ? [] : hiddenPaths(resource).keepOut;
   if (paths ?? keepOut.length)
     options.projection = paths ? inclusion(resource, paths) : projectionOf(keepOut, 0);
@@ -159,13 +193,18 @@ async function findWithDriver(
   if (skip) options.skip = skip;
   if (asBytes) options.raw = true;
   find.onSent?.({ resource, conditions: [filter], raw: true });
-  if (limit === 1) {
-    const found = await collectionOf(resource).findOne(filter, options);
-    return found ? [found] : [];
-  }
   if (limit) options.limit = limit;
-  options.batchSize = batchSize;
-  return readAll(collectionOf(resource).find(filter, options));
+  const send: SendFind = async (sent, { limit: most, ...rest }) => {
+    if (most !== 1)
+      return readAll(collectionOf(resource).find(sent, { ...rest, ...(most && { limit: most }), batchSize }));
+    const found = await collectionOf(resource).findOne(sent, rest);
+    return found ? [found] : [];
+  };
+  const { batch } = attempt;
+  return (await (batch ? throughBatch(batch, resource, find, asBytes, send) : send)(
+    filter,
+    options,
+  )) as Values[];
 }
 
 export async function findDocuments(

@@ -8,6 +8,7 @@ import type { Resource } from '../../catalog/types.js';
 import { isConnectionLoss } from '../../mongoose/errors.js';
 import type { Operation } from '../../plan/operation.js';
 import type { Attempt } from '../state.js';
+import { sendCommand } from './commands.js';
 import { timeLeft } from './deadline.js';
 
 const collectionName = 'jsonapi_locks';
@@ -63,8 +64,8 @@ export async function takeLocks(
 /** Each lock is named by its parts. */
 export async function lockAll(attempt: Attempt, resource: Resource, locks: Json[][]): Promise<void> {
   const names = locks.map((parts) => lockName(resource, ...parts));
-  if (attempt.buffer) for (const name of names) attempt.buffer.lock(resource, name);
-  else await takeLocks(attempt, resource, names);
+  if (!attempt.batch?.holdLocks(resource, names))
+    await sendCommand(attempt, () => takeLocks(attempt, resource, names));
 }
 
 export function lock(attempt: Attempt, resource: Resource, ...parts: Json[]): Promise<void> {

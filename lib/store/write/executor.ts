@@ -10,7 +10,8 @@ import type { AnyModel } from '../../mongoose/schema.js';
 import { resourceOf, type Operation } from '../../plan/operation.js';
 import { report } from '../../report.js';
 import { assertRulesCanRun } from '../access/rules.js';
-import { learnCollections, standsOutsideTransactions } from '../db/collection-info.js';
+import { BatchFailure } from '../db/batch/types.js';
+import { learnCollections, listCollections, standsOutsideTransactions } from '../db/collection-info.js';
 import { afterHostCommit, failHostCommit } from '../db/host-session.js';
 import { prepareLocks } from '../db/locks.js';
 import { withRetry } from '../db/retry.js';
@@ -29,7 +30,6 @@ import {
   type RequestState,
   type Transaction,
 } from '../state.js';
-import { BatchFailure } from './batch/batch.js';
 import { runOperations, type Outcome } from './run-operations.js';
 import { startWriteAttempt, type WriteAttempt, type WriteState } from './state.js';
 import { transactionModeOf, type TransactionMode } from './transaction-mode.js';
@@ -169,6 +169,7 @@ export async function execute<T>(
     await write.prepare?.();
     if (!transactional) return runPlain(request, write);
     await prepareLocks(operations);
+    await listCollections(catalog, connection);
     try {
       return await runInTransaction(request, write, batching);
     } catch (error) {

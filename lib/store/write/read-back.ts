@@ -2,6 +2,7 @@
 import { byIds } from '../../bson/filters.js';
 import { copyPlain, isPlainObject, valuesAt } from '../../bson/json.js';
 import type { Values } from '../../bson/types.js';
+import { canShowAsSaved } from '../../catalog/shortcuts.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { storedValues } from '../../mongoose/document.js';
 import { hydrate, storedIdOf } from '../../mongoose/hydration.js';
@@ -34,7 +35,7 @@ export async function readRecordBack(
   state: WriteState,
   { resource, document, values, stale }: Written,
 ): Promise<LoadedRecord> {
-  if (stale === true || (resource.userCode.needsDocuments && !state.buffer)) {
+  if (stale === true || !canShowAsSaved(resource)) {
     const find = { where: [byIds([storedIdOf(document)])], limit: 1 };
     const [found] = resource.userCode.needsDocuments
       ? (await findDocuments(state, unscoped(resource), find)).map((each) => recordOfDocument(resource, each))

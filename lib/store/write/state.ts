@@ -4,7 +4,7 @@ import type { JsonApiError } from '../../errors.js';
 import type { Operation } from '../../plan/operation.js';
 import { Budget } from '../budget.js';
 import type { Attempt, OperationState } from '../state.js';
-import type { Batch } from './batch/batch.js';
+import type { Batch } from '../db/batch/types.js';
 
 /** Lasts for one attempt at a write: what its operations leave for each other, and for after the commit. */
 export interface WriteAttempt extends Attempt {
@@ -19,7 +19,8 @@ export interface WriteAttempt extends Attempt {
 
 /** Lasts for one write operation. */
 export interface WriteState extends OperationState, WriteAttempt {
-  readonly buffer?: Batch;
+  /** Undefined before the first operation. */
+  readonly operation?: Operation;
 }
 
 export function startWriteAttempt(attempt: Attempt, operations: Operation[]): WriteAttempt {
@@ -27,6 +28,6 @@ export function startWriteAttempt(attempt: Attempt, operations: Operation[]): Wr
   return { ...attempt, operations, lids: new Map(), afterCommit: [], cascaded: new Map(), subdocuments };
 }
 
-export function startWriteOperation(attempt: WriteAttempt, buffer?: Batch): WriteState {
-  return { ...attempt, buffer, scopes: new Map(), authorized: new Set() };
+export function startWriteOperation(attempt: WriteAttempt, operation?: Operation, batch?: Batch): WriteState {
+  return { ...attempt, operation, batch, scopes: new Map(), authorized: new Set() };
 }

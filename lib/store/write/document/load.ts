@@ -1,7 +1,6 @@
 /** Loads the stored documents that operations change. */
 import type { Document } from 'mongoose';
 import { isList } from '../../../bson/json.js';
-import { keyText, parseId } from '../../../bson/scalars.js';
 import type { ActionName } from '../../../catalog/options.js';
 import type { Resource } from '../../../catalog/types.js';
 import type { JsonApiError } from '../../../errors.js';
@@ -38,9 +37,7 @@ export async function findForWrite(
   action: ActionName,
 ): Promise<LoadedDocument | undefined> {
   const scoped = await applyScope(state, resource, action);
-  const document =
-    state.buffer?.document(resource, keyText(parseId(resource.id, id) ?? id)) ??
-    (await findById(resource, id, (find) => findDocuments(state, scoped, find, 'for writing')));
+  const document = await findById(resource, id, (find) => findDocuments(state, scoped, find, 'for writing'));
   return document && toLoadedDocument(resource, document);
 }
 

@@ -6,6 +6,7 @@ import type { Context } from '../../../catalog/options.js';
 import { canSkipReadBack } from '../../../catalog/shortcuts.js';
 import type { Resource } from '../../../catalog/types.js';
 import { visibilityOn, type FieldVisibility } from '../../../catalog/visibility.js';
+import { runErrorMiddleware } from '../../../mongoose/document-writes.js';
 import { isFlatUpdate, pendingUpdate, savedValues } from '../../../mongoose/document.js';
 import { isLostSave, LostSave } from '../../../mongoose/errors.js';
 import { isRepaired } from '../../../mongoose/hydration.js';
@@ -13,13 +14,13 @@ import { schemaInternals, typeInternals } from '../../../mongoose/schema.js';
 import type { ResourceInput } from '../../../plan/operation.js';
 import { hasHooks, withHooks } from '../../access/hooks.js';
 import { assertInScope } from '../../access/scope-after-write.js';
-import { sessionOf } from '../../db/session.js';
-import { sendWrite } from '../../db/writes.js';
 import { warnOfHiddenRequired } from '../../warnings.js';
+import { prefixPointer } from '../error-pointer.js';
 import type { WriteState } from '../state.js';
 import type { LoadedDocument } from './load.js';
 import { explainFailure } from './save-errors.js';
 import { track, type Tracked } from './tracking.js';
+import { writeDocument, type DocumentWrite } from './write.js';
 
 /** A document that an operation has written or found. */
 export interface Written {
@@ -62,6 +63,27 @@ export interface Saving {
   canRead?: FieldVisibility;
 }
 
+/**
+ * Gives a held write the error that its operation would have thrown. That is not known if code between the two may
+ * catch it: an overridden `save()`, or the write of an inverse or an unlink.
+ */
+function explainLater(
+  { operation }: WriteState,
+  resource: Resource,
+  document: Document,
+  data: ResourceInput | undefined,
+  canRead: FieldVisibility,
+): DocumentWrite['explain'] {
+  const isOwn = operation && 'data' in operation && data?.pointer === operation.data.pointer;
+  if (!isOwn || resource.features.overridesSave) return undefined;
+  const { isNew } = document;
+  return async (refusal) => {
+    document.isNew = isNew;
+    const error = await runErrorMiddleware(document, refusal);
+    return prefixPointer(operation, explainFailure(error, resource, data, canRead));
+  };
+}
+
 const mostComparedSaves = 5;
 
 export async function saveDocument(
@@ -78,10 +100,8 @@ export async function saveDocument(
     // A hook that updates this same document would make the conditions fail in each attempt, so they are given up.
     if (resource.features.writeHooks && state.request.lostSaves >= mostComparedSaves)
       tracked.compared.clear();
-    tracked.buffer = state.buffer?.bufferFor(resource, document);
-    await (tracked.buffer
-      ? save(sessionOf(state, resource) ?? null)
-      : sendWrite(state, resource, document, save));
+    const explain = explainLater(state, resource, document, data, canRead);
+    await writeDocument(state, resource, document, { kind: 'save', run: save, explain });
     return (isNew ? tracked.inserted : undefined) ?? savedValues(document);
   } catch (error) {
     // When an update matches nothing, error middleware may replace Mongoose's error. So `tracked.missed` is tested
@@ -89,8 +109,6 @@ export async function saveDocument(
     if (isNew) warnOfHiddenRequired(resource, error);
     if (!tracked.missed && !isLostSave(error)) throw explainFailure(error, resource, data, canRead);
     throw new LostSave(error, tracked.baseline?.source.bytes);
-  } finally {
-    tracked.buffer = undefined;
   }
 }
 

@@ -13,7 +13,7 @@ import {
   pinStoredId,
   redirectSaves,
   saveTargetOf,
-  type SaveTarget,
+  type Statement,
   type Update,
   type WriteResult,
 } from '../../../mongoose/document-writes.js';
@@ -31,8 +31,8 @@ export interface Tracked {
   baseline: Baseline | undefined;
   /** The paths where the request's values were compared with the stored ones, to decide what changed. */
   compared: Set<string>;
-  /** Receives the writes instead of the collection, when they are batched. */
-  buffer?: SaveTarget;
+  /** Takes the next driver call, for a batch. */
+  intercept?: (statement: Statement, send: () => Promise<WriteResult>) => Promise<WriteResult>;
   inserted?: Values;
   /** The last update matched nothing. */
   missed?: boolean;
@@ -59,6 +59,14 @@ function storedFilter(document: Document, filter: Filter, isFirst: boolean): Fil
     return path in filter && stored !== undefined && leafText(stored) !== leafText(filter[path]);
   });
   return { ...filter, ...Object.fromEntries(cast.map((path) => [path, { $eq: valueAt(original, path) }])) };
+}
+
+function sendStatement(
+  { intercept }: Tracked,
+  statement: Statement,
+  send: () => Promise<WriteResult>,
+): Promise<WriteResult> {
+  return intercept ? intercept(statement, send) : send();
 }
 
 const maxAuthorizations = 5;
@@ -90,14 +98,16 @@ async function sendIfStillAuthorized(
   }
 }
 
-/** Applies `sendIfStillAuthorized` to the `deleteOne()` or `updateOne()` that removes a document. */
-export function guardRemoval(document: Document): void {
+/** Passes the `deleteOne()` or `updateOne()` that removes a document to the batch, or to `sendIfStillAuthorized`. */
+export function trackRemoval(document: Document): void {
   const tracking = tracked.get(document);
-  if (!tracking?.reauthorize || !tracking.baseline) return;
-  interceptQueries(document, async (filter, send) => {
-    const isGuarded = tracking.reauthorize !== undefined;
+  if (!tracking) return;
+  interceptQueries(document, async (statement, send) => {
+    const { filter } = statement;
+    if (!tracking.reauthorize || !tracking.baseline)
+      return sendStatement(tracking, statement, () => send(filter));
     const { isGone, ...result } = await sendIfStillAuthorized(tracking, filter, {}, send);
-    if (!isGuarded || !tracking.missed || isGone) return result;
+    if (!tracking.missed || isGone) return result;
     throw new LostSave(new Error('The removal matched no document.'), tracking.baseline?.source.bytes);
   });
 }
@@ -119,9 +129,10 @@ export function track({ unset, features }: Resource, document: Document): Tracke
   let isFirst = true;
   redirectSaves(document, {
     async insertOne(values, options) {
-      tracking.inserted = withoutMaps(values) as Values;
-      dropUnset(unset, tracking.inserted);
-      return (tracking.buffer ?? collection).insertOne(tracking.inserted, options);
+      const inserted = (tracking.inserted = withoutMaps(values) as Values);
+      dropUnset(unset, inserted);
+      const statement = { kind: 'insert', values: inserted, options: { ...options } } as const;
+      return sendStatement(tracking, statement, () => collection.insertOne(inserted, options));
     },
     async updateOne(given, changes, options) {
       let filter = storedFilter(document, given, isFirst);
@@ -134,7 +145,9 @@ export function track({ unset, features }: Resource, document: Document): Tracke
         filter = withConditions(filter, stillStored(baseline, [...exact.dependsOn, ...compared], update));
       }
       const result = await sendIfStillAuthorized(tracking, filter, update, (guarded) =>
-        (tracking.buffer ?? collection).updateOne(guarded, update, options),
+        sendStatement(tracking, { kind: 'update', filter: guarded, update, options: { ...options } }, () =>
+          collection.updateOne(guarded, update, options),
+        ),
       );
       isFirst &&= tracking.missed === true;
       return result;

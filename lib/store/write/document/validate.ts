@@ -12,6 +12,8 @@ import type { Resource } from '../../../catalog/types.js';
 import { apiErrorOf, errorObject, pointerTo } from '../../../errors.js';
 import type { ResourceInput } from '../../../plan/operation.js';
 import { hasHooks } from '../../access/hooks.js';
+import { callHost } from '../../access/rules.js';
+import type { Attempt } from '../../state.js';
 import type { WriteState } from '../state.js';
 import { validationErrors } from './save-errors.js';
 
@@ -55,6 +57,7 @@ function addJoiErrors(
  * stored resource: an unchanged value is neither refused nor converted.
  */
 export async function applySchemas(
+  state: Attempt,
   resource: Resource,
   data: ResourceInput,
   shown: JsonObject | undefined,
@@ -62,7 +65,8 @@ export async function applySchemas(
   given = data.attributes,
 ): Promise<JsonObject> {
   let attributes = given;
-  for (const schema of resource.rules.validators[shown ? 'update' : 'create']) {
+  const action = shown ? 'update' : 'create';
+  for (const schema of resource.rules.validators[action]) {
     const unchanged = new Set<string>();
     const checked = Object.entries(attributes).filter(([name, value]) => {
       const field = resource.attributes.get(name);
@@ -72,7 +76,9 @@ export async function applySchemas(
       return field && isWritable(field, !shown, edit);
     });
     const run = (entries: typeof checked): Promise<unknown> =>
-      schema.validateAsync(Object.fromEntries(entries), { abortEarly: false });
+      callHost(state, 'validate', { type: resource.type, action }, () =>
+        schema.validateAsync(Object.fromEntries(entries), { abortEarly: false }),
+      );
     let converted: unknown;
     try {
       converted = await run(checked).catch((error: unknown) => {
@@ -123,7 +129,8 @@ export async function assertValuesFit(
       !meta || edit.errors.findIndex((other) => other.meta?.field === meta.field) === index,
   );
   try {
-    await document?.validate();
+    const action = document?.isNew ? 'create' : 'update';
+    await callHost(state, 'validators', { type: resource.type, action }, async () => document?.validate());
   } catch (error) {
     // The `before` hooks have not run yet, and one may fill in a required value.
     const mayBeFilled = hasHooks(resource.rules, 'before', document?.isNew ? 'create' : 'update');

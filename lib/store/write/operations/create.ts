@@ -72,11 +72,9 @@ export function clientKey(data: ResourceInput, edit: Edit): Values {
   return _id === undefined ? {} : { _id };
 }
 
-/** Whether a document has one of these ObjectIds as text. The unique index on `_id` would not see that duplicate. */
-export async function hasTextId(state: WriteState, resource: Resource, keys: unknown[]): Promise<boolean> {
-  const texts = keys.map(keyText).filter((id) => !state.buffer?.lacksTextId(resource, id));
-  if (texts.length === 0) return false;
-  const find = { where: [byIds(texts)], paths: [], limit: 1 };
+/** Whether a document has this ObjectId as text. The unique index on `_id` would not see that duplicate. */
+async function hasTextId(state: WriteState, resource: Resource, key: unknown): Promise<boolean> {
+  const find = { where: [byIds([keyText(key)])], paths: [], limit: 1 };
   return (await findRecords(state, unscopedRaw(resource), find)).length > 0;
 }
 
@@ -170,7 +168,7 @@ export async function createResource(state: WriteState, data: ResourceInput): Pr
   const { values, refs, inverses } = await decodeResource(
     state,
     adapted,
-    await applySchemas(resource, data, undefined, edit, adapted.attributes),
+    await applySchemas(state, resource, data, undefined, edit, adapted.attributes),
     edit,
   );
 
@@ -185,16 +183,12 @@ export async function createResource(state: WriteState, data: ResourceInput): Pr
   // The document is built in each attempt. One from an earlier attempt has `isNew: false`, and would not be
   // inserted.
   const document: Document = new resource.model(values);
-  if (state.transaction && !state.buffer) document.$session(state.transaction.session);
+  if (state.transaction) document.$session(state.transaction.session);
   await assertValuesFit(state, resource, document, data, edit);
   assertRefsKeepTypes({ resource, document }, new Map(), refs, data.pointer);
   castMixedReferences(resource, document);
   track(resource, document);
-  if (
-    resource.id.name === 'ObjectId' &&
-    key._id !== undefined &&
-    (await hasTextId(state, resource, [key._id]))
-  )
+  if (resource.id.name === 'ObjectId' && key._id !== undefined && (await hasTextId(state, resource, key._id)))
     throw duplicateKeyError(['_id'], resource, data, edit.canRead);
 
   const saved = await withHooks(state, resource, { ...asked, document }, async () => {

@@ -91,7 +91,7 @@ export async function deserializeValues(
     }
   }
   const key = action === 'create' ? clientKey(data, edit) : {};
-  const attributes = await applySchemas(resource, data, action === 'update' ? {} : undefined, edit);
+  const attributes = await applySchemas(state, resource, data, action === 'update' ? {} : undefined, edit);
   const { values, inverses } = await decodeResource(state, data, attributes, edit);
   for (const { linkage } of inverses) throwReadOnly({ mode: 'readOnly' }, linkage);
   await assertValuesFit(state, resource, undefined, data, edit);

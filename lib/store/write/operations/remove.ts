@@ -13,12 +13,12 @@ import { notRemoved } from '../../access/read-access.js';
 import { contextOf } from '../../access/rules.js';
 import { findDocuments } from '../../db/find.js';
 import { subtypeConditions, unscopedRaw } from '../../db/scoped-query.js';
-import { sendWrite } from '../../db/writes.js';
 import { authorizeWrite, checkWithoutRevealing } from '../document/authorize.js';
 import { ignoreMissingHiddenPaths, toLoadedDocument, type LoadedDocument } from '../document/load.js';
 import { explainFailure } from '../document/save-errors.js';
 import { saveDocument } from '../document/save.js';
-import { guardRemoval } from '../document/tracking.js';
+import { trackRemoval } from '../document/tracking.js';
+import { writeDocument } from '../document/write.js';
 import { lockForDeleting } from '../refs/locks.js';
 import { setRefs } from '../refs/stored.js';
 import { refKey } from '../refs/targets.js';
@@ -156,11 +156,13 @@ async function deleteDocument(
   context: Context,
 ): Promise<void> {
   const { remove } = resource;
-  guardRemoval(document);
+  trackRemoval(document);
   try {
-    await sendWrite(state, resource, document, (session) =>
-      remove ? remove(document, { ...context, document }) : document.deleteOne({ session }),
-    );
+    await writeDocument(state, resource, document, {
+      kind: 'remove',
+      run: (session) =>
+        remove ? remove(document, { ...context, document }) : document.deleteOne({ session }),
+    });
   } catch (error) {
     throw explainFailure(error, resource, undefined, visibilityOn(state.caller.canRead, {}));
   }

@@ -146,7 +146,7 @@ export async function updateResource(
   const pinned = replace ? [...(edit.pinned ?? []), ...refPathsOf(loaded)] : [];
   const resets = (field: Attribute): boolean =>
     replace && !field.count && !pinned.some((path) => isWithin(path, field.key));
-  const attributes = await applySchemas(resource, given, shown, edit);
+  const attributes = await applySchemas(state, resource, given, shown, edit);
   const place = { pointer: data.has.attributes ? `${data.pointer}/attributes` : data.pointer, name: '' };
   // References are read first, before an attribute can change their `refPath`.
   const patches = new Map<StoredRelationship, RefPatch | undefined>();

@@ -70,7 +70,7 @@ export function keyValues(state: WriteState, resource: Resource, key: UpsertKey)
 }
 
 /** The stored values that one value of a key stands for: an id may be stored as text. */
-export function keyForms({ model, relationships }: Resource, path: string, value: unknown): unknown[] {
+function keyForms({ model, relationships }: Resource, path: string, value: unknown): unknown[] {
   const isLink = [...relationships.values()].some((each) => each.path === path);
   return path === '_id' || isLink || bsonType(value) === 'ObjectId' ? idForms(model.base, [value]) : [value];
 }
@@ -155,8 +155,7 @@ export async function upsert(
     limit: 2,
     collate: key.by === 'fields',
   };
-  const query = (): ReturnType<typeof findDocuments> => findDocuments(state, scoped, find, 'for writing');
-  const [document, second] = await (state.buffer?.matches(resource, values, query) ?? query());
+  const [document, second] = await findDocuments(state, scoped, find, 'for writing');
   if (second)
     throw apiError(
       'ambiguous_match',

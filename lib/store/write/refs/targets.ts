@@ -60,7 +60,6 @@ export function missingTarget({ resource, id, pointer }: RequestedRef): Error {
 export async function assertTargetsExist(state: WriteState, requested: RequestedRef[]): Promise<void> {
   const byType = new Map<Resource, RequestedRef[]>();
   for (const ref of requested) {
-    if (state.buffer?.exists(ref.resource, ref.id)) continue;
     const refs = byType.get(ref.resource) ?? [];
     byType.set(ref.resource, refs);
     refs.push(ref);

@@ -1,0 +1,290 @@
+/**
+ * Saves round trips in a transaction. Operations still run one by one, through the same code and callbacks. Below
+ * Mongoose, their writes are held and sent together, and their finds by key are answered from a cache.
+ *
+ * The host's code must see every earlier write. So the writes are sent before the first call of each callback, and
+ * before each call of one that has queried in the session. If one starts to query later, the batch fails.
+ */
+import type { mongo, Schema } from 'mongoose';
+import { bsonType } from '../../../bson/json.js';
+import { equalityKey, matches } from '../../../bson/match.js';
+import { keyText } from '../../../bson/scalars.js';
+import type { Filter } from '../../../bson/types.js';
+import type { Resource } from '../../../catalog/types.js';
+import { watchSession } from '../../../mongoose/connection.js';
+import type { WriteResult } from '../../../mongoose/document-writes.js';
+import { isConnectionLoss, isEndedTransaction, isLostRace, isTimeout } from '../../../mongoose/errors.js';
+import { schemaInternals } from '../../../mongoose/schema.js';
+import { JsonApiError } from '../../../errors.js';
+import type { Attempt, Transaction } from '../../state.js';
+import { collectionInfo, type CollectionInfo } from '../collection-info.js';
+import { namespaceOf } from '../commands.js';
+import { takeLocks } from '../locks.js';
+import { CollectionCache } from './collection-cache.js';
+import { sendHeldChecks, type HeldCheck } from './held-checks.js';
+import { sendHeldWrites, type HeldWrite } from './held-writes.js';
+import { KnownDocument } from './known-document.js';
+import { lookupOf, type Keys, type Lookup } from './lookup.js';
+import { predictWrite } from './predict-write.js';
+import { fetchKeys, withExpected } from './prefetch.js';
+import {
+  BatchFailure,
+  type Batch,
+  type CallbackRecord,
+  type ExpectKeys,
+  type PendingFind,
+  type PendingWrite,
+} from './types.js';
+
+/** Keeps a command well within MongoDB's 16 MiB and 100,000 writes. */
+const [mostHeldBytes, leastWriteBytes] = [6 * 1024 * 1024, 128];
+const mostCachedBytes = 32 * 1024 * 1024;
+/** For each collection and purpose. More would be wasted, as when a scope differs in each operation. */
+const mostPrefetches = 4;
+
+/** What the driver gives for a write that reached its document. */
+const succeeded = {
+  insert: (insertedId: unknown) => ({ acknowledged: true, insertedId }),
+  update: () => ({
+    acknowledged: true,
+    modifiedCount: 1,
+    upsertedId: null,
+    upsertedCount: 0,
+    matchedCount: 1,
+  }),
+  delete: () => ({ acknowledged: true, deletedCount: 1 }),
+};
+
+const isCollation = (collation: mongo.CollationOptions | undefined): boolean =>
+  collation !== undefined && collation.locale !== 'simple';
+
+/** An error that running one by one would not explain any better. */
+const isPassing = (error: unknown): boolean =>
+  error instanceof JsonApiError || isLostRace(error) || isConnectionLoss(error) || isTimeout(error);
+
+export class TransactionBatch implements Batch {
+  readonly #attempt: Attempt;
+  readonly #transaction: Transaction;
+  readonly #expect: ExpectKeys;
+  readonly #caches = new Map<string, CollectionCache>();
+  readonly #infos = new Map<Resource, CollectionInfo | undefined>();
+  readonly #prefetches = new Map<string, number>();
+  readonly #callbacks = new Map<string, CallbackRecord>();
+  readonly #locks = new Map<string, { resource: Resource; names: Set<string> }>();
+  #writes: HeldWrite[] = [];
+  #heldBytes = 0;
+  /** By collection and id. */
+  #checks = new Map<string, HeldCheck>();
+  #holds: boolean;
+  #isSending = false;
+  readonly #commands = { own: 0, foreign: 0 };
+  /** Once it is set, it is the outcome of the attempt, even if the host's code catches it. */
+  #failure: { error: unknown } | undefined;
+
+  /** Without `holds`, each write is sent at once, and only the cache is used. */
+  constructor(attempt: Attempt, transaction: Transaction, holds: boolean, expect: ExpectKeys) {
+    this.#attempt = attempt;
+    this.#transaction = transaction;
+    this.#holds = holds;
+    this.#expect = expect;
+    watchSession(transaction.session, () => {
+      this.#commands[this.#isSending ? 'own' : 'foreign'] += 1;
+      if (this.#isSending) return;
+      this.#caches.clear();
+      if (this.#writes.length || this.#checks.size)
+        this.#failure ??= { error: new BatchFailure('A callback queried while writes were held.') };
+    });
+  }
+
+  #assertSound(): void {
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  #fail(error: unknown): never {
+    this.#failure ??= { error };
+    throw this.#failure.error;
+  }
+
+  /** With `forOthers`, the command serves other operations too, so its error may not be this one's. */
+  async #sendOwn<T>(command: () => Promise<T>, forOthers = false): Promise<T> {
+    this.#assertSound();
+    this.#isSending = true;
+    try {
+      return await command();
+    } catch (error) {
+      if (!forOthers) throw error;
+      this.#fail(isPassing(error) ? error : new BatchFailure('A shared command failed.', { cause: error }));
+    } finally {
+      this.#isSending = false;
+    }
+  }
+
+  /** Call after a command in the session. A driver that does not show the router's own would not show the host's. */
+  #assertWatched(): void {
+    if (this.#commands.own === 0) this.#fail(new BatchFailure('The session cannot be watched.'));
+  }
+
+  async flush(): Promise<void> {
+    this.#assertSound();
+    const [writes, checks] = [this.#writes, this.#checks];
+    if (writes.length === 0 && checks.size === 0) return;
+    [this.#writes, this.#checks, this.#heldBytes] = [[], new Map<string, HeldCheck>(), 0];
+    const refusal = writes.length
+      ? await this.#sendOwn(() => sendHeldWrites(this.#attempt, writes), true)
+      : undefined;
+    if (writes.length) this.#assertWatched();
+    if (refusal && checks.size) this.#fail(new BatchFailure('A write failed before the scope was checked.'));
+    if (refusal) this.#fail(await refusal.explain(refusal.error));
+    if (checks.size) await this.#sendOwn(() => sendHeldChecks(this.#attempt, checks.values()), true);
+  }
+
+  /**
+   * Sends all that is held, and holds nothing after that. Call it also when an operation has `failed`: an earlier
+   * write may fail first, and a lock may show that the failure came from a rival request.
+   */
+  async finish(failed = false): Promise<void> {
+    this.#holds = false;
+    await this.flush();
+    try {
+      for (const { resource, names } of this.#locks.values())
+        await this.#sendOwn(() => takeLocks(this.#attempt, resource, [...names]));
+    } catch (error) {
+      if (!failed || !isEndedTransaction(error)) throw error;
+    }
+    this.#locks.clear();
+  }
+
+  async runCallback<T>(name: string, run: (record: CallbackRecord) => Promise<T>): Promise<T> {
+    const record = this.#callbacks.get(name) ?? 'not called';
+    if (record !== 'has not queried' || this.#heldBytes > mostHeldBytes) await this.flush();
+    const { foreign } = this.#commands;
+    const result = await run(record);
+    const hasQueried = record === 'has queried' || this.#commands.foreign > foreign;
+    this.#callbacks.set(name, hasQueried ? 'has queried' : 'has not queried');
+    this.#assertSound();
+    return result;
+  }
+
+  async send<T>(command: () => Promise<T>): Promise<T> {
+    await this.flush();
+    return this.#sendOwn(command);
+  }
+
+  holdLocks(resource: Resource, names: string[]): boolean {
+    if (!this.#holds) return false;
+    const held = this.#locks.get(resource.model.db.name) ?? { resource, names: new Set<string>() };
+    this.#locks.set(resource.model.db.name, held);
+    for (const name of names) held.names.add(name);
+    return true;
+  }
+
+  #cacheOf(resource: Resource): CollectionCache {
+    let cache = this.#caches.get(namespaceOf(resource));
+    if (!cache) this.#caches.set(namespaceOf(resource), (cache = new CollectionCache()));
+    return cache;
+  }
+
+  /** The documents of a resource's collection that look-ups have loaded. */
+  loaded(resource: Resource): Iterable<KnownDocument> {
+    return this.#cacheOf(resource).loaded();
+  }
+
+  /** Whether a query has a collation, or `undefined` for a collection that cannot be cached, such as a view. */
+  async #isCollated(
+    resource: Resource,
+    collation: mongo.CollationOptions | undefined,
+  ): Promise<boolean | undefined> {
+    if (!this.#infos.has(resource)) this.#infos.set(resource, await collectionInfo(resource));
+    const info = this.#infos.get(resource);
+    if (!info || info.viewOn !== undefined || !resource.batching) return undefined;
+    return isCollation(collation ?? info.collation);
+  }
+
+  async #trimCaches(): Promise<void> {
+    let size = 0;
+    for (const cache of this.#caches.values()) size += cache.size;
+    if (size <= mostCachedBytes) return;
+    await this.flush();
+    this.#caches.clear();
+  }
+
+  /** Held writes need not be sent first, since the cache puts the written documents over the results. */
+  async #fetch(lookup: Lookup, asked: Keys, cache: CollectionCache): Promise<void> {
+    const name = `${lookup.purpose} ${namespaceOf(lookup.resource)}`;
+    const count = this.#prefetches.get(name) ?? 0;
+    const keys = count < mostPrefetches ? withExpected(lookup, asked, cache, this.#expect) : asked;
+    const isShared = keys.size > asked.size;
+    const found = await this.#sendOwn(() => fetchKeys(lookup, keys), isShared || this.#writes.length > 0);
+    this.#assertWatched();
+    const isKept = found !== undefined && cache.recordResults(lookup, keys, found);
+    if (isShared) this.#prefetches.set(name, isKept ? count + 1 : mostPrefetches);
+  }
+
+  async find(find: PendingFind): Promise<Buffer[] | undefined> {
+    const { resource, options, purpose } = find;
+    if (!find.key || options.session !== this.#transaction.session) return undefined;
+    const collated = await this.#isCollated(resource, options.collation);
+    const lookup = collated === undefined ? undefined : lookupOf(find, collated);
+    if (!lookup || !CollectionCache.canKeep(lookup)) return undefined;
+    await this.#trimCaches();
+    this.#assertSound();
+
+    const cache = this.#cacheOf(resource);
+    let answer = cache.answer(lookup);
+    if (answer === 'uncertain') {
+      await this.flush();
+      cache.forgetWrites();
+      answer = cache.answer(lookup);
+    }
+    // The response to the last operation has no later use for what it loads.
+    if (answer instanceof Map && (this.#holds || purpose !== 'documents')) {
+      await this.#fetch(lookup, answer, cache);
+      answer = cache.answer(lookup);
+    }
+    // A find hook may have added a sort.
+    if (!Array.isArray(answer) || (options.sort && answer.length > 1 && purpose !== 'ids')) return undefined;
+    return options.limit ? answer.slice(0, options.limit) : answer;
+  }
+
+  async write(write: PendingWrite, send: () => Promise<WriteResult>): Promise<WriteResult> {
+    const { resource, statement, explain } = write;
+    const { kind, options } = statement;
+    await this.#trimCaches();
+    const cache = this.#cacheOf(resource);
+    const predicted = options.session === this.#transaction.session ? predictWrite(write, cache) : undefined;
+    if (!predicted) {
+      const result = await this.send(send);
+      this.#caches.delete(namespaceOf(resource));
+      return result;
+    }
+
+    const { id, key, version, item } = predicted;
+    const isHeld = this.#holds && write.mayHold && item.length <= mostHeldBytes;
+    // A check that is held is about the document as it is now.
+    if (this.#heldBytes > mostHeldBytes || this.#checks.has(`${namespaceOf(resource)} ${key}`))
+      await this.flush();
+    this.#assertSound();
+    const result = isHeld ? succeeded[kind](id) : await this.send(send);
+    if (isHeld) {
+      this.#writes.push({ resource, kind, item, explain });
+      this.#heldBytes += Math.max(item.length, leastWriteBytes);
+    } else this.#assertWatched();
+    cache.recordWrite(key, version);
+    // A new ObjectId is not also stored as text: either it was just generated, or the create has checked that.
+    const asText = kind === 'insert' && bsonType(id) === 'ObjectId' ? equalityKey(keyText(id)) : undefined;
+    if (asText !== undefined) cache.recordWrite(asText, 'absent');
+    return result;
+  }
+
+  async willMatch(resource: Resource, id: unknown, filter: Filter, mayDefer: boolean): Promise<boolean> {
+    const key = equalityKey(id);
+    if (key === undefined || !resource.batching) return false;
+    const version = this.#cacheOf(resource).version(key);
+    const { collation } = schemaInternals(resource.model.schema as Schema).options;
+    const collated = (await this.#isCollated(resource, collation)) ?? true;
+    const verdict = version instanceof KnownDocument ? matches(version.read, filter, collated) : undefined;
+    if (verdict !== undefined || !mayDefer || !this.#holds) return verdict ?? false;
+    this.#checks.set(`${namespaceOf(resource)} ${key}`, { resource, id, filter });
+    return true;
+  }
+}

@@ -1,0 +1,169 @@
+/**
+ * What a transaction knows of one collection: the results of its look-ups, and the documents as it has written them.
+ * A snapshot does not change, so both stay true until a command that the router did not send.
+ *
+ * A result is kept under its whole filter, scope included. A document is given for another filter only if `matches`
+ * is certain.
+ */
+import { bsonComparator } from '../../../bson/order.js';
+import { equalityKey, matches } from '../../../bson/match.js';
+import type { Values } from '../../../bson/types.js';
+import { KnownDocument } from './known-document.js';
+import { isById, keysOf, type Keys, type Lookup } from './lookup.js';
+
+/** `unknown` is a document that was updated in a way that only MongoDB can work out. */
+export type Version = KnownDocument | 'absent' | 'unknown';
+
+/** The documents that MongoDB gave for each key that it was asked, by the `equalityKey` of their ids. */
+type Results = Map<string, Map<string, KnownDocument>>;
+
+/** The ids of written documents by their keys. An entry may be out of date, so each is tested when it is used. */
+interface WrittenIndex {
+  byKey: Map<string, Set<string>>;
+  /** The documents whose keys are not known. */
+  others: Set<string>;
+  /** How much of the log it covers. */
+  length: number;
+}
+
+const compareIds = bsonComparator(undefined);
+
+/** The keys that a projection leaves out, if it loads all others whole. */
+function unloadedBy(projection: Values = {}): string[] | undefined {
+  const paths = Object.keys(projection);
+  return paths.every((path) => projection[path] === 0 && !path.includes('.')) ? paths : undefined;
+}
+
+/** Whether the results of a projection show the whole value at a path. */
+function loadsWhole(projection: Values = {}, path: string): boolean {
+  const [top = ''] = path.split('.');
+  const named = Object.keys(projection).filter((each) => each === top || each.startsWith(`${top}.`));
+  if (named.length) return named.length === 1 && projection[top] === 1;
+  return top === '_id' || Object.values(projection).every((flag) => flag === 0);
+}
+
+export class CollectionCache {
+  /** By signature. */
+  readonly #results = new Map<string, { byId: boolean; results: Results }>();
+  /** The documents that were loaded whole or written, by the `equalityKey` of their ids. */
+  readonly #versions = new Map<string, Version>();
+  readonly #indexes = new Map<string, WrittenIndex>();
+  #written = new Set<string>();
+  /** The id of each write, in order. */
+  #log: string[] = [];
+  /** The bytes that were put in. */
+  size = 0;
+
+  version(id: string): Version | undefined {
+    return this.#versions.get(id);
+  }
+
+  /** Each document that was loaded, with or without a projection. */
+  *loaded(): Generator<KnownDocument> {
+    for (const { results } of this.#results.values())
+      for (const documents of results.values()) yield* documents.values();
+  }
+
+  recordWrite(id: string, version: Version): void {
+    this.#versions.set(id, version);
+    this.#written.add(id);
+    this.#log.push(id);
+    if (version instanceof KnownDocument) this.size += version.bytes.length;
+  }
+
+  /** Call when the writes have been sent. The next look-up of a written document then asks MongoDB. */
+  forgetWrites(): void {
+    for (const [signature, { byId, results }] of this.#results) {
+      if (byId) for (const id of this.#written) results.delete(id);
+      else this.#results.delete(signature);
+    }
+    for (const id of this.#written) this.#versions.delete(id);
+    this.#indexes.clear();
+    [this.#written, this.#log] = [new Set(), []];
+  }
+
+  /** Whether the results of a look-up can be filed under their keys. */
+  static canKeep({ options, paths }: Lookup): boolean {
+    return ['_id', ...paths].every((path) => loadsWhole(options.projection, path));
+  }
+
+  /** Keeps all the results for `keys`, and gives whether it could tell which key each belongs to. */
+  recordResults(lookup: Lookup, keys: Keys, found: Buffer[]): boolean {
+    const unloaded = unloadedBy(lookup.options.projection);
+    const fetched: Results = new Map([...keys.keys()].map((key) => [key, new Map<string, KnownDocument>()]));
+    for (const bytes of found) {
+      const document = new KnownDocument(lookup.resource.model.base.mongo.BSON, bytes, unloaded);
+      const id = equalityKey(document.read('_id'));
+      const groups = [...(keysOf(document.read, lookup.paths)?.keys() ?? [])].flatMap(
+        (key) => fetched.get(key) ?? [],
+      );
+      if (id === undefined || groups.length === 0) return false;
+      for (const group of groups) group.set(id, document);
+      if (unloaded && !this.#written.has(id)) this.#versions.set(id, document);
+      this.size += bytes.length;
+    }
+    const kept = this.#results.get(lookup.signature);
+    if (kept) for (const [key, group] of fetched) kept.results.set(key, group);
+    else this.#results.set(lookup.signature, { byId: isById(lookup), results: fetched });
+    return true;
+  }
+
+  isFetched({ signature }: Lookup, key: string): boolean {
+    return this.#results.get(signature)?.results.has(key) ?? false;
+  }
+
+  /** The written documents that may have one of the keys. */
+  #writtenWith({ paths, keys }: Lookup): string[] {
+    const index = this.#indexes.get(paths.join()) ?? { byKey: new Map(), others: new Set(), length: 0 };
+    this.#indexes.set(paths.join(), index);
+    const { byKey, others }: WrittenIndex = index;
+    for (const id of this.#log.slice(index.length)) {
+      const version = this.#versions.get(id);
+      const own = version instanceof KnownDocument ? keysOf(version.read, paths) : undefined;
+      if (!own && version !== 'absent') others.add(id);
+      for (const key of own?.keys() ?? []) byKey.set(key, (byKey.get(key) ?? new Set<string>()).add(id));
+    }
+    index.length = this.#log.length;
+    return [...others, ...[...keys.keys()].flatMap((key) => [...(byKey.get(key) ?? [])])];
+  }
+
+  /** What a look-up gives of one known document: its BSON, `false` for nothing, or `undefined` if that is uncertain. */
+  #test(id: string, { filter, collated, options }: Lookup): Buffer | false | undefined {
+    const version = this.#versions.get(id);
+    if (!(version instanceof KnownDocument)) return version === 'absent' ? false : undefined;
+    return matches(version.read, filter, collated) && version.project(options.projection);
+  }
+
+  /** The results, or the keys that must be fetched first, or `uncertain` if a written document may be among them. */
+  answer(lookup: Lookup): Buffer[] | Keys | 'uncertain' {
+    const byId = isById(lookup);
+    const results = this.#results.get(lookup.signature)?.results;
+    const found = new Map<string, Buffer>();
+    const unfetched: Keys = new Map();
+    const written = byId ? [] : this.#writtenWith(lookup);
+
+    for (const [key, values] of lookup.keys) {
+      const fetched = results?.get(key);
+      if (byId && this.#written.has(key)) written.push(key);
+      else if (fetched) for (const [id, { bytes }] of fetched) found.set(id, bytes);
+      else {
+        const known = byId ? this.#test(key, lookup) : undefined;
+        if (known) found.set(key, known);
+        else if (known === undefined) unfetched.set(key, values);
+      }
+    }
+    for (const id of new Set([...written, ...[...found.keys()].filter((each) => this.#written.has(each))])) {
+      const known = this.#test(id, lookup);
+      if (known === undefined) return 'uncertain';
+      if (known) found.set(id, known);
+      else found.delete(id);
+    }
+    if (unfetched.size) return unfetched;
+    // MongoDB gives them in the order of its index on `_id`.
+    const idOf = (key: string): unknown => lookup.keys.get(key)?.[0];
+    const entries = byId
+      ? [...found].sort(([one], [other]) => compareIds(idOf(one), idOf(other)))
+      : [...found];
+    return entries.map(([, bytes]) => bytes);
+  }
+}

@@ -1,0 +1,115 @@
+/**
+ * Guesses what the remaining operations will look up, so that a batch can fetch it all with one query. A wrong guess
+ * costs only time: each key is fetched under the scope of the find that needs it.
+ */
+import { byIds } from '../../bson/filters.js';
+import { idForms } from '../../bson/id-forms.js';
+import { missing } from '../../bson/match.js';
+import { parseId } from '../../bson/scalars.js';
+import type { Filter } from '../../bson/types.js';
+import { rootOf, withDiscriminators } from '../../catalog/discriminators.js';
+import { storedIdsAreLinkage } from '../../catalog/shortcuts.js';
+import type { Relationship, Resource, StoredRelationship } from '../../catalog/types.js';
+import { JsonApiError } from '../../errors.js';
+import { joinOf, refersTo } from '../../plan/join.js';
+import { linkagesOf, resourceOf, type Identifier, type Operation } from '../../plan/operation.js';
+import type { KnownDocument } from '../db/batch/known-document.js';
+import type { PendingFind } from '../db/batch/types.js';
+import { referrersOf } from './operations/remove.js';
+import { keyFilter, keyValues } from './operations/upsert.js';
+import { startWriteOperation, type WriteAttempt } from './state.js';
+
+type Loaded = (resource: Resource) => Iterable<KnownDocument>;
+
+function keyOf({ resource, id }: Pick<Identifier, 'resource' | 'id'>): unknown[] {
+  const key = id === undefined ? undefined : parseId(resource.id, id);
+  return key === undefined ? [] : [key];
+}
+
+function byIdentifiers(resource: Resource, identifiers: Pick<Identifier, 'resource' | 'id'>[]): Filter[] {
+  return identifiers
+    .filter((each) => rootOf(each.resource) === rootOf(resource))
+    .flatMap(keyOf)
+    .map((key) => byIds(idForms(resource.model.base, [key])));
+}
+
+/** The key of an upsert, and the conditions that find the referrers of a deleted resource. */
+function otherKeys(attempt: WriteAttempt, operation: Operation, resource: Resource): Filter[] {
+  if (operation.kind === 'delete') {
+    return referrersOf(operation.target.resource)
+      .filter((each) => each.resource === resource)
+      .map(({ relationship }) => refersTo(resource, relationship, keyOf(operation.target)));
+  }
+  if (operation.kind !== 'upsert' || resourceOf(operation) !== resource) return [];
+  try {
+    return [keyFilter(resource, keyValues(startWriteOperation(attempt), resource, operation.key))];
+  } catch (error) {
+    // The operation raises it again, in its turn.
+    if (error instanceof JsonApiError) return [];
+    throw error;
+  }
+}
+
+/** The references to `target` that the loaded documents of `owner` store in a relationship. */
+function storedKeys(
+  owner: Resource,
+  relationship: StoredRelationship,
+  target: Resource,
+  loaded: Loaded,
+): Filter[] {
+  const join = joinOf(relationship);
+  return [...loaded(owner)].flatMap(({ read }) => {
+    const values = join.localPaths.map((path) => [path, read(path)] as const);
+    const keys = join
+      .localKeys({ stored: Object.fromEntries(values.filter(([, value]) => value !== missing)) })
+      .filter(({ resource }) => rootOf(resource) === rootOf(target));
+    return keys.length ? [join.matchTargets(target, keys)] : [];
+  });
+}
+
+/** The ids that link checks and linkage need, or with `documents`, those that includes load. */
+function linkedKeys(operations: Operation[], { resource, purpose }: PendingFind, loaded: Loaded): Filter[] {
+  const followed = new Set(operations.flatMap(({ selection }) => [...selection.followed]));
+  const isWanted = (relationship: Relationship | undefined): boolean =>
+    purpose === 'ids' || (relationship !== undefined && followed.has(relationship));
+  const sent = operations.flatMap((operation) =>
+    linkagesOf(operation)
+      .filter(({ name }) => isWanted(resourceOf(operation).relationships.get(name)))
+      .flatMap(({ identifiers }) => identifiers),
+  );
+  const created =
+    purpose === 'ids'
+      ? operations.flatMap((each) => (each.kind === 'create' || each.kind === 'upsert' ? each.data : []))
+      : [];
+
+  const shown = operations.filter(({ kind }) => kind !== 'delete').map(resourceOf);
+  const owners = [...new Set([...shown, ...[...followed].flatMap(({ targets }) => targets)])];
+  const stored = owners.flatMap(withDiscriminators).flatMap((owner) =>
+    [...owner.relationships.values()].flatMap((relationship) => {
+      const leadsThere = relationship.targets.some((target) => rootOf(target) === rootOf(resource));
+      const isRead = purpose === 'ids' ? !storedIdsAreLinkage(relationship) : followed.has(relationship);
+      return relationship.kind === 'stored' && leadsThere && isRead
+        ? storedKeys(owner, relationship, resource, loaded)
+        : [];
+    }),
+  );
+  return [...byIdentifiers(resource, [...sent, ...created]), ...stored];
+}
+
+/** `operations` starts with the one that is running. */
+export function expectedKeys(
+  attempt: WriteAttempt,
+  operations: Operation[],
+  find: PendingFind,
+  loaded: Loaded,
+): Filter[] {
+  if (find.purpose !== 'for writing') return linkedKeys(operations, find, loaded);
+  const later = operations.slice(1);
+  return [
+    ...byIdentifiers(
+      find.resource,
+      later.flatMap((operation) => ('target' in operation ? operation.target : [])),
+    ),
+    ...later.flatMap((operation) => otherKeys(attempt, operation, find.resource)),
+  ];
+}
