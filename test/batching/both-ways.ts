@@ -1,23 +1,13 @@
-// Sends one request to a router that batches and to one that cannot, each time on the same data.
+// Sends one request to a router that batches and to one that does not, each time on the same data.
 import { expect } from 'chai';
-import mongoose, { type Connection } from 'mongoose';
+import type { Connection } from 'mongoose';
 import { jsonapi, resource } from 'mongoose-jsonapi-router';
 import type { Response } from 'supertest';
 import { recordCommands } from '../support/commands.js';
 import { serve } from '../support/serve.js';
+import { comparable, storedText } from './comparable.js';
 
 type Client = Awaited<ReturnType<typeof serve>>;
-
-/** Numbers the ids that were made up during a request, and blanks the times that were taken during it. */
-function comparable(outcome: object) {
-  const ids = new Map<string, string>();
-  const isRecent = (time: string) => Math.abs(Date.now() - Number(time)) < 3_600_000;
-  const text = JSON.stringify(outcome)
-    .replace(/\b(?!0{8}|f{8})[\da-f]{24}\b/g, (id) => ids.get(id) ?? ids.set(id, `new-${ids.size}`).get(id)!)
-    .replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, (time) => (isRecent(String(Date.parse(time))) ? 'now' : time))
-    .replace(/(?<="\$date":\{"\$numberLong":")\d+/g, (time) => (isRecent(time) ? 'now' : time));
-  return JSON.parse(text);
-}
 
 /** Call in a `describe`. Types are named after collections, and `startingData` gives the documents of each. */
 export function useBothWays(connection: Connection, startingData: () => Record<string, object[]>) {
@@ -29,8 +19,7 @@ export function useBothWays(connection: Connection, startingData: () => Record<s
     );
     const baseUrl = 'http://shop.test';
     batched = await serve(jsonapi(models, { baseUrl }));
-    // A hook could tell a batch from single writes, so a router that has one never batches.
-    oneByOne = await serve(jsonapi(models, { baseUrl, hooks: { before: () => {} } }));
+    oneByOne = await serve(jsonapi(models, { baseUrl, defaults: { batching: false } }));
   });
   after(() => Promise.all([batched.close(), oneByOne.close()]));
 
@@ -48,10 +37,9 @@ export function useBothWays(connection: Connection, startingData: () => Record<s
     );
     const { result, commands } = await recordCommands(connection, () => send(api));
     const stored = await Promise.all(
-      // Canonical Extended JSON keeps each value's BSON type.
       data.map(async ([name]) => {
         const documents = await connection.db!.collection(name).find({}, { promoteValues: false }).toArray();
-        return [name, mongoose.mongo.BSON.EJSON.serialize(documents, { relaxed: false })];
+        return [name, documents.map(storedText)];
       }),
     );
     const { status, body } = result;

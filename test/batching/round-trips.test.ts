@@ -108,13 +108,21 @@ describe('the commands that 100 writes send', () => {
     expect(await Tag.countDocuments({ weight: 6 })).to.equal(100);
   });
 
-  it('are one each when the router has a hook', async () => {
+  const addTags = times(100, (n) => ({ op: 'add', data: tag(`${n}`) }));
+
+  it('are as few when the router has a hook', async () => {
     const hooked = await serve(jsonapi([Tag], { hooks: { before: () => {} } }));
+    await hooked.operations([{ op: 'add', data: tag('first') }]).expect(200);
 
-    const commands = await sent(() =>
-      hooked.operations(times(100, (n) => ({ op: 'add', data: tag(`${n}`) }))),
-    );
+    expect(await sent(() => hooked.operations(addTags))).to.deep.equal(['insert tags']);
+    expect(await Tag.countDocuments()).to.equal(201);
+  });
 
-    expect(commands).to.deep.equal(times(100, () => 'insert tags'));
+  it('are one each with `batching: false`', async () => {
+    const unbatched = await serve(jsonapi([Tag], { defaults: { batching: false } }));
+    await unbatched.operations([{ op: 'add', data: tag('first') }]).expect(200);
+
+    expect(await sent(() => unbatched.operations(addTags))).to.deep.equal(times(100, () => 'insert tags'));
+    expect(await Tag.countDocuments()).to.equal(201);
   });
 });

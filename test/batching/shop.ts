@@ -1,4 +1,4 @@
-// Models that can be batched, one that cannot, and the data that each comparison starts from.
+// Models without rules, one of them with a hook that queries, and the data that each comparison starts from.
 import mongoose, { type Connection } from 'mongoose';
 
 const { Schema, Types } = mongoose;
