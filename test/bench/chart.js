@@ -52,7 +52,7 @@ function panel(row, left, top, scale) {
   return [text(left, top, row.title, 'class="title"'), ...bars];
 }
 
-export function drawChart({ timed, setting, rounds }) {
+export function drawChart({ timed, setting }) {
   const parts = [];
   let y = margin + 12;
   for (const { group, heading } of sections) {
@@ -72,7 +72,7 @@ export function drawChart({ timed, setting, rounds }) {
   const notes = [
     "* Takes the total from the collection's counter. The others count.",
     'express-restify-mongoose answers plain JSON, and checks no links.',
-    `Longer is faster. Medians of ${rounds} rounds on ${setting.hardware}.`,
+    `Longer is faster. Medians of ${timed[0].rounds} rounds on ${setting.hardware}.`,
   ];
   parts.push(...notes.map((note, index) => text(margin, y - 12 + index * 18, note, 'class="note"')));
   const height = y - 12 + (notes.length - 1) * 18 + margin;

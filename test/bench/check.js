@@ -1,14 +1,14 @@
 // Before anything is timed: each server gives the expected resources, and the floor gives the router's bytes.
 import assert from 'node:assert/strict';
 import { endOfSeededIds } from './data.js';
-import { restore, writtenTo } from './databases.js';
+import { writtenTo } from './databases.js';
 import { fresh } from './requests.js';
 
 const linkTypes = { author: 'people', tags: 'tags', articles: 'articles' };
 const thisYear = String(new Date().getUTCFullYear());
 
 /** Replaces generated ids and timestamps, which differ from one server to the next. */
-const masked = (text) =>
+export const masked = (text) =>
   text
     .replace(/\b[\da-f]{24}\b/g, (id) => (id > endOfSeededIds ? fresh : id))
     .replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, (time) => (time > thisYear ? fresh : time));
@@ -46,8 +46,8 @@ function readPlain(body, headers) {
 
 function readJsonApi({ data, included = [], meta, 'atomic:results': results }) {
   return {
-    data: (results?.map((result) => result.data) ?? [data].flat()).map(fromResourceObject),
-    included: included.map(fromResourceObject),
+    data: (results?.flatMap((result) => result.data ?? []) ?? [data].flat()).map(fromResourceObject),
+    included: (results?.flatMap((result) => result.included ?? []) ?? included).map(fromResourceObject),
     total: meta?.page?.total ?? meta?.count,
   };
 }
@@ -61,7 +61,7 @@ async function storedResources(db) {
   );
 }
 
-function assertSame(actual, expected, what) {
+export function assertSame(actual, expected, what) {
   try {
     assert.deepEqual(actual, expected);
   } catch (error) {
@@ -70,10 +70,10 @@ function assertSame(actual, expected, what) {
 }
 
 /** Sends an entrant its first request, and gives the answer. */
-export async function checkEntrant({ label, server, running, db, at, expected }) {
+export async function checkEntrant({ label, server, running, db, restore, at, expected }) {
   const { data, included = [], total, written } = expected;
-  if (written) await restore(db);
-  const { headers, text } = await running.fetch(at(0));
+  if (written) await restore();
+  const { headers, text } = await running.fetch(at(0, 0));
   const answer = (server === 'restify' ? readPlain : readJsonApi)(JSON.parse(masked(text)), headers);
 
   assertSame(

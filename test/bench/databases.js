@@ -32,7 +32,7 @@ function stored(db, { id, attributes, relationships }) {
   return document;
 }
 
-const insert = (db, records) =>
+export const insert = (db, records) =>
   db.collection(records[0].type).insertMany(records.map((each) => stored(db, each)));
 
 async function addBackLinks(db) {
@@ -71,10 +71,14 @@ export async function writtenTo(db) {
   return { articles: await find('articles', { $or: [created, updated] }), tags: await find('tags', created) };
 }
 
+export async function removeCreated(db) {
+  const created = { _id: { $gt: keyIn(db, endOfSeededIds) } };
+  for (const type of ['articles', 'tags']) await db.collection(type).deleteMany(created);
+}
+
 /** Puts the seeded data back, so that each server writes to the same database in each round. */
 export async function restore(db) {
-  const created = { $gt: keyIn(db, endOfSeededIds) };
-  for (const type of ['articles', 'tags']) await db.collection(type).deleteMany({ _id: created });
+  await removeCreated(db);
 
   const originals = range(updatedCount).map((index) => stored(db, article(index)));
   await db
@@ -84,6 +88,7 @@ export async function restore(db) {
     );
 
   if (!isFortune(db)) return;
+  const created = { $gt: keyIn(db, endOfSeededIds) };
   for (const [type, { key }] of Object.entries(backLinks))
     await db.collection(type).updateMany({ [key]: created }, { $pull: { [key]: created } });
 }

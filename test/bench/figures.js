@@ -1,74 +1,49 @@
-// `--write`: the chart, and the figures in the manual.
+// `--write`: rewrites the sections of the manual whose rows were run, and the chart with the one that it shows.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { drawChart } from './chart.js';
-import { absolute, figure, targetLines, verdictOf } from './report.js';
-import { labels } from './rows.js';
+import { renderSection, sections } from './sections.js';
 import { requireMain } from './stack.js';
 
 const manual = new URL('../../docs/', import.meta.url);
-const [opening, closing] = ['<!-- figures -->', '<!-- /figures -->'];
-const between = new RegExp(`${opening}.*?${closing}`, 's');
+const markers = (name) => [`<!-- figures: ${name} -->`, `<!-- /figures: ${name} -->`];
+const between = (name) => new RegExp(markers(name).join('.*?'), 's');
+
+const rowsIn = (name, rows) => rows.filter(({ group }) => sections[name].groups.includes(group));
+const sectionsWith = (rows) => Object.keys(sections).filter((name) => rowsIn(name, rows).length > 0);
 
 /** Asked before the run, which is long. */
-export function assertWritable() {
+export function assertWritable(chosen, leftOut) {
   const page = new URL('performance.md', manual);
-  if (!existsSync(page) || !between.test(readFileSync(page, 'utf8')))
-    throw new Error(`--write needs docs/performance.md, with ${opening} and ${closing} in it.`);
+  for (const name of sectionsWith(chosen)) {
+    if (rowsIn(name, leftOut).length > 0)
+      throw new Error(
+        `--write rewrites whole tables, so it needs all of --only ${sections[name].groups.join()}.`,
+      );
+    if (!existsSync(page) || !between(name).test(readFileSync(page, 'utf8')))
+      throw new Error(`--write needs docs/performance.md, with ${markers(name).join(' and ')} in it.`);
+  }
 }
 
-const withCode = (text) => text.replace(/count: 'exact'|include=[\w,]+|find_or_create/g, '`$&`');
-
-const table = (heading, lines) =>
-  [heading, heading.map(() => '---'), ...lines]
-    .map((cells) => `| ${cells.map(withCode).join(' | ')} |`)
-    .join('\n');
-
-function comparison(rows) {
-  const names = Object.keys(labels).filter((name) => rows.some((row) => entrantIn(row, name)));
-  const cell = (row, entrant) =>
-    entrant ? `${absolute(row, entrant)} (${figure(entrant.speed.median)})` : '';
-  return table(
-    ['Work', ...names.map((name) => labels[name])],
-    rows.map((row) => [row.title, ...names.map((name) => cell(row, entrantIn(row, name)))]),
-  );
-}
-
-const entrantIn = (row, name) => row.entrants.find((entrant) => entrant.name === name);
-
-function figuresOf(results) {
-  const { timed, setting, rounds } = results;
-  const group = (name) => timed.filter((row) => row.group === name);
-  const targets = targetLines(results).map(({ title, label, measured, goal, met }) => [
-    title,
-    label,
-    measured,
-    goal,
-    verdictOf(met),
-  ]);
-  return [
-    `Measured with \`npm run bench\` on ${setting.hardware}, shared by the client, the server and mongod. ${setting.versions}. Peers: ${setting.peers}.`,
-    `Each ratio is the median of ${rounds} interleaved rounds, with the lowest and the highest in brackets.`,
-    table(['Work', 'Measure', 'Result', 'Target', 'Verdict'], targets),
-    `Requests per second at ${group('routes')[0].connections} connections, or the time of one request, and in brackets the speed against the floor. For a list, this router and the floor read the collection's counter; the other columns count.`,
-    comparison(group('routes')),
-    'The time of one request, and in brackets the speed against the routes written by hand.',
-    comparison(group('operations')),
-  ].join('\n\n');
-}
-
+/** Gives the files that it wrote. */
 export async function writeFigures(results, folder = manual) {
-  mkdirSync(new URL('images/', folder), { recursive: true });
-  writeFileSync(new URL('images/benchmark.svg', folder), drawChart(results));
+  const rows = [...results.rules, ...results.timed, ...results.memory];
+  const names = sectionsWith(rows);
 
   const filepath = fileURLToPath(new URL('performance.md', folder));
-  const text = readFileSync(filepath, 'utf8').replace(
-    between,
-    () => `${opening}\n\n${figuresOf(results)}\n\n${closing}`,
-  );
+  let text = readFileSync(filepath, 'utf8');
+  for (const name of names) {
+    const figures = renderSection(sections[name], rowsIn(name, rows), results);
+    text = text.replace(between(name), () => markers(name).join(`\n\n${figures}\n\n`));
+  }
   const prettier = requireMain('prettier');
   writeFileSync(
     filepath,
     await prettier.format(text, { ...(await prettier.resolveConfig(filepath)), filepath }),
   );
+  if (!names.includes('plain')) return ['docs/performance.md'];
+
+  mkdirSync(new URL('images/', folder), { recursive: true });
+  writeFileSync(new URL('images/benchmark.svg', folder), drawChart(results));
+  return ['docs/performance.md', 'docs/images/benchmark.svg'];
 }

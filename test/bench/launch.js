@@ -5,11 +5,15 @@ import { Pool } from 'undici';
 
 const script = new URL('server-process.js', import.meta.url);
 
+// The hook of the application with rules sends no query, and each of its servers would print this advice.
+const quiet = '--disable-warning=JSONAPI_HOOKS_IN_TRANSACTION';
+
 /** The server's process has ended. */
 export class ServerEnded extends Error {}
 
-export async function launch(name, uri, execArgv = []) {
-  const child = fork(script, [name, uri], { execArgv, env: { ...process.env, NODE_ENV: 'production' } });
+export async function launch(name, uri, { flags = [], build } = {}) {
+  const env = { ...process.env, NODE_ENV: 'production', BENCH_BUILD: build };
+  const child = fork(script, [name, uri], { execArgv: [quiet, ...flags], env });
   const exit = once(child, 'exit');
   const ended = exit.then(([code, signal]) => {
     throw new ServerEnded(`The server "${name}" ended with ${signal ?? `code ${code}`}.`);
@@ -18,17 +22,30 @@ export async function launch(name, uri, execArgv = []) {
   const pool = new Pool(`http://127.0.0.1:${await nextAnswer()}`, { keepAliveTimeout: 600_000 });
 
   /** The caller reads the body. Any status but the expected one is an error, so a failure is never timed. */
-  async function send({ path, body, type = 'application/vnd.api+json', status = 200 }) {
+  async function send(request) {
+    const {
+      path,
+      body,
+      method = body ? 'POST' : 'GET',
+      type = 'application/vnd.api+json',
+      status = 200,
+    } = request;
     // The same `Host` gives each server the same links, whatever its port.
-    const headers = { host: 'localhost', accept: type, ...(body && { 'content-type': type }) };
-    const method = body ? 'POST' : 'GET';
+    const headers = {
+      host: 'localhost',
+      accept: type,
+      ...(body && { 'content-type': type }),
+      ...request.headers,
+    };
     const response = await pool.request({ method, path, headers, body }).catch(async (error) => {
       await Promise.race([ended, new Promise((resolve) => setTimeout(resolve, 5000))]);
       throw error;
     });
     if (response.statusCode === status) return response;
     const text = (await response.body.text()).slice(0, 1000);
-    throw new Error(`The server "${name}" answered ${method} ${path} with ${response.statusCode}: ${text}`);
+    throw new Error(
+      `The server "${name}" answered ${method} ${path} with ${response.statusCode}, not ${status}: ${text}`,
+    );
   }
 
   return {

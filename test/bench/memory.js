@@ -1,7 +1,6 @@
 // The memory targets. Each row has a new process of the router, with a heap of 256 MB.
 import { checkEntrant } from './check.js';
 import { idOf, range } from './data.js';
-import { restore } from './databases.js';
 import { ServerEnded } from './launch.js';
 import { progress } from './progress.js';
 import * as requests from './requests.js';
@@ -49,7 +48,7 @@ async function staysLevel(entrant, { requestCount }) {
     await load(entrant, 8, (count) => count < requestCount / steps);
     sizes.push(await entrant.running.ask('liveBytes'));
   }
-  await restore(entrant.db);
+  await entrant.restore();
   return {
     met: sizes.at(-1) - sizes[0] <= noiseBytes,
     measured: `${megabytes(sizes[0])} MB before, ${megabytes(sizes.at(-1))} MB after`,

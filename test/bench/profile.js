@@ -3,7 +3,7 @@ import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { print, progress } from './progress.js';
-import { load } from './timing.js';
+import { playTurn } from './timing.js';
 
 const durationMs = 5000;
 const root = new URL('../../', import.meta.url).href;
@@ -31,9 +31,15 @@ function selfTimes({ nodes, samples, timeDeltas }, keyOf) {
 
 export async function profileEntrant(row, entrant, { pace }) {
   progress(`${row.name}: profiling ${entrant.label}`);
+  if (entrant.expected.written) await entrant.restore();
   await entrant.running.ask('startProfile');
   const end = performance.now() + durationMs * pace;
-  const count = await load(entrant, row.connections, () => performance.now() < end);
+  let count = 0;
+  // One turn, unless the requests use up their documents. The server is idle while those are put back.
+  do {
+    if (count > 0) await entrant.restore();
+    count += (await playTurn(row, entrant, end - performance.now())).count;
+  } while (entrant.mostInTurn && performance.now() < end);
   const profile = await entrant.running.ask('stopProfile');
 
   folder ??= mkdtempSync(path.join(tmpdir(), 'jsonapi-profiles-'));

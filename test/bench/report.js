@@ -9,9 +9,11 @@ export const figure = (value) => value.toFixed(value < 10 ? 2 : 1);
 
 export const withSpread = ({ median, min, max }) => `${figure(median)} (${figure(min)} to ${figure(max)})`;
 
+const perSecond = (rate) => (rate < 20 ? figure(rate) : Math.round(rate).toLocaleString('en'));
+
 /** Requests per second where several are under way at once, and otherwise the time of one. */
 export const absolute = ({ connections }, { rate }) =>
-  connections > 1 ? `${Math.round(rate).toLocaleString('en')}/s` : `${figure(1000 / rate)} ms`;
+  connections > 1 ? `${perSecond(rate)}/s` : `${figure(1000 / rate)} ms`;
 
 export const verdictOf = (met) => (met ? 'met' : 'missed');
 
@@ -29,7 +31,7 @@ export function targetLines({ timed, memory }) {
   return [...ratios, ...memory];
 }
 
-function aligned(lines) {
+export function aligned(lines) {
   const widths = lines[0].map((_, column) => Math.max(...lines.map((cells) => cells[column].length)));
   return lines.map((cells) =>
     `  ${cells.map((cell, column) => cell.padEnd(widths[column])).join('   ')}`.trimEnd(),

@@ -64,7 +64,7 @@ function draft(index) {
   return { attributes: given, relationships };
 }
 
-function newArticle(index) {
+export function newArticle(index) {
   const { attributes, relationships } = draft(index);
   return {
     type: 'articles',
@@ -76,7 +76,7 @@ function newArticle(index) {
   };
 }
 
-function createdArticle(index) {
+export function createdArticle(index) {
   const { attributes, relationships } = draft(index);
   const times = { createdAt: fresh, updatedAt: fresh };
   return { type: 'articles', id: fresh, attributes: { ...attributes, ...times }, relationships };
@@ -92,7 +92,7 @@ export const create = {
   expected: { data: [createdArticle(0)], written: [createdArticle(0)] },
 };
 
-const atomic = (operations) => ({
+export const atomic = (operations) => ({
   path: '/operations',
   type: atomicType,
   body: Buffer.from(JSON.stringify({ 'atomic:operations': operations })),
@@ -124,9 +124,9 @@ export function findsOrCreates(count) {
   };
 }
 
-const revision = (n, index) => ({ title: `Article ${index}, revision ${n}`, views: n });
+export const revision = (n, index) => ({ title: `Article ${index}, revision ${n}`, views: n });
 
-function revised(index) {
+export function revised(index) {
   const original = article(index);
   return { ...original, attributes: { ...original.attributes, ...revision(0, index), updatedAt: fresh } };
 }

@@ -1,49 +1,20 @@
 // One run of the benchmark: one mongod, and for each row a new process of each server, so that a row
 // gives the same figures alone as among the others.
 import { startMongod } from '../support/mongod.ts';
+import { adoptBuild, describePairs, pairedRows } from './against.js';
+import { openBench } from './bench.js';
 import { checkEntrant, checkFloor } from './check.js';
-import { counts } from './data.js';
-import { databaseFor, seed } from './databases.js';
 import { writeFigures } from './figures.js';
-import { launch } from './launch.js';
 import { memoryFlags } from './memory.js';
 import { profileEntrant } from './profile.js';
 import { clearProgress, print, progress } from './progress.js';
 import { describeRow, describeSetting, describeTargets } from './report.js';
-import { mongoose } from './stack.js';
+import { measureRules, prepareRules } from './rules/measure.js';
+import { describeRules, describeRulesRow } from './rules/report.js';
 import { summarize, timeRounds, warmUp } from './timing.js';
 
-/** Seeds each database when a row first needs it. */
-function openBench(mongod, { largeCount }) {
-  const client = new mongoose.mongo.MongoClient(mongod.uri);
-  const seeded = new Set();
-  const servers = [];
-
-  async function enter(entrant, flags) {
-    const { server, data } = entrant;
-    const database = databaseFor(entrant);
-    const db = client.db(database);
-    const total = data === 'large' ? largeCount : counts.articles;
-    if (!seeded.has(database)) await seed(db, total);
-    seeded.add(database);
-
-    progress(`starting ${server} on ${database}`);
-    const running = await launch(server, mongod.uri.replace('/?', `/${database}?`), flags);
-    servers.push(running);
-    const work = await entrant.work({ server: running, total });
-    const at = { fortune: work.fortuneAt, restify: work.plainAt }[server] ?? work.at;
-    return { ...entrant, running, db, at, expected: work.expected, sent: 0 };
-  }
-
-  const stopServers = () => Promise.all(servers.splice(0).map((running) => running.stop()));
-
-  return { enter, stopServers, close: () => stopServers().finally(() => client.close()) };
-}
-
 async function prepare(bench, row, wanted, options) {
-  await bench.stopServers();
-  const entrants = [];
-  for (const entrant of wanted) entrants.push(await bench.enter(entrant));
+  const entrants = await bench.enter(wanted);
 
   progress(`${row.name}: checking the answers`);
   const answers = {};
@@ -55,19 +26,31 @@ async function prepare(bench, row, wanted, options) {
 }
 
 async function profileRows(bench, options) {
-  for (const row of options.timed) {
-    const wanted = row.entrants.filter(({ server }) => options.profile.includes(server));
-    for (const entrant of await prepare(bench, row, wanted, options))
-      await profileEntrant(row, entrant, options);
+  const named = ({ entrants }) => entrants.filter(({ server }) => options.profile.includes(server));
+  const profile = async (row, entrants) => {
+    for (const entrant of entrants) await profileEntrant(row, entrant, options);
+  };
+  for (const row of options.rules) {
+    // A server is profiled in the first of the chosen columns that has it.
+    const wanted = named(row).filter(
+      (each, index, all) => all.findIndex(({ server }) => server === each.server) === index,
+    );
+    await profile(row, await prepareRules(bench, row, wanted, options));
   }
+  for (const row of options.timed) await profile(row, await prepare(bench, row, named(row), options));
 }
 
 async function measureRows(bench, options) {
-  const total = options.timed.length + options.memory.length;
-  const timed = [];
-  const memory = [];
-  const announce = ({ title }) => progress(`row ${timed.length + memory.length + 1} of ${total}: ${title}`);
+  const total = options.rules.length + options.timed.length + options.memory.length;
+  const [rules, timed, memory] = [[], [], []];
+  const announce = ({ title }) =>
+    progress(`row ${rules.length + timed.length + memory.length + 1} of ${total}: ${title}`);
 
+  for (const row of options.rules) {
+    announce(row);
+    rules.push(await measureRules(bench, row, options));
+    print(describeRulesRow(rules.at(-1)));
+  }
   for (const row of options.timed) {
     announce(row);
     const entrants = await prepare(bench, row, row.entrants, options);
@@ -76,10 +59,23 @@ async function measureRows(bench, options) {
   }
   for (const row of options.memory) {
     announce(row);
-    await bench.stopServers();
-    memory.push({ ...row, ...(await row.measure(await bench.enter(row.entrant, memoryFlags), options)) });
+    const [entrant] = await bench.enter([row.entrant], memoryFlags);
+    memory.push({ ...row, ...(await row.measure(entrant, options)) });
   }
-  return { timed, memory };
+  return { rules, timed, memory, relayMs: bench.relayMs() };
+}
+
+async function compareBuilds(bench, options) {
+  const paired = pairedRows(options.timed, adoptBuild(options.against), options);
+  const { timed } = await measureRows(bench, { ...options, timed: paired });
+  print(describePairs(timed));
+}
+
+async function measureTables(bench, options, setting) {
+  const results = { ...(await measureRows(bench, options)), setting };
+  if (results.rules.length > 0) print(describeRules(results));
+  if (results.timed.length + results.memory.length > 0) print(describeTargets(results));
+  if (options.write) print(`Wrote ${(await writeFigures(results)).join(' and ')}.`);
 }
 
 export async function run(options) {
@@ -92,14 +88,9 @@ export async function run(options) {
     print(Object.values(setting).join('\n'));
     if (options.profile) return await profileRows(bench, options);
 
-    const results = { ...(await measureRows(bench, options)), setting, rounds: options.rounds };
-    print(describeTargets(results));
+    await (options.against ? compareBuilds(bench, options) : measureTables(bench, options, setting));
     if (options.quick)
       print('That was a quick run, on less data than the titles say. Its figures mean nothing.');
-    if (options.write) {
-      await writeFigures(results);
-      print('Wrote docs/images/benchmark.svg and the figures in docs/performance.md.');
-    }
     print(`Took ${Math.round((performance.now() - start) / 1000)} s.`);
   } finally {
     clearProgress();

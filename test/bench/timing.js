@@ -1,19 +1,30 @@
 // Loads the entrants of a row in turn, and compares them round by round.
-import { restore } from './databases.js';
 import { progress } from './progress.js';
 
 /** Keeps `connections` requests under way for as long as `more()` holds, and gives how many were answered. */
 export async function load(entrant, connections, more) {
   let count = 0;
-  async function connection() {
+  async function connection(_, lane) {
     do {
       count += 1;
       entrant.sent += 1;
-      await entrant.running.exchange(entrant.at(entrant.sent));
+      await entrant.running.exchange(entrant.at(entrant.sent, lane));
     } while (more(count));
   }
   await Promise.all(Array.from({ length: connections }, connection));
   return count;
+}
+
+/** Gives how many requests were answered, and in what time. */
+export async function playTurn(row, entrant, turnMs) {
+  const { connections = row.connections, mostInTurn = Infinity } = entrant;
+  const start = performance.now();
+  const count = await load(
+    entrant,
+    connections,
+    (sent) => sent < mostInTurn && performance.now() - start < turnMs,
+  );
+  return { count, ms: performance.now() - start };
 }
 
 /**
@@ -21,15 +32,16 @@ export async function load(entrant, connections, more) {
  * second, so the entrants take short turns, back and forth. Requests still under way at the end of a turn
  * are waited for, and counted.
  */
-async function playRound({ connections, turnMs, turns = 1 }, entrants, round, pace) {
+async function playRound(row, entrants, round, pace) {
+  const { turnMs, turns = 1, restoresEachTurn } = row;
   const totals = new Map(entrants.map((entrant) => [entrant, { count: 0, ms: 0 }]));
   for (let turn = 0; turn < turns; turn += 1) {
     for (const entrant of (round + turn) % 2 ? entrants.toReversed() : entrants) {
-      if (turn === 0 && entrant.expected.written) await restore(entrant.db);
+      if (entrant.expected.written && (turn === 0 || restoresEachTurn)) await entrant.restore();
+      const { count, ms } = await playTurn(row, entrant, turnMs * pace);
       const total = totals.get(entrant);
-      const start = performance.now();
-      total.count += await load(entrant, connections, () => performance.now() - start < turnMs * pace);
-      total.ms += performance.now() - start;
+      total.count += count;
+      total.ms += ms;
     }
   }
   return [...totals].map(([{ name }, { count, ms }]) => [name, (1000 * count) / ms]);
@@ -45,7 +57,8 @@ export async function warmUp(row, entrants, { pace }) {
 }
 
 /** Gives each entrant's requests per second, one figure for each round. */
-export async function timeRounds(row, entrants, { rounds, pace }) {
+export async function timeRounds(row, entrants, { pace }) {
+  const { rounds } = row;
   const rates = Object.fromEntries(entrants.map(({ name }) => [name, []]));
   for (let round = 0; round < rounds; round += 1) {
     progress(`${row.name}: timing ${rounds} rounds`, round, rounds);
@@ -60,7 +73,7 @@ export function median(values) {
 }
 
 /** Each ratio is taken within one round, where both sides met the same machine. */
-function ratioOf(numerators, denominators) {
+export function ratioOf(numerators, denominators) {
   const ratios = numerators.map((value, round) => value / denominators[round]);
   return { median: median(ratios), min: Math.min(...ratios), max: Math.max(...ratios) };
 }
