@@ -39,17 +39,18 @@ export function inTransaction<T>(
 }
 
 /**
- * Calls `onCommand` whenever the driver builds a command for a session, which is when it reads the session's private
- * `serverSession`. If a later driver does otherwise, `onCommand` is never called, which the caller must notice.
+ * Calls `onCommand` whenever the driver builds a command in a session's transaction, which is when it resets the
+ * session's private `txnNumberIncrement`. If a later driver does otherwise, `onCommand` is never called, which the
+ * caller must notice.
  */
 export function watchSession(session: ClientSession, onCommand: () => void): void {
-  const inherited = Object.getPrototypeOf(session) as object;
-  if (!('serverSession' in inherited)) return;
-  Object.defineProperty(session, 'serverSession', {
+  let increment = (session as unknown as { txnNumberIncrement: unknown }).txnNumberIncrement;
+  Object.defineProperty(session, 'txnNumberIncrement', {
     configurable: true,
-    get(): unknown {
+    get: () => increment,
+    set(value: unknown) {
+      increment = value;
       onCommand();
-      return Reflect.get(inherited, 'serverSession', session);
     },
   });
 }

@@ -109,14 +109,14 @@ describe('the link checks of requests that arrive together', () => {
     const adding = (id) => (api) =>
       api.operations([
         { op: 'add', data: { type: 'labels', id } },
-        { op: 'add', data: note(id, id) },
+        { op: 'add', data: note(id, id, 'a') },
       ]);
 
     const { statuses, lookups } = await together([adding('x'), adding('y')]);
 
     expect(statuses).to.deep.equal([200, 200]);
-    expect(lookups.map(({ body }) => body.filter._id)).to.have.members(['x', 'y']);
-    expect(await stored()).to.deep.equal(['x x', 'y y']);
+    expect(lookups.map(({ body }) => body.filter._id)).to.deep.equal(['a', 'a']);
+    expect(await stored()).to.deep.equal(['x x a', 'y y a']);
   });
 
   it('leave huge ids to a query of their own', async () => {

@@ -40,7 +40,11 @@ export function collectionInfo(resource: Resource): Promise<CollectionInfo | und
 
 const listed = new WeakMap<Catalog, WeakSet<Connection>>();
 
-/** Fills the cache for all the resources of a connection with one command, before their first transaction. */
+export function isListed(resource: Resource): boolean {
+  return known.has(resource);
+}
+
+/** Fills the cache for all the resources of a connection with one command. */
 export async function listCollections(catalog: Catalog, connection: Connection): Promise<void> {
   const connections = listed.get(catalog) ?? new WeakSet();
   if (connections.has(connection)) return;

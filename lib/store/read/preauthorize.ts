@@ -3,6 +3,7 @@
  * nothing stored.
  */
 import { withDiscriminators } from '../../catalog/discriminators.js';
+import { storedIdsAreLinkage } from '../../catalog/shortcuts.js';
 import type { Resource } from '../../catalog/types.js';
 import type { Selection } from '../../plan/read.js';
 import { applyScope } from '../access/read-access.js';
@@ -23,7 +24,7 @@ export async function preauthorizeResponse(
   for (const entry of readGuarded) if (shown.includes(entry.resource)) canRead(entry.field);
 
   const linked = shown.flatMap(({ relationships, attributes }) => [
-    ...[...relationships.values()].filter(({ kind }) => kind === 'stored'),
+    ...[...relationships.values()].filter((each) => each.kind === 'stored' && !storedIdsAreLinkage(each)),
     ...[...attributes.values()].flatMap(({ count }) => count ?? []),
   ]);
   for (const target of new Set([...included, ...linked.flatMap(({ targets }) => targets)])) {

@@ -11,7 +11,7 @@ import { resourceOf, type Operation } from '../../plan/operation.js';
 import { report } from '../../report.js';
 import { assertRulesCanRun } from '../access/rules.js';
 import { BatchFailure } from '../db/batch/types.js';
-import { learnCollections, listCollections, standsOutsideTransactions } from '../db/collection-info.js';
+import { learnCollections, standsOutsideTransactions } from '../db/collection-info.js';
 import { afterHostCommit, failHostCommit } from '../db/host-session.js';
 import { prepareLocks } from '../db/locks.js';
 import { withRetry } from '../db/retry.js';
@@ -169,7 +169,6 @@ export async function execute<T>(
     await write.prepare?.();
     if (!transactional) return runPlain(request, write);
     await prepareLocks(operations);
-    await listCollections(catalog, connection);
     try {
       return await runInTransaction(request, write, batching);
     } catch (error) {

@@ -7,7 +7,7 @@
  */
 import type { mongo, Schema } from 'mongoose';
 import { bsonType } from '../../../bson/json.js';
-import { equalityKey, matches } from '../../../bson/match.js';
+import { equalityKey, matches, type Verdict } from '../../../bson/match.js';
 import { keyText } from '../../../bson/scalars.js';
 import type { Filter } from '../../../bson/types.js';
 import type { Resource } from '../../../catalog/types.js';
@@ -17,7 +17,7 @@ import { isConnectionLoss, isEndedTransaction, isLostRace, isTimeout } from '../
 import { schemaInternals } from '../../../mongoose/schema.js';
 import { JsonApiError } from '../../../errors.js';
 import type { Attempt, Transaction } from '../../state.js';
-import { collectionInfo, type CollectionInfo } from '../collection-info.js';
+import { collectionInfo, isListed, listCollections, type CollectionInfo } from '../collection-info.js';
 import { namespaceOf } from '../commands.js';
 import { takeLocks } from '../locks.js';
 import { CollectionCache } from './collection-cache.js';
@@ -68,6 +68,8 @@ export class TransactionBatch implements Batch {
   readonly #expect: ExpectKeys;
   readonly #caches = new Map<string, CollectionCache>();
   readonly #infos = new Map<Resource, CollectionInfo | undefined>();
+  /** The collections that it has written to. */
+  readonly #written = new Set<string>();
   readonly #prefetches = new Map<string, number>();
   readonly #callbacks = new Map<string, CallbackRecord>();
   readonly #locks = new Map<string, { resource: Resource; names: Set<string> }>();
@@ -194,10 +196,23 @@ export class TransactionBatch implements Batch {
     resource: Resource,
     collation: mongo.CollationOptions | undefined,
   ): Promise<boolean | undefined> {
-    if (!this.#infos.has(resource)) this.#infos.set(resource, await collectionInfo(resource));
+    if (!this.#infos.has(resource)) {
+      await listCollections(this.#attempt.catalog, resource.model.db);
+      this.#infos.set(resource, await collectionInfo(resource));
+    }
     const info = this.#infos.get(resource);
-    if (!info || info.viewOn !== undefined || !resource.batching) return undefined;
-    return isCollation(collation ?? info.collation);
+    return !info || info.viewOn !== undefined ? undefined : isCollation(collation ?? info.collation);
+  }
+
+  async #lookupOf(find: PendingFind): Promise<Lookup | undefined> {
+    const { resource, options } = find;
+    // Most single operations can do without listing the collections, by supposing that there is a collation. A
+    // view matters only after a write to another collection.
+    const mayBeStale = this.#holds || (this.#written.size > 0 && !this.#written.has(namespaceOf(resource)));
+    const supposed = mayBeStale || isListed(resource) ? undefined : lookupOf(find, true);
+    if (supposed) return supposed;
+    const collated = await this.#isCollated(resource, options.collation);
+    return collated === undefined ? undefined : lookupOf(find, collated);
   }
 
   async #trimCaches(): Promise<void> {
@@ -222,9 +237,8 @@ export class TransactionBatch implements Batch {
 
   async find(find: PendingFind): Promise<Buffer[] | undefined> {
     const { resource, options, purpose } = find;
-    if (!find.key || options.session !== this.#transaction.session) return undefined;
-    const collated = await this.#isCollated(resource, options.collation);
-    const lookup = collated === undefined ? undefined : lookupOf(find, collated);
+    if (!find.key || !resource.batching || options.session !== this.#transaction.session) return undefined;
+    const lookup = await this.#lookupOf(find);
     if (!lookup || !CollectionCache.canKeep(lookup)) return undefined;
     await this.#trimCaches();
     this.#assertSound();
@@ -251,6 +265,7 @@ export class TransactionBatch implements Batch {
     const { kind, options } = statement;
     await this.#trimCaches();
     const cache = this.#cacheOf(resource);
+    this.#written.add(namespaceOf(resource));
     const predicted = options.session === this.#transaction.session ? predictWrite(write, cache) : undefined;
     if (!predicted) {
       const result = await this.send(send);
@@ -281,8 +296,9 @@ export class TransactionBatch implements Batch {
     if (key === undefined || !resource.batching) return false;
     const version = this.#cacheOf(resource).version(key);
     const { collation } = schemaInternals(resource.model.schema as Schema).options;
-    const collated = (await this.#isCollated(resource, collation)) ?? true;
-    const verdict = version instanceof KnownDocument ? matches(version.read, filter, collated) : undefined;
+    const test = (collated = true): Verdict =>
+      version instanceof KnownDocument ? matches(version.read, filter, collated) : undefined;
+    const verdict = test() ?? test(await this.#isCollated(resource, collation));
     if (verdict !== undefined || !mayDefer || !this.#holds) return verdict ?? false;
     this.#checks.set(`${namespaceOf(resource)} ${key}`, { resource, id, filter });
     return true;
