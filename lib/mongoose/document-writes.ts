@@ -71,6 +71,8 @@ function adaptQueries(document: Document, adapt: (query: QueryInternals, name: Q
  * cast an id that is stored as a string to an ObjectId, and match nothing.
  */
 export function pinStoredId(document: Document, id: unknown): void {
+  // A `save()` that has nothing to write looks the document up with this.
+  document.$where = { ...document.$where, _id: { $eq: id } };
   adaptQueries(document, (query) => {
     const castConditions = query._castConditions;
     query._castConditions = () => {

@@ -115,7 +115,7 @@ describe('the link checks of requests that arrive together', () => {
     const { statuses, lookups } = await together([adding('x'), adding('y')]);
 
     expect(statuses).to.deep.equal([200, 200]);
-    expect(lookups.map(({ body }) => body.filter._id)).to.deep.equal(['a', 'a']);
+    expect(lookups.map(({ body }) => body.filter._id.$in.join(' '))).to.have.members(['a x', 'a y']);
     expect(await stored()).to.deep.equal(['x x a', 'y y a']);
   });
 

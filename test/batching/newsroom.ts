@@ -41,7 +41,8 @@ export function newsroom(connection: Connection, variant: Variant) {
   article.pre('save', function () {
     this.slug = String(this.title).toLowerCase();
   });
-  if (variant.autopopulate) article.plugin(autopopulate);
+  // Its `post('save')` hook would query in the session, and so have to see each write before the next.
+  if (variant.autopopulate) article.plugin(autopopulate, { functions: ['find', 'findOne'] });
 
   const Person = connection.model('Person', schemaOf({ name: String }));
   const Tag = connection.model('Tag', schemaOf({ text: String }));

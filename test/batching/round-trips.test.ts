@@ -74,7 +74,7 @@ describe('the commands that 100 writes send', () => {
 
     const commands = await sent(() => api.operations(operations));
 
-    expect(commands).to.deep.equal(['find tags', 'find products', 'update products']);
+    expect(commands).to.deep.equal(['find products', 'find tags', 'update products']);
     expect(await Product.distinct('tags')).to.have.length(100);
   });
 

@@ -48,6 +48,15 @@ describe('ids and references in other forms than the schema says', () => {
         expect(await things.count()).to.equal(0);
       });
 
+      it('takes an update that a setter turns into no change', async () => {
+        const things = await bench.things(prepare(new Schema({ name: { type: String, trim: true } })));
+        const id = String(newId());
+        await things.insert({ _id: id, name: 'a' });
+
+        expect(await things.update(id, { name: ' a ' })).to.deep.include({ id, attributes: { name: 'a' } });
+        expect(await things.stored({ name: 'a' })).to.deep.include({ _id: id });
+      });
+
       it('gets no twin from a create, a PUT or an upsert', async () => {
         const { things, ids } = await serveThings();
         const data = { type: 'things', id: ids[1], attributes: { n: 5 } };

@@ -175,15 +175,17 @@ async function findWithMongoose(
   });
 }
 
-/** With `asBytes`, each result is a buffer of BSON. */
+/** For writing, each result is a buffer of BSON. */
 async function findWithDriver(
   attempt: Attempt,
   scoped: ScopedQuery,
   find: Find,
-  asBytes = false,
+  loading: Loading,
 ): Promise<Values[]> {
   const { resource } = scoped;
-  const { paths, sort, skip, limit } = find;
+  const { sort, skip, limit } = find;
+  const paths = loading === 'values' ? find.paths : undefined;
+  const asBytes = loading === 'for writing';
   const filter = await buildDriverFilter(attempt, scoped, find);
   const options = prepareRead(attempt, resource, find.collate);
   const keepOut = scoped.raw ? [] : hiddenPaths(resource).keepOut;
@@ -213,11 +215,19 @@ export async function findDocuments(
   find: Find,
   loading: Exclude<Loading, 'values'> = 'documents',
 ): Promise<Document[]> {
-  if (!scoped.raw) return (await findWithMongoose(attempt, scoped, find, loading)) as Document[];
-  const { model } = scoped.resource;
-  return (await findWithDriver(attempt, scoped, find, true)).map((bytes) => {
-    const document = hydrate(model, valuesFrom(model, bytes));
-    document.$session(sessionOf(attempt, scoped.resource) ?? null);
+  const { resource, raw } = scoped;
+  const { model, userCode } = resource;
+  const { keepOut, isSimple } = hiddenPaths(resource);
+  if (!raw && !(usesDriver(scoped) && isSimple && !(find.byId && userCode.findOneHooks)))
+    return (await findWithMongoose(attempt, scoped, find, loading)) as Document[];
+
+  const projection = raw || keepOut.length === 0 ? undefined : projectionOf(keepOut, 0);
+  const has = (key: string): boolean => !projection || !keepOut.includes(key);
+  const session = sessionOf(attempt, resource);
+  return (await findWithDriver(attempt, scoped, find, loading)).map((found) => {
+    const values = loading === 'for writing' ? valuesFrom(model, found, has) : found;
+    const document = hydrate(model, values, projection && { ...projection });
+    if (session) document.$session(session);
     return document;
   });
 }
@@ -232,7 +242,7 @@ export async function findRecords(
   if (resource.userCode.resultHooks && !scoped.raw)
     return (await findDocuments(attempt, scoped, find)).map((each) => recordOfDocument(resource, each));
   const found = usesDriver(scoped)
-    ? await findWithDriver(attempt, scoped, find)
+    ? await findWithDriver(attempt, scoped, find, 'values')
     : await findWithMongoose(attempt, scoped, find, 'values');
   return (found as Values[]).map((values) => recordOfValues(resource, values));
 }

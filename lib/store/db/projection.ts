@@ -17,14 +17,21 @@ export function inclusion({ discriminator }: Resource, paths: string[]): Values 
   return projectionOf(['_id', ...(discriminator ? [discriminator.key] : []), ...paths], 1);
 }
 
-const unloaded = new WeakMap<Resource, { keepOut: string[]; needed: string[]; joined: string[] }>();
+interface HiddenPaths {
+  /** They stay unloaded, as in the application's own queries. */
+  keepOut: string[];
+  /** A write loads them, since saving an array of subdocuments would lose them. */
+  needed: string[];
+  /** Each read loads them, for relationships. */
+  joined: string[];
+  /** They are all top-level paths that stay unloaded, so Mongoose would send the same projection. */
+  isSimple: boolean;
+}
 
-/**
- * Sorts the `select: false` paths. `keepOut` stay unloaded, as in the application's own queries. A write loads the
- * `needed` ones, since saving an array of subdocuments would lose them. Each read loads the `joined` ones, for
- * relationships.
- */
-export function hiddenPaths(resource: Resource): { keepOut: string[]; needed: string[]; joined: string[] } {
+const unloaded = new WeakMap<Resource, HiddenPaths>();
+
+/** Sorts the `select: false` paths. */
+export function hiddenPaths(resource: Resource): HiddenPaths {
   let paths = unloaded.get(resource);
   if (!paths) {
     const types = withDiscriminators(resource);
@@ -40,10 +47,11 @@ export function hiddenPaths(resource: Resource): { keepOut: string[]; needed: st
         !joined.includes(path)
       );
     });
-    unloaded.set(
-      resource,
-      (paths = { keepOut, joined, needed: all.filter((path) => !keepOut.includes(path)) }),
+    const needed = all.filter((path) => !keepOut.includes(path));
+    const isSimple = types.every(({ deselected }) =>
+      deselected.every((path) => keepOut.includes(path) && !path.includes('.')),
     );
+    unloaded.set(resource, (paths = { keepOut, joined, needed, isSimple }));
   }
   return paths;
 }
