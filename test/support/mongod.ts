@@ -1,9 +1,9 @@
 // Starts throwaway MongoDB servers on the loopback interface, for the examples, tests and benchmark.
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { accessSync, constants as fileModes, mkdtempSync, rmSync, statfsSync } from 'node:fs';
 import { createServer, type AddressInfo } from 'node:net';
-import { constants, tmpdir } from 'node:os';
+import { constants, freemem, tmpdir } from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MongoInstance } from 'mongodb-memory-server-core';
@@ -17,6 +17,8 @@ export interface MongodOptions {
   testCommands?: boolean;
   /** More command-line arguments for each node. */
   args?: string[];
+  /** Keeps the data in memory where the system has room, which saves waiting for the disk. */
+  inMemory?: boolean;
 }
 
 export interface Member {
@@ -38,18 +40,19 @@ export interface Mongod {
 const host = '127.0.0.1';
 const setName = 'local-set';
 const patienceMs = 60_000;
+const roomInMemory = 4 * 2 ** 30;
 
 /**
  * Starts a real mongod on free ports, with its data in a temporary folder. If this process exits or is
  * interrupted before `stop()`, the server and its data go with it.
  */
 export async function startMongod(options: MongodOptions = {}): Promise<Mongod> {
-  const { topology = 'replica-set', testCommands = false, args = [] } = options;
+  const { topology = 'replica-set', testCommands = false, args = [], inMemory = false } = options;
   const replicated = topology !== 'standalone';
   exitOnSignals();
 
   const binary = await findMongod();
-  const folder = mkdtempSync(path.join(tmpdir(), 'jsonapi-mongod-'));
+  const folder = mkdtempSync(path.join((inMemory && memoryFolder()) || tmpdir(), 'jsonapi-mongod-'));
   const instances: MongoInstance[] = [];
 
   // The data is disposable, so nothing is gained by a clean shutdown, which can take many seconds.
@@ -108,6 +111,18 @@ export async function startMongod(options: MongodOptions = {}): Promise<Mongod> 
   } catch (error) {
     await stop();
     throw error;
+  }
+}
+
+/** Linux's folder in memory, unless it is small, as it is by default in a container. */
+function memoryFolder(): string | undefined {
+  const folder = '/dev/shm';
+  try {
+    accessSync(folder, fileModes.W_OK);
+    const { bavail, bsize } = statfsSync(folder);
+    return Math.min(bavail * bsize, freemem()) >= roomInMemory ? folder : undefined;
+  } catch {
+    return undefined;
   }
 }
 
