@@ -34,7 +34,7 @@ export const isInvalidMapKey = (key: string): boolean =>
   /^\$|\.|^(__proto__|constructor|prototype)$/.test(key);
 
 /** A fast path: a value that already has its schema type needs no trial cast. */
-function hasSchemaType({ instance }: SchemaType, value: unknown): boolean {
+export function hasSchemaType({ instance }: SchemaType, value: unknown): boolean {
   if (typeof value === 'string') return instance === 'String';
   if (typeof value === 'number') return instance === 'Number' && !Number.isNaN(value);
   if (typeof value === 'boolean') return instance === 'Boolean';
@@ -61,6 +61,7 @@ function castableArray(item: SchemaType, value: unknown, at: Keys, findings: Cas
     const sole = castableValue(item, value, [...at, 0], findings);
     return sole === unreadable ? sole : [sole];
   }
+  if (value.every((each) => hasSchemaType(item, each))) return value;
   const items = value.map((each, index) => castableItem(item, each, [...at, index], findings));
   return items.every((each, index) => Object.is(each, value[index])) ? value : items;
 }
@@ -118,8 +119,10 @@ function castableMembers(
 ): Values {
   const { nested } = schemaInternals(schema);
   let members = values;
-  for (const [key, value] of Object.entries(values)) {
+  for (const key of Object.keys(values)) {
+    const value = values[key];
     const type = own(schema.paths, prefix + key);
+    if (type && hasSchemaType(type, value)) continue;
     let castable = value;
     if (type) castable = castableValue(type, value, [...at, key], findings);
     else if (own(nested, prefix + key)) {
@@ -137,6 +140,7 @@ function castableMembers(
 }
 
 export function castableValues(schema: Schema, values: Values): Castable {
-  const findings: CastFindings = { unreadable: [], invalidEntries: [] };
-  return { ...findings, values: castableMembers(schema, '', values, [], findings) };
+  const castable: Castable = { values, unreadable: [], invalidEntries: [] };
+  castable.values = castableMembers(schema, '', values, [], castable);
+  return castable;
 }

@@ -4,10 +4,13 @@ import { entriesOf, isList, isPlainObject, putAt } from '../bson/json.js';
 import type { Values } from '../bson/types.js';
 import { schemaInternals, type AnyModel } from './schema.js';
 
+/** The key of a document's raw values. A WeakMap would cost a read of 100 documents a tenth of its time. */
+export const originalValues = Symbol('the values that a document was hydrated from');
+
 interface DocumentInternals {
   _doc: Values;
   /** `selected` is the projection that the document was loaded with. */
-  $__: { selected?: Values };
+  $__: { selected?: Values; [originalValues]?: Values };
   $isSubdocument?: boolean;
   $__init: (values: Values) => void;
   $getChanges?(): Values;
@@ -41,10 +44,11 @@ function plainValue(value: unknown, withDefaults: boolean): unknown {
 function plainMembers(document: Document, members: Values, prefix: string, withDefaults: boolean): Values {
   const { nested } = schemaInternals(document.schema);
   const values: Values = {};
-  for (const [key, value] of Object.entries(members)) {
+  for (const key of Object.keys(members)) {
+    const value = members[key];
     const path = prefix + key;
     if (value === undefined || (!withDefaults && document.$isDefault(path))) continue;
-    const isNested = nested[path] === true && isPlainObject(value);
+    const isNested = isPlainObject(value) && nested[path] === true;
     values[key] = isNested
       ? plainMembers(document, value, `${path}.`, withDefaults)
       : plainValue(value, withDefaults);

@@ -4,10 +4,11 @@
  */
 import type { Schema } from 'mongoose';
 import { logicalOperators } from '../bson/filters.js';
-import { copyPlain, isList, isPlainObject } from '../bson/json.js';
+import { copyPlain, isList, isPlainObject, own } from '../bson/json.js';
 import type { Filter, Values } from '../bson/types.js';
+import { hasSchemaType } from './castable.js';
 import { castFilter } from './query.js';
-import { canStore, type AnyModel } from './schema.js';
+import { canStore, typeInternals, type AnyModel } from './schema.js';
 
 /**
  * Describes the first part of a filter that Mongoose or the driver would drop, so that the filter matches
@@ -42,6 +43,17 @@ function unknownPathIn(schema: Schema, filter: Values): string | undefined {
   return undefined;
 }
 
+/** The usual scope, such as `{ tenant: 'acme' }`, is cast without the cost of building a query. */
+function castEqualities({ paths }: Schema, filter: Values): Filter | undefined {
+  const cast: Filter = {};
+  for (const [path, value] of Object.entries(filter)) {
+    const type = own(paths, path);
+    if (!type || !hasSchemaType(type, value) || typeInternals(type).setters.length) return undefined;
+    cast[path] = typeInternals(type).cast(value);
+  }
+  return cast;
+}
+
 /** Throws a TypeError whose message lacks its subject, which the caller prefixes: 'The scope of "tasks"'. */
 export function checkedFilter(model: AnyModel, filter: unknown): Filter {
   if (!isPlainObject(filter)) throw new TypeError('is not a filter. Return {} to allow everything.');
@@ -49,6 +61,8 @@ export function checkedFilter(model: AnyModel, filter: unknown): Filter {
   if (dropped !== undefined) throw new TypeError(`${dropped}.`);
   if (Object.keys(filter).length === 0) return {};
   try {
+    const equalities = castEqualities(model.schema as Schema, filter);
+    if (equalities) return equalities;
     const unknown = unknownPathIn(model.schema as Schema, filter);
     if (unknown) throw new TypeError(`it has no path "${unknown}".`);
     return castFilter(model, copyPlain(filter), 'throw');

@@ -6,16 +6,22 @@ import type { Document, Schema } from 'mongoose';
 import { isList, isPlainObject, own } from '../bson/json.js';
 import type { Values } from '../bson/types.js';
 import { castableValues, type Keys } from './castable.js';
-import { blankDocument, documentInternals, isDocument, itemsOf, modelOf } from './document.js';
+import {
+  blankDocument,
+  documentInternals,
+  isDocument,
+  itemsOf,
+  modelOf,
+  originalValues,
+} from './document.js';
 import { queryInternals, type AnyQuery } from './query.js';
 import { schemaInternals, schemasWithin, typeInternals, type AnyModel } from './schema.js';
 
-const originals = new WeakMap<Document, Values>();
 const repaired = new WeakSet<Document>();
 
 /** The raw values that a document was hydrated from, if the router loaded it. */
 export function originalOf(document: Document): Values | undefined {
-  return originals.get(document);
+  return documentInternals(document).$__[originalValues];
 }
 
 /** Whether `castableValues` had to repair the stored values before the document could be hydrated. */
@@ -25,7 +31,7 @@ export function isRepaired(document: Document): boolean {
 
 /** A document's `_id` in its stored type. Hydration casts an id that is stored as a string to an ObjectId. */
 export function storedIdOf(document: Document): unknown {
-  return originals.get(document)?._id ?? document.get('_id', null, { getters: false });
+  return originalOf(document)?._id ?? document.get('_id', null, { getters: false });
 }
 
 /**
@@ -66,7 +72,7 @@ function hydrateLike(document: Document, values: Values): Document {
 function recordAndRepair(hydrated: Document, original: Values): Document {
   const { values, unreadable, invalidEntries } = castableValues(hydrated.schema, original);
   const document = values === original ? hydrated : hydrateLike(hydrated, values);
-  originals.set(document, original);
+  documentInternals(document).$__[originalValues] = original;
   if (document !== hydrated) repaired.add(document);
 
   for (const { map, key, value, type } of invalidEntries) {

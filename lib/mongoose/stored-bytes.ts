@@ -22,9 +22,14 @@ export function storedBytesOf(document: Document): StoredBytes | undefined {
 
 /** Deserializes BSON as the driver would for a query with these options. */
 export function deserialize(model: AnyModel, bytes: Buffer, options: mongo.BSONSerializeOptions): Values {
-  const settings = { ...model.db.getClient().bsonOptions, ...options, raw: false };
-  const validation = { utf8: settings.enableUtf8Validation !== false };
-  return model.base.mongo.BSON.deserialize(bytes, { ...settings, validation });
+  const settings: mongo.BSON.DeserializeOptions & mongo.BSONSerializeOptions = Object.assign(
+    {},
+    model.db.getClient().bsonOptions,
+    options,
+  );
+  settings.raw = false;
+  settings.validation = { utf8: settings.enableUtf8Validation !== false };
+  return model.base.mongo.BSON.deserialize(bytes, settings);
 }
 
 /** Deserializes a result of the driver's `raw` option, and records its bytes for `storedBytesOf`. */

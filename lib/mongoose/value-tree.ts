@@ -1,6 +1,7 @@
 /** A copy of a document's values as a tree, for comparing the document before and after a change. */
 import type { Document } from 'mongoose';
 import { binaryOf, bsonType, isList, isPlainObject, own, toJson } from '../bson/json.js';
+import { keyText } from '../bson/scalars.js';
 import type { Json, Values } from '../bson/types.js';
 import { documentInternals, isDocument, itemsOf } from './document.js';
 import { schemaInternals } from './schema.js';
@@ -38,11 +39,23 @@ export function leafText(value: unknown): string {
   if (typeof value !== 'object' || value === null) return Object.is(value, -0) ? '-0' : String(value);
   if (value instanceof Date) return `Date ${value.getTime()}`;
   const type = bsonType(value);
+  if (type === 'ObjectId') return `ObjectId "${keyText(value)}"`;
   if (type === 'Double' || type === 'Int32') return leafText(value.valueOf());
   const binary = binaryOf(value);
   if (binary) return `Binary ${binary.subtype} ${binary.bytes.toString('base64')}`;
   const { toBSON } = value as { toBSON?: unknown };
   return `${type ?? 'Object'} ${JSON.stringify(toJson(typeof toBSON === 'function' ? toBSON.call(value) : value))}`;
+}
+
+/** A string cannot change, so its key is made only if it is compared. */
+class TextLeaf implements LeafNode {
+  readonly kind = 'leaf';
+
+  constructor(readonly value: string) {}
+
+  get text(): string {
+    return leafText(this.value);
+  }
 }
 
 function membersOf(entries: Iterable<[string, unknown]>, nodeAt: (value: unknown, key: string) => ValueNode) {
@@ -83,7 +96,7 @@ function nodeOf(value: unknown): ValueNode {
   if (isList(value)) return { kind: 'list', items: itemsOf(value).map((item) => nodeOf(item ?? null)) };
   if (value instanceof Map) return { kind: 'map', members: membersOf(value as Map<string, unknown>, nodeOf) };
   if (isPlainObject(value)) return { kind: 'mixed', members: membersOf(Object.entries(value), nodeOf) };
-  return { kind: 'leaf', value, text: leafText(value) };
+  return typeof value === 'string' ? new TextLeaf(value) : { kind: 'leaf', value, text: leafText(value) };
 }
 
 /** The comparison key of each entry of an object, or each item of an array. */
@@ -95,6 +108,7 @@ export function partTexts(node: ValueNode): string[] {
 
 /** A comparison key: nodes with equal values give the same text, whatever the order of their keys. */
 export function textOf(node: ValueNode): string {
+  if (node.kind === 'leaf') return node.text;
   return (node.text ??= node.kind === 'list' ? `[${partTexts(node).join()}]` : `{${partTexts(node).join()}}`);
 }
 

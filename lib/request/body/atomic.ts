@@ -85,7 +85,7 @@ function selectionOf({ view, raw, pointer }: OperationDraft, resource: Resource 
         source: { pointer: pointerTo(`${at}/fields`, type) },
       })),
   });
-  return { ...selection, ignored: tracking.ignored };
+  return { ignored: tracking.ignored, ...selection };
 }
 
 function dataOf({ view, raw, pointer, resource }: OperationDraft): ResourceInput {

@@ -53,7 +53,7 @@ export async function identifyCaller(
   who: Omit<Caller, 'canRead'>,
   listed?: Resource,
 ): Promise<Caller> {
-  if (who.trusted || catalog.readGuarded.length === 0) return { ...who, canRead: fullVisibility };
+  if (who.trusted || catalog.readGuarded.length === 0) return { canRead: fullVisibility, ...who };
   const answers = new Map<Field, boolean | { error: unknown }>();
   const where = new Map<Field, Filter[]>();
   const askFilter = filterAsker();

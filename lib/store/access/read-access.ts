@@ -89,7 +89,7 @@ export async function authorizeAndScope(
 ): Promise<ReadQuery> {
   const { action, authorizeAs = action } = purpose;
   await authorizeReading(state, resource, authorizeAs, purpose.source);
-  const scoped: ReadQuery = { ...(await applyScope(state, resource, action)), action };
+  const scoped: ReadQuery = { action, ...(await applyScope(state, resource, action)) };
   scoped.conditions.push(...(await runBeforeReadHooks(state, scoped, resource, resource.rules)));
 
   for (const subtype of resource.subtypes.values()) {

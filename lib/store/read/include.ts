@@ -41,7 +41,7 @@ function includeLoader(set: RowSet, node: IncludeNode): Load {
     const scoped = await authorizeAndScope(state, target, { action: 'read', source });
     const plan = await prepareQuery(state, scoped, node, selection);
     const where = [...find.where, ...(await runFilter(state, plan.filter))];
-    const found = await loadRecords(state, plan, { ...find, where, collate: plan.collate, limit: most + 1 });
+    const found = await loadRecords(state, plan, { collate: plan.collate, limit: most + 1, ...find, where });
     if (found.length > most && picksOne)
       throw overLimit('Too many related resources match', 'relatedIds', most, source);
     if (found.length > most) budget.spend(Infinity, source);

@@ -25,9 +25,9 @@ export interface WriteState extends OperationState, WriteAttempt {
 
 export function startWriteAttempt(attempt: Attempt, operations: Operation[]): WriteAttempt {
   const subdocuments = new Budget(attempt.catalog, 'subdocuments');
-  return { ...attempt, operations, lids: new Map(), afterCommit: [], cascaded: new Map(), subdocuments };
+  return { operations, lids: new Map(), afterCommit: [], cascaded: new Map(), subdocuments, ...attempt };
 }
 
 export function startWriteOperation(attempt: WriteAttempt, operation?: Operation, batch?: Batch): WriteState {
-  return { ...attempt, operation, batch, scopes: new Map(), authorized: new Set() };
+  return { operation, batch, scopes: new Map(), authorized: new Set(), ...attempt };
 }

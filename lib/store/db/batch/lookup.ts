@@ -108,7 +108,7 @@ export function lookupOf(find: PendingFind, collated: boolean): Lookup | undefin
     { paths, rest, projection, collation },
     { ignoreUndefined: false },
   );
-  return { ...find, paths, keys, rest, collated, signature: asBuffer(bytes).toString('latin1') };
+  return { paths, keys, rest, collated, signature: asBuffer(bytes).toString('latin1'), ...find };
 }
 
 /** Under a collation, only MongoDB knows which strings are equal. The text of an ObjectId is safe. */

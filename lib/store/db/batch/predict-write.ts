@@ -46,10 +46,9 @@ function withIdFirst(bytes: Buffer): Buffer {
 }
 
 function serialize({ resource, statement }: PendingWrite): Buffer | undefined {
-  const { ignoreUndefined, serializeFunctions } = {
-    ...resource.model.db.getClient().bsonOptions,
-    ...(statement.options as mongo.BSONSerializeOptions),
-  };
+  const client = resource.model.db.getClient().bsonOptions;
+  const { ignoreUndefined = client.ignoreUndefined, serializeFunctions = client.serializeFunctions } =
+    statement.options as mongo.BSONSerializeOptions;
   try {
     return asBuffer(
       resource.model.base.mongo.BSON.serialize(itemOf(statement), { ignoreUndefined, serializeFunctions }),

@@ -3,6 +3,7 @@
  * before the write.
  */
 import { isDeepStrictEqual } from 'node:util';
+import type { Document } from 'mongoose';
 import type { ActionName, Context } from '../../../catalog/options.js';
 import type { Field } from '../../../catalog/types.js';
 import { visibilityOn, type FieldVisibility } from '../../../catalog/visibility.js';
@@ -82,13 +83,14 @@ export async function authorizeWrite(
   const relyOnDocument = (): void => {
     if (!state.transaction) track(resource, document).reauthorize = reauthorize;
   };
-  const contextFor = (part: Extra): Context => ({
-    ...contextOf(state, resource, action, part),
-    get document() {
+  const contextFor = (part: Extra): Context => {
+    const context = contextOf(state, resource, action, { document, ...part });
+    const get = (): Document => {
       relyOnDocument();
       return document;
-    },
-  });
+    };
+    return state.transaction ? context : Object.defineProperty(context, 'document', { get });
+  };
 
   await checkWithoutRevealing(state, loaded, action, () =>
     authorize(state, resource.rules, contextFor(extra)),
@@ -99,7 +101,7 @@ export async function authorizeWrite(
   if (isUpdate && resource.whereGuarded.some((field) => canRead.where?.has(field))) relyOnDocument();
 
   return {
-    context: contextOf(state, resource, action, { ...extra, document }),
+    context: contextOf(state, resource, action, { document, ...extra }),
     canRead: visibilityOn(canRead, loaded),
     closed,
     async authorizeAlso(part) {

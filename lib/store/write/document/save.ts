@@ -94,7 +94,7 @@ export async function saveDocument(
 ): Promise<Values> {
   const { isNew } = document;
   const tracked = track(resource, document);
-  const save = (session: ClientSession | null): Promise<unknown> => document.save({ ...options, session });
+  const save = (session: ClientSession | null): Promise<unknown> => document.save({ session, ...options });
   try {
     if (!isNew) guardDefaults(document, tracked);
     // A hook that updates this same document would make the conditions fail in each attempt, so they are given up.

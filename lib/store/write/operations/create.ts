@@ -191,7 +191,7 @@ export async function createResource(state: WriteState, data: ResourceInput): Pr
   if (resource.id.name === 'ObjectId' && key._id !== undefined && (await hasTextId(state, resource, key._id)))
     throw duplicateKeyError(['_id'], resource, data, edit.canRead);
 
-  const saved = await withHooks(state, resource, { ...asked, document }, async () => {
+  const saved = await withHooks(state, resource, { document, ...asked }, async () => {
     const stored = await saveDocument(state, resource, document, { data, canRead: edit.canRead });
     await assertInScope(state, resource, document, 'create', data.pointer);
     for (const inverse of inverses)

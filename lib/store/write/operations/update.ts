@@ -44,7 +44,7 @@ export async function beginUpdate(
   ignoreMissingHiddenPaths(loaded);
   return [
     authorization,
-    { ...emptyEdit(state), canRead, closed, baseline: track(resource, document).baseline },
+    { baseline: track(resource, document).baseline, ...emptyEdit(state), canRead, closed },
   ];
 }
 
@@ -180,7 +180,7 @@ export async function updateResource(
   await assertValuesFit(state, resource, document, data, edit);
   assertRefsKeepTypes(loaded, typesBefore, written, data.pointer);
   const change = { changed: edit.changed, data, canRead: edit.canRead };
-  return { ...(await saveChanges(state, loaded, authorization.context, change)), sent: given };
+  return { sent: given, ...(await saveChanges(state, loaded, authorization.context, change)) };
 }
 
 /** Changes one relationship that the document stores. */

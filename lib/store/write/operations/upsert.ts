@@ -186,5 +186,5 @@ export async function upsert(
   const loaded = isReusable
     ? match
     : await loadForWrite(state, { resource, id: match.id, pointer }, 'update');
-  return { ...(await updateResource(state, loaded, data)), created: false };
+  return { created: false, ...(await updateResource(state, loaded, data)) };
 }
