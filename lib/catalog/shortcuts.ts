@@ -57,9 +57,10 @@ export function canSkipReadBack({ userCode }: Resource, action: ActionName): boo
   return !userCode.writeHooks && !userCode.hooks.after.has(action);
 }
 
-/** The saved values give the same response as a read would, which no find hook or `init` hook takes part in. */
-export function canShowAsSaved({ userCode }: Resource): boolean {
-  return !userCode.needsDocuments || !(userCode.findHooks || userCode.initHooks);
+/** The saved values can be hydrated as a read would: no hook takes part, and no path inside a value is unselected. */
+export function canShowAsSaved({ userCode, deselected }: Resource): boolean {
+  if (!userCode.needsDocuments) return true;
+  return !userCode.findHooks && !userCode.initHooks && !deselected.some((path) => path.includes('.'));
 }
 
 /** Its `save()` or `deleteOne()` runs code of the application's that may query. */

@@ -1,4 +1,5 @@
 /** Gives the written resources as a GET would, reading them back only if they may differ from what was saved. */
+import type { Document } from 'mongoose';
 import { byIds } from '../../bson/filters.js';
 import { copyPlain, isPlainObject, valuesAt } from '../../bson/json.js';
 import type { Values } from '../../bson/types.js';
@@ -12,6 +13,7 @@ import type { Compound, Row } from '../../plan/result.js';
 import { matchReadableWhere } from '../access/loaded-records.js';
 import type { Budget } from '../budget.js';
 import { findDocuments, findRecords } from '../db/find.js';
+import { projectionOf } from '../db/projection.js';
 import { unscoped } from '../db/scoped-query.js';
 import { readCompound } from '../read/include.js';
 import { checkOwner, type Owner } from '../read/reader.js';
@@ -19,16 +21,17 @@ import type { Written } from './document/save.js';
 import { isUnreadable, sentRow } from './operations/unreadable-update.js';
 import type { WriteState } from './state.js';
 
-/** A read does not load the `select: false` paths, so no getter or virtual may see them here either. */
-function asLoaded({ deselected, joinPaths }: Resource, saved: Values): Values {
+/** A read neither loads the `select: false` paths nor gives them defaults, so no getter or virtual may see them here. */
+function asLoaded({ deselected, joinPaths, model }: Resource, saved: Values): Document {
   const values = copyPlain(saved);
-  for (const path of deselected.filter((each) => !joinPaths.has(each))) {
+  const unloaded = deselected.filter((each) => !joinPaths.has(each));
+  for (const path of unloaded) {
     const dot = path.lastIndexOf('.');
     for (const holder of dot < 0 ? [values] : valuesAt(values, path.slice(0, dot))) {
       if (isPlainObject(holder)) Reflect.deleteProperty(holder, path.slice(dot + 1));
     }
   }
-  return values;
+  return hydrate(model, values, unloaded.length ? projectionOf(unloaded, 0) : undefined);
 }
 
 export async function readRecordBack(
@@ -45,7 +48,7 @@ export async function readRecordBack(
   }
   const stored = { ...(values ?? storedValues(document)), _id: storedIdOf(document) };
   return resource.userCode.needsDocuments
-    ? recordOfDocument(resource, hydrate(resource.model, asLoaded(resource, stored)))
+    ? recordOfDocument(resource, asLoaded(resource, stored))
     : recordOfValues(resource, stored);
 }
 

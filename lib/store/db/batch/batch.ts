@@ -24,7 +24,7 @@ import { CollectionCache } from './collection-cache.js';
 import { sendHeldChecks, type HeldCheck } from './held-checks.js';
 import { sendHeldWrites, type HeldWrite } from './held-writes.js';
 import { KnownDocument } from './known-document.js';
-import { lookupOf, type Keys, type Lookup } from './lookup.js';
+import { isById, lookupOf, type Keys, type Lookup } from './lookup.js';
 import { predictWrite } from './predict-write.js';
 import { fetchKeys, withExpected } from './prefetch.js';
 import {
@@ -205,7 +205,9 @@ export class TransactionBatch implements Batch {
   }
 
   async #lookupOf(find: PendingFind): Promise<Lookup | undefined> {
-    const { resource, options } = find;
+    const { resource, options, key = {} } = find;
+    // A single operation repeats only its look-ups by id.
+    if (!this.#holds && !isById({ paths: Object.keys(key) })) return undefined;
     // Most single operations can do without listing the collections, by supposing that there is a collation. A
     // view matters only after a write to another collection.
     const mayBeStale = this.#holds || (this.#written.size > 0 && !this.#written.has(namespaceOf(resource)));
