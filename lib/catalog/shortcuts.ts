@@ -17,6 +17,11 @@ export function canReadLean({ userCode }: Resource, action: 'list' | 'read', byI
   return !userCode.needsDocuments && !(byId && userCode.findOneHooks) && !userCode.hooks.after.has(action);
 }
 
+/** No hook or populate has touched a document by the time that its query gives it. */
+export function isReadUnchanged({ userCode }: Resource): boolean {
+  return !userCode.findHooks && !userCode.findOneHooks && !userCode.initHooks;
+}
+
 /** Each document exists for each caller, and has this very type. So a stored id needs no query to be shown. */
 export function isUnrestricted({ userCode, subtypes }: Resource): boolean {
   return !userCode.scope && !userCode.removed && !userCode.findHooks && subtypes.size === 0;

@@ -23,6 +23,8 @@ export interface Castable {
   unreadable: Keys[];
   /** The map entries that were omitted because Mongoose rejects their keys. */
   invalidEntries: { map: Keys; key: string; value: unknown; type: SchemaType }[];
+  /** Hydration gives some value another type, such as the number 5 for a stored "5". */
+  converts: boolean;
 }
 
 type CastFindings = Omit<Castable, 'values'>;
@@ -92,9 +94,10 @@ function variantOf(schema: Schema, values: Values): Schema {
 function castableValue(type: SchemaType, value: unknown, at: Keys, findings: CastFindings): unknown {
   if (value === null || value === undefined || type.instance === 'Mixed' || hasSchemaType(type, value))
     return value;
-  if (isDocument(value)) return value;
   const internals = typeInternals(type);
   const item = internals.getEmbeddedSchemaType();
+  findings.converts ||= !(item ?? internals.schema);
+  if (isDocument(value)) return value;
   if (item && type.instance === 'Map')
     return isPlainObject(value) ? castableMap(item, value, at, findings) : unreadable;
   if (item) return castableArray(item, value, at, findings);
@@ -140,7 +143,7 @@ function castableMembers(
 }
 
 export function castableValues(schema: Schema, values: Values): Castable {
-  const castable: Castable = { values, unreadable: [], invalidEntries: [] };
+  const castable: Castable = { values, unreadable: [], invalidEntries: [], converts: false };
   castable.values = castableMembers(schema, '', values, [], castable);
   return castable;
 }

@@ -10,7 +10,7 @@ export const originalValues = Symbol('the values that a document was hydrated fr
 interface DocumentInternals {
   _doc: Values;
   /** `selected` is the projection that the document was loaded with. */
-  $__: { selected?: Values; [originalValues]?: Values };
+  $__: { selected?: Values; [originalValues]?: { values: Values; isConverted: boolean } };
   $isSubdocument?: boolean;
   $__init: (values: Values) => void;
   $getChanges?(): Values;

@@ -21,7 +21,13 @@ const repaired = new WeakSet<Document>();
 
 /** The raw values that a document was hydrated from, if the router loaded it. */
 export function originalOf(document: Document): Values | undefined {
-  return documentInternals(document).$__[originalValues];
+  return documentInternals(document).$__[originalValues]?.values;
+}
+
+/** The raw values of a document, if hydration took each as it is. They say nothing of later changes. */
+export function unconvertedValuesOf(document: Document): Values | undefined {
+  const original = documentInternals(document).$__[originalValues];
+  return original?.isConverted ? undefined : original?.values;
 }
 
 /** Whether `castableValues` had to repair the stored values before the document could be hydrated. */
@@ -70,9 +76,12 @@ function hydrateLike(document: Document, values: Values): Document {
  * values.
  */
 function recordAndRepair(hydrated: Document, original: Values): Document {
-  const { values, unreadable, invalidEntries } = castableValues(hydrated.schema, original);
+  const { values, unreadable, invalidEntries, converts } = castableValues(hydrated.schema, original);
   const document = values === original ? hydrated : hydrateLike(hydrated, values);
-  documentInternals(document).$__[originalValues] = original;
+  documentInternals(document).$__[originalValues] = {
+    values: original,
+    isConverted: converts || values !== original,
+  };
   if (document !== hydrated) repaired.add(document);
 
   for (const { map, key, value, type } of invalidEntries) {

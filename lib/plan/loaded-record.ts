@@ -4,10 +4,11 @@ import { keyText } from '../bson/scalars.js';
 import type { Filter, Values } from '../bson/types.js';
 import { typeOfValues } from '../catalog/discriminators.js';
 import { attributesWithin } from '../catalog/paths.js';
+import { isReadUnchanged } from '../catalog/shortcuts.js';
 import type { Attribute, Relationship, Resource } from '../catalog/types.js';
 import { visibilityOn, type FieldVisibility } from '../catalog/visibility.js';
 import { storedValues } from '../mongoose/document.js';
-import { storedIdOf } from '../mongoose/hydration.js';
+import { storedIdOf, unconvertedValuesOf } from '../mongoose/hydration.js';
 
 export interface LoadedRecord {
   /** The document's own type, which may be a subtype of the one it was read through. */
@@ -121,6 +122,14 @@ export function recordOfDocument(through: Resource, document: Document): LoadedR
   const stored = storedValues(document);
   stored._id = storedIdOf(document);
   return new DocumentRecord(typeOfValues(through, stored), stored, document);
+}
+
+/** For a document that has just been loaded to be read. Its values need no copy unless a hook may have changed them. */
+export function recordOfLoaded(through: Resource, document: Document): LoadedRecord {
+  const stored = isReadUnchanged(through) ? unconvertedValuesOf(document) : undefined;
+  return stored
+    ? new DocumentRecord(typeOfValues(through, stored), stored, document)
+    : recordOfDocument(through, document);
 }
 
 /** Whether `readableWhere` or the model's `toJSON` leaves a relationship out of this one document. */

@@ -1,5 +1,5 @@
 /** Plans one node of a read, and loads documents as the plan says. */
-import { recordOfDocument, type LoadedRecord } from '../../plan/loaded-record.js';
+import { recordOfLoaded, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { ReadNode, Selection } from '../../plan/read.js';
 import type { ErrorSource } from '../../spec.js';
 import { resolveRelatedAccess } from '../access/related-access.js';
@@ -36,7 +36,7 @@ export async function loadRecords(
 ): Promise<LoadedRecord[]> {
   if (!hydrate)
     return findRecords(attempt, scoped, { ...find, paths: paths && [...paths, ...(find.paths ?? [])] });
-  return (await findDocuments(attempt, scoped, find)).map((each) => recordOfDocument(scoped.resource, each));
+  return (await findDocuments(attempt, scoped, find)).map((each) => recordOfLoaded(scoped.resource, each));
 }
 
 /** Finds records that are all held in memory, to be joined or sorted on. `budget` is of `limits.relatedIds`. */

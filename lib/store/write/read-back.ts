@@ -7,7 +7,13 @@ import { canShowAsSaved } from '../../catalog/shortcuts.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { storedValues } from '../../mongoose/document.js';
 import { hydrate, storedIdOf } from '../../mongoose/hydration.js';
-import { isWithheld, recordOfDocument, recordOfValues, type LoadedRecord } from '../../plan/loaded-record.js';
+import {
+  isWithheld,
+  recordOfDocument,
+  recordOfLoaded,
+  recordOfValues,
+  type LoadedRecord,
+} from '../../plan/loaded-record.js';
 import type { Selection } from '../../plan/read.js';
 import type { Compound, Row } from '../../plan/result.js';
 import { matchReadableWhere } from '../access/loaded-records.js';
@@ -41,7 +47,7 @@ export async function readRecordBack(
   if (stale === true || !canShowAsSaved(resource)) {
     const find = { where: [byIds([storedIdOf(document)])], limit: 1 };
     const [found] = resource.userCode.needsDocuments
-      ? (await findDocuments(state, unscoped(resource), find)).map((each) => recordOfDocument(resource, each))
+      ? (await findDocuments(state, unscoped(resource), find)).map((each) => recordOfLoaded(resource, each))
       : await findRecords(state, unscoped(resource), find);
     // A find hook may hide what was just written, as when it was marked deleted.
     if (found) return found;
