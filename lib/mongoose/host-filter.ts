@@ -43,8 +43,8 @@ function unknownPathIn(schema: Schema, filter: Values): string | undefined {
   return undefined;
 }
 
-/** The usual scope, such as `{ tenant: 'acme' }`, is cast without the cost of building a query. */
-function castEqualities({ paths }: Schema, filter: Values): Filter | undefined {
+/** Casts a filter such as `{ tenant: 'acme' }` without the cost of a query. Gives `undefined` for any other kind. */
+export function castEqualities({ paths }: Schema, filter: Values): Filter | undefined {
   const cast: Filter = {};
   for (const [path, value] of Object.entries(filter)) {
     const type = own(paths, path);

@@ -1,6 +1,7 @@
 /**
  * `find_or_create` and `create_or_update`: a read by a key, and then the create or update that it calls for.
  */
+import type { Schema } from 'mongoose';
 import { decodeValue } from '../../../attributes/decode.js';
 import type { Edit } from '../../../attributes/edit.js';
 import { idForms } from '../../../bson/id-forms.js';
@@ -11,6 +12,7 @@ import { assertEnabled } from '../../../catalog/discriminators.js';
 import { canUpdateAsRead, storedIdsAreLinkage } from '../../../catalog/shortcuts.js';
 import type { Resource } from '../../../catalog/types.js';
 import { apiError, apiErrorOf, quote } from '../../../errors.js';
+import { castEqualities } from '../../../mongoose/host-filter.js';
 import { castFilter } from '../../../mongoose/query.js';
 import type { KeyPart, OperationOf, UpsertKey } from '../../../plan/operation.js';
 import { runAfterReadHooks } from '../../access/hooks.js';
@@ -34,9 +36,11 @@ import { updateResource } from './update.js';
 /** A value as it would be stored, after the schema's setters. */
 function asStored({ model }: Resource, path: string, value: unknown, pointer: string): Filter {
   try {
-    return {
-      [path]: (castFilter(model, { [path]: { $in: [value] } })[path] as { $in: unknown[] }).$in[0] ?? null,
-    };
+    return (
+      castEqualities(model.schema as Schema, { [path]: value }) ?? {
+        [path]: (castFilter(model, { [path]: { $in: [value] } })[path] as { $in: unknown[] }).$in[0] ?? null,
+      }
+    );
   } catch {
     throw apiError('invalid_value', 'The model does not take this value as a key.', { pointer });
   }
