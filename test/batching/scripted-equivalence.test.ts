@@ -61,8 +61,8 @@ describe('batched and one-by-one execution under random hooks, validators and ru
       `${request.method.toUpperCase()} ${request.path}`,
       ...request.items.map((item) => `  ${JSON.stringify(item)}`),
     ];
-    // The same error, so that Mocha shows the difference.
-    error.message += `\n${lines.join('\n')}`;
+    // Printed apart, since Mocha shows only the difference of an assertion's error.
+    console.error(lines.join('\n'));
     return error;
   }
 
@@ -99,9 +99,7 @@ describe('batched and one-by-one execution under random hooks, validators and ru
     expect(unexplained, `the cases of seed ${seed} that did`).to.deep.equal([]);
   });
 
-  it('were compared on cases that mostly succeed, and often with fewer commands', function () {
-    if (seen.cases < 60) this.skip();
-
+  it('were compared on cases that mostly succeed, and often with fewer commands', () => {
     expect(seen.accepted, JSON.stringify(seen)).to.be.above(seen.cases / 2);
     expect(seen.accepted, JSON.stringify(seen)).to.be.below(seen.cases);
     expect(seen.shortened, JSON.stringify(seen)).to.be.above(seen.accepted / 3);

@@ -22,7 +22,7 @@ import { recordOfDocument, recordOfValues, type LoadedRecord } from '../../plan/
 import type { Attempt } from '../state.js';
 import type { Batch } from './batch/types.js';
 import { withoutCollation, withoutDefaultCollation } from './collation.js';
-import { collectionOf, prepareRead, readAll, sendCommand } from './commands.js';
+import { collectionOf, prepareRead, readAll } from './commands.js';
 import { hiddenPaths, inclusion, projectionOf } from './projection.js';
 import { byIdForms, subtypeConditions, usesDriver, type ScopedQuery } from './scoped-query.js';
 import { sessionOf } from './session.js';

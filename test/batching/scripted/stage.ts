@@ -46,7 +46,8 @@ interface Call {
 
 /** What a script remembers ends with its attempt, so that one that is run again meets the same callbacks. */
 interface Attempt {
-  transaction?: string;
+  /** Each attempt has a session of its own. */
+  session?: ClientSession;
   tenant: string;
   calls: Map<string, number>;
   log: string[];
@@ -117,17 +118,12 @@ export type Act = keyof typeof acts;
 /** Stays synchronous for as long as the value is, since a callback that returns a promise is another case. */
 const andThen = (value, next) => (value instanceof Promise ? value.then(next) : next(value));
 
-const newAttempt = (transaction?: string): Attempt => ({
-  transaction,
+const newAttempt = (session?: ClientSession): Attempt => ({
+  session,
   tenant: 'red',
   calls: new Map(),
   log: [],
 });
-
-function transactionOf(session: ClientSession): string {
-  const { id, txnNumber } = session['serverSession'];
-  return `${id.id.toString('hex')} ${txnNumber}`;
-}
 
 export type Stage = ReturnType<typeof stageOn>;
 
@@ -140,8 +136,8 @@ export function stageOn(connection: Connection) {
   let attempts = [newAttempt()];
 
   function attemptOf(session: Call['session']): Attempt {
-    const transaction = session && !session.hasEnded ? transactionOf(session) : undefined;
-    if (transaction && transaction !== attempts.at(-1)!.transaction) attempts.push(newAttempt(transaction));
+    if (session && !session.hasEnded && session !== attempts.at(-1)!.session)
+      attempts.push(newAttempt(session));
     return attempts.at(-1)!;
   }
 

@@ -108,7 +108,7 @@ export function trackRemoval(document: Document): void {
       return sendStatement(tracking, statement, () => send(filter));
     const { isGone, ...result } = await sendIfStillAuthorized(tracking, filter, {}, send);
     if (!tracking.missed || isGone) return result;
-    throw new LostSave(new Error('The removal matched no document.'), tracking.baseline?.source.bytes);
+    throw new LostSave(new Error('The removal matched no document.'), tracking.baseline.source.bytes);
   });
 }
 

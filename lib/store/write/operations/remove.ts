@@ -160,7 +160,7 @@ async function deleteDocument(
   try {
     await writeDocument(state, resource, document, {
       kind: 'remove',
-      run: (session) =>
+      run: (session): unknown =>
         remove ? remove(document, { ...context, document }) : document.deleteOne({ session }),
     });
   } catch (error) {
