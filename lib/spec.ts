@@ -13,6 +13,7 @@ export type Linkage = ResourceIdentifier | ResourceIdentifier[] | null;
 export interface RelationshipObject {
   data?: Linkage;
   links?: Links;
+  meta?: Meta;
 }
 
 export interface ResourceObject<Attributes = Record<string, unknown>> extends ResourceIdentifier {
@@ -74,7 +75,14 @@ export interface AtomicOperation {
   href?: string;
   data?: (LocalIdentifier & InputFields) | LocalIdentifier[] | null;
   find_by?: string[] | 'id' | 'lid' | InputFields;
-  params?: { include?: string | string[]; fields?: Record<string, string | string[]> };
+  params?: {
+    include?: string | string[];
+    fields?: Record<string, string | string[]>;
+    includeFilter?: Record<string, object>;
+    includeSort?: Record<string, string | string[]>;
+    includePage?: Record<string, { size: number }>;
+    withCount?: string | string[];
+  };
   meta?: object;
 }
 

@@ -130,6 +130,12 @@ export function includePaths(view: View, resource: Resource): string[] {
   return [...new Set(paths.map((steps) => steps.join('.')))];
 }
 
+/** The resource's own to-many relationships that can be included, and so counted and shaped. */
+export function toManyIncludes(view: View, resource: Resource): Relationship[] {
+  const paths = includePaths(view, resource);
+  return [...resource.relationships.values()].filter(({ name, many }) => many && paths.includes(name));
+}
+
 export function fieldNames({ canRead }: View, resource: Resource): string[] {
   return allFields(resource)
     .filter((field) => canRead(field) && resource.query.fields?.includes(field.name) !== false)

@@ -7,6 +7,7 @@ import { hydrate } from '../mongoose/hydration.js';
 import { recordOfDocument, recordOfValues, type LoadedRecord } from '../plan/loaded-record.js';
 import type { Row } from '../plan/result.js';
 import { queryView } from '../request/allow-list.js';
+import { shapesInObject } from '../request/nested-parameters.js';
 import { parseSelection, splitNames } from '../request/selection.js';
 import { renderMany, renderOne } from '../response/top-level.js';
 import type { DataDocument, Meta, ResourceObject } from '../spec.js';
@@ -18,6 +19,11 @@ export interface SerializeOptions extends CallOptions {
   type?: string;
   include?: string | readonly string[];
   fields?: Record<string, string | readonly string[]>;
+  /** These four are the query parameters as nested objects, such as `includePage: { comments: { size: 3 } }`. */
+  includeFilter?: Record<string, object>;
+  includeSort?: Record<string, string | readonly string[]>;
+  includePage?: Record<string, { size: number }>;
+  withCount?: string | readonly string[];
   /** Documents to include beside those that `include` reaches. */
   included?: readonly object[];
   meta?: object;
@@ -79,6 +85,7 @@ export async function serialize(
   const view = queryView(call);
   const selection = parseSelection(view, roots, {
     // With no data and no type, there is nothing that the paths could start from.
+    shapes: roots.length ? shapesInObject(options) : undefined,
     include:
       include === undefined
         ? undefined

@@ -21,14 +21,33 @@ export interface IncludeNode extends ReadNode {
   /** One for each type at this level that has a relationship of that name. */
   relationships: Set<Relationship>;
   children: IncludeNode[];
+  /** What `withCount` names at the next level. Those that are included too are also `children`. */
+  counted: IncludeNode[];
+  /** The `includeFilter` and `includeSort` of this path, as the parameters of its relationship route. */
+  parameters: QueryParameters;
 }
 
-/** What a response shows of its resources: `include` and `fields`. */
+/** Whether `includeFilter`, `includeSort` or `includePage` applies to a node. */
+export function isShaped({ filter, sort, page }: ReadNode): boolean {
+  return filter !== undefined || sort.length > 0 || page !== undefined;
+}
+
+/** The included and the counted nodes, at any level. */
+export function nodesIn(children: IncludeNode[] = [], counted: IncludeNode[] = []): IncludeNode[] {
+  return [...new Set([...children, ...counted])].flatMap((node) => [
+    node,
+    ...nodesIn(node.children, node.counted),
+  ]);
+}
+
+/** What a response shows of its resources: `include`, `withCount` and `fields`. */
 export interface Selection {
   /** Undefined when nothing was asked for, and empty for `include=`. */
   include: IncludeNode[] | undefined;
+  /** What `withCount` names on the primary data. */
+  counted?: IncludeNode[];
   fields: Map<Resource, Set<string>>;
-  /** Each relationship in `include`, at any level. */
+  /** Each relationship in `include` and `withCount`, at any level. */
   followed: Set<Relationship>;
   /** Where `include` stands in the request. */
   source: ErrorSource;

@@ -4,6 +4,7 @@ import { isKindOf } from '../catalog/discriminators.js';
 import type { Attribute, Relationship, Resource } from '../catalog/types.js';
 import type { Cursor } from './cursor.js';
 import type { LoadedRecord } from './loaded-record.js';
+import type { QueryParameters } from './read.js';
 
 /** A resource that exists for the caller, under its own type. */
 export interface ResourceRef {
@@ -17,6 +18,17 @@ export interface Shown {
   relationships: Relationship[];
 }
 
+/** What `withCount` and a shaped include say of one relationship of one resource. */
+export interface RelationshipFacts {
+  count?: number;
+  /** Of an inverse: its linkage is not all of it. */
+  partial?: true;
+  /** The query that continues a partial linkage on the relationship route. */
+  next?: QueryParameters;
+  /** Of a stored to-many: the ids that were chosen for `included`, in order. */
+  included?: string[];
+}
+
 /** A resource with all that is needed to render it. */
 export interface Row extends ResourceRef {
   record: LoadedRecord;
@@ -24,6 +36,7 @@ export interface Row extends ResourceRef {
   /** Of each relationship that has linkage in this response. */
   linkage: Map<Relationship, ResourceRef[]> | undefined;
   counts?: Map<Attribute, number>;
+  facts?: Map<Relationship, RelationshipFacts>;
   /** For a caller who may not read the resource: the attributes that they sent, shown in place of the stored ones. */
   sent?: JsonObject;
 }

@@ -4,7 +4,12 @@ import type { View } from '../catalog/visibility.js';
 import { apiError, quote, suggest } from '../errors.js';
 import type { QueryParameters } from '../plan/read.js';
 
-export type Family = 'include' | 'fields' | 'sort' | 'filter' | 'page';
+/** The parameters that shape and count related resources. An operation's `params` and `serialize` take them too. */
+export const shapeFamilies = ['includeFilter', 'includeSort', 'includePage', 'withCount'] as const;
+export type ShapeFamily = (typeof shapeFamilies)[number];
+
+const specFamilies = ['include', 'fields', 'sort', 'filter', 'page'] as const;
+export type Family = (typeof specFamilies)[number] | ShapeFamily;
 
 /** A parameter with its name taken apart: `filter[a][gt]` has the segments `a` and `gt`. */
 export interface Parameter {
@@ -15,7 +20,7 @@ export interface Parameter {
 
 export type Families = Record<Family, Parameter[]>;
 
-const families: Family[] = ['include', 'fields', 'sort', 'filter', 'page'];
+const families: Family[] = [...specFamilies, ...shapeFamilies];
 
 function decode(text: string): string | undefined {
   try {
@@ -55,18 +60,29 @@ const baseOf = (name: string): string => name.split('[')[0] ?? name;
 
 /**
  * Whether `allowedParams` reserves a parameter for the host. Listing `utm` also covers `utm[source]`, but listing
- * `filter` does not cover `filter[title]` on a route that reads filters.
+ * `filter` does not cover `filter[title]` on a route that reads filters. A family that JSON:API does not define is
+ * the host's altogether.
  */
 export function isHostParameter({ catalog }: View, name: string, accepted: readonly string[] = []): boolean {
   const { allowedParams } = catalog.settings;
-  return (
-    allowedParams.includes(name) || (allowedParams.includes(baseOf(name)) && !accepted.includes(baseOf(name)))
-  );
+  const base = baseOf(name);
+  const isRead = accepted.includes(base) && specFamilies.some((family) => family === base);
+  return allowedParams.includes(name) || (allowedParams.includes(base) && !isRead);
 }
 
 /** Groups the parameters by family. It throws for one that is unknown, or whose family is not in `accepted`. */
 export function familiesOf(parameters: QueryParameters, accepted: readonly Family[], view: View): Families {
-  const result: Families = { include: [], fields: [], sort: [], filter: [], page: [] };
+  const result: Families = {
+    include: [],
+    fields: [],
+    sort: [],
+    filter: [],
+    page: [],
+    includeFilter: [],
+    includeSort: [],
+    includePage: [],
+    withCount: [],
+  };
   for (const [name, values] of parameters) {
     if (isHostParameter(view, name, accepted)) continue;
     const base = baseOf(name);

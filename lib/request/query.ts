@@ -4,12 +4,12 @@ import { isAlwaysShown } from '../catalog/paths.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
 import { apiError, quote } from '../errors.js';
-import type { ListPlan, QueryParameters, Selection, SortKey } from '../plan/read.js';
+import { isShaped, type ListPlan, type QueryParameters, type Selection, type SortKey } from '../plan/read.js';
 import { queryView, type QueryView } from './allow-list.js';
 import { rewriteParameters } from './dialects/nestjs-query.js';
 import { parseFilter } from './filter.js';
 import { parsePage } from './page.js';
-import { familiesOf, isHostParameter, type Families, type Family } from './query-string.js';
+import { familiesOf, isHostParameter, shapeFamilies, type Families, type Family } from './query-string.js';
 import { parseSelection, selectionInQuery } from './selection.js';
 import { parseSort } from './sort.js';
 
@@ -25,7 +25,7 @@ export interface ParsedQuery {
   ignored: string[];
 }
 
-const selectionFamilies: Family[] = ['include', 'fields'];
+const selectionFamilies: Family[] = ['include', 'fields', ...shapeFamilies];
 const listFamilies: Family[] = [...selectionFamilies, 'sort', 'filter', 'page'];
 
 function familiesFor(view: View, { parameters }: Query, accepted: Family[], [primary]: Resource[]): Families {
@@ -134,6 +134,11 @@ export function parseLinkageQuery(
   if (unrelated) {
     const detail = `On this route each include path starts with "${relationship.name}", not ${quote(unrelated.name)}.`;
     throw apiError('invalid_parameter', detail, selection.source);
+  }
+  if (selection.counted?.length || selection.include?.some(isShaped)) {
+    const detail = `On this route only the paths beyond "${relationship.name}" can be shaped or counted. For "${relationship.name}" itself, use its related route.`;
+    const [first] = shapeFamilies.flatMap((family) => families[family]);
+    throw apiError('invalid_parameter', detail, { parameter: first?.name });
   }
   const list = paged
     ? parseList(tracking, relationship.targets[0], families, query, relationship)

@@ -1,16 +1,18 @@
 /** `include` and `fields`, from a query string or an operation's `params`. */
-import { stepAcross } from '../catalog/paths.js';
-import type { Relationship, Resource } from '../catalog/types.js';
-import { readableField, unknownInclude, unknownType } from '../catalog/unknown-field.js';
-import { apiError, overLimit, quote } from '../errors.js';
-import { allMatches, type IncludeNode, type Selection } from '../plan/read.js';
+import type { Resource } from '../catalog/types.js';
+import { readableField, unknownType } from '../catalog/unknown-field.js';
+import { apiError } from '../errors.js';
+import { nodesIn, type Selection } from '../plan/read.js';
 import type { ErrorSource } from '../spec.js';
 import { disallow, type QueryView } from './allow-list.js';
-import { namesIn, type Families } from './query-string.js';
+import { nodeFor, resolvePaths } from './include-paths.js';
+import { parseShapes, type Level, type ShapeInput } from './include-shapes.js';
+import { namesIn, shapeFamilies, type Families } from './query-string.js';
 
 export interface SelectionInput {
   include: { paths: string[]; source: ErrorSource } | undefined;
   fields: { type: string; names: string[]; source: ErrorSource }[];
+  shapes: ShapeInput | undefined;
 }
 
 export const everything: Selection = {
@@ -19,74 +21,6 @@ export const everything: Selection = {
   followed: new Set(),
   source: { parameter: 'include' },
 };
-
-interface Step {
-  name: string;
-  owners: Resource[];
-  relationships: Relationship[];
-}
-
-function stepsOf(view: QueryView, roots: Resource[], path: string, source: ErrorSource): Step[] {
-  let types = roots;
-  return path.split('.').map((name) => {
-    const owners = types;
-    const { relationships, targets } = stepAcross(owners, name, view.canRead);
-    if (relationships.length === 0) throw unknownInclude(view, owners, name, source);
-    types = targets;
-    return { name, owners, relationships };
-  });
-}
-
-/**
- * The `query.include` of the first type on the path that has one decides on the rest of the path. Allowing
- * `author.company` also allows `author`.
- */
-function isAllowed(view: QueryView, steps: Step[], source: ErrorSource): boolean {
-  const index = steps.findIndex(({ owners }) => owners.some(({ query }) => query.include));
-  const names = steps.map(({ name }) => name);
-  const rest = `${names.slice(index).join('.')}.`;
-  const disallowing = steps[index]?.owners.find(({ query }) =>
-    query.include?.every((path) => !`${path}.`.startsWith(rest)),
-  );
-  if (disallowing) disallow(view, disallowing, 'include', names.join('.'), source);
-  return !disallowing;
-}
-
-function parseInclude(
-  view: QueryView,
-  roots: Resource[],
-  given: string[],
-  source: ErrorSource,
-): IncludeNode[] {
-  const { includeDepth, includePaths } = view.catalog.settings.limits;
-  const paths = new Set(given);
-  if (paths.size > includePaths)
-    throw overLimit(`include has ${paths.size} paths`, 'includePaths', includePaths, source);
-
-  const tree: IncludeNode[] = [];
-  for (const path of paths) {
-    const depth = path.split('.').length;
-    if (depth > includeDepth)
-      throw overLimit(`${quote(path)} is ${depth} levels deep`, 'includeDepth', includeDepth, source);
-    const steps = stepsOf(view, roots, path, source);
-    const limited = roots.find(({ query }) => depth > (query.maxIncludeDepth ?? Infinity));
-    if (limited) {
-      const max = limited.query.maxIncludeDepth;
-      const detail = `${quote(path)} is too deep: "${limited.type}" includes ${String(max)} levels at most (maxIncludeDepth).`;
-      throw apiError('limit_exceeded', detail, source, { limit: 'maxIncludeDepth', max });
-    }
-    if (!isAllowed(view, steps, source)) continue;
-
-    let level = tree;
-    for (const { name, relationships } of steps) {
-      let node = level.find((other) => other.name === name);
-      if (!node)
-        level.push((node = { ...allMatches, name, relationships: new Set(relationships), children: [] }));
-      level = node.children;
-    }
-  }
-  return tree;
-}
 
 function parseFields(view: QueryView, given: SelectionInput['fields']): Selection['fields'] {
   const { byType } = view.catalog;
@@ -107,23 +41,24 @@ function parseFields(view: QueryView, given: SelectionInput['fields']): Selectio
   return fieldsets;
 }
 
-function relationshipsIn(nodes: IncludeNode[]): Relationship[] {
-  return nodes.flatMap((node) => [...node.relationships, ...relationshipsIn(node.children)]);
-}
-
 /** `roots` are the types that the primary data may have. */
 export function parseSelection(
   view: QueryView,
   roots: Resource[],
-  { include, fields }: SelectionInput,
+  { include, fields, shapes }: SelectionInput,
 ): Selection {
-  if (!include && fields.length === 0) return everything;
-  const tree = include && parseInclude(view, roots, include.paths, include.source);
+  if (!include && fields.length === 0 && !shapes) return everything;
+  const root: Level = { children: [], counted: [] };
+  const paths = include && resolvePaths(view, roots, include.paths, include.source);
+  for (const steps of paths?.values() ?? [])
+    steps?.reduce((level, step) => nodeFor(level.children, step), root);
+  if (shapes) parseShapes(view, roots, root, [...(paths?.keys() ?? [])], shapes);
   return {
-    include: tree,
-    followed: new Set(relationshipsIn(tree ?? [])),
+    include: include && root.children,
+    counted: root.counted,
+    followed: new Set(nodesIn(root.children, root.counted).flatMap((node) => [...node.relationships])),
     fields: parseFields(view, fields),
-    source: include?.source ?? everything.source,
+    source: include?.source ?? shapes?.sourceOf('withCount') ?? everything.source,
   };
 }
 
@@ -132,8 +67,11 @@ export function splitNames(names: string | readonly string[]): string[] {
   return [names].flat().flatMap((each) => (each ? each.split(',') : []));
 }
 
-export function selectionInQuery({ include, fields }: Families): SelectionInput {
+export function selectionInQuery(families: Families): SelectionInput {
+  const { include, fields } = families;
+  const isShaped = shapeFamilies.some((family) => families[family].length);
   return {
+    shapes: isShaped ? { families, sourceOf: (parameter) => ({ parameter }) } : undefined,
     include: include[0] && {
       paths: include.flatMap((parameter) => namesIn(parameter, 0, 'include=a.b,c')),
       source: { parameter: 'include' },

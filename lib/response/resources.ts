@@ -2,9 +2,9 @@
 import { encodeAttributes } from '../attributes/encode.js';
 import type { Catalog, Relationship } from '../catalog/types.js';
 import { visibilityOn, type FieldVisibility } from '../catalog/visibility.js';
-import type { ResourceRef, Row } from '../plan/result.js';
+import type { RelationshipFacts, ResourceRef, Row } from '../plan/result.js';
 import type { Linkage, RelationshipObject, ResourceObject } from '../spec.js';
-import { relationshipLinks, resourceUrl } from './links.js';
+import { relationshipLinks, resourceUrl, selfUrl } from './links.js';
 
 /** What rendering depends on besides the data. */
 export interface RenderContext {
@@ -19,6 +19,12 @@ export interface RenderContext {
 export function renderLinkage({ many }: Relationship, links: ResourceRef[]): Linkage {
   const identifiers = links.map(({ resource, id }) => ({ type: resource.type, id }));
   return many ? identifiers : (identifiers[0] ?? null);
+}
+
+function addFacts(rendered: RelationshipObject, { next, ...meta }: RelationshipFacts): void {
+  const { links } = rendered;
+  if (next && links?.self) links.next = selfUrl({ url: links.self, parameters: next });
+  if (Object.keys(meta).length) rendered.meta = meta;
 }
 
 export function renderResource(row: Row, { base, links, canRead, catalog }: RenderContext): ResourceObject {
@@ -38,13 +44,15 @@ export function renderResource(row: Row, { base, links, canRead, catalog }: Rend
     const { base: parent } = resource;
     const isLinked =
       self !== undefined && (parent?.path !== resource.path || parent.relationships.has(relationship.name));
-    if (!linkage && !isLinked) continue;
+    const facts = row.facts?.get(relationship);
+    if (!linkage && !isLinked && !facts) continue;
     const rendered: RelationshipObject = {};
     if (isLinked) rendered.links = relationshipLinks(self, relationship);
     // Ember would take the first page at the `related` link for the whole relationship, and then save that.
     if (catalog.settings.dialect === 'ember' && relationship.kind === 'stored' && relationship.many)
       delete rendered.links?.related;
     if (linkage) rendered.data = renderLinkage(relationship, linkage);
+    if (facts) addFacts(rendered, facts);
     (object.relationships ??= {})[relationship.name] = rendered;
   }
   if (self !== undefined) object.links = { self };

@@ -24,7 +24,15 @@ function params({ catalog, components }: OpenApiDraft): Part | undefined {
   if (!catalog.settings.operations.proposals) return undefined;
   return components.ref('schemas', 'OperationParams', () => {
     const names = anyOfSchemas([arrayOf(text), text]);
-    const members = { include: names, fields: { type: 'object', additionalProperties: names } };
+    const byName = (additionalProperties: Part): Part => ({ type: 'object', additionalProperties });
+    const members = {
+      include: names,
+      fields: byName(names),
+      includeFilter: byName(anyObject),
+      includeSort: byName(names),
+      includePage: byName(closedObject({ size: { type: 'integer', minimum: 1 } })),
+      withCount: names,
+    };
     return { ...closedObject(members), description: `What the result includes, and its fields. ${proposal}` };
   });
 }

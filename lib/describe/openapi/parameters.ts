@@ -3,10 +3,10 @@ import { allFields } from '../../catalog/paths.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { visibleNames } from '../../catalog/visibility.js';
 import { pascalCase } from '../names.js';
-import { fieldNames, includePaths, relationshipsOf, sortKeys } from '../query-names.js';
+import { fieldNames, includePaths, relationshipsOf, sortKeys, toManyIncludes } from '../query-names.js';
 import { schemaNameOf, type OpenApiDraft, type Part } from './components.js';
 import { filterParameters } from './filters.js';
-import { arrayOf, text } from './json-schema.js';
+import { anyObject, arrayOf, text } from './json-schema.js';
 import { typesWithSubtypes } from './read-shapes.js';
 
 /** A comma-list parameter. It is an enum of `names`, unless `pattern` is given because longer paths are valid too. */
@@ -39,6 +39,12 @@ function includeList(types: Resource[], paths: string[]): Part {
   );
 }
 
+function sortList(draft: OpenApiDraft, resource: Resource, name: string): Part {
+  const pattern = `^-?${pathPattern(['id', ...visibleNames(allFields(resource), draft.canRead)])}`;
+  const purpose = 'Fields to sort by, descending after a `-`';
+  return nameList(name, purpose, sortKeys(draft, resource), resource.query.sort ? undefined : pattern);
+}
+
 function fieldsets(draft: OpenApiDraft, primary: Resource[], others: Resource[], reading: boolean): Part[] {
   return typesWithSubtypes([...primary, ...others]).map((resource) => {
     const required =
@@ -57,6 +63,40 @@ function fieldsets(draft: OpenApiDraft, primary: Resource[], others: Resource[],
   });
 }
 
+/** `withCount`, and the parameters that shape an include, for the resource's own to-many relationships. */
+function shapeParameters(draft: OpenApiDraft, resource: Resource): Part[] {
+  const { components, catalog } = draft;
+  const lists = toManyIncludes(draft, resource);
+  const named = (suffix: string, part: Part): Part =>
+    components.ref('parameters', schemaNameOf(resource) + suffix, () => part, resource);
+  const shapes = lists.flatMap(({ name, targets: [target, other] }) => {
+    if (!target || other) return [];
+    const [prefix, keys] = [`Include${pascalCase(name)}`, sortKeys(draft, target)];
+    const size = { type: 'integer', minimum: 1, maximum: catalog.settings.pagination.maxSize };
+    return [
+      named(`${prefix}Filter`, {
+        name: `includeFilter[${name}]`,
+        in: 'query',
+        description: `Which \`${name}\` to include or count, written like \`filter\`.`,
+        style: 'deepObject',
+        explode: true,
+        schema: anyObject,
+      }),
+      ...(keys.length ? [named(`${prefix}Sort`, sortList(draft, target, `includeSort[${name}]`))] : []),
+      named(`${prefix}Size`, {
+        name: `includePage[${name}][size]`,
+        in: 'query',
+        description: `How many \`${name}\` to include for each resource.`,
+        schema: size,
+      }),
+    ];
+  });
+  const names = lists.map(({ name }) => name);
+  return names.length
+    ? [named('WithCount', nameList('withCount', 'Relationships to count', names)), ...shapes]
+    : [];
+}
+
 /** `include` and `fields`, for primary data of the given types. `requireFields` applies only when `reading`. */
 export function selectionParameters(draft: OpenApiDraft, types: Resource[], reading: boolean): Part[] {
   const paths = types.flatMap((type) => includePaths(draft, type));
@@ -66,7 +106,8 @@ export function selectionParameters(draft: OpenApiDraft, types: Resource[], read
   const named = (): Part =>
     only ? draft.components.ref('parameters', `${schemaNameOf(only)}Include`, include, only) : include();
   const targets = included.flatMap((relationship) => relationship.targets);
-  return [...(paths.length ? [named()] : []), ...fieldsets(draft, types, targets, reading)];
+  const shapes = only ? shapeParameters(draft, only) : [];
+  return [...(paths.length ? [named()] : []), ...shapes, ...fieldsets(draft, types, targets, reading)];
 }
 
 /** `include` and `fields` for a relationship URL, where each include path starts with the relationship's name. */
@@ -103,14 +144,7 @@ function paging({ catalog, components }: OpenApiDraft): Part[] {
 /** `sort`, `page` and `filter`. */
 export function listParameters(draft: OpenApiDraft, resource: Resource): Part[] {
   const keys = sortKeys(draft, resource);
-  const pattern = `^-?${pathPattern(['id', ...visibleNames(allFields(resource), draft.canRead)])}`;
-  const sort = (): Part =>
-    nameList(
-      'sort',
-      'Fields to sort by, descending after a `-`',
-      keys,
-      resource.query.sort ? undefined : pattern,
-    );
+  const sort = (): Part => sortList(draft, resource, 'sort');
   return [
     ...(keys.length
       ? [draft.components.ref('parameters', `${schemaNameOf(resource)}Sort`, sort, resource)]

@@ -32,6 +32,19 @@ export function linkageSchema(draft: OpenApiDraft, { targets, many }: Relationsh
   return many ? arrayOf(one) : nullable(one);
 }
 
+function relationshipMeta({ components }: OpenApiDraft): Part {
+  return components.ref('schemas', 'RelationshipMeta', () =>
+    object({
+      count: { ...whole, description: 'From `withCount`.' },
+      partial: { ...flag, description: 'A shaped include has left members out of `data`.' },
+      included: {
+        ...arrayOf(text),
+        description: 'The members of `data` that a shaped include chose, in order.',
+      },
+    }),
+  );
+}
+
 /** No field is required: a sparse fieldset, a `readable` rule or the model's `toJSON` may leave any out. */
 function resourceObject(draft: OpenApiDraft, resource: Resource): Part {
   const attributes = (): Part => {
@@ -43,7 +56,11 @@ function resourceObject(draft: OpenApiDraft, resource: Resource): Part {
     const own = draft.catalog.settings.links ? links(draft) : undefined;
     const relationships = visibleRelationships(draft, resource).map((each): [string, Part] => [
       each.name,
-      object({ data: linkageSchema(draft, each), links: own }),
+      object({
+        data: linkageSchema(draft, each),
+        links: own,
+        meta: each.many ? relationshipMeta(draft) : undefined,
+      }),
     ]);
     const members = {
       type: stringEnum(resource.type),

@@ -3,12 +3,27 @@ import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Endpoint } from '../../catalog/endpoints.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { describedEndpoints, idSegment } from '../endpoints.js';
-import { fieldNames, includePaths, sortKeys } from '../query-names.js';
+import { fieldNames, filterFields, includePaths, sortKeys, toManyIncludes } from '../query-names.js';
 import { folderOf, itemOf, type Item, type PostmanStep } from './items.js';
 import { deletionOrder, prerequisitesOf } from './prerequisites.js';
 import type { PostmanRun } from './run.js';
 
 type Details = Omit<PostmanStep, 'name' | 'method' | 'segments'>;
+
+/** The parameters that count and shape an include, shown on one relationship. */
+function shapeOffers(view: PostmanRun['view'], type: Resource): { key: string; value: string }[] {
+  const lists = toManyIncludes(view, type);
+  const count = { key: 'withCount', value: lists.map(({ name }) => name).join(',') };
+  const { name = '', targets: [target] = [] } = lists.find(({ targets }) => targets.length === 1) ?? {};
+  if (!target) return [count];
+  const hasId = filterFields(view, target).some((field) => field.name === 'id');
+  return [
+    count,
+    { key: `includeFilter[${name}][id][exists]`, value: hasId ? 'true' : '' },
+    { key: `includeSort[${name}]`, value: sortKeys(view, target).at(-1) ?? '' },
+    { key: `includePage[${name}][size]`, value: '1' },
+  ];
+}
 
 /** A GET. Its optional parameters are listed but disabled, for the user to switch on. */
 function reading({ view }: PostmanRun, types: Resource[], listed: boolean): Details {
@@ -16,11 +31,14 @@ function reading({ view }: PostmanRun, types: Resource[], listed: boolean): Deta
     .flatMap(withDiscriminators)
     .filter(({ query }) => query.requireFields)
     .map((each) => ({ key: `fields[${each.type}]`, value: fieldNames(view, each).join(',') }));
-  const offers = types.slice(0, 1).flatMap((type) => [
-    { key: 'include', value: includePaths(view, type).join(',') },
-    { key: 'sort', value: listed ? (sortKeys(view, type).at(-1) ?? '') : '' },
-    { key: 'page[size]', value: listed ? String(view.catalog.settings.pagination.defaultSize) : '' },
-  ]);
+  const offers = types
+    .slice(0, 1)
+    .flatMap((type) => [
+      { key: 'include', value: includePaths(view, type).join(',') },
+      ...shapeOffers(view, type),
+      { key: 'sort', value: listed ? (sortKeys(view, type).at(-1) ?? '') : '' },
+      { key: 'page[size]', value: listed ? String(view.catalog.settings.pagination.defaultSize) : '' },
+    ]);
   const offered = offers.filter(({ value }) => value).map((offer) => ({ ...offer, disabled: true }));
   return { statuses: [200], query: [...fields, ...offered] };
 }

@@ -8,6 +8,7 @@ import { overLimit, pointerTo, quote, suggest } from '../../errors.js';
 import type { Identifier, Operation, ResourceInput } from '../../plan/operation.js';
 import type { Selection } from '../../plan/read.js';
 import { queryView } from '../allow-list.js';
+import { shapesInObject } from '../nested-parameters.js';
 import { everything, parseSelection, splitNames } from '../selection.js';
 import { checkEnvelope, envelopes, malformed, type RawOperation } from './envelope.js';
 import { parseFindBy } from './find-by.js';
@@ -18,6 +19,7 @@ import {
   identify,
   isDeclared,
   parseLinkage,
+  assertWhole,
   typeNamed,
   type DocumentView,
 } from './identifiers.js';
@@ -68,9 +70,11 @@ function selectionOf({ view, raw, pointer }: OperationDraft, resource: Resource 
   if (raw.params === undefined || raw.params === null) return everything;
   const at = `${pointer}/params`;
   if (!resource) throw malformed('This operation returns no resource, so params means nothing on it.', at);
-  const { include, fields } = checkEnvelope(envelopes.params, raw.params, at);
+  const params = checkEnvelope(envelopes.params, raw.params, at);
+  const { include, fields } = params;
   const tracking = queryView(view);
   const selection = parseSelection(tracking, [resource], {
+    shapes: shapesInObject(params, at),
     include:
       include === undefined || include === null
         ? undefined
@@ -106,6 +110,7 @@ function parseLink(
   assertChangeFits(view, relationship, change, `${pointer}/op`);
   if (raw.data === undefined)
     throw malformed('An operation on a relationship needs its linkage in data.', pointer);
+  assertWhole(relationship, raw, pointer);
   const linkage = parseLinkage(view, relationship, raw.data, pointer);
   return {
     kind: 'link',

@@ -4,6 +4,7 @@
 import Joi from 'joi';
 import type { Json, JsonObject } from '../../bson/types.js';
 import { apiError, pointerTo, type JsonApiError } from '../../errors.js';
+import type { ShapeFamily } from '../query-string.js';
 
 type Optional<T> = T | null | undefined;
 
@@ -24,7 +25,7 @@ export interface RawRef {
 
 type Names = string | string[];
 
-export interface RawParams {
+export interface RawParams extends Partial<Record<ShapeFamily, Json>> {
   include: Optional<Names>;
   fields: Optional<Record<string, Names>>;
 }
@@ -36,6 +37,7 @@ export interface RawOperation {
   data?: Json;
   find_by?: Json;
   params?: Json;
+  meta?: Json;
   include?: Json;
   fields?: Json;
 }
@@ -98,9 +100,12 @@ export const envelopes = {
       include: names.allow(null),
       fields: Joi.object().pattern(/^@/, Joi.any()).pattern(Joi.string(), names).allow(null),
     })
+      .pattern(/^include(Filter|Sort|Page)$/, object)
+      .pattern(/^withCount$/, names.allow(null))
       .pattern(/^@/, Joi.any())
       .messages({
-        'object.unknown': 'is not allowed: params has include and fields',
+        'object.unknown':
+          'is not allowed: params has include, fields, includeFilter, includeSort, includePage and withCount',
       }),
   ),
 };

@@ -1,5 +1,5 @@
 /** Types, resource identifiers, linkage and local ids in a request document. */
-import { isJsonObject } from '../../bson/json.js';
+import { isJsonObject, isPlainObject } from '../../bson/json.js';
 import type { Json } from '../../bson/types.js';
 import { isKindOf } from '../../catalog/discriminators.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
@@ -82,6 +82,19 @@ function parseIdentifier(
     throw apiError('type_mismatch', detail, { pointer: `${pointer}/type` });
   }
   return identify(view, resource, value, pointer);
+}
+
+/** Whether the object that has `data` carries the mark of a shaped include, whose linkage is only a part. */
+export function isPartial({ kind }: Relationship, holder: unknown): boolean {
+  return (
+    kind === 'inverse' && isPlainObject(holder) && isPlainObject(holder.meta) && holder.meta.partial === true
+  );
+}
+
+export function assertWhole(relationship: Relationship, holder: unknown, pointer: string): void {
+  if (!isPartial(relationship, holder)) return;
+  const detail = `This linkage is marked as only a part of "${relationship.name}". Send the members to add or remove, or all of them, without that mark.`;
+  throw malformed(detail, `${pointer}/meta/partial`);
 }
 
 /** `pointer` leads to the object that has `data`. */

@@ -10,7 +10,14 @@ import type { Identifier, Operation, ResourceInput } from '../../plan/operation.
 import type { Selection } from '../../plan/read.js';
 import { everything } from '../selection.js';
 import { checkEnvelope, envelopes, malformed } from './envelope.js';
-import { declareLid, documentView, identify, parseLinkage, type DocumentView } from './identifiers.js';
+import {
+  assertWhole,
+  declareLid,
+  documentView,
+  identify,
+  parseLinkage,
+  type DocumentView,
+} from './identifiers.js';
 import { assertSameResource, parseResource, typeWithin } from './resource-object.js';
 
 export type BulkAction = 'create' | 'update' | 'upsert' | 'delete';
@@ -62,6 +69,7 @@ export function parseLinkChange(
   body: Json,
 ): Operation {
   const linkage = parseLinkage(documentView(view), relationship, dataOf(body), '');
+  assertWhole(relationship, body, '');
   return { kind: 'link', target, relationship, change, linkage, selection: everything };
 }
 

@@ -10,11 +10,16 @@ import { apiError, pointerTo, quote } from '../../errors.js';
 import { adaptFields } from '../../plan/dialect-blanks.js';
 import type { Identifier, LinkageInput, ResourceInput } from '../../plan/operation.js';
 import { checkEnvelope, envelopes, malformed } from './envelope.js';
-import { parseLinkage, typeNamed, type DocumentView } from './identifiers.js';
+import { isPartial, parseLinkage, typeNamed, type DocumentView } from './identifiers.js';
 
 /** A relationship object with `links` and no `data`, as a client copies it from a response. It is ignored. */
 function isLinksOnly(value: Json): boolean {
   return isJsonObject(value) && isJsonObject(value.links) && value.data === undefined;
+}
+
+/** What `withCount` gives for an inverse when the router has no links. It is ignored too. */
+function isCountOnly(value: Json): boolean {
+  return isJsonObject(value) && isJsonObject(value.meta) && 'count' in value.meta && value.data === undefined;
 }
 
 export function parseAttributes(
@@ -47,7 +52,7 @@ export function parseRelationships(
     const at = pointerTo(pointer, name);
     const relationship = knownField(view, resource.relationships, name);
     if (!relationship) throw unknownField(view, resource, 'relationships', name, at);
-    if (isLinksOnly(value)) return [];
+    if (isLinksOnly(value) || isPartial(relationship, value) || isCountOnly(value)) return [];
     if (!isJsonObject(value) || value.data === undefined) {
       throw malformed(
         `A relationship is an object with its linkage in data: { "data": ${relationship.many ? '[…]' : '…'} }.`,

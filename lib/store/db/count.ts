@@ -24,6 +24,13 @@ function needsFind(filter: unknown): boolean {
   );
 }
 
+/** Whether a filter can stand in a `$lookup`, where `$text` cannot either. */
+export function fitsPipeline(filter: Filter): boolean {
+  const hasText = ({ $text, $and, $or }: Filter): boolean =>
+    $text !== undefined || [$and, $or].some((parts) => isList(parts) && (parts as Filter[]).some(hasText));
+  return !needsFind(filter) && !hasText(filter);
+}
+
 /** The same filter in a form that `$match` takes: itself, or else the ids of its matches. */
 async function resolveForPipeline(attempt: Attempt, resource: Resource, filter: Filter): Promise<Filter> {
   if (!needsFind(filter)) return filter;
@@ -91,18 +98,20 @@ export interface ValueCount {
 export async function countByValues(
   attempt: Attempt,
   scoped: ScopedQuery,
-  where: Filter[],
+  find: Pick<Find, 'where' | 'collate'>,
   path: string,
   values: unknown[],
 ): Promise<ValueCount[]> {
   const { resource } = scoped;
-  const filter = await findEffectiveFilter(attempt, scoped, { where });
+  const filter = await findEffectiveFilter(attempt, scoped, find);
   const stored = { $cond: [{ $isArray: `$${path}` }, `$${path}`, [`$${path}`]] };
   const pipeline = [
     { $match: await resolveForPipeline(attempt, resource, filter) },
     { $group: { _id: { $setIntersection: [stored, { $literal: values }] }, count: { $sum: 1 } } },
   ];
   return sendCommand(attempt, () =>
-    readAll(collectionOf(resource).aggregate<ValueCount>(pipeline, prepareRead(attempt, resource))),
+    readAll(
+      collectionOf(resource).aggregate<ValueCount>(pipeline, prepareRead(attempt, resource, find.collate)),
+    ),
   );
 }

@@ -1,6 +1,7 @@
 /** The linkage and the size of relationships, for one caller. A target outside their scope is left out. */
+import type { Filter } from '../../bson/types.js';
 import { storedIdsAreLinkage } from '../../catalog/shortcuts.js';
-import type { InverseRelationship, Relationship } from '../../catalog/types.js';
+import type { InverseRelationship, Relationship, Resource } from '../../catalog/types.js';
 import { joinOf, referenceValues, type JoinKey } from '../../plan/join.js';
 import type { ResourceRef } from '../../plan/result.js';
 import type { JoinSource } from '../../plan/stored-refs.js';
@@ -8,6 +9,7 @@ import { applyScope } from '../access/read-access.js';
 import { Budget } from '../budget.js';
 import { countByValues, type ValueCount } from '../db/count.js';
 import { findRecords } from '../db/find.js';
+import type { ScopedQuery } from '../db/scoped-query.js';
 import { mapQueries } from '../db/session.js';
 import type { OperationState } from '../state.js';
 import { follow, groupEdges, memberConditions, type Edge } from './follow.js';
@@ -41,21 +43,32 @@ export async function readRefs(
   return (await readLinkages(state, [{ from, relationship }]))[0] ?? [];
 }
 
-/** The number of members of each edge of an inverse, in the order of `edges`, counted in MongoDB. */
-export async function countMembers(state: OperationState, edges: Edge[]): Promise<number[]> {
+/** The query on a target, and the conditions of a client's filter on it. */
+export type QueryFor = (target: Resource) => Promise<{ scoped: ScopedQuery; where: Filter[] }>;
+
+/**
+ * The number of members of each edge of an inverse, in the order of `edges`, counted in MongoDB. By default they
+ * are those of its linkage.
+ */
+export async function countMembers(
+  state: OperationState,
+  edges: Edge[],
+  queryFor: QueryFor = async (target) => ({ scoped: await applyScope(state, target, 'read'), where: [] }),
+): Promise<number[]> {
   const { groups, slotsByEdge } = groupEdges(edges);
   const totals = new Map<JoinKey | undefined, ValueCount[]>();
   await mapQueries(state, groups, async ({ edge, target, slots }) => {
     const { foreign } = edge.relationship as InverseRelationship;
     const keys = [...slots.values()];
-    const where = await memberConditions(state, edge, target, keys);
+    const conditions = await memberConditions(state, edge, target, keys);
     const values = referenceValues(
       target,
       foreign,
       keys.map(({ value }) => value),
     );
-    const scoped = await applyScope(state, target, 'read');
-    for (const total of await countByValues(state, scoped, where, foreign.path, values)) {
+    const { scoped, where } = await queryFor(target);
+    const find = { where: [...conditions, ...where], collate: where.length > 0 };
+    for (const total of await countByValues(state, scoped, find, foreign.path, values)) {
       for (const value of total._id) {
         const key = slots.get(joinOf(edge.relationship).keyId(value));
         totals

@@ -6,12 +6,12 @@ import { totalOrder, type OrderKey } from '../../bson/order.js';
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Pagination } from '../../catalog/options.js';
 import { canQueryDriver, canReadLean } from '../../catalog/shortcuts.js';
-import type { Resource } from '../../catalog/types.js';
+import type { Relationship, Resource } from '../../catalog/types.js';
 import { indexKeysOf } from '../../mongoose/schema.js';
 import { joinOf } from '../../plan/join.js';
 import type { ReadNode, Selection, SortKey } from '../../plan/read.js';
 import type { RelatedAccess } from '../access/related-access.js';
-import type { ReadQuery, ScopedQuery } from '../db/scoped-query.js';
+import { collationOf, type ReadQuery, type ScopedQuery } from '../db/scoped-query.js';
 import { planFilter, type FilterPlan } from './plan-filter.js';
 
 /** What the planner decides from. The rules have been asked, and their answers are in the two queries. */
@@ -103,6 +103,20 @@ function indexLacksTiebreaker({ model }: Resource, keys: OrderKey[]): boolean {
     return start >= 0 && reversed.every((each) => each !== undefined && each === reversed[0]);
   };
   return indexes.some((index) => serves(index, 1)) && !indexes.some((index) => serves(index, keys.length));
+}
+
+/**
+ * Whether one pipeline can find the first members of an inverse for each parent. Without an index on the foreign
+ * field it would scan the collection once for each. Under a collation it would match more text than the join does.
+ */
+export function canPageInDatabase(
+  { scoped: { resource }, sortIn }: QueryPlan,
+  relationship: Relationship,
+): boolean {
+  if (relationship.kind !== 'inverse' || sortIn !== 'database') return false;
+  const { path, scalar } = relationship.foreign;
+  const isIndexed = indexKeysOf(resource.model).some((index) => index.some(([key]) => key === path));
+  return isIndexed && (scalar?.name === 'ObjectId' || scalar?.name === 'Number' || !collationOf(resource));
 }
 
 function countOf({ node: { page }, pagination, scoped }: PlannerInput): QueryPlan['count'] {

@@ -5,8 +5,9 @@
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import { storedIdsAreLinkage } from '../../catalog/shortcuts.js';
 import type { Resource } from '../../catalog/types.js';
-import type { Selection } from '../../plan/read.js';
+import { isShaped, nodesIn, type Selection } from '../../plan/read.js';
 import { applyScope } from '../access/read-access.js';
+import { resolveRelatedAccess } from '../access/related-access.js';
 import type { OperationState } from '../state.js';
 import { authorizeIncludes } from './include.js';
 
@@ -17,6 +18,10 @@ export async function preauthorizeResponse(
 ): Promise<void> {
   const { canRead } = state.caller;
   await authorizeIncludes(state, selection);
+  for (const node of nodesIn(selection.include, selection.counted).filter(isShaped)) {
+    const [relationship] = node.relationships;
+    for (const target of relationship?.targets ?? []) await resolveRelatedAccess(state, target, node);
+  }
   const { readGuarded, resources } = state.catalog;
   if (readGuarded.length === 0 && resources.every(({ userCode }) => !userCode.scope)) return;
   const included = [...selection.followed].flatMap(({ targets }) => targets);

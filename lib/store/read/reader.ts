@@ -155,8 +155,7 @@ export async function readLinkage(
   const page = list && (await readMembersPage(state, owner, list, loading));
   const members = page?.records ?? (node || isInverse ? await readMembers(state, owner, loading) : []);
   const refs = isInverse ? members : await readRefs(state, record, relationship);
-  const compound =
-    node && (await readCompound(state, [], selection, { alongside: members, nodes: node.children }));
+  const compound = node && (await readCompound(state, [], selection, { alongside: members, node }));
   return { refs, included: compound?.included ?? (selection.include && []), page: page?.facts };
 }
 

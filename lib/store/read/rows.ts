@@ -6,7 +6,7 @@ import { visibilityOn } from '../../catalog/visibility.js';
 import { joinOf } from '../../plan/join.js';
 import { isWithheld, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { Selection } from '../../plan/read.js';
-import type { ResourceRef, Row, Shown } from '../../plan/result.js';
+import type { RelationshipFacts, ResourceRef, Row, Shown } from '../../plan/result.js';
 import type { Budget } from '../budget.js';
 import type { OperationState } from '../state.js';
 import type { Edge } from './follow.js';
@@ -71,6 +71,10 @@ export interface RowEdge extends Edge {
 
 export function setLinkage({ row, relationship }: RowEdge, refs: ResourceRef[]): void {
   (row.linkage ??= new Map()).set(relationship, refs);
+}
+
+export function addFacts({ row, relationship }: RowEdge, facts: RelationshipFacts): void {
+  (row.facts ??= new Map()).set(relationship, Object.assign({}, row.facts.get(relationship), facts));
 }
 
 /** Adds the linkage that no include has set, and the values of count virtuals. */

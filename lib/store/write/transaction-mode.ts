@@ -67,6 +67,6 @@ export function transactionModeOf(operations: Operation[], strict: boolean): Tra
   // A transaction undoes a write whose includes are refused, and spares a retry the question of who stored a
   // client's id. A model with write hooks goes without one, since its hooks were written for a plain `save()`.
   const chosenId = operation.kind !== 'update' && 'data' in operation && operation.data.id !== undefined;
-  const gains = chosenId || Boolean(operation.selection.include?.length);
+  const gains = chosenId || operation.selection.followed.size > 0;
   return gains && !userCode.writeHooks ? 'preferred' : 'none';
 }

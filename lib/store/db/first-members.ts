@@ -1,0 +1,73 @@
+/** Finds the first few documents for each of many keys, with one pipeline. */
+import type { Connection } from 'mongoose';
+import type { Sort } from '../../bson/order.js';
+import type { Filter } from '../../bson/types.js';
+import type { Attempt } from '../state.js';
+import { collectionOf, prepareRead, readAll, sendCommand } from './commands.js';
+import { fitsPipeline } from './count.js';
+import { findEffectiveFilter, type Find } from './find.js';
+import type { ScopedQuery } from './scoped-query.js';
+
+const wireVersionOf5 = 13;
+const wireVersions = new WeakMap<object, number>();
+
+/** A `$lookup` takes both `localField` and a pipeline from MongoDB 5.0. */
+async function takesConciseLookup(connection: Connection): Promise<boolean> {
+  const client = connection.getClient();
+  let version = wireVersions.get(client);
+  if (version === undefined) {
+    const hello = await client.db('admin').command({ hello: 1 }, { readPreference: 'primaryPreferred' });
+    wireVersions.set(client, (version = Number(hello.maxWireVersion)));
+  }
+  return version >= wireVersionOf5;
+}
+
+export interface FirstMembers extends Pick<Find, 'collate'> {
+  /** What each document must match besides its key. */
+  where: Filter[];
+  /** The condition that some document has one of the keys. It only starts the pipeline. */
+  anyKey: Filter;
+  path: string;
+  /** For each key, the stored values that stand for it. */
+  keys: unknown[][];
+  sort: Sort;
+  limit: number;
+}
+
+/** The ids for each key, in order. Gives `undefined` if the server or the filter allows no such pipeline. */
+export async function findFirstMembers(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  { where, anyKey, path, keys, sort, limit, collate }: FirstMembers,
+): Promise<unknown[][] | undefined> {
+  const { resource } = scoped;
+  if (!(await takesConciseLookup(resource.model.db))) return undefined;
+  const filter = await findEffectiveFilter(attempt, scoped, { where, collate });
+  if (!fitsPipeline(filter)) return undefined;
+
+  const collection = collectionOf(resource);
+  const members = [{ $match: filter }, { $sort: sort }, { $limit: limit }, { $project: { _id: 1 } }];
+  const pipeline = [
+    // One document becomes one for each key. `$documents` would need MongoDB 6.0.
+    { $match: anyKey },
+    { $limit: 1 },
+    { $project: { _id: 0, key: { $literal: keys } } },
+    { $unwind: { path: '$key', includeArrayIndex: 'index' } },
+    {
+      $lookup: {
+        from: collection.collectionName,
+        localField: 'key',
+        foreignField: path,
+        pipeline: members,
+        as: 'found',
+      },
+    },
+    { $project: { index: { $toInt: '$index' }, ids: '$found._id' } },
+  ];
+  const options = { batchSize: keys.length + 1, ...prepareRead(attempt, resource, collate) };
+  const rows = await sendCommand(attempt, () =>
+    readAll(collection.aggregate<{ index: number; ids: unknown[] }>(pipeline, options)),
+  );
+  const byIndex = new Map(rows.map(({ index, ids }) => [Number(index), ids]));
+  return keys.map((_key, index) => byIndex.get(index) ?? []);
+}
