@@ -1,4 +1,5 @@
 /** Deletes a resource, and applies `onDelete` to the documents that refer to it. */
+import { bsonComparator } from '../../../bson/order.js';
 import type { Filter } from '../../../bson/types.js';
 import { assertEnabled, rootOf } from '../../../catalog/discriminators.js';
 import type { Context } from '../../../catalog/options.js';
@@ -53,9 +54,11 @@ function byReferrer(
 const isToDelete = (toDelete: ToDelete, { target, id }: StoredRef): boolean =>
   target !== undefined && toDelete.has(refKey({ resource: target, id }));
 
+const compareIds = bsonComparator(undefined);
+
 /**
  * The documents that refer to the targets, except those that are being deleted or are `removed`. No scope or find
- * hook hides any.
+ * hook hides any. They are sorted by id, so that the order of their hooks depends on no index or batch.
  */
 async function findReferring(
   state: WriteState,
@@ -89,7 +92,8 @@ async function findReferring(
   const find = { where: conditions, limit: exact ? limit : 0 };
   return (await findDocuments(state, unscopedRaw(resource), find, 'for writing'))
     .map((document) => toLoadedDocument(resource, document))
-    .filter((loaded) => storedRefs(relationship, loaded).some((ref) => isToDelete(toDelete, ref)));
+    .filter((loaded) => storedRefs(relationship, loaded).some((ref) => isToDelete(toDelete, ref)))
+    .sort((one, other) => compareIds(one.stored._id, other.stored._id));
 }
 
 function assertDeletable(resource: Resource): void {
