@@ -7,7 +7,7 @@ import { attributesWithin } from '../catalog/paths.js';
 import { isReadUnchanged } from '../catalog/shortcuts.js';
 import type { Attribute, Relationship, Resource } from '../catalog/types.js';
 import { visibilityOn, type FieldVisibility } from '../catalog/visibility.js';
-import { storedValues } from '../mongoose/document.js';
+import { modelOf, storedValues } from '../mongoose/document.js';
 import { storedIdOf, unconvertedValuesOf } from '../mongoose/hydration.js';
 
 export interface LoadedRecord {
@@ -53,12 +53,16 @@ function getSafely(document: Document, { key }: Attribute): unknown {
   }
 }
 
-// Mongoose spreads these options and then adds keys. On Node 20 that is five times as fast if they have a getter.
-const keepEmpty = {
-  get minimize() {
-    return false;
-  },
-};
+/**
+ * Mongoose spreads the options and then adds keys, which on Node 20 is four times as fast if they have no prototype.
+ * A `toJSON` of the host's gets an ordinary object.
+ */
+function keepEmpty(document: Document): Values {
+  const isMongooses = document.toJSON === modelOf(document).base.Document.prototype.toJSON;
+  const options = isMongooses ? (Object.create(null) as Values) : {};
+  options.minimize = false;
+  return options;
+}
 
 function tryToJson(document: Document, options: Values): Values | undefined {
   try {
@@ -72,7 +76,7 @@ const isAltered = (field: Attribute): boolean => [...attributesWithin(field)].so
 
 /** Calls `toJSON`. If it throws on one old document, that must neither fail the list nor show hidden values. */
 function toJsonOf(document: Document, resource: Resource): Values {
-  const whole = tryToJson(document, keepEmpty);
+  const whole = tryToJson(document, keepEmpty(document));
   if (whole) return whole;
   // Without getters, a transform still removes what it should. If the transform is what throws, nothing is
   // shown.

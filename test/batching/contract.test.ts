@@ -203,4 +203,39 @@ describe('a batch under rules and hooks', () => {
       expect(calls).to.deep.equal([...'abb']);
     });
   });
+
+  it('is not run again for a duplicate key under a scope that only MongoDB can test', async () => {
+    await Note.collection.insertOne({ team: 'red', text: 'taken' });
+    const saved: string[] = [];
+    beforeSave = ({ text }) => void saved.push(text);
+    const api = start({ scope: () => ({ text: /^t/ }) });
+
+    const response = await api.operations([add('notes', 'taken'), add('notes', 'two')]);
+
+    expectError(response, 409, { pointer: '/atomic:operations/0/data/attributes/text' });
+    expect(saved).to.deep.equal(['taken', 'two']);
+    expect(await Note.countDocuments()).to.equal(1);
+  });
+
+  describe('with a deleteOne hook that updates its document', () => {
+    let calls: number;
+    const hooked = new mongoose.Schema({ text: String });
+    hooked.pre('deleteOne', { document: true, query: false }, async function () {
+      calls += 1;
+      await this.updateOne({ text: 'going' });
+    });
+    const Draft = connection.model('Draft', hooked);
+
+    it('runs the hook once for each remove', async () => {
+      const drafts = await Draft.create(times(3, () => ({ text: 'a' })));
+      calls = 0;
+
+      await mount(jsonapi([Draft]))
+        .operations(drafts.map(({ id }) => ({ op: 'remove', ref: { type: 'drafts', id } })))
+        .expect(204);
+
+      expect(calls).to.equal(3);
+      expect(await Draft.countDocuments()).to.equal(0);
+    });
+  });
 });

@@ -44,6 +44,21 @@ describe("a model's toJSON", () => {
     expectError(await things.api.get('/things?filter[hash]=h'), 400);
   });
 
+  it('may be a method that changes its options, which no other document is given', async () => {
+    const given = new Set();
+    const schema = new Schema({ name: String }).method('toJSON', function (options = {}) {
+      given.add(options);
+      return this.toObject(Object.assign(options, { minimize: true, transform: false }));
+    });
+    const things = await bench.things(schema);
+    await things.insert({ name: 'a' });
+    await things.insert({ name: 'b' });
+    given.clear();
+
+    expect((await things.list()).map(({ attributes }) => attributes.name)).to.deep.equal(['a', 'b']);
+    expect(given.size).to.equal(2);
+  });
+
   it('may be a method built on toObject, whatever the types of the other fields', async () => {
     const schema = new Schema({
       hash: String,

@@ -39,8 +39,11 @@ import {
 /** Keeps a command well within MongoDB's 16 MiB and 100,000 writes. */
 const [mostHeldBytes, leastWriteBytes] = [6 * 1024 * 1024, 128];
 const mostCachedBytes = 32 * 1024 * 1024;
-/** For each collection and purpose. More would be wasted, as when a scope differs in each operation. */
-const mostPrefetches = 4;
+/**
+ * The guesses for each collection, key and purpose. More would be wasted, as when a scope differs in each operation,
+ * and each reads all the remaining operations.
+ */
+const mostPrefetches = 6;
 
 /** What the driver gives for a write that reached its document. */
 const succeeded = {
@@ -135,7 +138,8 @@ export class TransactionBatch implements Batch {
       ? await this.#sendOwn(() => sendHeldWrites(this.#attempt, writes), true)
       : undefined;
     if (writes.length) this.#assertWatched();
-    if (refusal && checks.size) this.#fail(new BatchFailure('A write failed before the scope was checked.'));
+    if (refusal && [...checks.values()].some(({ afterWrites }) => afterWrites <= refusal.index))
+      this.#fail(new BatchFailure('A write failed before the scope was checked.'));
     if (refusal) this.#fail(await refusal.explain(refusal.error));
     if (checks.size) await this.#sendOwn(() => sendHeldChecks(this.#attempt, checks.values()), true);
   }
@@ -227,14 +231,14 @@ export class TransactionBatch implements Batch {
 
   /** Held writes need not be sent first, since the cache puts the written documents over the results. */
   async #fetch(lookup: Lookup, asked: Keys, cache: CollectionCache): Promise<void> {
-    const name = `${lookup.purpose} ${namespaceOf(lookup.resource)}`;
+    const name = `${lookup.purpose} ${namespaceOf(lookup.resource)} ${lookup.paths.join()}`;
     const count = this.#prefetches.get(name) ?? 0;
     const keys = count < mostPrefetches ? withExpected(lookup, asked, cache, this.#expect) : asked;
     const isShared = keys.size > asked.size;
     const found = await this.#sendOwn(() => fetchKeys(lookup, keys), isShared || this.#writes.length > 0);
     this.#assertWatched();
     const isKept = found !== undefined && cache.recordResults(lookup, keys, found);
-    if (isShared) this.#prefetches.set(name, isKept ? count + 1 : mostPrefetches);
+    this.#prefetches.set(name, isKept || !isShared ? count + 1 : mostPrefetches);
   }
 
   async find(find: PendingFind): Promise<Buffer[] | undefined> {
@@ -302,7 +306,12 @@ export class TransactionBatch implements Batch {
       version instanceof KnownDocument ? matches(version.read, filter, collated) : undefined;
     const verdict = test() ?? test(await this.#isCollated(resource, collation));
     if (verdict !== undefined || !mayDefer || !this.#holds) return verdict ?? false;
-    this.#checks.set(`${namespaceOf(resource)} ${key}`, { resource, id, filter });
+    this.#checks.set(`${namespaceOf(resource)} ${key}`, {
+      resource,
+      id,
+      filter,
+      afterWrites: this.#writes.length,
+    });
     return true;
   }
 }

@@ -103,6 +103,7 @@ export class CollectionCache {
       this.size += bytes.length;
     }
     const kept = this.#results.get(lookup.signature);
+    if (!kept) this.size += lookup.signature.length;
     if (kept) for (const [key, group] of fetched) kept.results.set(key, group);
     else this.#results.set(lookup.signature, { byId: isById(lookup), results: fetched });
     return true;

@@ -11,6 +11,8 @@ export interface HeldCheck {
   resource: Resource;
   id: unknown;
   filter: Filter;
+  /** How many held writes came before it. */
+  afterWrites: number;
 }
 
 /** Throws a `BatchFailure` if a document does not match its filter. */

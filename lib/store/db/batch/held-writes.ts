@@ -18,6 +18,8 @@ export interface HeldWrite extends Pick<PendingWrite, 'resource' | 'explain'> {
 export interface Refusal {
   explain: NonNullable<PendingWrite['explain']>;
   error: unknown;
+  /** Its place among the held writes. */
+  index: number;
 }
 
 interface Reply {
@@ -74,7 +76,7 @@ export async function sendHeldWrites(attempt: Attempt, held: HeldWrite[]): Promi
     const error = failed && new base.mongo.MongoServerError(failed);
     const isFirst = failed && first === writes[failed.index] && n === failed.index;
     if (isFirst && first?.explain && (duplicateKeyOf(error) ?? isRejectedByCollection(error)))
-      return { explain: first.explain, error };
+      return { explain: first.explain, error, index: held.indexOf(first) };
     throw new BatchFailure('A held write failed.', { cause: error });
   }
   return undefined;

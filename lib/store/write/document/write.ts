@@ -28,7 +28,8 @@ export async function writeDocument(
     const isUntried = record === 'not called' && (isCustom || resource.features.postWriteHooks);
     const mayHold = canHoldWrites(resource) && record !== 'has queried' && !isUntried;
     tracked.intercept = (statement, send) => {
-      // A second write is the host's own, as when a `post` hook saves again.
+      // Any other write is the host's own, as when a `pre('deleteOne')` hook updates, or a `post` hook saves again.
+      if (!isCustom && (statement.kind === 'delete') !== (kind === 'remove')) return send();
       tracked.intercept = undefined;
       return batch.write({ resource, statement, mayHold, explain }, send);
     };
