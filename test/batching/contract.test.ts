@@ -213,7 +213,7 @@ describe('a batch under rules and hooks', () => {
     const response = await api.operations([add('notes', 'taken'), add('notes', 'two')]);
 
     expectError(response, 409, { pointer: '/atomic:operations/0/data/attributes/text' });
-    expect(saved).to.deep.equal(['taken', 'two']);
+    expect(saved).to.deep.equal(['taken']);
     expect(await Note.countDocuments()).to.equal(1);
   });
 
@@ -232,7 +232,7 @@ describe('a batch under rules and hooks', () => {
 
       await mount(jsonapi([Draft]))
         .operations(drafts.map(({ id }) => ({ op: 'remove', ref: { type: 'drafts', id } })))
-        .expect(204);
+        .expect(200);
 
       expect(calls).to.equal(3);
       expect(await Draft.countDocuments()).to.equal(0);
