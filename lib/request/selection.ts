@@ -2,7 +2,7 @@
 import type { Resource } from '../catalog/types.js';
 import { readableField, unknownType } from '../catalog/unknown-field.js';
 import { apiError } from '../errors.js';
-import { nodesIn, type Selection } from '../plan/read.js';
+import { nodesIn, type IncludeNode, type Selection } from '../plan/read.js';
 import type { ErrorSource } from '../spec.js';
 import { disallow, type QueryView } from './allow-list.js';
 import { nodeFor, resolvePaths } from './include-paths.js';
@@ -85,9 +85,13 @@ export function selectionInQuery(families: Families): SelectionInput {
 }
 
 /** Throws if a read could return a type that has `requireFields`, and the query has no `fields[type]` for it. */
-export function requireFields(roots: Resource[], { followed, fields }: Selection): void {
-  const types = roots.slice();
-  for (const { targets } of followed) types.push(...targets);
+export function requireFields(roots: Resource[], { include = [], fields }: Selection): void {
+  const typesIn = (nodes: IncludeNode[]): Resource[] =>
+    nodes.flatMap((node) => [
+      ...[...node.relationships].flatMap(({ targets }) => targets),
+      ...typesIn(node.children),
+    ]);
+  const types = [...roots, ...typesIn(include)];
   const subtypes: Resource[] = [];
   for (const type of types) subtypes.push(...type.subtypes.values());
   const lacksFields = (resource: Resource): boolean =>

@@ -39,10 +39,10 @@ function includeList(types: Resource[], paths: string[]): Part {
   );
 }
 
-function sortList(draft: OpenApiDraft, resource: Resource, name: string): Part {
+function sortList(draft: OpenApiDraft, resource: Resource): Part {
   const pattern = `^-?${pathPattern(['id', ...visibleNames(allFields(resource), draft.canRead)])}`;
   const purpose = 'Fields to sort by, descending after a `-`';
-  return nameList(name, purpose, sortKeys(draft, resource), resource.query.sort ? undefined : pattern);
+  return nameList('sort', purpose, sortKeys(draft, resource), resource.query.sort ? undefined : pattern);
 }
 
 function fieldsets(draft: OpenApiDraft, primary: Resource[], others: Resource[], reading: boolean): Part[] {
@@ -73,6 +73,8 @@ function shapeParameters(draft: OpenApiDraft, resource: Resource): Part[] {
     if (!target || other) return [];
     const [prefix, keys] = [`Include${pascalCase(name)}`, sortKeys(draft, target)];
     const size = { type: 'integer', minimum: 1, maximum: catalog.settings.pagination.maxSize };
+    const description = `The order of the included \`${name}\`, written like \`sort\`.`;
+    const sort = { name: `includeSort[${name}]`, in: 'query', description, schema: text };
     return [
       named(`${prefix}Filter`, {
         name: `includeFilter[${name}]`,
@@ -80,9 +82,9 @@ function shapeParameters(draft: OpenApiDraft, resource: Resource): Part[] {
         description: `Which \`${name}\` to include or count, written like \`filter\`.`,
         style: 'deepObject',
         explode: true,
-        schema: anyObject,
+        schema: { ...anyObject, properties: {} },
       }),
-      ...(keys.length ? [named(`${prefix}Sort`, sortList(draft, target, `includeSort[${name}]`))] : []),
+      ...(keys.length ? [named(`${prefix}Sort`, sort)] : []),
       named(`${prefix}Size`, {
         name: `includePage[${name}][size]`,
         in: 'query',
@@ -144,7 +146,7 @@ function paging({ catalog, components }: OpenApiDraft): Part[] {
 /** `sort`, `page` and `filter`. */
 export function listParameters(draft: OpenApiDraft, resource: Resource): Part[] {
   const keys = sortKeys(draft, resource);
-  const sort = (): Part => sortList(draft, resource, 'sort');
+  const sort = (): Part => sortList(draft, resource);
   return [
     ...(keys.length
       ? [draft.components.ref('parameters', `${schemaNameOf(resource)}Sort`, sort, resource)]
