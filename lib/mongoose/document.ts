@@ -131,6 +131,29 @@ export function restoreItem(container: unknown, key: string | number, value: unk
     ((container as { __array?: unknown[] }).__array ?? container)[Number(key)] = value;
 }
 
+/**
+ * Runs `change` while an array holds only the items that it concerns, and then puts the others back around them.
+ * Mongoose's `addToSet` and `pull` compare each value with each item.
+ */
+export function withOnlyItems(
+  array: unknown[],
+  concerns: (item: unknown) => boolean,
+  change: () => void,
+): void {
+  const items = (array as { __array?: unknown[] }).__array ?? array;
+  const all = items.splice(0);
+  const concerned = new Set(all.filter(concerns));
+  for (const item of all) if (concerned.has(item)) items.push(item);
+  try {
+    change();
+  } finally {
+    const left = items.splice(0);
+    const kept = new Set(left);
+    for (const item of all) if (!concerned.has(item) || kept.has(item)) items.push(item);
+    for (const item of left) if (!concerned.has(item)) items.push(item);
+  }
+}
+
 /** Writes a path directly, without running its setters or marking it as modified. */
 export function putUnmarked(document: Document, path: string, value: unknown): void {
   putAt(documentInternals(document)._doc, path, value);

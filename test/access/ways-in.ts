@@ -56,6 +56,8 @@ const reads = [
       'include of a to-one': get('/tasks?include=project'),
       'include of a to-many': get(`/tasks/${launch}?include=watched`),
       'include of an inverse': get('/portfolios?include=projects'),
+      'shaped include of a to-many': get(`/tasks/${launch}?include=watched&includeSort[watched]=-name`),
+      'shaped include of an inverse': get('/portfolios?include=projects&includePage[projects][size]=5'),
       'include that passes through': get('/tasks?include=project.labels'),
       'include on a relationship route': get(`/tasks/${launch}/relationships/watched?include=watched`),
       'related to-one': get(`/tasks/${launch}/project`),

@@ -186,6 +186,16 @@ describe('shaped includes', () => {
       ]);
     });
 
+    it('counts a member of a many-to-many once, in however many forms it stores the id', async () => {
+      await store('post', [
+        red(10, { labels: [keyOf(4), idOf(4), idOf(4).toUpperCase(), keyOf(4), idOf(5), null, {}] }),
+      ]);
+
+      const { body } = await api.get('/labels?withCount=posts').expect(200);
+
+      expect(body.data.map((label) => label.relationships.posts.meta.count)).to.deep.equal([2, 2, 2]);
+    });
+
     it('follows further includes from the chosen members only', async () => {
       const { body } = await api
         .get(`${post}?include=comments.writer&includePage[comments][size]=1`)

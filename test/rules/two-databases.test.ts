@@ -50,6 +50,18 @@ function listQuery(dice: Dice, type: string): string {
     .join('&');
 }
 
+/** Counts a to-many, and includes it with a list's filter and sort. */
+function shapeQuery(dice: Dice, name: string, target: string): string {
+  const shape = listQuery(dice, target)
+    .split('&')
+    .filter((parameter) => /^(filter|sort)/.test(parameter))
+    .map((parameter) =>
+      parameter.replace(/^filter/, `includeFilter[${name}]`).replace(/^sort/, `includeSort[${name}]`),
+    );
+  const page = dice.oneIn(2) ? [`includePage[${name}][size]=1`] : [];
+  return [`withCount=${name}`, `include=${name}`, ...shape, ...page].join('&');
+}
+
 function linkageOf(dice: Dice, name: string, type: string) {
   const one = () => ({ type, id: idOf(dice, type) });
   return name.endsWith('s') ? Array.from({ length: dice.below(3) }, one) : dice.oneIn(3) ? null : one();
@@ -76,6 +88,7 @@ function randomRequest(dice: Dice): Request {
     ['get', `/${type}?${listQuery(dice, type)}`],
     ['get', `/${type}?${listQuery(dice, type)}`],
     ['get', `${url}?include=${name}`],
+    ['get', `/users?${shapeQuery(dice, ...dice.pick(Object.entries(relationships.users)))}`],
     ['get', `${url}/${name}?${name.endsWith('s') ? listQuery(dice, target) : ''}`],
     ['get', `${url}/relationships/${name}`],
     [dice.pick(['patch', 'patch', 'put']), url, { data }],

@@ -69,8 +69,9 @@ function shapeParameters(draft: OpenApiDraft, resource: Resource): Part[] {
   const lists = toManyIncludes(draft, resource);
   const named = (suffix: string, part: Part): Part =>
     components.ref('parameters', schemaNameOf(resource) + suffix, () => part, resource);
-  const shapes = lists.flatMap(({ name, targets: [target, other] }) => {
-    if (!target || other) return [];
+  const shapes = lists.flatMap(({ name, targets }) => {
+    const target = targets.length === 1 ? targets.at(0) : undefined;
+    if (!target) return [];
     const [prefix, keys] = [`Include${pascalCase(name)}`, sortKeys(draft, target)];
     const size = { type: 'integer', minimum: 1, maximum: catalog.settings.pagination.maxSize };
     const description = `The order of the included \`${name}\`, written like \`sort\`.`;

@@ -2,7 +2,7 @@
 import type { mongo, Schema } from 'mongoose';
 import { byIds } from '../../bson/filters.js';
 import { isList, isPlainObject } from '../../bson/json.js';
-import type { Filter } from '../../bson/types.js';
+import type { Filter, Values } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { isBadHint } from '../../mongoose/errors.js';
 import { schemaInternals } from '../../mongoose/schema.js';
@@ -94,24 +94,41 @@ export interface ValueCount {
   count: number;
 }
 
-/** Counts the matches, grouped by which of `values` each has at `path`. So each document is in one group. */
+export interface CountedPath {
+  path: string;
+  values: unknown[];
+  /** The values are ObjectIds in their stored forms, and the counts of different ones will not be added up. */
+  apart: boolean;
+}
+
+function groupStages({ path, values, apart }: CountedPath): Values[] {
+  const stored = { $cond: [{ $isArray: `$${path}` }, `$${path}`, [`$${path}`]] };
+  const count = { $sum: 1 };
+  if (!apart) return [{ $group: { _id: { $setIntersection: [stored, { $literal: values }] }, count } }];
+  // As text, an ObjectId and its other forms are one value, so a document that has several is counted once.
+  const asText = { $toLower: { $convert: { input: '$$this', to: 'string', onError: '' } } };
+  return [
+    { $project: { _id: 0, value: { $setUnion: [{ $map: { input: stored, in: asText } }] } } },
+    { $unwind: '$value' },
+    { $match: { value: { $in: values.filter((value) => typeof value === 'string') } } },
+    { $group: { _id: '$value', count } },
+    { $project: { _id: ['$_id'], count: 1 } },
+  ];
+}
+
+/**
+ * Counts the matches by their values at a path. With `apart`, each value has a count of its own. Otherwise there is
+ * one for each combination of values, so that each document is in one group.
+ */
 export async function countByValues(
   attempt: Attempt,
   scoped: ScopedQuery,
   find: Pick<Find, 'where' | 'collate'>,
-  path: string,
-  values: unknown[],
+  counted: CountedPath,
 ): Promise<ValueCount[]> {
   const { resource } = scoped;
   const filter = await findEffectiveFilter(attempt, scoped, find);
-  const stored = { $cond: [{ $isArray: `$${path}` }, `$${path}`, [`$${path}`]] };
-  const pipeline = [
-    { $match: await resolveForPipeline(attempt, resource, filter) },
-    { $group: { _id: { $setIntersection: [stored, { $literal: values }] }, count: { $sum: 1 } } },
-  ];
-  return sendCommand(attempt, () =>
-    readAll(
-      collectionOf(resource).aggregate<ValueCount>(pipeline, prepareRead(attempt, resource, find.collate)),
-    ),
-  );
+  const pipeline = [{ $match: await resolveForPipeline(attempt, resource, filter) }, ...groupStages(counted)];
+  const options = { batchSize: counted.values.length + 1, ...prepareRead(attempt, resource, find.collate) };
+  return sendCommand(attempt, () => readAll(collectionOf(resource).aggregate<ValueCount>(pipeline, options)));
 }

@@ -64,10 +64,14 @@ export async function findFirstMembers(
     },
     { $project: { index: { $toInt: '$index' }, ids: '$found._id' } },
   ];
-  const options = { batchSize: keys.length + 1, ...prepareRead(attempt, resource, collate) };
+  const options = {
+    batchSize: keys.length + 1,
+    promoteValues: true,
+    ...prepareRead(attempt, resource, collate),
+  };
   const rows = await sendCommand(attempt, () =>
     readAll(collection.aggregate<{ index: number; ids: unknown[] }>(pipeline, options)),
   );
-  const byIndex = new Map(rows.map(({ index, ids }) => [Number(index), ids]));
+  const byIndex = new Map(rows.map(({ index, ids }) => [index, ids]));
   return keys.map((_key, index) => byIndex.get(index) ?? []);
 }

@@ -56,6 +56,7 @@ export async function countMembers(
   queryFor: QueryFor = async (target) => ({ scoped: await applyScope(state, target, 'read'), where: [] }),
 ): Promise<number[]> {
   const { groups, slotsByEdge } = groupEdges(edges);
+  const hasOneKeyEach = slotsByEdge.every(({ length }) => length <= 1);
   const totals = new Map<JoinKey | undefined, ValueCount[]>();
   await mapQueries(state, groups, async ({ edge, target, slots }) => {
     const { foreign } = edge.relationship as InverseRelationship;
@@ -68,7 +69,11 @@ export async function countMembers(
     );
     const { scoped, where } = await queryFor(target);
     const find = { where: [...conditions, ...where], collate: where.length > 0 };
-    for (const total of await countByValues(state, scoped, find, foreign.path, values)) {
+    const apart =
+      hasOneKeyEach &&
+      foreign.scalar?.name === 'ObjectId' &&
+      keys.every(({ id }) => /^[\da-f]{24}$/.test(id));
+    for (const total of await countByValues(state, scoped, find, { path: foreign.path, values, apart })) {
       for (const value of total._id) {
         const key = slots.get(joinOf(edge.relationship).keyId(value));
         totals

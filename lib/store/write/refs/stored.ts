@@ -3,12 +3,13 @@ import type { Types } from 'mongoose';
 import { throwReadOnly, type Edit } from '../../../attributes/edit.js';
 import { isChangeable } from '../../../attributes/patch.js';
 import { isList } from '../../../bson/json.js';
-import { convertKeys } from '../../../bson/scalars.js';
+import { convertKeys, keyText } from '../../../bson/scalars.js';
 import type { Values } from '../../../bson/types.js';
 import { isKindOf } from '../../../catalog/discriminators.js';
 import type { LinkChange } from '../../../catalog/options.js';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import { apiError, quote } from '../../../errors.js';
+import { isDocument, withOnlyItems } from '../../../mongoose/document.js';
 import { isWithheld } from '../../../plan/loaded-record.js';
 import type { LinkageInput } from '../../../plan/operation.js';
 import { isSameRef, type ResourceRef } from '../../../plan/result.js';
@@ -73,7 +74,7 @@ async function findHiddenRefs(
 }
 
 /**
- * Mongoose compares each added or removed member with each stored one, so past this many the array is set
+ * Mongoose compares each added or removed member with each other one, so past this many the array is set
  * whole.
  */
 export const mostSingly = 200;
@@ -94,7 +95,8 @@ export function setRefs(
 ): void {
   const live: unknown = document.get(relationship.path, null, { getters: false });
   const [from, without] = change === 'add' ? [next, new Set(stored)] : [stored, new Set(next)];
-  const values = from.filter((ref) => !without.has(ref)).map(({ value }) => value);
+  const changed = from.filter((ref) => !without.has(ref));
+  const values = changed.map(({ value }) => value);
   if (
     change === 'replace' ||
     !takesArrayOperators(relationship) ||
@@ -107,8 +109,12 @@ export function setRefs(
       document.set(path, value);
     return;
   }
-  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- a document's arrays are Mongoose's
-  (live as Types.Array<unknown>)[change === 'add' ? 'addToSet' : 'pull'](...values);
+  const ids = new Set(changed.flatMap(({ id, value }) => [id, keyText(value)]).map((id) => id.toLowerCase()));
+  const isNamed = (item: unknown): boolean => isDocument(item) || ids.has(keyText(item).toLowerCase());
+  withOnlyItems(live, isNamed, () => {
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- a document's arrays are Mongoose's
+    (live as Types.Array<unknown>)[change === 'add' ? 'addToSet' : 'pull'](...values);
+  });
 }
 
 /**
