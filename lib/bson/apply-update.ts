@@ -122,6 +122,7 @@ export function applyProjection(stored: Buffer, projection: Values, unloaded: st
     return documentOf(elementsOf(stored).filter(({ key }) => key === '_id' || paths.includes(key)));
   }
   if (!unloaded.every((key) => paths.includes(key))) return undefined;
+  if (paths.length === unloaded.length) return stored;
   const root: Node = { type: document, value: stored };
   for (const path of paths) if (!unloaded.includes(path)) exclude(root, path.split('.'));
   return bytesOf(root);

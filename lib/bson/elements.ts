@@ -59,6 +59,20 @@ export function elementsOf(bytes: Buffer): Element[] {
   return elements;
 }
 
+/** As `elementsOf(bytes).find(…)`, without making the elements that it passes. */
+export function elementAt(bytes: Buffer, key: string): Element | undefined {
+  const length = Buffer.byteLength(key);
+  for (let offset = 4; offset < bytes.length - 1;) {
+    const type = bytes.readUInt8(offset);
+    const start = bytes.indexOf(0, offset + 1) + 1;
+    const end = start + sizeAt(bytes, type, start);
+    if (start - offset - 2 === length && bytes.toString('utf8', offset + 1, start - 1) === key)
+      return { type, key, value: bytes.subarray(start, end) };
+    offset = end;
+  }
+  return undefined;
+}
+
 /** The document `{ v: <the element's value> }`. */
 export function wrapped({ type, value }: Element): Buffer {
   const bytes = Buffer.concat([Buffer.from([0, 0, 0, 0, type, 0x76, 0]), value, Buffer.from([0])]);

@@ -8,8 +8,11 @@ import type { Filter, Values } from './types.js';
 
 export type Verdict = boolean | undefined;
 
-/** Gives the value of a top-level key: `missing` if the document lacks it, and `undefined` if that is not known. */
-export type ReadKey = (key: string) => unknown;
+export interface KeyReader {
+  /** Gives the value of a top-level key: `missing` if the document lacks it, and `undefined` if that is not known. */
+  read(key: string): unknown;
+}
+
 export const missing = Symbol('missing');
 
 /**
@@ -27,17 +30,18 @@ export function equalityKey(value: unknown): string | undefined {
 }
 
 /** The value at a dotted path, or `undefined` if it is not known or the path leads through an array. */
-function valueOf(read: ReadKey, path: string): unknown {
+function valueOf(document: KeyReader, path: string): unknown {
+  if (!path.includes('.')) return document.read(path);
   const [top = '', ...rest] = path.split('.');
   return rest.reduce<unknown>((holder, key) => {
     if (isPlainObject(holder)) return Object.hasOwn(holder, key) ? holder[key] : missing;
     return equalityKey(holder) === undefined ? undefined : missing;
-  }, read(top));
+  }, document.read(top));
 }
 
 /** The values that a condition on a path is compared with: the items of an array, or the one value. */
-export function comparedAt(read: ReadKey, path: string): unknown[] {
-  const value = valueOf(read, path);
+export function comparedAt(document: KeyReader, path: string): unknown[] {
+  const value = valueOf(document, path);
   return isList(value) ? value : [value];
 }
 
@@ -86,8 +90,8 @@ function isInRange(values: unknown[], operator: string, bound: unknown): Verdict
   );
 }
 
-function meets(read: ReadKey, path: string, operators: Values, collated: boolean): Verdict {
-  const values = comparedAt(read, path);
+function meets(document: KeyReader, path: string, operators: Values, collated: boolean): Verdict {
+  const values = comparedAt(document, path);
   return every(Object.entries(operators), ([operator, operand]) => {
     if (operator === '$eq' || operator === '$ne') {
       const isEqual = operand instanceof RegExp ? undefined : isAmong(values, [operand], collated);
@@ -95,19 +99,19 @@ function meets(read: ReadKey, path: string, operators: Values, collated: boolean
     }
     if (operator === '$in' && isList(operand)) return isAmong(values, operand, collated);
     if (operator === '$nin' && isList(operand)) return not(isAmong(values, operand, collated));
-    if (operator === '$not' && isOperators(operand)) return not(meets(read, path, operand, collated));
+    if (operator === '$not' && isOperators(operand)) return not(meets(document, path, operand, collated));
     if (operator !== '$exists' || typeof operand !== 'boolean') return isInRange(values, operator, operand);
-    const value = valueOf(read, path);
+    const value = valueOf(document, path);
     return value === undefined ? undefined : (value !== missing) === operand;
   });
 }
 
 /** `collated` says that the query has a collation, under which two different strings may be equal. */
-export function matches(read: ReadKey, filter: Filter, collated: boolean): Verdict {
-  const test = (part: Filter): Verdict => matches(read, part, collated);
+export function matches(document: KeyReader, filter: Filter, collated: boolean): Verdict {
+  const test = (part: Filter): Verdict => matches(document, part, collated);
   return every(Object.entries(filter), ([key, condition]) => {
     if (!key.startsWith('$'))
-      return meets(read, key, isOperators(condition) ? condition : { $in: [condition] }, collated);
+      return meets(document, key, isOperators(condition) ? condition : { $in: [condition] }, collated);
     if (!isList(condition) || condition.length === 0 || !condition.every(isPlainObject)) return undefined;
     if (key === '$and') return every(condition, test);
     if (key === '$or') return some(condition, test);

@@ -1,12 +1,13 @@
 /** Reads the parameters that shape an include from nested objects, as an operation's `params` and `serialize` have them. */
-import { isList, isPlainObject } from '../bson/json.js';
+import { bsonType, isList, isPlainObject } from '../bson/json.js';
+import { keyText } from '../bson/scalars.js';
 import { apiError, pointerTo, quote } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
 import type { ShapeInput } from './include-shapes.js';
 import { shapeFamilies, type Parameter, type ShapeFamily } from './query-string.js';
 
 function textOf(value: unknown): string | undefined {
-  if (value instanceof Date) return value.toJSON();
+  if (value instanceof Date || bsonType(value)) return keyText(value);
   return typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean'
     ? String(value)
     : undefined;

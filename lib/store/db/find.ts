@@ -5,7 +5,7 @@ import { allOf, byIds } from '../../bson/filters.js';
 import { otherIdForms } from '../../bson/id-forms.js';
 import { isList } from '../../bson/json.js';
 import type { Sort } from '../../bson/order.js';
-import { parseId } from '../../bson/scalars.js';
+import { keyText, parseId } from '../../bson/scalars.js';
 import type { Filter, Values } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { isDocument } from '../../mongoose/document.js';
@@ -39,6 +39,8 @@ export interface Find {
   byId?: true;
   /** It has a client's filter or sort, so the resource's collation applies. */
   collate?: boolean;
+  /** See `PendingFind`. */
+  linkScope?: Filter[];
   /** Is given the query as it was sent, with the conditions that find hooks added. */
   onSent?: (sent: ScopedQuery) => void;
 }
@@ -111,7 +113,7 @@ function throughBatch(
   const purpose = forWriting ? 'for writing' : find.paths?.length === 0 ? 'ids' : 'documents';
   const key = find.sort ? undefined : find.where?.[0];
   return async (filter, options) => {
-    const cached = await batch.find({ resource, filter, key, options, purpose });
+    const cached = await batch.find({ resource, filter, key, options, purpose, linkScope: find.linkScope });
     if (!cached) return batch.send(() => send(filter, options));
     return options.raw ? cached : cached.map((bytes) => deserialize(resource.model, bytes, options));
   };
@@ -254,7 +256,15 @@ export async function findExisting(
   keys: unknown[],
   where: Filter[] = [],
 ): Promise<Map<string, Resource>> {
-  const find = { where: [byIdForms(scoped.resource, keys), ...where], paths: [] };
+  const { resource, conditions, raw } = scoped;
+  const isPlain = !raw && where.length === 0 && usesDriver(scoped) && resource.subtypes.size === 0;
+  if (isPlain && attempt.batch?.hasLinkTargets(resource, conditions, keys))
+    return new Map(keys.map((key) => [keyText(key), resource]));
+  const find = {
+    where: [byIdForms(resource, keys), ...where],
+    paths: [],
+    linkScope: isPlain ? conditions : undefined,
+  };
   return new Map((await findRecords(attempt, scoped, find)).map(({ id, resource }) => [id, resource]));
 }
 

@@ -73,5 +73,6 @@ export async function findFirstMembers(
     readAll(collection.aggregate<{ index: number; ids: unknown[] }>(pipeline, options)),
   );
   const byIndex = new Map(rows.map(({ index, ids }) => [index, ids]));
-  return keys.map((_key, index) => byIndex.get(index) ?? []);
+  // `$lookup` takes a key that has no values for null.
+  return keys.map(({ length }, index) => (length ? (byIndex.get(index) ?? []) : []));
 }

@@ -2,7 +2,6 @@
  * Guesses what the remaining operations will look up, so that a batch can fetch it all with one query. A wrong guess
  * costs only time: each key is fetched under the scope of the find that needs it.
  */
-import { byIds } from '../../bson/filters.js';
 import { idForms } from '../../bson/id-forms.js';
 import { missing } from '../../bson/match.js';
 import { parseId } from '../../bson/scalars.js';
@@ -27,10 +26,9 @@ function keyOf({ resource, id }: Pick<Identifier, 'resource' | 'id'>): unknown[]
 }
 
 function byIdentifiers(resource: Resource, identifiers: Pick<Identifier, 'resource' | 'id'>[]): Filter[] {
-  return identifiers
-    .filter((each) => rootOf(each.resource) === rootOf(resource))
-    .flatMap(keyOf)
-    .map((key) => byIds(idForms(resource.model.base, [key])));
+  const distinct = new Map<string | undefined, Pick<Identifier, 'resource' | 'id'>>();
+  for (const each of identifiers) if (rootOf(each.resource) === rootOf(resource)) distinct.set(each.id, each);
+  return [{ _id: { $in: idForms(resource.model.base, [...distinct.values()].flatMap(keyOf)) } }];
 }
 
 /** The key of an upsert, and the conditions that find the referrers of a deleted resource. */
@@ -58,8 +56,8 @@ function storedKeys(
   loaded: Loaded,
 ): Filter[] {
   const join = joinOf(relationship);
-  return [...loaded(owner)].flatMap(({ read }) => {
-    const values = join.localPaths.map((path) => [path, read(path)] as const);
+  return [...loaded(owner)].flatMap((document) => {
+    const values = join.localPaths.map((path) => [path, document.read(path)] as const);
     const keys = join
       .localKeys({ stored: Object.fromEntries(values.filter(([, value]) => value !== missing)) })
       .filter(({ resource }) => rootOf(resource) === rootOf(target));
@@ -72,11 +70,12 @@ function linkedKeys(operations: Operation[], { resource, purpose }: PendingFind,
   const followed = new Set(operations.flatMap(({ selection }) => [...selection.followed]));
   const isWanted = (relationship: Relationship | undefined): boolean =>
     purpose === 'ids' || (relationship !== undefined && followed.has(relationship));
-  const sent = operations.flatMap((operation) =>
-    linkagesOf(operation)
-      .filter(({ name }) => isWanted(resourceOf(operation).relationships.get(name)))
-      .flatMap(({ identifiers }) => identifiers),
-  );
+  const sent: Identifier[] = [];
+  for (const operation of operations) {
+    for (const { name, identifiers } of linkagesOf(operation))
+      if (isWanted(resourceOf(operation).relationships.get(name)))
+        for (const each of identifiers) sent.push(each);
+  }
   const created =
     purpose === 'ids'
       ? operations.flatMap((each) => (each.kind === 'create' || each.kind === 'upsert' ? each.data : []))

@@ -5,6 +5,7 @@
  * The host's code must see every earlier write. So the writes are sent before the first call of each callback, and
  * before each call of one that has queried in the session. If one starts to query later, the batch fails.
  */
+import { isDeepStrictEqual } from 'node:util';
 import type { mongo, Schema } from 'mongoose';
 import { bsonType } from '../../../bson/json.js';
 import { equalityKey, matches, type Verdict } from '../../../bson/match.js';
@@ -73,6 +74,8 @@ export class TransactionBatch implements Batch {
   readonly #infos = new Map<Resource, CollectionInfo | undefined>();
   /** The collections that it has written to. */
   readonly #written = new Set<string>();
+  /** The last link check of each type. */
+  readonly #linkChecks = new Map<Resource, { scope: Filter[]; signature: string }>();
   readonly #prefetches = new Map<string, number>();
   readonly #callbacks = new Map<string, CallbackRecord>();
   readonly #locks = new Map<string, { resource: Resource; names: Set<string> }>();
@@ -221,10 +224,13 @@ export class TransactionBatch implements Batch {
     return collated === undefined ? undefined : lookupOf(find, collated);
   }
 
-  async #trimCaches(): Promise<void> {
+  #isFull(): boolean {
     let size = 0;
     for (const cache of this.#caches.values()) size += cache.size;
-    if (size <= mostCachedBytes) return;
+    return size > mostCachedBytes;
+  }
+
+  async #empty(): Promise<void> {
     await this.flush();
     this.#caches.clear();
   }
@@ -246,7 +252,7 @@ export class TransactionBatch implements Batch {
     if (!find.key || !resource.batching || options.session !== this.#transaction.session) return undefined;
     const lookup = await this.#lookupOf(find);
     if (!lookup || !CollectionCache.canKeep(lookup)) return undefined;
-    await this.#trimCaches();
+    if (this.#isFull()) await this.#empty();
     this.#assertSound();
 
     const cache = this.#cacheOf(resource);
@@ -263,13 +269,27 @@ export class TransactionBatch implements Batch {
     }
     // A find hook may have added a sort.
     if (!Array.isArray(answer) || (options.sort && answer.length > 1 && purpose !== 'ids')) return undefined;
+    if (find.linkScope)
+      this.#linkChecks.set(resource, { scope: find.linkScope, signature: lookup.signature });
     return options.limit ? answer.slice(0, options.limit) : answer;
+  }
+
+  hasLinkTargets(resource: Resource, scope: Filter[], ids: unknown[]): boolean {
+    const last = this.#linkChecks.get(resource);
+    if (
+      !last ||
+      this.#failure ||
+      (scope.length + last.scope.length > 0 && !isDeepStrictEqual(scope, last.scope))
+    )
+      return false;
+    const cache = this.#cacheOf(resource);
+    return ids.every((id) => cache.hasFound(last.signature, equalityKey(id) ?? ''));
   }
 
   async write(write: PendingWrite, send: () => Promise<WriteResult>): Promise<WriteResult> {
     const { resource, statement, explain } = write;
     const { kind, options } = statement;
-    await this.#trimCaches();
+    if (this.#isFull()) await this.#empty();
     const cache = this.#cacheOf(resource);
     this.#written.add(namespaceOf(resource));
     const predicted = options.session === this.#transaction.session ? predictWrite(write, cache) : undefined;
@@ -279,18 +299,21 @@ export class TransactionBatch implements Batch {
       return result;
     }
 
-    const { id, key, version, item } = predicted;
-    const isHeld = this.#holds && write.mayHold && item.length <= mostHeldBytes;
+    const { id, key, version, item, size } = predicted;
+    const isHeld = this.#holds && write.mayHold && size <= mostHeldBytes;
     // A check that is held is about the document as it is now.
-    if (this.#heldBytes > mostHeldBytes || this.#checks.has(`${namespaceOf(resource)} ${key}`))
+    if (
+      this.#heldBytes > mostHeldBytes ||
+      (this.#checks.size && this.#checks.has(`${namespaceOf(resource)} ${key}`))
+    )
       await this.flush();
     this.#assertSound();
     const result = isHeld ? succeeded[kind](id) : await this.send(send);
     if (isHeld) {
       this.#writes.push({ resource, kind, item, explain });
-      this.#heldBytes += Math.max(item.length, leastWriteBytes);
+      this.#heldBytes += Math.max(size, leastWriteBytes);
     } else this.#assertWatched();
-    cache.recordWrite(key, version);
+    cache.recordWrite(key, version, size);
     // A new ObjectId is not also stored as text: either it was just generated, or the create has checked that.
     const asText = kind === 'insert' && bsonType(id) === 'ObjectId' ? equalityKey(keyText(id)) : undefined;
     if (asText !== undefined) cache.recordWrite(asText, 'absent');
@@ -303,7 +326,7 @@ export class TransactionBatch implements Batch {
     const version = this.#cacheOf(resource).version(key);
     const { collation } = schemaInternals(resource.model.schema as Schema).options;
     const test = (collated = true): Verdict =>
-      version instanceof KnownDocument ? matches(version.read, filter, collated) : undefined;
+      version instanceof KnownDocument ? matches(version, filter, collated) : undefined;
     const verdict = test() ?? test(await this.#isCollated(resource, collation));
     if (verdict !== undefined || !mayDefer || !this.#holds) return verdict ?? false;
     this.#checks.set(`${namespaceOf(resource)} ${key}`, {

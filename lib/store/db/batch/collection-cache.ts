@@ -11,11 +11,19 @@ import type { Values } from '../../../bson/types.js';
 import { KnownDocument } from './known-document.js';
 import { isById, keysOf, type Keys, type Lookup } from './lookup.js';
 
-/** `unknown` is a document that was updated in a way that only MongoDB can work out. */
-export type Version = KnownDocument | 'absent' | 'unknown';
+export type Version = KnownDocument | 'absent';
 
-/** The documents that MongoDB gave for each key that it was asked, by the `equalityKey` of their ids. */
-type Results = Map<string, Map<string, KnownDocument>>;
+interface Result {
+  /** The `equalityKey` of its id. */
+  id: string;
+  bytes: Buffer;
+  document: KnownDocument;
+}
+
+/** The documents that MongoDB gave for each key that it was asked. */
+type Results = Map<string, Result[]>;
+
+const none: Result[] = [];
 
 /** The ids of written documents by their keys. An entry may be out of date, so each is tested when it is used. */
 interface WrittenIndex {
@@ -61,14 +69,14 @@ export class CollectionCache {
   /** Each document that was loaded, with or without a projection. */
   *loaded(): Generator<KnownDocument> {
     for (const { results } of this.#results.values())
-      for (const documents of results.values()) yield* documents.values();
+      for (const group of results.values()) for (const { document } of group) yield document;
   }
 
-  recordWrite(id: string, version: Version): void {
+  recordWrite(id: string, version: Version, size = 0): void {
     this.#versions.set(id, version);
     this.#written.add(id);
     this.#log.push(id);
-    if (version instanceof KnownDocument) this.size += version.bytes.length;
+    this.size += size;
   }
 
   /** Call when the writes have been sent. The next look-up of a written document then asks MongoDB. */
@@ -90,27 +98,39 @@ export class CollectionCache {
   /** Keeps all the results for `keys`, and gives whether it could tell which key each belongs to. */
   recordResults(lookup: Lookup, keys: Keys, found: Buffer[]): boolean {
     const unloaded = unloadedBy(lookup.options.projection);
-    const fetched: Results = new Map([...keys.keys()].map((key) => [key, new Map<string, KnownDocument>()]));
+    const byId = isById(lookup);
+    const fetched: Results = new Map();
+    for (const key of keys.keys()) fetched.set(key, none);
     for (const bytes of found) {
       const document = new KnownDocument(lookup.resource.model.base.mongo.BSON, bytes, unloaded);
       const id = equalityKey(document.read('_id'));
-      const groups = [...(keysOf(document.read, lookup.paths)?.keys() ?? [])].flatMap(
-        (key) => fetched.get(key) ?? [],
+      if (id === undefined) return false;
+      const own = (byId ? [id] : [...(keysOf(document, lookup.paths)?.keys() ?? [])]).filter((key) =>
+        keys.has(key),
       );
-      if (id === undefined || groups.length === 0) return false;
-      for (const group of groups) group.set(id, document);
+      if (own.length === 0) return false;
+      for (const key of own) {
+        const group = fetched.get(key) ?? none;
+        if (group === none) fetched.set(key, [{ id, bytes, document }]);
+        else group.push({ id, bytes, document });
+      }
       if (unloaded && !this.#written.has(id)) this.#versions.set(id, document);
       this.size += bytes.length;
     }
     const kept = this.#results.get(lookup.signature);
     if (!kept) this.size += lookup.signature.length;
     if (kept) for (const [key, group] of fetched) kept.results.set(key, group);
-    else this.#results.set(lookup.signature, { byId: isById(lookup), results: fetched });
+    else this.#results.set(lookup.signature, { byId, results: fetched });
     return true;
   }
 
   isFetched({ signature }: Lookup, key: string): boolean {
     return this.#results.get(signature)?.results.has(key) ?? false;
+  }
+
+  /** Whether a look-up by id has found this document, and it has not been written since. */
+  hasFound(signature: string, id: string): boolean {
+    return Boolean(this.#results.get(signature)?.results.get(id)?.length) && !this.#written.has(id);
   }
 
   /** The written documents that may have one of the keys. */
@@ -120,7 +140,7 @@ export class CollectionCache {
     const { byKey, others }: WrittenIndex = index;
     for (const id of this.#log.slice(index.length)) {
       const version = this.#versions.get(id);
-      const own = version instanceof KnownDocument ? keysOf(version.read, paths) : undefined;
+      const own = version instanceof KnownDocument ? keysOf(version, paths) : undefined;
       if (!own && version !== 'absent') others.add(id);
       for (const key of own?.keys() ?? []) byKey.set(key, (byKey.get(key) ?? new Set<string>()).add(id));
     }
@@ -132,7 +152,7 @@ export class CollectionCache {
   #test(id: string, { filter, collated, options }: Lookup): Buffer | false | undefined {
     const version = this.#versions.get(id);
     if (!(version instanceof KnownDocument)) return version === 'absent' ? false : undefined;
-    return matches(version.read, filter, collated) && version.project(options.projection);
+    return matches(version, filter, collated) && version.project(options.projection);
   }
 
   /** The results, or the keys that must be fetched first, or `uncertain` if a written document may be among them. */
@@ -146,25 +166,24 @@ export class CollectionCache {
     for (const [key, values] of lookup.keys) {
       const fetched = results?.get(key);
       if (byId && this.#written.has(key)) written.push(key);
-      else if (fetched) for (const [id, { bytes }] of fetched) found.set(id, bytes);
+      else if (fetched) for (const { id, bytes } of fetched) found.set(id, bytes);
       else {
         const known = byId ? this.#test(key, lookup) : undefined;
         if (known) found.set(key, known);
         else if (known === undefined) unfetched.set(key, values);
       }
     }
-    for (const id of new Set([...written, ...[...found.keys()].filter((each) => this.#written.has(each))])) {
+    for (const id of byId ? [] : found.keys()) if (this.#written.has(id)) written.push(id);
+    for (const id of written) {
       const known = this.#test(id, lookup);
       if (known === undefined) return 'uncertain';
       if (known) found.set(id, known);
       else found.delete(id);
     }
     if (unfetched.size) return unfetched;
+    if (!byId || found.size < 2) return [...found.values()];
     // MongoDB gives them in the order of its index on `_id`.
     const idOf = (key: string): unknown => lookup.keys.get(key)?.[0];
-    const entries = byId
-      ? [...found].sort(([one], [other]) => compareIds(idOf(one), idOf(other)))
-      : [...found];
-    return entries.map(([, bytes]) => bytes);
+    return [...found].sort(([one], [other]) => compareIds(idOf(one), idOf(other))).map(([, bytes]) => bytes);
   }
 }

@@ -1,17 +1,17 @@
 /** Sends the writes that a batch has held: one command for each run of inserts, updates or deletes in a collection. */
 import type { mongo, Schema } from 'mongoose';
-import { sendable } from '../../../bson/exact.js';
 import type { Resource } from '../../../catalog/types.js';
 import type { Statement } from '../../../mongoose/document-writes.js';
 import { duplicateKeyOf, isRejectedByCollection } from '../../../mongoose/errors.js';
 import type { Attempt } from '../../state.js';
 import { collectionOf, namespaceOf } from '../commands.js';
 import { timeLeft } from '../deadline.js';
+import { serializeOptionsOf } from './predict-write.js';
 import { BatchFailure, type PendingWrite } from './types.js';
 
 export interface HeldWrite extends Pick<PendingWrite, 'resource' | 'explain'> {
   kind: Statement['kind'];
-  item: Buffer;
+  item: object;
 }
 
 /** A write that MongoDB refused, and that one by one would have been the first to fail. */
@@ -61,10 +61,14 @@ export async function sendHeldWrites(attempt: Attempt, held: HeldWrite[]): Promi
     // Not `bulkWrite`, whose errors lack the `keyPattern` that names the field.
     const command = {
       [kind]: collectionOf(resource).collectionName,
-      [itemsMember[kind]]: writes.map(({ item }) => sendable(item, base.mongo.BSON)),
+      [itemsMember[kind]]: writes.map(({ item }) => item),
       maxTimeMS: timeLeft(attempt.request),
     };
-    const options = { session: attempt.transaction?.session, readPreference: 'primary' } as const;
+    const options = {
+      session: attempt.transaction?.session,
+      readPreference: 'primary',
+      ...serializeOptionsOf(resource),
+    } as const;
     const { n, writeErrors: [failed] = [] } = (await db
       .getClient()
       .db(db.name)

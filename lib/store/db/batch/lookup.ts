@@ -3,7 +3,7 @@ import { asBuffer } from '../../../bson/elements.js';
 import { isOperators } from '../../../bson/exact-filter.js';
 import { byIds } from '../../../bson/filters.js';
 import { isList } from '../../../bson/json.js';
-import { comparedAt, equalityKey, type ReadKey } from '../../../bson/match.js';
+import { comparedAt, equalityKey, type KeyReader } from '../../../bson/match.js';
 import type { Filter, Values } from '../../../bson/types.js';
 import type { PendingFind } from './types.js';
 
@@ -26,17 +26,15 @@ const mostKeys = 2000;
 
 /** Each combination of one value for each path. Gives `undefined` if a value has no `equalityKey`. */
 function combine(choices: unknown[][]): Keys | undefined {
-  if (choices.reduce((count, { length }) => count * length, 1) > mostKeys) return undefined;
-  let keys: Keys = new Map([['', []]]);
-  for (const values of choices) {
-    const longer: Keys = new Map();
-    for (const value of values) {
-      const text = equalityKey(value);
-      if (text === undefined) return undefined;
-      for (const [prefix, key] of keys)
-        longer.set(choices.length > 1 ? `${prefix}${text.length} ${text}` : text, [...key, value]);
-    }
-    keys = longer;
+  const [first = [], ...others] = choices;
+  const rests = others.length ? combine(others) : undefined;
+  if (others.length && (!rests || rests.size * first.length > mostKeys)) return undefined;
+  const keys: Keys = new Map();
+  for (const value of first) {
+    const text = equalityKey(value);
+    if (text === undefined) return undefined;
+    if (!rests) keys.set(text, [value]);
+    else for (const [rest, values] of rests) keys.set(`${text.length} ${text}${rest}`, [value, ...values]);
   }
   return keys;
 }
@@ -54,8 +52,8 @@ export function keysIn(condition: Filter): Keys | undefined {
 }
 
 /** The keys that a document is found by. */
-export function keysOf(read: ReadKey, paths: string[]): Keys | undefined {
-  return combine(paths.map((path) => comparedAt(read, path)));
+export function keysOf(document: KeyReader, paths: string[]): Keys | undefined {
+  return combine(paths.map((path) => comparedAt(document, path)));
 }
 
 export const isById = ({ paths }: Pick<Lookup, 'paths'>): boolean => paths.length === 1 && paths[0] === '_id';
@@ -100,15 +98,18 @@ export function lookupOf(find: PendingFind, collated: boolean): Lookup | undefin
   const paths = Object.keys(key ?? {});
   if (!key || paths.length === 0 || paths.some((path) => path.startsWith('$'))) return undefined;
   if (unknownOptions.some((name) => (options as Values)[name])) return undefined;
+  if (Object.values(key).some((condition) => valuesOf(condition).length > mostKeys)) return undefined;
   const [keys, rest] = [keysIn(key), withoutKey(filter, key)];
   if (!keys || !rest || !canCompare({ resource, paths, collated }, keys)) return undefined;
 
   const { projection, collation } = options;
-  const bytes = resource.model.base.mongo.BSON.serialize(
-    { paths, rest, projection, collation },
-    { ignoreUndefined: false },
-  );
-  return { paths, keys, rest, collated, signature: asBuffer(bytes).toString('latin1'), ...find };
+  // JSON would not tell an ObjectId from its text.
+  const bytes = Object.keys(rest).length
+    ? resource.model.base.mongo.BSON.serialize(rest, { ignoreUndefined: false })
+    : undefined;
+  const signature =
+    JSON.stringify([paths, projection, collation]) + (bytes ? asBuffer(bytes).toString('latin1') : '');
+  return { resource, filter, key, options, purpose: find.purpose, paths, keys, rest, collated, signature };
 }
 
 /** Under a collation, only MongoDB knows which strings are equal. The text of an ObjectId is safe. */

@@ -14,8 +14,8 @@ export function withExpected(lookup: Lookup, asked: Keys, cache: CollectionCache
   for (const condition of expect(lookup)) {
     const more = Object.keys(condition).join() === lookup.paths.join() ? keysIn(condition) : undefined;
     if (!more || !canCompare(lookup, more)) continue;
-    if (keys.size + more.size > mostKeys) break;
-    for (const [key, values] of more) if (!cache.isFetched(lookup, key)) keys.set(key, values);
+    for (const [key, values] of more)
+      if (keys.size < mostKeys && !cache.isFetched(lookup, key)) keys.set(key, values);
   }
   return keys;
 }

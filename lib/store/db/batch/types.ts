@@ -21,6 +21,8 @@ export interface PendingFind {
   key: Filter | undefined;
   options: mongo.FindOptions;
   purpose: Purpose;
+  /** Of a link check that no hook takes part in: the conditions that its filter was made from. */
+  linkScope?: Filter[];
 }
 
 /** Gives the conditions that later finds are likely to look a resource up by. */
@@ -42,6 +44,8 @@ export interface Batch {
   send<T>(command: () => Promise<T>): Promise<T>;
   /** Gives the BSON of each result, or `undefined` if the find has to be sent as it is. */
   find(find: PendingFind): Promise<Buffer[] | undefined>;
+  /** Whether the last link check of a type, under the same conditions, has found all these ids. It spares a `find`. */
+  hasLinkTargets(resource: Resource, scope: Filter[], ids: unknown[]): boolean;
   write(write: PendingWrite, send: () => Promise<WriteResult>): Promise<WriteResult>;
   /** Keeps locks for the end of the batch, and gives whether it did. */
   holdLocks(resource: Resource, names: string[]): boolean;

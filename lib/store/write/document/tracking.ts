@@ -58,6 +58,7 @@ function storedFilter(document: Document, filter: Filter, isFirst: boolean): Fil
     const stored = valueAt(original, path);
     return path in filter && stored !== undefined && leafText(stored) !== leafText(filter[path]);
   });
+  if (cast.length === 0) return filter;
   return { ...filter, ...Object.fromEntries(cast.map((path) => [path, { $eq: valueAt(original, path) }])) };
 }
 
