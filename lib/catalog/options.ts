@@ -141,6 +141,7 @@ export interface Limits {
   includePaths: number;
   included: number;
   listValues: number;
+  memoryBytes: number;
   timeoutMs: number;
 }
 

@@ -10,6 +10,7 @@ import {
   type RouterOptions,
 } from '../options.js';
 import type { Settings } from '../types.js';
+import { defaultMemoryBytes } from './memory-limit.js';
 
 const defaultLimits: Limits = {
   bodyBytes: 5 * 1024 * 1024,
@@ -26,6 +27,7 @@ const defaultLimits: Limits = {
   includePaths: 30,
   included: 10_000,
   listValues: 1000,
+  memoryBytes: defaultMemoryBytes(),
   timeoutMs: 30_000,
 };
 
