@@ -27,7 +27,7 @@ export function assertWritable(chosen, leftOut) {
 
 /** Gives the files that it wrote. */
 export async function writeFigures(results, folder = manual) {
-  const rows = [...results.rules, ...results.timed, ...results.memory];
+  const rows = [...results.rules, ...results.timed, ...results.memory, ...results.standalone];
   const names = sectionsWith(rows);
 
   const filepath = fileURLToPath(new URL('performance.md', folder));

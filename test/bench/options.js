@@ -6,8 +6,9 @@ import { assertWritable } from './figures.js';
 import { memoryRows } from './memory.js';
 import { timedRows } from './rows.js';
 import { columns, rulesRows } from './rules/rows.js';
+import { standaloneRows } from './standalone.js';
 
-const rows = [...rulesRows(), ...timedRows, ...memoryRows];
+const rows = [...rulesRows(), ...timedRows, ...memoryRows, ...standaloneRows];
 const servers = [...new Set(rows.flatMap(({ entrants = [] }) => entrants.map(({ server }) => server)))];
 const groups = [...new Set(rows.map(({ group }) => group))];
 const namesIn = (group) => rows.filter((row) => row.group === group).map(({ name }) => name);
@@ -26,7 +27,7 @@ const usage = `Usage: npm run bench -- [options]
   --write              rewrite the tables that were run in docs/performance.md
 
 Groups and their rows:
-${groups.map((group) => `  ${group.padEnd(12)}${namesIn(group).join(', ')}`).join('\n')}`;
+${groups.map((group) => `  ${group.padEnd(15)}${namesIn(group).join(', ')}`).join('\n')}`;
 
 const full = { pace: 1, largeCount: 1_000_000, requestCount: 100_000 };
 const short = { ...full, rounds: 5, largeCount: 100_000 };
@@ -72,6 +73,7 @@ function interpret(values) {
   const rules = against ? [] : select(rulesRows(listOf(values.columns, Object.keys(columns), 'column')));
   const timed = select(timedRows);
   const memory = profile || against ? [] : memoryRows.filter(chosen);
+  const standalone = profile || against ? [] : standaloneRows.filter(chosen);
   if (profile && rules.length + timed.length === 0)
     throw new Error('None of the chosen rows and columns times that server.');
   if (against && timed.length === 0) throw new Error('--against takes the timed rows without rules.');
@@ -84,7 +86,8 @@ function interpret(values) {
       rows.filter((row) => !chosen(row)),
     );
   }
-  return { ...size, ...values, profile, against, rules, timed, memory, build: !values['no-build'] };
+  const build = !values['no-build'];
+  return { ...size, ...values, rounds, profile, against, rules, timed, memory, standalone, build };
 }
 
 /** Ends the process after `--help` or a mistake. */

@@ -11,6 +11,7 @@ import { clearProgress, print, progress } from './progress.js';
 import { describeRow, describeSetting, describeTargets } from './report.js';
 import { measureRules, prepareRules } from './rules/measure.js';
 import { describeRules, describeRulesRow } from './rules/report.js';
+import { standaloneSections } from './standalone.js';
 import { summarize, timeRounds, warmUp } from './timing.js';
 
 async function prepare(bench, row, wanted, options) {
@@ -71,8 +72,22 @@ async function compareBuilds(bench, options) {
   print(describePairs(timed));
 }
 
-async function measureTables(bench, options, setting) {
+async function measureStandalone(mongod, options) {
+  const results = [];
+  for (const { name, measure } of standaloneSections) {
+    const rowNames = options.standalone.filter(({ group }) => group === name).map((row) => row.name);
+    if (rowNames.length === 0) continue;
+    results.push({ group: name, markdown: await measure(mongod, options, rowNames) });
+    print(`\n${results.at(-1).markdown}\n`);
+  }
+  return results;
+}
+
+async function measureTables(bench, mongod, options, setting) {
   const results = { ...(await measureRows(bench, options)), setting };
+  // The last row's servers would share the machine with the sections that follow.
+  await bench.enter([]);
+  results.standalone = await measureStandalone(mongod, options);
   if (results.rules.length > 0) print(describeRules(results));
   if (results.timed.length + results.memory.length > 0) print(describeTargets(results));
   if (options.write) print(`Wrote ${(await writeFigures(results)).join(' and ')}.`);
@@ -88,7 +103,7 @@ export async function run(options) {
     print(Object.values(setting).join('\n'));
     if (options.profile) return await profileRows(bench, options);
 
-    await (options.against ? compareBuilds(bench, options) : measureTables(bench, options, setting));
+    await (options.against ? compareBuilds(bench, options) : measureTables(bench, mongod, options, setting));
     if (options.quick)
       print('That was a quick run, on less data than the titles say. Its figures mean nothing.');
     print(`Took ${Math.round((performance.now() - start) / 1000)} s.`);

@@ -2,6 +2,7 @@
 import { absolute, figure, targetLines, verdictOf } from './report.js';
 import { labels } from './rows.js';
 import { commandCells, speedCells, timeCells } from './rules/report.js';
+import { standaloneSections } from './standalone.js';
 
 const withCode = (text) =>
   text.replace(/count: 'exact'|include=[\w,]+|find_or_create|params\.include/g, '`$&`');
@@ -70,6 +71,9 @@ export const sections = {
   },
   growth: { groups: ['sizes', 'scale'], parts: (rows) => [medians(rows), targets({ timed: rows })] },
   memory: { groups: ['memory'], parts: (rows) => [targets({ memory: rows })] },
+  ...Object.fromEntries(
+    standaloneSections.map(({ name }) => [name, { groups: [name], parts: ([{ markdown }]) => [markdown] }]),
+  ),
 };
 
 export function renderSection({ groups, parts }, rows, results) {

@@ -1,0 +1,13 @@
+// The sections that measure in a way of their own. Each is a module that exports:
+//
+// - `name`: its group for `--only`, and the name in its marker in docs/performance.md;
+// - `rowNames`, if its rows can be run alone;
+// - `measure(mongod, options, rowNames)`, which runs those rows and gives Markdown.
+export const standaloneSections = [
+  // One line for each.
+];
+
+/** A section that names no rows is one row. */
+export const standaloneRows = standaloneSections.flatMap((section) =>
+  (section.rowNames ?? [section.name]).map((name) => ({ name, group: section.name })),
+);
