@@ -2,7 +2,15 @@
 import { keyText } from '../bson/scalars.js';
 import type { Scalar, Values } from '../bson/types.js';
 import { withDiscriminators } from './discriminators.js';
-import type { Attribute, Field, ObjectShape, Relationship, Resource, Shape } from './types.js';
+import type {
+  Attribute,
+  Field,
+  InverseRelationship,
+  ObjectShape,
+  Relationship,
+  Resource,
+  Shape,
+} from './types.js';
 import { isLimited, type FieldVisibility, type View } from './visibility.js';
 
 /** A field and all the fields inside its value. */
@@ -52,6 +60,8 @@ export interface ValuePath {
   masked: boolean;
   /** For a nested object with hidden fields: the paths in it that the caller can read. */
   shownParts?: string[];
+  /** For a count virtual, which is not stored: what it counts. */
+  count?: InverseRelationship;
 }
 
 /** The attributes of a type, then its relationships. */
@@ -106,8 +116,9 @@ export function whyNotQueryable(
 ): string | undefined {
   // Otherwise a filter would reveal the values that the response withholds.
   if (!isAlwaysShown(field, canRead)) return 'is not shown for every resource';
-  if (!('kind' in field)) return field.computed || field.count ? 'is computed, not stored' : undefined;
-  const perDocument = field.kind === 'stored' ? field.dynamicRef : typeof field.match === 'function';
+  const joined = 'kind' in field ? field : field.count;
+  if (!joined) return 'computed' in field && field.computed ? 'is computed, not stored' : undefined;
+  const perDocument = joined.kind === 'stored' ? joined.dynamicRef : typeof joined.match === 'function';
   return perDocument ? 'is worked out for each resource' : undefined;
 }
 

@@ -1,4 +1,5 @@
 /** The names that `include`, `fields`, `filter` and `sort` take for a resource. */
+import { scalarFor } from '../bson/scalars.js';
 import type { Scalar } from '../bson/types.js';
 import { withDiscriminators } from '../catalog/discriminators.js';
 import {
@@ -32,6 +33,8 @@ function valuesIn(
 ): QueryField[] {
   if (whyNotQueryable(field, view.canRead)) return [];
   const name = prefix + field.name;
+  if (field.count)
+    return [{ name, scalar: scalarFor(field.count.targets[0].model.base, 'Number'), many: false }];
   const many = inArray || field.shape.kind === 'array';
   const shape = itemShape(field.shape);
   if (shape.kind === 'scalar') return [{ name, scalar: shape.scalar, many, masked: field.altered }];

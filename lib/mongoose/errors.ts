@@ -176,6 +176,14 @@ export function isBadPattern(error: unknown): boolean {
   );
 }
 
+/** One group of a pipeline outgrew the server's memory, or its sub-pipelines nest too deeply. */
+export function isPipelineTooLarge(error: unknown): boolean {
+  return hasCode(failureOf(error), [
+    serverCodes.ExceededMemoryLimit,
+    serverCodes.MaxSubPipelineDepthExceeded,
+  ]);
+}
+
 export function isSortOnArrays(error: unknown): boolean {
   const failure = failureOf(error);
   return hasCode(failure, [serverCodes.BadValue]) && (failure.message ?? '').includes('parallel arrays');

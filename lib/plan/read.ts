@@ -1,6 +1,6 @@
 /** A read, parsed and checked: plain data for the store to run and the response to follow. */
 import type { Filter } from '../bson/types.js';
-import type { Relationship, Resource } from '../catalog/types.js';
+import type { InverseRelationship, Relationship, Resource } from '../catalog/types.js';
 import type { ErrorObject, ErrorSource } from '../spec.js';
 import type { Cursor } from './cursor.js';
 
@@ -57,6 +57,11 @@ export interface Selection {
 
 export type Comparison = 'in' | 'nin' | 'gt' | 'gte' | 'lt' | 'lte' | 'all';
 
+export interface CountComparison {
+  comparison: Exclude<Comparison, 'all'>;
+  values: number[];
+}
+
 export type Condition =
   | { kind: 'and' | 'or'; of: Condition[] }
   | { kind: 'not'; of: Condition }
@@ -78,6 +83,8 @@ export type Condition =
   | { kind: 'match'; filter: Filter }
   /** The relationship holds one of the ids, or with no `ids`, anything. */
   | { kind: 'linked'; relationship: Relationship; ids?: string[]; parameter: string }
+  /** Compares the value of a count virtual. */
+  | (CountComparison & { kind: 'count'; relationship: InverseRelationship; parameter: string })
   | { kind: 'related'; relationship: Relationship; target: Resource; where: Condition; parameter: string };
 
 export interface SortKey {
@@ -85,6 +92,10 @@ export interface SortKey {
   through: { relationship: Relationship; target: Resource }[];
   path: string;
   descending: boolean;
+  /** Set if `path` is a count virtual. */
+  count?: { relationship: InverseRelationship };
+  /** It may hold text, whose order depends on the collation. */
+  text: boolean;
   /** It may hold several values. */
   many: boolean;
   /** Its stored value is not the one shown, so a cursor must not carry it. */

@@ -1,4 +1,5 @@
 /** Resolves a dotted name, as `filter` and `sort` take it, to stored data that the caller may see. */
+import { scalarFor } from '../bson/scalars.js';
 import { withDiscriminators } from '../catalog/discriminators.js';
 import {
   allFields,
@@ -89,7 +90,19 @@ function resolveIn(
 ): Resolved {
   const field = readableField(view, resource, name, source, ['id']);
   assertQueryable(view, field, source);
-  return 'kind' in field ? { relationship: field, rest } : { value: resolveValue(view, field, rest, source) };
+  if ('kind' in field) return { relationship: field, rest };
+  const { key: path, count } = field;
+  if (!count) return { value: resolveValue(view, field, rest, source) };
+  if (rest.length) throw unknownFieldOf(quote(name), rest[0] ?? '', [], source);
+  return {
+    value: {
+      path,
+      scalars: [scalarFor(resource.model.base, 'Number') ?? []].flat(),
+      many: false,
+      masked: false,
+      count,
+    },
+  };
 }
 
 export function resolveName(view: View, resource: Resource, names: string[], source: ErrorSource): Resolved {

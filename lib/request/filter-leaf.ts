@@ -9,7 +9,7 @@ import { isExactNumeral, parseId, scalarFor } from '../bson/scalars.js';
 import type { Scalar } from '../bson/types.js';
 import type { Limits } from '../catalog/options.js';
 import type { ValuePath } from '../catalog/paths.js';
-import type { Relationship, Resource } from '../catalog/types.js';
+import type { InverseRelationship, Relationship, Resource } from '../catalog/types.js';
 import { apiError, apiErrorOf, errorObject, overLimit, quote, type JsonApiError } from '../errors.js';
 import {
   filterOperators,
@@ -17,7 +17,7 @@ import {
   type FilterOperator,
   type FilterValues,
 } from '../plan/operators.js';
-import type { Condition } from '../plan/read.js';
+import type { Condition, CountComparison } from '../plan/read.js';
 import type { ErrorObject } from '../spec.js';
 import type { Resolved } from './field-path.js';
 import type { FilterParameter } from './filter-syntax.js';
@@ -143,8 +143,25 @@ function filterField(resolved: Resolved, parameter: string): FilterField {
   };
 }
 
-/** `resolved` is the value or the relationship of `resource` at which the parameter's dotted name ends. */
-export function leafCondition(
+/** The same condition on a count virtual, which MongoDB has at no path. */
+function onCount(condition: Condition, relationship: InverseRelationship): Condition {
+  switch (condition.kind) {
+    case 'and':
+    case 'or':
+      return { ...condition, of: condition.of.map((part) => onCount(part, relationship)) };
+    case 'not':
+      return { ...condition, of: onCount(condition.of, relationship) };
+    case 'compare': {
+      const { comparison, values, parameter } = condition as typeof condition & CountComparison;
+      return { kind: 'count', relationship, comparison, values, parameter };
+    }
+    default:
+      // All that is left is `exists`, and each resource has a count.
+      return { kind: 'match', filter: {} };
+  }
+}
+
+function operatorCondition(
   leaf: FilterParameter,
   resource: Resource,
   resolved: Resolved,
@@ -175,4 +192,15 @@ export function leafCondition(
       throw invalid(leaf, `${leaf.operator} must be ${operator.accepts}, not ${quote(text)}.`);
     }
   }
+}
+
+/** `resolved` is the value or the relationship of `resource` at which the parameter's dotted name ends. */
+export function leafCondition(
+  leaf: FilterParameter,
+  resource: Resource,
+  resolved: Resolved,
+  limits: Limits,
+): Condition {
+  const condition = operatorCondition(leaf, resource, resolved, limits);
+  return 'value' in resolved && resolved.value.count ? onCount(condition, resolved.value.count) : condition;
 }

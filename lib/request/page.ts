@@ -86,8 +86,9 @@ function cursorPage(
   order: Order,
   pagination: Pagination,
 ): CursorPage {
-  if (sort.some(({ through }) => through.length)) {
-    const detail = 'Cursor pages cannot be sorted through a relationship. Use page[number] or page[offset].';
+  if (sort.some(({ through }) => through.some(({ relationship }) => relationship.many))) {
+    const detail =
+      'Cursor pages cannot be sorted through a to-many relationship. Use page[number] or page[offset].';
     throw profileError(errorObject('invalid_parameter', detail, { parameter: 'sort' }), 'unsupported-sort');
   }
   const byPosition = order === 'stored' && sort.length === 0;

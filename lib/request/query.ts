@@ -60,6 +60,7 @@ function parseList(
     : virtualOrder.map((key): SortKey => ({
         ...key,
         through: [],
+        text: true,
         many: false,
         masked: key.path !== '_id' && !isShown(key.path),
       }));

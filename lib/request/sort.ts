@@ -40,8 +40,22 @@ function resolveKey(view: QueryView, root: Resource, text: string): SortKey | un
         disallow(view, firstList.resource, 'sort', text, source);
         return undefined;
       }
-      const { path, many, masked, scalars } = resolved.value;
-      if (scalars.length) return { through, path, descending, many, masked };
+      const { path, many, scalars, count } = resolved.value;
+      const isText = scalars === 'any' || scalars.some(({ name }) => name === 'String');
+      // A hook may mask a value of a related resource, and then a cursor must not carry it either.
+      const { hooks, resultHooks, initHooks } = resource.userCode;
+      const masked =
+        resolved.value.masked || (through.length > 0 && (hooks.after.size > 0 || resultHooks || initHooks));
+      if (scalars.length)
+        return {
+          through,
+          path,
+          descending,
+          text: isText,
+          many,
+          masked,
+          ...(count && { count: { relationship: count } }),
+        };
       throw apiError('invalid_parameter', `${quote(text)} is made of parts. Sort on one of them.`, source);
     }
     const { targets } = resolved.relationship;

@@ -15,8 +15,9 @@ describe('the commands that 100 writes send', () => {
 
   before(async () => {
     api = await serve(jsonapi([Tag, Maker, Product]));
-    // The first transaction also finds out what the server supports.
-    await api.operations([{ op: 'find_or_create', find_by: ['text'], data: tag('first') }]).expect(200);
+    // The first batch also finds out what the server supports, and what options the collections have.
+    const find = (text: string) => ({ op: 'find_or_create', find_by: ['text'], data: tag(text) });
+    await api.operations([find('first'), find('second')]).expect(200);
   });
   beforeEach(async () => {
     const stored = await Tag.insertMany(times(100, (n) => ({ text: `old-${n}` })));

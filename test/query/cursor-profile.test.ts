@@ -193,8 +193,8 @@ describe('the Cursor Pagination profile', () => {
     expect((await walk(api, '/books?sort=-title')).join(' ')).to.equal('9,8,7 6,5,4 3,2,1');
   });
 
-  it('refuses a sort through a relationship as unsupported-sort', async () => {
-    const error = expectError(await api.get('/books?sort=shelf.name'), 400, {
+  it('refuses a sort through a to-many as unsupported-sort', async () => {
+    const error = expectError(await api.get('/shelves?sort=books.year'), 400, {
       code: 'invalid_parameter',
       parameter: 'sort',
     });

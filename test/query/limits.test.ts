@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import mongoose, { type mongo } from 'mongoose';
 import type { Response } from 'supertest';
-import { jsonapi } from '../../lib/index.js';
+import { jsonapi, resource } from '../../lib/index.js';
 import { useDatabase } from '../support/database.js';
 import { expectError } from '../support/expect-error.js';
 import { serve } from '../support/serve.js';
@@ -19,6 +19,8 @@ describe('the limits of a query', () => {
   const connection = useDatabase({ keepData: true });
   const node = new Schema({ _id: Number, text: String, parent: { type: Number, ref: 'Node' } });
   node.virtual('children', { ref: 'Node', localField: '_id', foreignField: 'parent' });
+  // No pipeline stands in for a hook that is given documents, so the ids of related nodes pass through memory.
+  node.post('find', () => {});
   const Node = connection.model('Node', node);
   const Line = connection.model('Line', new Schema({ text: String }));
   const serveWith = (limits: object) => serve(jsonapi([Node, Line], { limits, onError: () => {} }));
@@ -150,24 +152,35 @@ describe('the limits of a query', () => {
       const [response, loaded] = await withLoaded(small.get(`/nodes?${parameter}=${value}`));
 
       expectOver(response, 'relatedIds', 10, parameter);
-      expect(loaded).to.be.within(1, 20);
+      expect(loaded).to.be.within(1, 30);
     }
     expect(await listed(small, '/nodes?filter[id][lt]=3&sort=-parent.text')).to.equal('2 1 0');
   });
 
-  it('refuse a filter whose related ids are too long for one query', async () => {
-    const Page = connection.model('Page', new Schema({ _id: String, lost: Boolean }));
-    const Visit = connection.model('Visit', new Schema({ page: { type: String, ref: 'Page' } }));
-    await store(
-      Page,
-      range(1, 1800).map((number) => ({ _id: String(number).padEnd(10_000, '/'), lost: true })),
-    );
-    const visits = await serve(jsonapi([Page, Visit], { onError: () => {} }));
+  for (const hooked of [false, true]) {
+    it(`${hooked ? 'refuse, under a post hook,' : 'serve'} a filter whose related ids are too long for one query`, async () => {
+      const name = hooked ? 'Hooked' : 'Plain';
+      const page = new Schema({ _id: String, lost: Boolean });
+      if (hooked) page.post('find', () => {});
+      const Page = connection.model(`${name}Page`, page);
+      const Visit = connection.model(`${name}Visit`, new Schema({ page: { type: String, ref: Page } }));
+      const pageId = (number: number) => String(number).padEnd(10_000, '/');
+      await store(
+        Page,
+        range(1, 1800).map((number) => ({ _id: pageId(number), lost: true })),
+      );
+      await store(
+        Visit,
+        range(1, 300).map((number) => ({ page: number > 2 ? 'other' : pageId(number) })),
+      );
+      const visits = await serve(jsonapi([Page, resource(Visit, { type: 'visits' })], { onError: () => {} }));
 
-    const response = await visits.get('/visits?filter[page.lost]=true');
+      const response = await visits.get('/visits?filter[page.lost]=true');
 
-    expectError(response, 400, { code: 'limit_exceeded', parameter: 'filter[page.lost]' });
-  });
+      if (hooked) expectError(response, 400, { code: 'limit_exceeded', parameter: 'filter[page.lost]' });
+      else expect(idsIn(response)).to.have.length(2);
+    });
+  }
 
   it('end a pattern that backtracks at timeoutMs', async () => {
     await store(

@@ -5,8 +5,11 @@ import type { ScopedQuery } from '../db/scoped-query.js';
 import type { OperationState } from '../state.js';
 import { applyScope, authorizeAndScope } from './read-access.js';
 
-/** The query on `target` for a condition of a filter, or for one step of a sort through relationships. */
-export type RelatedAccess = (step: Condition | SortKey['through'][number], target: Resource) => ScopedQuery;
+/** The query on `target` for a condition of a filter, a sort on a count, or one step of a sort through relationships. */
+export type RelatedAccess = (
+  step: Condition | SortKey | SortKey['through'][number],
+  target: Resource,
+) => ScopedQuery;
 
 export async function resolveRelatedAccess(
   state: OperationState,
@@ -22,6 +25,7 @@ export async function resolveRelatedAccess(
   for (const part of conditionsIn(filter)) {
     if (part.kind === 'foreignIds') add(part, await applyScope(state, resource, 'list'));
     if (part.kind === 'related') add(part, await forReading(part.target, part.parameter));
+    if (part.kind === 'count') add(part, await applyScope(state, part.relationship.targets[0], 'read'));
     if (part.kind !== 'linked') continue;
     // Stored linkage is shown without asking `authorize`. An inverse is only known by reading its targets.
     for (const target of part.relationship.targets) {
@@ -30,6 +34,9 @@ export async function resolveRelatedAccess(
     }
   }
   for (const step of sort.flatMap(({ through }) => through)) add(step, await forReading(step.target, 'sort'));
+  // A count is shown without asking `authorize` too.
+  for (const key of sort)
+    if (key.count) add(key, await applyScope(state, key.count.relationship.targets[0], 'read'));
 
   return (step, target) => {
     const scoped = queries.get(step)?.find((each) => each.resource === target);

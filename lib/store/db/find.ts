@@ -1,5 +1,5 @@
 /** Finds documents: through Mongoose when hooks take part in the query, and otherwise with the driver. */
-import type { Document } from 'mongoose';
+import type { Document, mongo } from 'mongoose';
 import { exactFilter } from '../../bson/exact-filter.js';
 import { allOf, byIds } from '../../bson/filters.js';
 import { otherIdForms } from '../../bson/id-forms.js';
@@ -42,7 +42,15 @@ export interface Find {
   /** See `PendingFind`. */
   linkScope?: Filter[];
   /** Is given the query as it was sent, with the conditions that find hooks added. */
-  onSent?: (sent: ScopedQuery) => void;
+  onSent?: (sent: ScopedQuery, options?: SentOptions) => void;
+  /** Is told how many documents MongoDB gave, if a `post` hook runs, which may drop some. */
+  onFound?: (count: number) => void;
+}
+
+/** The options of a find that a hook may have set. */
+export interface SentOptions {
+  collation?: mongo.CollationOptions;
+  projection?: Values;
 }
 
 // The default first batch of 101 costs a page of includes a second round trip, and the driver holds a
@@ -152,6 +160,13 @@ async function findWithMongoose(
       throughBatch(batch, resource, find, loading === 'for writing', send)(filter, given),
     );
   }
+  if (find.onFound && resource.userCode.resultHooks) {
+    interceptFinds(query, async (filter, given, send) => {
+      const found = await send(filter, given);
+      find.onFound?.(found.length);
+      return found;
+    });
+  }
   if (loading === 'for writing') keepStoredBytes(query, resource.model);
   pinQuery(query, {
     conditions: await buildConditions(attempt, scoped, find),
@@ -166,9 +181,12 @@ async function findWithMongoose(
     ? batch.runCallback(`find ${loading} ${resource.type}`, () => query.exec())
     : query.exec());
   const found = isList(answer) ? answer : answer ? [answer] : [];
-  find.onSent?.({ resource, conditions: [query.getFilter()], raw: true });
-  if (loading === 'values') return found;
   const projection = (query.projection() as Values | null) ?? undefined;
+  find.onSent?.(
+    { resource, conditions: [query.getFilter()], raw: true },
+    { collation: query.getOptions().collation, projection },
+  );
+  if (loading === 'values') return found;
   return found.map((each) => {
     if (isDocument(each)) return each;
     const document = hydrate(resource.model, each as Values, projection);
@@ -268,19 +286,31 @@ export async function findExisting(
   return new Map((await findRecords(attempt, scoped, find)).map(({ id, resource }) => [id, resource]));
 }
 
-/** The filter that a find would send. Find hooks add their conditions only when a find runs, so for them one does. */
+/** What a find would send. Find hooks add their conditions only when a find runs, so for them one does. */
+export async function describeFind(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  find: Find,
+): Promise<SentOptions & { filter: Filter }> {
+  if (usesDriver(scoped)) {
+    const { collation } = prepareRead(attempt, scoped.resource, find.collate);
+    return { filter: await buildDriverFilter(attempt, scoped, find), collation };
+  }
+  let sent = { filter: {} };
+  await findRecords(attempt, scoped, {
+    ...find,
+    paths: [],
+    limit: 1,
+    onSent: ({ conditions }, options) => (sent = { filter: allOf(conditions), ...options }),
+  });
+  return sent;
+}
+
 export async function findEffectiveFilter(
   attempt: Attempt,
   scoped: ScopedQuery,
   find: Find,
 ): Promise<Filter> {
   if (usesDriver(scoped)) return buildDriverFilter(attempt, scoped, find);
-  let conditions: Filter[] = [];
-  await findRecords(attempt, scoped, {
-    ...find,
-    paths: [],
-    limit: 1,
-    onSent: (sent) => ({ conditions } = sent),
-  });
-  return allOf(conditions);
+  return (await describeFind(attempt, scoped, find)).filter;
 }

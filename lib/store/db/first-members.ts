@@ -1,5 +1,4 @@
 /** Finds the first few documents for each of many keys, with one pipeline. */
-import type { Connection } from 'mongoose';
 import type { Sort } from '../../bson/order.js';
 import type { Filter } from '../../bson/types.js';
 import type { Attempt } from '../state.js';
@@ -7,20 +6,7 @@ import { collectionOf, prepareRead, readAll, sendCommand } from './commands.js';
 import { fitsPipeline } from './count.js';
 import { findEffectiveFilter, type Find } from './find.js';
 import type { ScopedQuery } from './scoped-query.js';
-
-const wireVersionOf5 = 13;
-const wireVersions = new WeakMap<object, number>();
-
-/** A `$lookup` takes both `localField` and a pipeline from MongoDB 5.0. */
-async function takesConciseLookup(connection: Connection): Promise<boolean> {
-  const client = connection.getClient();
-  let version = wireVersions.get(client);
-  if (version === undefined) {
-    const hello = await client.db('admin').command({ hello: 1 }, { readPreference: 'primaryPreferred' });
-    wireVersions.set(client, (version = Number(hello.maxWireVersion)));
-  }
-  return version >= wireVersionOf5;
-}
+import { serverHas } from './server-version.js';
 
 export interface FirstMembers extends Pick<Find, 'collate'> {
   /** What each document must match besides its key. */
@@ -30,7 +16,8 @@ export interface FirstMembers extends Pick<Find, 'collate'> {
   path: string;
   /** For each key, the stored values that stand for it. */
   keys: unknown[][];
-  sort: Sort;
+  /** Without it, any members will do. */
+  sort?: Sort;
   limit: number;
 }
 
@@ -41,12 +28,17 @@ export async function findFirstMembers(
   { where, anyKey, path, keys, sort, limit, collate }: FirstMembers,
 ): Promise<unknown[][] | undefined> {
   const { resource } = scoped;
-  if (!(await takesConciseLookup(resource.model.db))) return undefined;
+  if (!(await serverHas(resource.model.db, 'conciseLookup'))) return undefined;
   const filter = await findEffectiveFilter(attempt, scoped, { where, collate });
   if (!fitsPipeline(filter)) return undefined;
 
   const collection = collectionOf(resource);
-  const members = [{ $match: filter }, { $sort: sort }, { $limit: limit }, { $project: { _id: 1 } }];
+  const members = [
+    { $match: filter },
+    ...(sort ? [{ $sort: sort }] : []),
+    { $limit: limit },
+    { $project: { _id: 1 } },
+  ];
   const pipeline = [
     // One document becomes one for each key. `$documents` would need MongoDB 6.0.
     { $match: anyKey },

@@ -1,89 +1,43 @@
-/** Runs the look-ups of a planned filter. A path through a relationship becomes the ids that match behind it. */
+/** Runs a planned filter, and explains its failures. A path through a relationship becomes a condition on ids. */
 import { byIds } from '../../bson/filters.js';
 import type { Filter } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
-import { apiError, apiErrorOf } from '../../errors.js';
+import { apiError } from '../../errors.js';
 import { isBadPattern, isTooLarge } from '../../mongoose/errors.js';
-import { joinOf, type JoinKey } from '../../plan/join.js';
-import type { LoadedRecord } from '../../plan/loaded-record.js';
 import { conditionsIn, type Condition } from '../../plan/read.js';
 import { Budget } from '../budget.js';
-import { findExisting, findRecords } from '../db/find.js';
-import { byIdForms, unscopedRaw } from '../db/scoped-query.js';
+import { findRecords } from '../db/find.js';
+import { unscopedRaw, type ScopedQuery } from '../db/scoped-query.js';
 import type { Attempt } from '../state.js';
-import { findWithinBudget } from './load.js';
-import { combiners, type FilterPlan } from './plan-filter.js';
+import { findIfFew } from './load.js';
+import { lookUpAmong, lookUpMatches } from './look-up.js';
+import { hopsIn, localPathsOf, splitFilter, type FilterPlan } from './plan-filter.js';
 
-type Lookup = Extract<FilterPlan, { kind: 'lookup' }>;
-
-/** A to-one virtual shows only the first target of each value, so a match that is not the first does not count. */
-async function findFirstValues(
+/** Tests each document of `scoped`. It throws if there are more than `most`, or more than `limits.relatedIds`. */
+export async function lookUpOwners(
   attempt: Attempt,
-  { relationship, scoped, parameter }: Lookup,
-  matches: LoadedRecord[],
-  budget: Budget,
-): Promise<unknown[]> {
-  const join = joinOf(relationship);
-  const { resource } = scoped;
-  const keys = new Map<string, JoinKey>();
-  for (const value of matches.flatMap((record) => join.foreignValues(record))) {
-    const id = join.keyId(value);
-    if (value !== null) keys.set(id, { resource, id, value });
-  }
-  if (keys.size === 0) return [];
-
-  const where = [join.matchTargets(resource, [...keys.values()]), ...join.conditions()];
-  const find = { where, paths: join.foreignPaths, sort: join.sort };
-  const matching = new Set(matches.map(({ id }) => id));
-  const seen = new Set<string>();
-  for (const record of await findWithinBudget(attempt, scoped, find, budget, { parameter })) {
-    for (const id of join.foreignKeys(record)) {
-      if (!seen.has(id) && !matching.has(record.id)) keys.delete(id);
-      seen.add(id);
-    }
-  }
-  return [...keys.values()].map(({ value }) => value);
+  scoped: ScopedQuery,
+  plan: FilterPlan,
+  most?: number,
+): Promise<Filter[]> {
+  const { where, open } = splitFilter(plan);
+  if (!open) return where;
+  const find = { where, paths: localPathsOf(open), collate: true };
+  const budget = new Budget(attempt.catalog, 'relatedIds', most);
+  const owners = await findIfFew(attempt, scoped, find, budget, { parameter: hopsIn(open)[0]?.parameter });
+  return [...(await lookUpAmong(attempt, open, owners)), ...where];
 }
 
-async function runLookup(attempt: Attempt, lookup: Lookup, budget: Budget): Promise<Filter> {
-  const { relationship, scoped, parameter } = lookup;
-  const join = joinOf(relationship);
-  const where = lookup.where ? [await runPart(attempt, lookup.where, budget)] : [];
-  const find = { where: [...where, ...join.conditions()], paths: join.foreignPaths, collate: true };
-  const found = await findWithinBudget(attempt, scoped, find, budget, { parameter });
-  const values =
-    relationship.kind === 'inverse' && !relationship.many && where.length
-      ? await findFirstValues(attempt, lookup, found, budget)
-      : found.flatMap((record) => join.foreignValues(record));
-  return join.matchOwners(scoped.resource, values);
-}
-
-async function runPart(attempt: Attempt, plan: FilterPlan, budget: Budget): Promise<Filter> {
-  switch (plan.kind) {
-    case 'match':
-      return plan.filter;
-    case 'and':
-    case 'or':
-    case 'not': {
-      const filters: Filter[] = [];
-      for (const part of plan.of) filters.push(await runPart(attempt, part, budget));
-      return combiners[plan.kind](filters);
-    }
-    case 'lookup':
-      return runLookup(attempt, plan, budget);
-    case 'foreignIds': {
-      // An id that does not fit the schema's type is a mistake, unless a resource that the caller can see has it.
-      const ids = [...plan.ids.keys()];
-      const existing = await findExisting(attempt, plan.scoped, ids);
-      for (const [id, error] of plan.ids) if (!existing.has(id)) throw apiErrorOf([error]);
-      return byIdForms(plan.scoped.resource, ids);
-    }
-  }
-}
-
-/** The conditions to send. All the look-ups of one filter share `limits.relatedIds`. */
-export async function runFilter(attempt: Attempt, plan: FilterPlan | undefined): Promise<Filter[]> {
-  return plan ? [await runPart(attempt, plan, new Budget(attempt.catalog, 'relatedIds'))] : [];
+/**
+ * The conditions to send. All the look-ups of one filter share `limits.relatedIds`. Where more targets match, it starts
+ * from `owners` instead, which are all the documents that the conditions will be tested on.
+ */
+export async function runFilter(attempt: Attempt, plan: FilterPlan, owners?: ScopedQuery): Promise<Filter[]> {
+  const budget = new Budget(attempt.catalog, 'relatedIds');
+  const rest = await lookUpMatches(attempt, plan, budget.left, budget);
+  if (rest.kind === 'match') return [rest.filter];
+  if (!owners) throw budget.error({ parameter: hopsIn(rest)[0]?.parameter });
+  return lookUpOwners(attempt, owners, rest);
 }
 
 /** Throws a 400 for the pattern that JavaScript accepted and MongoDB did not, by trying each on no documents. */

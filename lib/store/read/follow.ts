@@ -76,6 +76,16 @@ async function foreignFieldConditions(
   return conditions;
 }
 
+/** What a member of a relationship must match besides a key. `from` is needed if its `match` is a function. */
+export async function conditionsBesideKeys(
+  attempt: Attempt,
+  relationship: Relationship,
+  from?: JoinSource,
+): Promise<Filter[]> {
+  const guards = relationship.kind === 'inverse' ? await foreignFieldConditions(attempt, relationship) : [];
+  return [...joinOf(relationship).conditions(from), ...guards];
+}
+
 /** The conditions on the documents of `target` that these keys of a relationship lead to. */
 export async function memberConditions(
   attempt: Attempt,
@@ -83,9 +93,9 @@ export async function memberConditions(
   target: Resource,
   keys: JoinKey[],
 ): Promise<Filter[]> {
-  const join = joinOf(relationship);
-  const guards = relationship.kind === 'inverse' ? await foreignFieldConditions(attempt, relationship) : [];
-  return [join.matchTargets(target, keys), ...join.conditions(from), ...guards];
+  const others =
+    relationship.kind === 'inverse' ? await conditionsBesideKeys(attempt, relationship, from) : [];
+  return [joinOf(relationship).matchTargets(target, keys), ...others];
 }
 
 export interface Followed {

@@ -1,9 +1,10 @@
 /** Runs one node of an include tree for all its parents: loads or counts their members, and sets their linkage. */
-import { byIds } from '../../bson/filters.js';
+import { anyOf, byIds } from '../../bson/filters.js';
 import { keyText } from '../../bson/scalars.js';
 import { includeFindsLinkage, storedIdsAreLinkage } from '../../catalog/shortcuts.js';
 import type { Resource } from '../../catalog/types.js';
 import { overLimit } from '../../errors.js';
+import { joinOf } from '../../plan/join.js';
 import type { LoadedRecord } from '../../plan/loaded-record.js';
 import { isShaped, type IncludeNode } from '../../plan/read.js';
 import type { Row } from '../../plan/result.js';
@@ -13,7 +14,7 @@ import { authorizeAndScope } from '../access/read-access.js';
 import type { Find } from '../db/find.js';
 import { chooseMembers, findMembers, type MemberQuery } from './choose-members.js';
 import { rethrowFilterError, runFilter } from './filter.js';
-import { follow, type Followed } from './follow.js';
+import { follow, groupEdges, type Followed } from './follow.js';
 import { countMembers } from './linkage.js';
 import { loadRecords, prepareQuery } from './load.js';
 import { addFacts, includedRow, rowsOfType, setLinkage, type RowEdge, type RowSet } from './rows.js';
@@ -30,13 +31,20 @@ export interface NodeRun {
  * happens for each type that the parents turn out to lead to, which for a `refPath` is not known ahead.
  */
 async function prepareNode(
-  { set: { state, selection }, node }: NodeRun,
+  { set: { state, selection }, node, edges }: NodeRun,
   target: Resource,
 ): Promise<MemberQuery> {
   const { source } = selection;
   const scoped = await authorizeAndScope(state, target, { action: 'read', source });
   const plan = await prepareQuery(state, scoped, node, selection);
-  return { plan, where: await runFilter(state, plan.filter), source };
+  if (!plan.filter) return { plan, where: [], source };
+  const groups =
+    plan.filter.kind === 'match' ? [] : groupEdges(edges).groups.filter((each) => each.target === target);
+  const isMember = groups.map(({ edge, slots }) =>
+    joinOf(edge.relationship).matchTargets(target, [...slots.values()]),
+  );
+  const members = { ...scoped, conditions: [...scoped.conditions, anyOf(isMember)] };
+  return { plan, where: await runFilter(state, plan.filter, members), source };
 }
 
 async function loadMembers(

@@ -11,7 +11,7 @@ import { countByValues, type ValueCount } from '../db/count.js';
 import { findRecords } from '../db/find.js';
 import type { ScopedQuery } from '../db/scoped-query.js';
 import { mapQueries } from '../db/session.js';
-import type { OperationState } from '../state.js';
+import type { Attempt, OperationState } from '../state.js';
 import { follow, groupEdges, memberConditions, type Edge } from './follow.js';
 import { findWithinBudget } from './load.js';
 
@@ -46,15 +46,8 @@ export async function readRefs(
 /** The query on a target, and the conditions of a client's filter on it. */
 export type QueryFor = (target: Resource) => Promise<{ scoped: ScopedQuery; where: Filter[] }>;
 
-/**
- * The number of members of each edge of an inverse, in the order of `edges`, counted in MongoDB. By default they
- * are those of its linkage.
- */
-export async function countMembers(
-  state: OperationState,
-  edges: Edge[],
-  queryFor: QueryFor = async (target) => ({ scoped: await applyScope(state, target, 'read'), where: [] }),
-): Promise<number[]> {
+/** The number of members of each edge of an inverse, in the order of `edges`, counted in MongoDB. */
+export async function countMembers(state: Attempt, edges: Edge[], queryFor: QueryFor): Promise<number[]> {
   const { groups, slotsByEdge } = groupEdges(edges);
   const hasOneKeyEach = slotsByEdge.every(({ length }) => length <= 1);
   const totals = new Map<JoinKey | undefined, ValueCount[]>();

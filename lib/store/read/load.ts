@@ -39,6 +39,17 @@ export async function loadRecords(
   return (await findDocuments(attempt, scoped, find)).map((each) => recordOfLoaded(scoped.resource, each));
 }
 
+/** `count` tells whether the limit was reached. It includes the documents that a `post('find')` hook dropped. */
+export async function findCounting(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  find: Find,
+): Promise<{ records: LoadedRecord[]; count: number }> {
+  let count = 0;
+  const records = await findRecords(attempt, scoped, { ...find, onFound: (found) => (count = found) });
+  return { records, count: Math.max(count, records.length) };
+}
+
 /** Finds records that are all held in memory, to be joined or sorted on. `budget` is of `limits.relatedIds`. */
 export async function findWithinBudget(
   attempt: Attempt,
@@ -47,7 +58,40 @@ export async function findWithinBudget(
   budget: Budget,
   source?: ErrorSource,
 ): Promise<LoadedRecord[]> {
-  const found = await findRecords(attempt, scoped, { ...find, limit: budget.left + 1 });
-  budget.spend(found.length, source);
-  return found;
+  const { records, count } = await findCounting(attempt, scoped, { ...find, limit: budget.left + 1 });
+  budget.spend(count, source);
+  return records;
+}
+
+/** Whether more than `count` documents match. MongoDB stops at the first that is too many, and sends only that one. */
+export async function hasMoreThan(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  { where, collate }: Pick<Find, 'where' | 'collate'>,
+  count: number,
+): Promise<boolean> {
+  return (
+    (await findCounting(attempt, scoped, { where, collate, paths: [], skip: count, limit: 1 })).count > 0
+  );
+}
+
+/** Up to this many, loading is how to find out whether there are too many. */
+const shortList = 1000;
+
+/** As `findWithinBudget`, where passing the budget is likely. For a long list, it first asks whether it would. */
+export async function findIfFew(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  find: Find,
+  budget: Budget,
+  source?: ErrorSource,
+): Promise<LoadedRecord[]> {
+  if (budget.left <= shortList) return findWithinBudget(attempt, scoped, find, budget, source);
+  const { records, count } = await findCounting(attempt, scoped, { ...find, limit: shortList + 1 });
+  if (count <= shortList) {
+    budget.spend(count, source);
+    return records;
+  }
+  if (await hasMoreThan(attempt, scoped, find, budget.left)) throw budget.error(source);
+  return findWithinBudget(attempt, scoped, find, budget, source);
 }

@@ -8,8 +8,8 @@ import { isUnrestricted } from '../../catalog/shortcuts.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { apiError } from '../../errors.js';
 import { castFilter } from '../../mongoose/query.js';
-import { storesAny } from '../../plan/join.js';
-import type { Condition } from '../../plan/read.js';
+import { joinOf, storesAny } from '../../plan/join.js';
+import type { Condition, CountComparison } from '../../plan/read.js';
 import type { ErrorObject } from '../../spec.js';
 import type { RelatedAccess } from '../access/related-access.js';
 import { byIdForms, type ScopedQuery } from '../db/scoped-query.js';
@@ -45,13 +45,22 @@ function compare(
 
 export type ConditionOf<Kind extends Condition['kind']> = Extract<Condition, { kind: Kind }>;
 
+/** A relationship to follow, with the query on the targets that the caller may see. */
+export interface Hop {
+  relationship: Relationship;
+  scoped: ScopedQuery;
+}
+
 export type FilterPlan =
   | { kind: 'match'; filter: Filter }
   | { kind: 'and' | 'or' | 'not'; of: FilterPlan[] }
   /** Finds the targets that match `where`, and becomes a filter on the owners that lead to them. */
-  | { kind: 'lookup'; relationship: Relationship; scoped: ScopedQuery; where?: FilterPlan; parameter: string }
+  | (Hop & { kind: 'lookup'; where?: FilterPlan; parameter: string })
+  | (Hop & CountComparison & { kind: 'count'; parameter: string })
   /** Checks that some document has each of these ids, which do not fit the schema's type. */
   | { kind: 'foreignIds'; scoped: ScopedQuery; ids: Map<string, ErrorObject> };
+
+export type PlanOf<Kind extends FilterPlan['kind']> = Extract<FilterPlan, { kind: Kind }>;
 
 export const combiners = {
   and: allOf,
@@ -59,10 +68,10 @@ export const combiners = {
   not: (filters: Filter[]): Filter => ({ $nor: filters }),
 };
 
-const match = (filter: Filter): FilterPlan => ({ kind: 'match', filter });
+export const match = (filter: Filter): FilterPlan => ({ kind: 'match', filter });
 
 /** Parts that need no look-up are joined now, so a filter without relationships is one `match`. */
-function combine(kind: keyof typeof combiners, of: FilterPlan[]): FilterPlan {
+export function combine(kind: keyof typeof combiners, of: FilterPlan[]): FilterPlan {
   const filters = of.filter((part) => part.kind === 'match').map(({ filter }) => filter);
   return filters.length === of.length ? match(combiners[kind](filters)) : { kind, of };
 }
@@ -98,10 +107,33 @@ export function planFilter(resource: Resource, condition: Condition, access: Rel
       return { kind: 'foreignIds', scoped: access(condition, resource), ids: condition.ids };
     case 'linked':
       return planLinked(condition, access);
+    case 'count':
+      return { ...condition, scoped: access(condition, condition.relationship.targets[0]) };
     case 'related': {
       const { relationship, target, parameter } = condition;
       const where = planFilter(target, condition.where, access);
       return { kind: 'lookup', relationship, scoped: access(condition, target), where, parameter };
     }
   }
+}
+
+/** The conditions that MongoDB can test as they are, and what must hold besides. */
+export function splitFilter(plan: FilterPlan | undefined): { where: Filter[]; open?: FilterPlan } {
+  const flatten = (part: FilterPlan): FilterPlan[] =>
+    part.kind === 'and' ? part.of.flatMap(flatten) : [part];
+  const parts = plan ? flatten(plan) : [];
+  const of = parts.filter(({ kind }) => kind !== 'match');
+  const where = parts.filter((part) => part.kind === 'match').map(({ filter }) => filter);
+  return { where, open: of.length > 1 ? { kind: 'and', of } : of[0] };
+}
+
+/** The parts of a filter that follow a relationship of its own type. */
+export function hopsIn(plan: FilterPlan): PlanOf<'lookup' | 'count'>[] {
+  if ('of' in plan) return plan.of.flatMap(hopsIn);
+  return plan.kind === 'lookup' || plan.kind === 'count' ? [plan] : [];
+}
+
+/** The paths to load from a document, to follow them. */
+export function localPathsOf(plan: FilterPlan): string[] {
+  return hopsIn(plan).flatMap(({ relationship }) => joinOf(relationship).localPaths);
 }

@@ -2,11 +2,12 @@
  * Decides how one node of a read is run: lean or hydrated, with which projection, sorted in MongoDB or in memory.
  * It sends no query and calls no rule.
  */
+import type { mongo } from 'mongoose';
 import { totalOrder, type OrderKey } from '../../bson/order.js';
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Pagination } from '../../catalog/options.js';
 import { canQueryDriver, canReadLean } from '../../catalog/shortcuts.js';
-import type { Relationship, Resource } from '../../catalog/types.js';
+import type { InverseRelationship, Relationship, Resource } from '../../catalog/types.js';
 import { indexKeysOf } from '../../mongoose/schema.js';
 import { joinOf } from '../../plan/join.js';
 import type { ReadNode, Selection, SortKey } from '../../plan/read.js';
@@ -29,6 +30,7 @@ export interface PlannerInput {
 
 export interface PlannedSortKey extends SortKey {
   through: (SortKey['through'][number] & { scoped: ScopedQuery })[];
+  count?: { relationship: InverseRelationship; scoped: ScopedQuery };
 }
 
 export interface QueryPlan {
@@ -36,6 +38,7 @@ export interface QueryPlan {
   filter: FilterPlan | undefined;
   sort: PlannedSortKey[];
   storedOrder: string[] | undefined;
+  /** `memory` is for a sort that no find can do. For a long list, `page/strategy.ts` may give it to a pipeline. */
   sortIn: 'database' | 'memory';
   /** Look up the first sort key of the page's last document, and sort only the documents up to that value. */
   boundsFirstKey: boolean;
@@ -71,9 +74,10 @@ function canSortInDatabase({
   storedOrder,
 }: PlannerInput): boolean {
   const byCursor = page?.style === 'cursor';
-  // A query's sort is an object, in which a key made of digits would jump to the front.
-  if (sort.length ? sort.some(({ through, path }) => through.length > 0 || /^\d+$/.test(path)) : storedOrder)
+  if (sort.length ? sort.some(({ through, count }) => through.length > 0 || count) : storedOrder)
     return false;
+  // A query's sort is an object, in which a key made of digits would jump to the front.
+  if (sort.some(({ path }) => /^\d+$/.test(path))) return false;
   // Under a collation two ids can compare as equal, such as "a" and "A", and `$gt` on one would skip the other.
   if (byCursor && resource.collation && resource.id.name === 'String' && (filter ?? sort.length))
     return false;
@@ -106,17 +110,27 @@ function indexLacksTiebreaker({ model }: Resource, keys: OrderKey[]): boolean {
 }
 
 /**
- * Whether one pipeline can find the first members of an inverse for each parent. Without an index on the foreign
- * field it would scan the collection once for each. Under a collation it would match more text than the join does.
+ * Whether a `$lookup` can find the members of an inverse for each parent. Without an index on the foreign field it
+ * would scan the collection once for each. Under a collation it would match more text than the join does.
  */
-export function canPageInDatabase(
-  { scoped: { resource }, sortIn }: QueryPlan,
-  relationship: Relationship,
-): boolean {
-  if (relationship.kind !== 'inverse' || sortIn !== 'database') return false;
-  const { path, scalar } = relationship.foreign;
-  const isIndexed = indexKeysOf(resource.model).some((index) => index.some(([key]) => key === path));
-  return isIndexed && (scalar?.name === 'ObjectId' || scalar?.name === 'Number' || !collationOf(resource));
+export function canLookUpEach(target: Resource, { foreign: { path, scalar } }: InverseRelationship): boolean {
+  const isIndexed = indexKeysOf(target.model).some((index) => index.some(([key]) => key === path));
+  return isIndexed && (scalar?.name === 'ObjectId' || scalar?.name === 'Number' || !collationOf(target));
+}
+
+/** Whether one pipeline can find the first members of a relationship for each parent. */
+export function canPageInDatabase({ scoped, sortIn }: QueryPlan, relationship: Relationship): boolean {
+  return (
+    relationship.kind === 'inverse' && sortIn === 'database' && canLookUpEach(scoped.resource, relationship)
+  );
+}
+
+/** The collation of a sort that no find does: that of the type which has the value, or else that of the list. */
+export function sortCollationOf(
+  resource: Resource,
+  { through }: SortKey,
+): mongo.CollationOptions | undefined {
+  return collationOf(through.at(-1)?.target ?? resource) ?? collationOf(resource);
 }
 
 function countOf({ node: { page }, pagination, scoped }: PlannerInput): QueryPlan['count'] {
@@ -136,6 +150,7 @@ export function planQuery(input: PlannerInput): QueryPlan {
     sort: node.sort.map((key) => ({
       ...key,
       through: key.through.map((step) => ({ ...step, scoped: access(step, step.target) })),
+      count: key.count && { ...key.count, scoped: access(key, key.count.relationship.targets[0]) },
     })),
     storedOrder: node.sort.length ? undefined : input.storedOrder,
     sortIn,

@@ -7,6 +7,7 @@ import { joinOf } from '../../plan/join.js';
 import { isWithheld, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { Selection } from '../../plan/read.js';
 import type { RelationshipFacts, ResourceRef, Row, Shown } from '../../plan/result.js';
+import { applyScope } from '../access/read-access.js';
 import type { Budget } from '../budget.js';
 import type { OperationState } from '../state.js';
 import type { Edge } from './follow.js';
@@ -98,7 +99,10 @@ export async function completeRows(state: OperationState, rows: Row[]): Promise<
     for (const [index, edge] of unchecked.entries()) setLinkage(edge, linkages[index] ?? []);
   }
   if (counted.length) {
-    const counts = await countMembers(state, counted);
+    const counts = await countMembers(state, counted, async (target) => ({
+      scoped: await applyScope(state, target, 'read'),
+      where: [],
+    }));
     for (const [index, { row, field }] of counted.entries())
       (row.counts ??= new Map()).set(field, counts[index] ?? 0);
   }

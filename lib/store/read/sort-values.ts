@@ -4,17 +4,18 @@ import { joinOf } from '../../plan/join.js';
 import type { LoadedRecord } from '../../plan/loaded-record.js';
 import type { SortKey } from '../../plan/read.js';
 import { Budget } from '../budget.js';
-import { collationOf } from '../db/scoped-query.js';
 import type { Attempt } from '../state.js';
 import { follow } from './follow.js';
+import { countMembers } from './linkage.js';
 import { findWithinBudget } from './load.js';
 import type { Position } from './page/listing.js';
-import type { PlannedSortKey, QueryPlan } from './planner.js';
+import { sortCollationOf, type PlannedSortKey, type QueryPlan } from './planner.js';
 
 const source = { parameter: 'sort' };
 
 /** The paths to load from a document, to get from it to a key's value. */
-export function pathsFor({ through: [step], path }: SortKey): string[] {
+export function pathsFor({ through, count, path }: SortKey): string[] {
+  const step = through[0] ?? count;
   return step ? joinOf(step.relationship).localPaths : [path];
 }
 
@@ -27,6 +28,11 @@ async function readSortValues(
   budget: Budget,
 ): Promise<unknown[]> {
   const [step, ...through] = key.through;
+  if (!step && key.count) {
+    const { relationship, scoped } = key.count;
+    const edges = owners.map((from) => ({ from, relationship }));
+    return countMembers(attempt, edges, () => Promise.resolve({ scoped, where: [] }));
+  }
   if (!step)
     return owners.map(({ stored }) => sortValueOf(sortValuesAt(stored, key.path), key.descending, compare));
 
@@ -64,14 +70,13 @@ export async function sortRecords(
   attempt: Attempt,
   plan: QueryPlan,
   records: LoadedRecord[],
+  mostMembers?: number,
 ): Promise<SortOrder> {
   const {
     scoped: { resource },
     storedOrder,
   } = plan;
-  const comparators = plan.sort.map(({ through }) =>
-    bsonComparator(collationOf(through.at(-1)?.target ?? resource) ?? collationOf(resource)),
-  );
+  const comparators = plan.sort.map((key) => bsonComparator(sortCollationOf(resource, key)));
   const plain = bsonComparator(undefined);
 
   const items = records.map(({ id, stored }) => ({ id, key: stored._id, values: [] as unknown[] }));
@@ -80,7 +85,7 @@ export async function sortRecords(
   if (storedOrder) for (const item of items) item.values.push(places.get(item.id));
   for (const [index, key] of plan.sort.entries()) {
     // Each key has the whole of `limits.relatedIds` for the resources that it goes through.
-    const budget = new Budget(attempt.catalog, 'relatedIds');
+    const budget = new Budget(attempt.catalog, 'relatedIds', mostMembers);
     const values = await readSortValues(attempt, records, key, comparators[index] ?? plain, budget);
     for (const [at, item] of items.entries()) item.values.push(values[at]);
   }

@@ -1,46 +1,33 @@
 /** Reads one page of a list: by number, by offset or by cursor. */
 import { byIds } from '../../../bson/filters.js';
-import { isList } from '../../../bson/json.js';
-import { bsonComparator, sortValueOf, sortValuesAt } from '../../../bson/order.js';
 import { keyText } from '../../../bson/scalars.js';
 import { apiError } from '../../../errors.js';
-import { isSortOnArrays } from '../../../mongoose/errors.js';
 import type { Cursor } from '../../../plan/cursor.js';
 import type { LoadedRecord } from '../../../plan/loaded-record.js';
 import type { CursorPage, ListPlan, OffsetPage } from '../../../plan/read.js';
 import type { PageFacts } from '../../../plan/result.js';
 import { runAfterReadHooks } from '../../access/hooks.js';
 import { findRecords } from '../../db/find.js';
-import { collationOf } from '../../db/scoped-query.js';
-import type { OperationState } from '../../state.js';
-import { rethrowFilterError, runFilter } from '../filter.js';
+import type { Attempt, OperationState } from '../../state.js';
+import { rethrowFilterError } from '../filter.js';
 import type { QueryPlan } from '../planner.js';
-import type { Listing, Position, Slice, Window } from './listing.js';
-import { sliceInDatabase } from './sort-in-database.js';
-import { sliceInMemory } from './sort-in-memory.js';
+import { pathsFor, sortRecords } from '../sort-values.js';
+import type { Position } from './listing.js';
+import { readSlice } from './strategy.js';
 
 export interface Page {
   records: LoadedRecord[];
   facts: PageFacts;
 }
 
-async function readSlice(listing: Listing, window: Window): Promise<Slice> {
-  // Old data may hold an array where the schema has one value, which no plan can foresee.
-  const isAtArray = [window.after, window.before].some((position) => position?.values.some(isList));
-  if (isAtArray || listing.plan.sortIn === 'memory') return sliceInMemory(listing, window);
-  try {
-    const found = await sliceInDatabase(listing, window);
-    if (!found.positions.some(({ values }) => values.some(isList))) return found;
-  } catch (error) {
-    if (!isSortOnArrays(error)) throw error;
-  }
-  return sliceInMemory(listing, window);
-}
-
-async function readOffsetPage(listing: Listing, { size, offset }: OffsetPage): Promise<Page> {
+async function readOffsetPage(
+  attempt: Attempt,
+  plan: QueryPlan,
+  { size, offset }: OffsetPage,
+): Promise<Page> {
   // One more than the page holds tells whether there is a next page, without a count.
   const window = { skip: offset, limit: size + 1, backward: false, positions: false };
-  const { records, count } = await readSlice(listing, window);
+  const { records, count } = await readSlice(attempt, plan, window);
   return {
     records: records.slice(0, size),
     facts: { ...count, hasPrev: offset > 0, hasNext: records.length > size },
@@ -62,10 +49,12 @@ function indexIn(order: string[], { key, values: [previous, next] = [] }: Cursor
 }
 
 async function resolveCursor(
-  { attempt, plan: { scoped, sort, storedOrder } }: Listing,
+  attempt: Attempt,
+  plan: QueryPlan,
   page: CursorPage,
   member: 'after' | 'before',
 ): Promise<Position | undefined> {
+  const { scoped, sort, storedOrder } = plan;
   const cursor = page[member];
   if (!cursor) return undefined;
   const { key, values } = cursor;
@@ -82,23 +71,21 @@ async function resolveCursor(
   // The router puts no masked value in a cursor. A forged cursor with one could find it out by bisection.
   if (values && !sort.some(({ masked }) => masked)) return { key, values };
 
-  const find = { where: [byIds([key])], paths: sort.map(({ path }) => path), limit: 1 };
-  const [found] = await findRecords(attempt, scoped, find);
-  if (!found) throw gone();
-  const compare = bsonComparator(collationOf(scoped.resource));
-  return {
-    key,
-    values: sort.map(({ path, descending }) =>
-      sortValueOf(sortValuesAt(found.stored, path), descending, compare),
-    ),
-  };
+  const found = await findRecords(attempt, scoped, {
+    where: [byIds([key])],
+    paths: sort.flatMap(pathsFor),
+    limit: 1,
+  });
+  const [position] = (await sortRecords(attempt, plan, found)).items;
+  if (!position) throw gone();
+  return { key, values: position.values };
 }
 
-async function readCursorPage(listing: Listing, page: CursorPage): Promise<Page> {
+async function readCursorPage(attempt: Attempt, plan: QueryPlan, page: CursorPage): Promise<Page> {
   const { size, backward } = page;
-  const after = await resolveCursor(listing, page, 'after');
-  const before = await resolveCursor(listing, page, 'before');
-  const found = await readSlice(listing, {
+  const after = await resolveCursor(attempt, plan, page, 'after');
+  const before = await resolveCursor(attempt, plan, page, 'before');
+  const found = await readSlice(attempt, plan, {
     skip: 0,
     limit: size + 1,
     after,
@@ -108,7 +95,7 @@ async function readCursorPage(listing: Listing, page: CursorPage): Promise<Page>
   });
 
   const inOrder = <T>(items: T[]): T[] => (backward ? items.slice(0, size).reverse() : items.slice(0, size));
-  const masked = listing.plan.sort.some((key) => key.masked);
+  const masked = plan.sort.some((key) => key.masked);
   const more = found.records.length > size;
   const facts = {
     cursors: inOrder(found.positions).map(({ key, values }): Cursor => (masked ? { key } : { key, values })),
@@ -125,10 +112,9 @@ export async function readPage(
   { page, filter }: ListPlan,
 ): Promise<Page> {
   try {
-    const listing = { attempt: state, plan, where: await runFilter(state, plan.filter) };
     const { records, facts } = await (page.style === 'cursor'
-      ? readCursorPage(listing, page)
-      : readOffsetPage(listing, page));
+      ? readCursorPage(state, plan, page)
+      : readOffsetPage(state, plan, page));
     return { records: await runAfterReadHooks(state, plan.scoped, records), facts };
   } catch (error) {
     return rethrowFilterError(state, plan.scoped.resource, filter, error);

@@ -9,6 +9,7 @@ import {
   type OrderKey,
 } from '../../../bson/order.js';
 import type { Filter, Values } from '../../../bson/types.js';
+import { isSortOnArrays } from '../../../mongoose/errors.js';
 import type { LoadedRecord } from '../../../plan/loaded-record.js';
 import { countMatches } from '../../db/count.js';
 import { findRecords, type Find } from '../../db/find.js';
@@ -71,12 +72,15 @@ async function readPositions({ attempt, plan }: Listing, records: LoadedRecord[]
   }));
 }
 
+type Load = (find: Find) => Promise<LoadedRecord[]>;
+
 async function readWindow(
   listing: Listing,
   window: Window,
+  load: Load,
   onSent?: Find['onSent'],
 ): Promise<LoadedRecord[]> {
-  const { attempt, plan } = listing;
+  const { plan } = listing;
   const { skip, limit, backward } = window;
   const forward = keysWithTiebreaker(plan.sort);
   const reversed = forward.map(({ path, descending }) => ({ path, descending: !descending }));
@@ -89,21 +93,25 @@ async function readWindow(
   const paths = window.positions ? plan.sort.map(({ path }) => path) : [];
   const find: Find = { where, paths, sort: totalOrder(keys), skip, limit, collate: plan.collate, onSent };
 
-  const bound = plan.boundsFirstKey ? await findFirstKeyBound(listing, keys, find, window) : undefined;
-  if (!bound) return loadRecords(attempt, plan, find);
-  const found = await loadRecords(attempt, plan, { ...find, where: [...where, bound], onSent: undefined });
+  const bound =
+    plan.boundsFirstKey && !listing.isShort
+      ? await findFirstKeyBound(listing, keys, find, window)
+      : undefined;
+  if (!bound) return load(find);
+  const found = await load({ ...find, where: [...where, bound], onSent: undefined });
   // The page is short if a document within the bound was deleted between the two queries.
-  return found.length === limit ? found : loadRecords(attempt, plan, find);
+  return found.length === limit ? found : load(find);
 }
 
-export async function sliceInDatabase(listing: Listing, window: Window): Promise<Slice> {
+async function readCounted(listing: Listing, window: Window): Promise<Slice> {
   const { attempt, plan, where } = listing;
   const { scoped, collate, count } = plan;
   const slice: Slice = { records: [], positions: [] };
+  const load: Load = (find) => loadRecords(attempt, plan, find);
 
   if (count !== 'none' && usesDriver(scoped)) {
     const queries = [
-      async () => (slice.records = await readWindow(listing, window)),
+      async () => (slice.records = await readWindow(listing, window, load)),
       async () =>
         (slice.count = await countMatches(attempt, scoped, { where, collate }, count === 'estimate')),
     ];
@@ -112,8 +120,36 @@ export async function sliceInDatabase(listing: Listing, window: Window): Promise
   }
   // Find hooks do not run for `countDocuments`, so the count takes the filter that the find was sent with.
   let sent = { ...scoped, conditions: [...scoped.conditions, ...where] } as ScopedQuery;
-  slice.records = await readWindow(listing, window, (query) => (sent = query));
+  slice.records = await readWindow(listing, window, load, (query) => (sent = query));
   if (count !== 'none') slice.count = await countMatches(attempt, sent, { collate }, count === 'estimate');
   if (window.positions) slice.positions = await readPositions(listing, slice.records);
   return slice;
+}
+
+const isAtArray = (position: Position | undefined): boolean => position?.values.some(isList) ?? false;
+
+/** Old data may hold an array where the schema has one value, which no plan can foresee and no keyset can pass. */
+async function unlessOnArrays<T>({ after, before }: Window, read: () => Promise<T>): Promise<T | undefined> {
+  if (isAtArray(after) || isAtArray(before)) return undefined;
+  try {
+    return await read();
+  } catch (error) {
+    if (!isSortOnArrays(error)) throw error;
+    return undefined;
+  }
+}
+
+/** The documents of a window, as `load` finds them. Undefined if they turn out to sort by arrays. */
+export function findInWindow(
+  listing: Listing,
+  window: Window,
+  load: Load,
+): Promise<LoadedRecord[] | undefined> {
+  return unlessOnArrays(window, () => readWindow(listing, window, load));
+}
+
+/** Undefined if the documents turn out to sort by arrays. */
+export async function sliceInDatabase(listing: Listing, window: Window): Promise<Slice | undefined> {
+  const slice = await unlessOnArrays(window, () => readCounted(listing, window));
+  return slice?.positions.some(isAtArray) ? undefined : slice;
 }

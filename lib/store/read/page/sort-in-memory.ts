@@ -1,19 +1,20 @@
-/**
- * Reads a window of a list that MongoDB cannot sort: through a relationship, where the target's rules and hooks
- * must hold; by the stored order of a to-many; or by arrays. Only ids and sort values are held in memory.
- */
-import { byIds } from '../../../bson/filters.js';
+/** Reads a window of a list that no find can sort. Only ids and sort values are held in memory. */
 import { Budget } from '../../budget.js';
-import { findWithinBudget, loadRecords } from '../load.js';
+import { findWithinBudget } from '../load.js';
 import { pathsFor, sortRecords } from '../sort-values.js';
-import type { Listing, Position, Slice, Window } from './listing.js';
+import { loadPositions, type Listing, type Position, type Slice, type Window } from './listing.js';
 
-export async function sliceInMemory({ attempt, plan, where }: Listing, window: Window): Promise<Slice> {
+/** `most` lowers `limits.relatedIds`, for the list's documents and for those that each key goes through. */
+export async function sliceInMemory(
+  { attempt, plan, where }: Listing,
+  window: Window,
+  most?: { owners: number; members: number },
+): Promise<Slice> {
   const { scoped, storedOrder } = plan;
   const all = { where, paths: plan.sort.flatMap(pathsFor), collate: true };
-  const budget = new Budget(attempt.catalog, 'relatedIds');
+  const budget = new Budget(attempt.catalog, 'relatedIds', most?.owners);
   const candidates = await findWithinBudget(attempt, scoped, all, budget, { parameter: 'sort' });
-  const { items, compare } = await sortRecords(attempt, plan, candidates);
+  const { items, compare } = await sortRecords(attempt, plan, candidates, most?.members);
 
   const { after, before, backward, skip, limit } = window;
   const within = items.filter(
@@ -25,13 +26,7 @@ export async function sliceInMemory({ attempt, plan, where }: Listing, window: W
     return { key: item.key, values: [items[index - 1]?.key ?? null, items[index + 1]?.key ?? null] };
   };
 
-  const find = { where: [byIds(wanted.map(({ key }) => key))], limit };
-  const loaded = new Map((await loadRecords(attempt, plan, find)).map((each) => [each.id, each]));
-  return {
-    records: wanted.flatMap(({ id }) => loaded.get(id) ?? []),
-    positions: wanted
-      .filter(({ id }) => window.positions && loaded.has(id))
-      .map((item) => (storedOrder ? withNeighbours(item) : item)),
-    count: plan.count === 'none' ? undefined : { total: items.length },
-  };
+  const positions = storedOrder && window.positions ? wanted.map(withNeighbours) : wanted;
+  const slice = await loadPositions(attempt, plan, window, positions);
+  return plan.count === 'none' ? slice : { ...slice, count: { total: items.length } };
 }

@@ -1,0 +1,66 @@
+/** Sends a pipeline that reads several collections. No find hook runs on it, so each `$match` has what they add. */
+import type { mongo } from 'mongoose';
+import type { Filter, Values } from '../../bson/types.js';
+import type { Resource } from '../../catalog/types.js';
+import type { Attempt } from '../state.js';
+import { collectionInfo } from './collection-info.js';
+import { collectionOf, prepareRead, readAll, sendCommand } from './commands.js';
+import { fitsPipeline } from './count.js';
+import { describeFind, type Find } from './find.js';
+import type { ScopedQuery } from './scoped-query.js';
+import { serverHas } from './server-version.js';
+import { sessionOf } from './session.js';
+
+export type Stage = Values;
+
+/** What a find would send, for a pipeline that takes its place. */
+export interface PipelineSource {
+  collection: string;
+  filter: Filter;
+  /** The collation that the find would run under, which may be the collection's own. */
+  collation: mongo.CollationOptions | undefined;
+  /** The paths that a find hook deselects. */
+  deselected: string[];
+  /** Set for a view or a time series, which MongoDB reads only under its own collation. */
+  view?: { collation: mongo.CollationOptions | undefined };
+}
+
+/** MongoDB refuses `$unionWith` in a transaction, and so does automatic encryption. */
+export async function canUnion(attempt: Attempt, resource: Resource): Promise<boolean> {
+  const { db } = resource.model;
+  if (sessionOf(attempt, resource) || db.getClient().options.autoEncryption) return false;
+  return serverHas(db, '$unionWith');
+}
+
+/** Undefined if a pipeline on the collection of `root` cannot stand for the find. */
+export async function sourceOf(
+  attempt: Attempt,
+  root: Resource,
+  scoped: ScopedQuery,
+  find: Pick<Find, 'where' | 'collate'>,
+): Promise<PipelineSource | undefined> {
+  const { resource, hooked } = scoped;
+  const [db, rootDb] = [resource.model.db, root.model.db];
+  if (db.getClient() !== rootDb.getClient() || db.name !== rootDb.name || hooked?.projection)
+    return undefined;
+  const { filter, collation, projection } = await describeFind(attempt, scoped, find);
+  if (!fitsPipeline(filter)) return undefined;
+  const info = await collectionInfo(resource);
+  return {
+    collection: collectionOf(resource).collectionName,
+    filter,
+    collation: collation ?? info?.collation,
+    deselected: Object.keys(projection ?? {}).filter((path) => !projection?.[path]),
+    ...((info?.viewOn ?? info?.timeseries) && { view: { collation: info?.collation } }),
+  };
+}
+
+export function runPipeline<Row extends mongo.Document>(
+  attempt: Attempt,
+  resource: Resource,
+  stages: Stage[],
+  collation: mongo.CollationOptions,
+): Promise<Row[]> {
+  const options = { ...prepareRead(attempt, resource), collation, allowDiskUse: true, batchSize: 10_001 };
+  return sendCommand(attempt, () => readAll(collectionOf(resource).aggregate<Row>(stages, options)));
+}
