@@ -3,8 +3,11 @@
 // - `name`: its group for `--only`, and the name in its marker in docs/performance.md;
 // - `rowNames`, if its rows can be run alone;
 // - `measure(mongod, options, rowNames)`, which runs those rows and gives Markdown.
+import * as relationships from './relationships/index.js';
+
 export const standaloneSections = [
   // One line for each.
+  relationships,
 ];
 
 /** A section that names no rows is one row. */

@@ -4,8 +4,8 @@ import type { Filter } from '../../bson/types.js';
 import type { Attempt } from '../state.js';
 import { collectionOf, prepareRead, readAll, sendCommand } from './commands.js';
 import { fitsPipeline } from './count.js';
-import { findEffectiveFilter, type Find } from './find.js';
-import type { ScopedQuery } from './scoped-query.js';
+import { findEffectiveFilter, findRecords, type Find } from './find.js';
+import { unscopedRaw, type ScopedQuery } from './scoped-query.js';
 import { serverHas } from './server-version.js';
 
 export interface FirstMembers extends Pick<Find, 'collate'> {
@@ -32,6 +32,13 @@ export async function findFirstMembers(
   const filter = await findEffectiveFilter(attempt, scoped, { where, collate });
   if (!fitsPipeline(filter)) return undefined;
 
+  // MongoDB plans a look-up of one value much faster than a merge of several, and most collections have one form.
+  const otherForms = keys.flatMap((forms) => forms.slice(1));
+  const inOtherForm = { where: [filter, { [path]: { $in: otherForms } }], paths: [], limit: 1, collate };
+  const hasOtherForms =
+    otherForms.length > 0 && (await findRecords(attempt, unscopedRaw(resource), inOtherForm)).length > 0;
+  const values = hasOtherForms ? keys : keys.map(([first = null]) => first);
+
   const collection = collectionOf(resource);
   const members = [
     { $match: filter },
@@ -43,7 +50,7 @@ export async function findFirstMembers(
     // One document becomes one for each key. `$documents` would need MongoDB 6.0.
     { $match: anyKey },
     { $limit: 1 },
-    { $project: { _id: 0, key: { $literal: keys } } },
+    { $project: { _id: 0, key: { $literal: values } } },
     { $unwind: { path: '$key', includeArrayIndex: 'index' } },
     {
       $lookup: {
