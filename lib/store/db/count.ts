@@ -101,8 +101,25 @@ export interface CountedPath {
   apart: boolean;
 }
 
+/** The values at a path as one array. An expression gives a nested array for each array that the path passes. */
+function valuesExpression(path: string): Values {
+  const asArray = (value: string): Values => ({ $cond: [{ $isArray: value }, value, [value]] });
+  const joined = {
+    $reduce: { input: '$$items', initialValue: [], in: { $concatArrays: ['$$value', asArray('$$this')] } },
+  };
+  // `$reduce` copies its result for each item, so a flat array is spared it.
+  const isNested = { $anyElementTrue: [{ $map: { input: '$$items', in: { $isArray: '$$this' } } }] };
+  const flatten = (items: Values): Values => ({
+    $let: { vars: { items }, in: { $cond: [isNested, joined, '$$items'] } },
+  });
+  return path
+    .split('.')
+    .slice(1)
+    .reduce(flatten, asArray(`$${path}`));
+}
+
 function groupStages({ path, values, apart }: CountedPath): Values[] {
-  const stored = { $cond: [{ $isArray: `$${path}` }, `$${path}`, [`$${path}`]] };
+  const stored = valuesExpression(path);
   const count = { $sum: 1 };
   if (!apart) return [{ $group: { _id: { $setIntersection: [stored, { $literal: values }] }, count } }];
   // As text, an ObjectId and its other forms are one value, so a document that has several is counted once.
