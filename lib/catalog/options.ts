@@ -75,6 +75,11 @@ export interface FieldOptions<Doc = Document, Custom extends string = AnyName> {
   onDelete?: OnDelete;
   unset?: boolean;
   linkage?: LinkageMode;
+  /**
+   * On a `ref` inside a value, such as `'lines.product'`: the name of a read-only relationship to its targets.
+   * On a top-level `ref`, `false` serves it as a plain attribute.
+   */
+  relationship?: string | false;
 }
 
 export interface QuerySwitches {

@@ -91,6 +91,11 @@ export interface StoredRelationship extends Field {
   refPath?: string;
   /** Asks a document for the name of its target's model, where `ref` or `refPath` depends on the document. */
   dynamicRef?: (document: Document) => unknown;
+  /**
+   * Set for a reference inside a value, whose `path` is dotted: the attributes from the top-level one down to the id,
+   * or none if it is hidden. Clients write its ids in those attributes.
+   */
+  within?: Attribute[];
   onDelete: OnDelete;
   linkage: LinkageMode;
 }
@@ -187,6 +192,8 @@ export interface Resource {
   whereGuarded: Field[];
   /** Each field with a `writable` rule, at any depth. */
   writeGuarded: Field[];
+  /** The references inside values that clients may send ids for. The write-only ones are not in `relationships`. */
+  nestedRefs: StoredRelationship[];
   /** The stored references to this resource that a delete must deal with, hidden ones too. */
   referrers: { resource: Resource; relationship: StoredRelationship }[];
 

@@ -48,8 +48,12 @@ export function hasCustomValidator({ schemaType }: Field): boolean {
 }
 
 /** Whether a new document is invalid unless the client gives this field. */
-export function needsValue(view: View, field: Field & Partial<Attribute>): boolean {
-  const { schemaType, shape } = field;
+export function needsValue(
+  view: View,
+  field: Field & Partial<Attribute> & { within?: Attribute[] },
+): boolean {
+  const { schemaType, shape, within } = field;
+  if (within) return within.every((each) => needsValue(view, each));
   if (!isSettable(view, field, 'create')) return false;
   if (shape?.kind === 'object' && !shape.subdocument)
     return [...shape.fields.values()].some((inner) => needsValue(view, inner));

@@ -109,6 +109,19 @@ export function pendingUpdate(document: Document): { $set?: Values } & Values {
   return methods.$getChanges ? methods.$getChanges() : methods.getChanges();
 }
 
+/** Each (sub)document whose own schema declares the end of a dotted path, with the path as it has it. */
+export function holdersOf(value: unknown, keys: string[]): { holder: Document; path: string }[] {
+  if (isList(value) || value instanceof Map)
+    return [...value.values()].flatMap((item) => holdersOf(item, keys));
+  if (!isDocument(value)) return [];
+  const length =
+    keys.findIndex((_key, index) => keys.slice(0, index + 1).join('.') in value.schema.paths) + 1;
+  if (length === 0) return [];
+  const path = keys.slice(0, length).join('.');
+  if (length === keys.length) return [{ holder: value, path }];
+  return holdersOf(value.get(path, null, { getters: false }), keys.slice(length));
+}
+
 /** The items of an array without their getters, which a Mongoose array applies on access. */
 export function itemsOf(array: unknown[]): unknown[] {
   return [...((array as { __array?: unknown[] }).__array ?? array)];

@@ -9,7 +9,7 @@ import type { InverseRelationship, Relationship, Resource, StoredRelationship } 
 import { castFilter } from '../mongoose/query.js';
 import type { LoadedRecord } from './loaded-record.js';
 import type { ResourceRef } from './result.js';
-import { storedRefs, type JoinSource } from './stored-refs.js';
+import { shownRefs, type JoinSource } from './stored-refs.js';
 
 type JoinPath = InverseRelationship['foreign'];
 
@@ -79,10 +79,12 @@ function pairedAt(path: string, refPath: string, modelName: string, values: unkn
 
 /** The documents that store a reference to one of these ids of `target`, or without `keys`, to any. */
 export function storesAny(relationship: StoredRelationship, target: Resource, keys?: unknown[]): Filter {
-  const { path, refPath, many } = relationship;
+  const { path, refPath, many, within } = relationship;
   const { modelName } = target.model;
   const values = keys && referenceValues(target, relationship, keys);
-  const anything = many ? { $elemMatch: { $ne: null } } : { $ne: null };
+  const notNull = many ? { $elemMatch: { $ne: null } } : { $ne: null };
+  // Through an array of subdocuments, `$ne` would have to hold for every item, and `$type` holds for any.
+  const anything = within ? { $type: ['objectId', 'string', 'number', 'binData'] } : notNull;
   const ids = { [path]: values ? { $in: values } : anything };
   if (!refPath) return ids;
   return { ...ids, [refPath]: modelName, ...(many && pairedAt(path, refPath, modelName, values)) };
@@ -97,7 +99,7 @@ function referenceJoin(relationship: StoredRelationship): Join {
     sort: undefined,
     localKeys(owner) {
       const keys: JoinKey[] = [];
-      for (const { target, id, value } of storedRefs(relationship, owner))
+      for (const { target, id, value } of shownRefs(relationship, owner))
         if (target) keys.push({ resource: target, id, value });
       return distinct(keys);
     },

@@ -144,7 +144,7 @@ export function isWithheld(
 ): boolean {
   if (canRead.where && !visibilityOn(canRead, record)(relationship)) return true;
   const { shown, stored } = record;
-  if (relationship.kind === 'inverse' || shown === stored || shown[relationship.path] !== undefined)
-    return false;
-  return relationship.conditional || stored[relationship.path] !== undefined;
+  if (relationship.kind === 'inverse' || shown === stored) return false;
+  const { path, conditional } = relationship.within?.[0] ?? relationship;
+  return shown[path] === undefined && (conditional || stored[path] !== undefined);
 }

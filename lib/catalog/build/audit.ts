@@ -7,6 +7,7 @@ import { setupError } from '../../errors.js';
 import { indexKeysOf, schemaInternals, schemasWithin, typeChain, typesOf } from '../../mongoose/schema.js';
 import { objectsIn } from '../paths.js';
 import type { Attribute, AuditFinding, Catalog, Resource } from '../types.js';
+import { nestedRefPaths, relationshipOption } from './nested-refs.js';
 import { optionsAt, withoutMapKeys, type Blueprint } from './policy.js';
 import { nestedReferences, referenceAt } from './relationships.js';
 import { isSecretName } from './secret-names.js';
@@ -74,19 +75,33 @@ const maskedQueryable: Check = ({ attributes, model, query, findBy }, _blueprint
   });
 };
 
-const wideOnDelete: Check = ({ model }, blueprint, { settings, resources }) => {
+const wideOnDelete: Check = (resource, blueprint, { settings, resources }) => {
+  const { model } = resource;
   const wide = [settings.defaults, ...blueprint.layers.map(({ options }) => options)].findLast(
     ({ onDelete }) => onDelete,
   )?.onDelete;
   if (wide === undefined || wide === 'ignore') return [];
   const hasOwn = (path: string): boolean => optionsAt(blueprint, path).some(({ onDelete }) => onDelete);
-  const references = Object.keys(model.schema.paths).filter((path) => referenceAt(model, path, resources));
+  const references = [
+    ...Object.keys(model.schema.paths).filter(
+      (path) => referenceAt(model, path, resources) && relationshipOption(blueprint, path) !== false,
+    ),
+    ...nestedRefPaths(blueprint),
+  ];
   const reached = references.filter((path) => !hasOwn(path));
-  const toMany = reached.filter((path) => wide === 'cascade' && referenceAt(model, path, resources)?.many);
+  const isToMany = (path: string): boolean =>
+    resources
+      .flatMap(({ referrers }) => referrers)
+      .some(
+        (each) => each.resource === resource && each.relationship.path === path && each.relationship.many,
+      );
+  const toMany = reached.filter((path) => wide === 'cascade' && isToMany(path));
   const missed =
     references.length && !reached.length
       ? []
-      : nestedReferences(model, resources).filter((path) => !hasOwn(path));
+      : nestedReferences(model, resources).filter(
+          (path) => !hasOwn(path) && relationshipOption(blueprint, path) === undefined,
+        );
   return [
     ...toMany.map((field) => ({
       field,
@@ -94,7 +109,7 @@ const wideOnDelete: Check = ({ model }, blueprint, { settings, resources }) => {
     })),
     ...missed.map((field) => ({
       field,
-      message: `onDelete: '${wide}' does not reach the nested reference ${model.modelName}.${field}, which would dangle. Set onDelete on the other fields instead.`,
+      message: `onDelete: '${wide}' does not reach the nested reference ${model.modelName}.${field}, which would dangle. Give it a relationship name, or set onDelete on the other fields instead.`,
     })),
   ];
 };

@@ -14,28 +14,19 @@ import type {
   StoredRelationship,
 } from '../types.js';
 import { fieldName } from './naming.js';
-import { optionsAt, type Blueprint } from './policy.js';
+import { nestedRefAt, nestedRefPaths, relationshipOption } from './nested-refs.js';
+import { hiddenField, optionsAt, type Blueprint } from './policy.js';
 import { inversesOf, nestedReferences, referenceAt } from './relationships.js';
 import { topLevelAttributes } from './shapes.js';
 
-/**
- * Gives a field its public name and adds it to the resource. Throws if JSON:API forbids the name, or it is
- * taken.
- */
-function add(
-  resource: Resource,
-  field: Attribute | Relationship,
-  blueprint: Blueprint,
-  catalog: Catalog,
-): void {
+/** Adds a field to the resource. Throws if JSON:API forbids its name, or that is taken. */
+function register(resource: Resource, field: Attribute | Relationship, catalog: Catalog, path: string): void {
   const { modelName } = resource.model;
-  const path = field.name;
-  // A subtype keeps the names of the paths it inherits, such as `vehicleType`.
-  const declarer = blueprint.layers.find(({ model }) => model.schema.pathType(path) !== 'adhocOrUndefined');
-  const name =
-    optionsAt(blueprint, path).findLast((options) => options.name)?.name ??
-    fieldName(path, declarer?.model.modelName ?? modelName, catalog.settings.naming.fields);
-  const fix = `Set fields: { '${path}': { name: '…' } }, or hidden: true.`;
+  const { name } = field;
+  const fix =
+    'within' in field
+      ? `Set fields: { '${path}': { relationship: '…' } } to another name.`
+      : `Set fields: { '${path}': { name: '…' } }, or hidden: true.`;
   if (!isMemberName(name) || name === 'id' || name === 'type') {
     throw setupError(`${modelName}.${path} would be named ${quote(name)}, which JSON:API forbids. ${fix}`);
   }
@@ -45,7 +36,6 @@ function add(
       `${modelName}.${existing.path} and ${modelName}.${path} are both named ${quote(name)}. ${fix}`,
     );
 
-  field.name = name;
   if ('kind' in field) resource.relationships.set(name, field);
   else resource.attributes.set(name, field);
   for (const each of 'kind' in field ? [field] : attributesWithin(field)) {
@@ -53,6 +43,22 @@ function add(
     if (each.whereRules.length) resource.whereGuarded.push(each);
     if (each.writeRules.length) resource.writeGuarded.push(each);
   }
+}
+
+/** Gives a top-level field its public name, and adds it to the resource. */
+function add(
+  resource: Resource,
+  field: Attribute | Relationship,
+  blueprint: Blueprint,
+  catalog: Catalog,
+): void {
+  const path = field.name;
+  // A subtype keeps the names of the paths it inherits, such as `vehicleType`.
+  const declarer = blueprint.layers.find(({ model }) => model.schema.pathType(path) !== 'adhocOrUndefined');
+  field.name =
+    optionsAt(blueprint, path).findLast((options) => options.name)?.name ??
+    fieldName(path, (declarer ?? resource).model.modelName, catalog.settings.naming.fields);
+  register(resource, field, catalog, path);
 }
 
 /** The options of a reference: those of the field, or else of its resource, or else the router's `defaults`. */
@@ -72,6 +78,11 @@ function referenceOptions(
   };
 }
 
+function addReferrer(resource: Resource, relationship: StoredRelationship): void {
+  for (const target of relationship.onDelete === 'ignore' ? [] : relationship.targets)
+    target.referrers.push({ resource, relationship });
+}
+
 /** Adds the attributes and the stored relationships. */
 export function addStoredFields(resource: Resource, blueprint: Blueprint, catalog: Catalog): void {
   const { model } = resource;
@@ -80,7 +91,7 @@ export function addStoredFields(resource: Resource, blueprint: Blueprint, catalo
 
   for (const [path, schemaType] of Object.entries(model.schema.paths)) {
     const reference = referenceAt(model, path, catalog.resources);
-    if (!reference) continue;
+    if (!reference || relationshipOption(blueprint, path) === false) continue;
     referring.add(path);
     const { onDelete, linkage } = referenceOptions(blueprint, path, catalog);
     if (onDelete === 'unlink' && typeInternals(schemaType).options.immutable === true) {
@@ -90,25 +101,24 @@ export function addStoredFields(resource: Resource, blueprint: Blueprint, catalo
     }
     if (reference.refPath) resource.joinPaths.add(reference.refPath);
     const field = fields.find(({ key }) => key === path);
-    const hidden: Field = {
-      name: path,
-      path,
-      readable: false,
-      mode: 'readOnly',
-      conditional: false,
-      readRules: [],
-      whereRules: [],
-      writeRules: [],
-    };
-    const relationship = { ...(field ?? hidden), ...reference, onDelete, linkage };
+    const relationship = { ...(field ?? hiddenField(path)), ...reference, onDelete, linkage };
     if (field) add(resource, relationship, blueprint, catalog);
-    for (const target of onDelete === 'ignore' ? [] : reference.targets)
-      target.referrers.push({ resource, relationship });
+    addReferrer(resource, relationship);
   }
   for (const field of fields) if (!referring.has(field.key)) add(resource, field, blueprint, catalog);
 
+  for (const path of nestedRefPaths(blueprint)) {
+    referring.add(path);
+    const options = referenceOptions(blueprint, path, catalog);
+    const relationship = nestedRefAt(blueprint, path, fields, options, catalog.resources);
+    if (relationship.readable) register(resource, relationship, catalog, path);
+    if (relationship.within?.length) resource.nestedRefs.push(relationship);
+    addReferrer(resource, relationship);
+  }
+
   for (const [path, options] of Object.entries(blueprint.layers.at(-1)?.options.fields ?? {})) {
     const where = `fields.${path} of ${model.modelName}`;
+    const notReference = 'is not a top-level reference to a served model, nor one with a relationship name.';
     if (options?.name && path.includes('.'))
       throw setupError(`${where} has a name, but keys inside a value are never renamed.`);
     const ignoresNested =
@@ -119,10 +129,10 @@ export function addStoredFields(resource: Resource, blueprint: Blueprint, catalo
       !referring.has(path) &&
       !ignoresNested
     ) {
-      throw setupError(`${where} has onDelete, but is not a top-level reference to a served model.`);
+      throw setupError(`${where} has onDelete, but ${notReference}`);
     }
     if (options?.linkage && model.schema.pathType(path) !== 'adhocOrUndefined' && !referring.has(path))
-      throw setupError(`${where} has linkage, but is not a top-level reference to a served model.`);
+      throw setupError(`${where} has linkage, but ${notReference}`);
     if (
       options?.writeOnly &&
       (options.readOnly || options.hidden || options.readable || options.readableWhere)
@@ -136,7 +146,7 @@ export function addStoredFields(resource: Resource, blueprint: Blueprint, catalo
 function fieldsAlong(resource: Resource, path: string): Field[] | undefined {
   if (path === '_id') return [];
   const [top, ...rest] = path.split('.');
-  const relationship = [...resource.relationships.values()].find((each) => each.path === path);
+  const relationship = [...resource.relationships.values()].find((each) => each.path === top && !rest.length);
   if (relationship) return [relationship];
   let field = [...resource.attributes.values()].find(({ key }) => key === top);
   const fields = [field];
@@ -180,8 +190,9 @@ export function addInverseFields(resource: Resource, blueprint: Blueprint, catal
     // `fields` has options for it.
     const local = fieldsAlong(resource, relationship.local.path);
     const foreign = fieldsAlong(target, relationship.foreign.path);
+    const nestedRef = target.nestedRefs.find(({ path }) => path === relationship.foreign.path);
     if (!named) {
-      if (!local || !foreign) continue;
+      if (!local || !foreign || nestedRef?.conditional) continue;
       const joined = [...local, ...foreign];
       if (joined.some((field) => !field.readable || field.conditional)) continue;
       relationship.readRules.push(...joined.flatMap((field) => field.readRules));
@@ -192,6 +203,8 @@ export function addInverseFields(resource: Resource, blueprint: Blueprint, catal
         .filter(({ whereRules }) => whereRules.length)
         .map((field) => ({ resource: type, field })),
     );
+    // A new member would need an item to hold the id, and only the client can make one.
+    if (nestedRef) relationship.mode = 'readOnly';
     resource.joinPaths.add(relationship.local.path);
     target.joinPaths.add(relationship.foreign.path);
     add(resource, count ? countAttribute(relationship) : relationship, blueprint, catalog);

@@ -92,6 +92,20 @@ export interface PathFacts {
   structural?: boolean;
 }
 
+/** Stands in for the field of a hidden reference, which `onDelete` still follows. */
+export function hiddenField(path: string): Field {
+  return {
+    name: path,
+    path,
+    readable: false,
+    mode: 'readOnly',
+    conditional: false,
+    readRules: [],
+    whereRules: [],
+    writeRules: [],
+  };
+}
+
 /** The field for one path, or `undefined` if the path is hidden. Also records the path in the blueprint. */
 export function fieldAt(blueprint: Blueprint, path: string, facts: PathFacts = {}): Field | undefined {
   const { findings } = blueprint;

@@ -51,6 +51,25 @@ function scalarAt(model: AnyModel, path: string): Scalar | undefined {
   return type && scalarFor(model.base, typeChain(type).at(-1)?.instance ?? '');
 }
 
+/** The options of a path, with those of its items, since either may have the `ref`. */
+export function refOptionsOf(type: SchemaType | undefined): Values {
+  return Object.assign(
+    {},
+    ...(type ? typeChain(type) : []).map((link) => typeInternals(link).options),
+  ) as Values;
+}
+
+/** The served resource that a path refers to, if that is the same for each document. */
+export function constantTarget(
+  model: AnyModel,
+  type: SchemaType,
+  resources: Resource[],
+): Resource | undefined {
+  const { ref, refPath } = refOptionsOf(type);
+  const name = refPath ? undefined : constantOf(ref, type.path);
+  return name && name !== dependsOnDocument ? resourceForRef(model, name, resources) : undefined;
+}
+
 /** What a top-level path refers to, or `undefined` if it is no reference to a served model. */
 export function referenceAt(model: AnyModel, path: string, resources: Resource[]): Reference | undefined {
   const type = model.schema.paths[path];
@@ -59,7 +78,7 @@ export function referenceAt(model: AnyModel, path: string, resources: Resource[]
   const scalar = scalarAt(model, path);
   if (!scalar || path === '_id' || path.includes('.') || chain.length !== (many ? 2 : 1)) return undefined;
 
-  const options = Object.assign({}, ...chain.map((link) => typeInternals(link).options)) as Values;
+  const options = refOptionsOf(type);
   const reference = { kind: 'stored', many, scalar } as const;
   const resolve = (names: unknown[]): Resource[] =>
     names.flatMap((name) => resourceForRef(model, name, resources) ?? []);

@@ -125,6 +125,7 @@ export function describeResource(model: AnyModel, layers: ResourceOptions[], set
     whereGuarded: [],
     writeGuarded: [],
     unlisted: false,
+    nestedRefs: [],
     referrers: [],
     subtypes: new Map(),
     discriminator: mapping && { key: mapping.key, value: mapping.isRoot ? undefined : mapping.value },

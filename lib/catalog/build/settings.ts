@@ -120,6 +120,7 @@ const fieldSchema = record({
   onDelete,
   unset: flag,
   linkage,
+  relationship: Joi.alternatives(Joi.string(), Joi.valid(false)),
 });
 
 const resourceSchema = record({

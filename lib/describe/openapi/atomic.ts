@@ -5,8 +5,8 @@ import { pascalCase } from '../names.js';
 import type { OpenApiDraft, Part } from './components.js';
 import { anyObject, anyOfSchemas, arrayOf, closedObject, object, stringEnum, text } from './json-schema.js';
 import { anyResource, jsonapiSchema } from './read-shapes.js';
-import { idSchema } from './values.js';
-import { lid, linkageInput, reference, resourceInput } from './write-shapes.js';
+import { idSchema, lid } from './values.js';
+import { linkageInput, reference, resourceInput } from './write-shapes.js';
 
 const proposal = 'Goes beyond the published extension.';
 const href = { ...text, description: 'Instead of `ref`: a link of this API, or its path.' };

@@ -4,16 +4,20 @@ import type { Resource } from '../../catalog/types.js';
 import type { View } from '../../catalog/visibility.js';
 import type { Write } from '../../catalog/writable.js';
 import { needsValue } from '../constraints.js';
-import { attributesExample, creationExample, idExample, linksOnCreate } from '../examples.js';
+import { attributesExample, creationExample, idExample, linksOnCreate, type LinkTo } from '../examples.js';
 
 export function inputExample(view: View, resource: Resource, write: Write): JsonObject {
   const { type } = resource;
-  if (write !== 'create')
-    return { type, id: idExample(resource, 1), attributes: attributesExample(view, resource, write, 2) };
-  return creationExample(view, resource, 1, (relationship) => {
+  const linkTo: LinkTo = (relationship) => {
     const [target] = needsValue(view, relationship) ? relationship.targets : [];
     return target && { type: target.type, id: idExample(target, 1) };
-  });
+  };
+  if (write === 'create') return creationExample(view, resource, 1, linkTo);
+  return {
+    type,
+    id: idExample(resource, 1),
+    attributes: attributesExample(view, resource, write, 2, linkTo),
+  };
 }
 
 export function atomicExample(view: View): Json | undefined {

@@ -1,6 +1,8 @@
 /** The JSON Schema of an attribute's value. */
 import { absentValue } from '../../attributes/encode.js';
+import { isWithin } from '../../bson/json.js';
 import type { Scalar, ScalarName } from '../../bson/types.js';
+import { withDiscriminators } from '../../catalog/discriminators.js';
 import { attributesWithin } from '../../catalog/paths.js';
 import type { Attribute, ObjectShape, Resource, Shape } from '../../catalog/types.js';
 import { isSettable } from '../../catalog/writable.js';
@@ -16,7 +18,11 @@ export interface SchemaContext {
   written: boolean;
   /** True in an update, which accepts a masked value (such as "****42") sent back as it was read. */
   acceptsMasked?: boolean;
+  /** True in an atomic operation, where a reference inside a value may be a local id. */
+  local?: boolean;
 }
+
+export const lid: Part = { type: 'string', minLength: 1 };
 
 const numeral = { type: 'string', pattern: '^[+-]?[0-9]+(\\.[0-9]+)?([eE][+-]?[0-9]+)?$' };
 const whole = { type: 'string', pattern: '^-?[0-9]{1,19}$' };
@@ -87,7 +93,11 @@ function subdocumentSchema(shape: ObjectShape, path: string, context: SchemaCont
   const isMasked = [...shape.fields.values()].some((field) =>
     [...attributesWithin(field)].some(({ altered, computed }) => altered && !computed),
   );
-  const name = subdocumentName(shape, path, context) + (context.acceptsMasked && isMasked ? 'Update' : '');
+  const takesLids = context.local && context.resource.nestedRefs.some((each) => isWithin(each.path, path));
+  const name =
+    subdocumentName(shape, path, context) +
+    (context.acceptsMasked && isMasked ? 'Update' : '') +
+    (takesLids ? 'Local' : '');
   const build = (): Part =>
     anyOfSchemas([
       ...[...(variants?.shapes ?? [])].map(([value, variant]) =>
@@ -109,10 +119,19 @@ function subdocumentName(
   return schemaNameOf(resource) + pascalCase(declared) + (written ? 'Input' : '');
 }
 
+/** The id of a reference inside a value, or else the schema of the scalar as it is. */
+function linkSchema(schema: Part, path: string, { resource, local }: SchemaContext): Part {
+  const target = resource.nestedRefs.find((each) => each.path === path)?.targets[0];
+  if (!target) return schema;
+  const id = { ...schema, description: `The id of a resource of the type \`${target.type}\`.` };
+  const type = stringEnum(...withDiscriminators(target).map((each) => each.type));
+  return local ? anyOfSchemas([id, closedObject({ lid, type }, ['lid'])]) : id;
+}
+
 function shapeSchema(shape: Shape, path: string, context: SchemaContext): Part {
   switch (shape.kind) {
     case 'scalar':
-      return scalarSchema(shape, context.written);
+      return linkSchema(scalarSchema(shape, context.written), path, context);
     case 'mixed':
       return {};
     case 'array':
@@ -136,6 +155,6 @@ export function fieldSchema(field: Attribute, context: SchemaContext): Part {
   // The default goes in the description: code generators take `default` to mean that the property is always present.
   const told = context.written && field.readable && shape.kind === 'scalar' && fallback !== undefined;
   const constant = told ? JSON.stringify(absentValue(field, context.draft.canRead)) : '';
-  const description = /^[\w ".:+-]+$/.test(constant) ? `The default is \`${constant}\`.` : undefined;
+  const description = /^[\w ".:+-]+$/.test(constant) ? `The default is \`${constant}\`.` : schema.description;
   return { ...(isRequired(schemaType) ? schema : nullable(schema)), description };
 }

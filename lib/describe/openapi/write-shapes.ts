@@ -7,9 +7,7 @@ import { pascalCase } from '../names.js';
 import type { OpenApiDraft, Part } from './components.js';
 import { anyOfSchemas, arrayOf, closedObject, nullable, object, stringEnum } from './json-schema.js';
 import { identifier, typesWithSubtypes } from './read-shapes.js';
-import { fieldSchema, idSchema } from './values.js';
-
-export const lid: Part = { type: 'string', minLength: 1 };
+import { fieldSchema, idSchema, lid } from './values.js';
 
 function localIdentifier({ components }: OpenApiDraft, resource: Resource): Part {
   return components.of(resource, 'LocalIdentifier', () =>
@@ -50,10 +48,11 @@ function requiredAttributes(draft: OpenApiDraft, resource: Resource, write: Writ
     .map(({ name }) => name);
 }
 
-function attributesInput(draft: OpenApiDraft, resource: Resource, write: Write): Part {
-  return draft.components.of(resource, `${pascalCase(write)}Attributes`, () => {
+function attributesInput(draft: OpenApiDraft, resource: Resource, write: Write, inOperation: boolean): Part {
+  const local = inOperation && resource.nestedRefs.length > 0;
+  return draft.components.of(resource, `${pascalCase(write)}${local ? 'Local' : ''}Attributes`, () => {
     const fields = [...resource.attributes.values()].filter((field) => isSettable(draft, field, write));
-    const context = { draft, resource, written: true, acceptsMasked: write !== 'create' };
+    const context = { draft, resource, written: true, acceptsMasked: write !== 'create', local };
     const properties = Object.fromEntries(fields.map((field) => [field.name, fieldSchema(field, context)]));
     return closedObject(properties, requiredAttributes(draft, resource, write));
   });
@@ -82,7 +81,7 @@ export function resourceInput(draft: OpenApiDraft, resource: Resource, write: Wr
     type: stringEnum(resource.type),
     id: creates && resource.clientIds === 'forbid' ? undefined : idSchema(resource.id),
     lid: local ? lid : undefined,
-    attributes: attributesInput(draft, resource, write),
+    attributes: attributesInput(draft, resource, write, local),
     relationships: links.length ? closedObject(relationships, neededLinks) : undefined,
   };
   return object(

@@ -77,7 +77,7 @@ function detailsOf(run: PostmanRun, endpoint: Endpoint, existing: Resource[]): D
       return { statuses: [200] };
     case 'update':
     case 'replace':
-      return { statuses: [200], body: { data: run.change(resource, endpoint.kind) } };
+      return { statuses: [200], body: { data: run.change(resource, endpoint.kind, existing) } };
     case 'bulkUpdate':
     case 'bulkUpsert': {
       const works =

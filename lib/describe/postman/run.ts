@@ -6,7 +6,7 @@ import type { JsonObject } from '../../bson/types.js';
 import type { Resource, StoredRelationship } from '../../catalog/types.js';
 import type { View } from '../../catalog/visibility.js';
 import { needsValue } from '../constraints.js';
-import { attributesExample, creationExample } from '../examples.js';
+import { attributesExample, creationExample, type LinkTo } from '../examples.js';
 import { camelCase, claimName } from '../names.js';
 import { creationOrder, isWorthLinking } from './prerequisites.js';
 
@@ -61,19 +61,24 @@ export class PostmanRun {
   ): JsonObject {
     const serial = this.nextSerial(resource);
     this.createdWith.set(resource, serial);
-    return creationExample(this.view, resource, serial, (relationship) => {
+    return creationExample(this.view, resource, serial, this.linkTo(existing, identify));
+  }
+
+  private linkTo(existing: Resource[], identify: (target: Resource) => JsonObject): LinkTo {
+    return (relationship) => {
       const target = this.targetOf(relationship, existing);
       return target && identify(target);
-    });
+    };
   }
 
   /** The example for PUT repeats the values of the create, since a nested field may be immutable. */
-  change(resource: Resource, write: 'update' | 'replace'): JsonObject {
+  change(resource: Resource, write: 'update' | 'replace', existing: Resource[] = []): JsonObject {
     const serial =
       (write === 'replace' ? this.createdWith.get(resource) : undefined) ?? this.nextSerial(resource);
+    const linkTo = this.linkTo(existing, (target) => this.identifierOf(target));
     return {
       ...this.identifierOf(resource),
-      attributes: attributesExample(this.view, resource, write, serial),
+      attributes: attributesExample(this.view, resource, write, serial, linkTo),
     };
   }
 }

@@ -36,7 +36,7 @@ function keyPart(view: DocumentView, values: ResourceInput, name: string, pointe
     throw unknownFieldOfType(view, resource, name, { pointer });
   const usable =
     'kind' in field
-      ? field.kind === 'stored' && !field.many && !field.dynamicRef
+      ? field.kind === 'stored' && !field.many && !field.dynamicRef && !field.within
       : field.shape.kind === 'scalar';
   if (!usable || inEachType.some((each) => each && !isAlwaysShown(each, view.canRead))) {
     throw invalid(

@@ -11,6 +11,7 @@ import { storedIdsAreLinkage } from '../../catalog/shortcuts.js';
 import type { Relationship, Resource, StoredRelationship } from '../../catalog/types.js';
 import { JsonApiError } from '../../errors.js';
 import { joinOf, refersTo } from '../../plan/join.js';
+import { nestedRefsOf, targetIdOf } from '../../plan/nested-ids.js';
 import { linkagesOf, resourceOf, type Identifier, type Operation } from '../../plan/operation.js';
 import type { KnownDocument } from '../db/batch/known-document.js';
 import type { PendingFind } from '../db/batch/types.js';
@@ -56,8 +57,9 @@ function storedKeys(
   loaded: Loaded,
 ): Filter[] {
   const join = joinOf(relationship);
+  const tops = join.localPaths.map((path) => path.split('.')[0] ?? path);
   return [...loaded(owner)].flatMap((document) => {
-    const values = join.localPaths.map((path) => [path, document.read(path)] as const);
+    const values = tops.map((key) => [key, document.read(key)] as const);
     const keys = join
       .localKeys({ stored: Object.fromEntries(values.filter(([, value]) => value !== missing)) })
       .filter(({ resource }) => rootOf(resource) === rootOf(target));
@@ -75,6 +77,9 @@ function linkedKeys(operations: Operation[], { resource, purpose }: PendingFind,
     for (const { name, identifiers } of linkagesOf(operation))
       if (isWanted(resourceOf(operation).relationships.get(name)))
         for (const each of identifiers) sent.push(each);
+    for (const { relationship, ids } of nestedRefsOf(operation))
+      for (const target of isWanted(relationship) ? relationship.targets : [])
+        for (const { value } of ids) sent.push({ resource: target, id: targetIdOf(relationship, value) });
   }
   const created =
     purpose === 'ids'

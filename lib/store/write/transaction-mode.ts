@@ -1,6 +1,7 @@
 /** Decides whether a write runs in a transaction. */
 import { withDiscriminators } from '../../catalog/discriminators.js';
 import type { Stage } from '../../catalog/types.js';
+import { nestedRefsOf } from '../../plan/nested-ids.js';
 import { linkagesOf, resourceOf, type Operation } from '../../plan/operation.js';
 import { referrersOf } from './operations/remove.js';
 import { mostSingly, takesArrayOperators } from './refs/stored.js';
@@ -45,6 +46,7 @@ function mayDangle(operation: Operation): boolean {
   const types = withDiscriminators(resourceOf(operation));
   if (operation.kind === 'delete') return types.flatMap(referrersOf).length > 0;
   if (operation.kind === 'link' && operation.change === 'remove') return false;
+  if (nestedRefsOf(operation).some(({ relationship }) => relationship.onDelete !== 'ignore')) return true;
   return linkagesOf(operation).some(
     ({ name, identifiers }) =>
       identifiers.length > 0 &&

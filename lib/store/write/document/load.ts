@@ -1,10 +1,9 @@
 /** Loads the stored documents that operations change. */
 import type { Document } from 'mongoose';
-import { isList } from '../../../bson/json.js';
 import type { ActionName } from '../../../catalog/options.js';
 import type { Resource } from '../../../catalog/types.js';
 import type { JsonApiError } from '../../../errors.js';
-import { isDocument } from '../../../mongoose/document.js';
+import { holdersOf } from '../../../mongoose/document.js';
 import { recordOfDocument, type LoadedRecord } from '../../../plan/loaded-record.js';
 import type { Identifier } from '../../../plan/operation.js';
 import { applyScope } from '../../access/read-access.js';
@@ -75,19 +74,10 @@ export async function loadForWrite(
  * supply them.
  */
 export function ignoreMissingHiddenPaths({ resource, document }: LoadedDocument): void {
-  for (const path of resource.hiddenRequired)
-    ignoreIfMissing(document, path.replaceAll('.$*', '').split('.'));
-}
-
-function ignoreIfMissing(holder: unknown, keys: string[]): void {
-  if (isList(holder) || holder instanceof Map)
-    for (const item of holder.values()) ignoreIfMissing(item, keys);
-  if (!isDocument(holder)) return;
-  const length =
-    keys.findIndex((_key, index) => keys.slice(0, index + 1).join('.') in holder.schema.paths) + 1;
-  if (length === 0) return;
-  const path = keys.slice(0, length).join('.');
-  const value: unknown = holder.get(path, null, { getters: false });
-  if (length < keys.length) ignoreIfMissing(value, keys.slice(length));
-  else if (value === undefined || value === null) holder.$ignore(path);
+  for (const required of resource.hiddenRequired) {
+    for (const { holder, path } of holdersOf(document, required.replaceAll('.$*', '').split('.'))) {
+      const value: unknown = holder.get(path, null, { getters: false });
+      if (value === undefined || value === null) holder.$ignore(path);
+    }
+  }
 }

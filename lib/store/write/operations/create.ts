@@ -34,10 +34,16 @@ import { beginEdit } from '../document/start-edit.js';
 import { track } from '../document/tracking.js';
 import { applySchemas, assertValuesFit } from '../document/validate.js';
 import { patchInverse } from '../refs/inverse.js';
-import { lockForLinking } from '../refs/locks.js';
+import {
+  assertLinkageAgrees,
+  changedNestedRefs,
+  findNestedLinks,
+  idsIn,
+  resolveLocalIds,
+} from '../refs/nested.js';
 import { assertRefsKeepTypes } from '../refs/polymorphic.js';
 import { refValues, storedFormOf } from '../refs/stored.js';
-import { assertTargetsExist, requestedRefs, type RequestedRef } from '../refs/targets.js';
+import { checkNewLinks, requestedRefs, type RequestedRef } from '../refs/targets.js';
 import type { WriteState } from '../state.js';
 
 /** The `_id` that the client gives, as the resource's `clientIds` has it. */
@@ -98,8 +104,9 @@ export async function decodeResource(
   const parent = { pointer: `${data.pointer}/attributes`, name: '' };
   const placeFor = (name: string): RequestPlace =>
     placeOf(borrowed?.names.includes(name) ? { ...parent, pointer: borrowed.pointer } : parent, name);
+  const nested = findNestedLinks(state, data, attributes, {}, edit);
   const draft: NewValues = {
-    values: decodeAttributes(resource.attributes, attributes, parent, edit, placeFor),
+    values: decodeAttributes(resource.attributes, nested.attributes, parent, edit, placeFor),
     refs: new Map(),
     inverses: [],
   };
@@ -113,6 +120,11 @@ export async function decodeResource(
       (isEmpty && (relationship.kind === 'inverse' || !isWritable(relationship, true, edit)))
     )
       continue;
+    if (relationship.kind === 'stored' && relationship.within) {
+      const sent = idsIn(resource, relationship, attributes);
+      assertLinkageAgrees(relationship, requestedRefs(state, linkage), [sent], linkage.pointer);
+      continue;
+    }
     if (!isWritable(relationship, true, edit)) throwReadOnly(relationship, linkage);
     if (relationship.kind === 'inverse') draft.inverses.push({ relationship, linkage });
     else {
@@ -120,9 +132,8 @@ export async function decodeResource(
       given.push([relationship, linkage]);
     }
   }
-  await assertTargetsExist(state, [...draft.refs.values()].flat());
+  await checkNewLinks(state, new Map([...draft.refs, ...nested.links]));
   for (const [relationship, { pointer }] of given) {
-    await lockForLinking(state, relationship, draft.refs.get(relationship) ?? []);
     const refs = (draft.refs.get(relationship) ?? []).map((ref) => storedFormOf(relationship, ref));
     // If the client also sends the `refPath` attribute, its value is kept, and is checked against the links
     // afterwards.
@@ -153,15 +164,20 @@ function isLeftToScope(
 }
 
 export async function createResource(state: WriteState, data: ResourceInput): Promise<Written> {
-  // Errors still point into `data`, as it was sent.
-  const adapted = adaptCreate(state.catalog, data);
   const { resource } = data;
   assertEnabled(resource, 'create');
   const asked = contextOf(state, resource, 'create');
   await authorize(state, resource.rules, asked);
-  for (const { name, identifiers } of state.catalog.settings.strict ? data.relationships : [])
-    if (identifiers.length)
+  // Errors still point into `data`, as it was sent.
+  const adapted = resolveLocalIds(state, resource, adaptCreate(state.catalog, data), state.caller);
+  if (state.catalog.settings.strict) {
+    const linked = [
+      ...data.relationships.filter(({ identifiers }) => identifiers.length),
+      ...changedNestedRefs(resource, adapted.attributes, {}, state.caller),
+    ];
+    for (const name of new Set(linked.map((each) => each.name)))
       await authorize(state, resource.rules, { ...asked, relationship: name, change: 'replace' });
+  }
   const scope = await scopeOf(state, resource, 'create');
   const edit = await beginEdit(state, resource, asked);
   const key = clientKey(data, edit);

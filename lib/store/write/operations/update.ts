@@ -12,6 +12,8 @@ import { isKnown } from '../../../catalog/visibility.js';
 import { apiError, pointerTo, quote } from '../../../errors.js';
 import { originalOf } from '../../../mongoose/hydration.js';
 import { adaptUpdate } from '../../../plan/dialect-blanks.js';
+import { isWithheld } from '../../../plan/loaded-record.js';
+import { sendsHolder } from '../../../plan/nested-ids.js';
 import type { LinkageInput, ResourceInput } from '../../../plan/operation.js';
 import { authorizeReading } from '../../access/rules.js';
 import { pathsNamedBy, scopeOf } from '../../access/scope.js';
@@ -23,9 +25,17 @@ import { saveChanges, type Written } from '../document/save.js';
 import { emptyEdit } from '../document/start-edit.js';
 import { track } from '../document/tracking.js';
 import { applySchemas, assertValuesFit } from '../document/validate.js';
+import {
+  assertLinkageAgrees,
+  changedNestedRefs,
+  findNestedLinks,
+  idsIn,
+  readOnlyNestedRef,
+  resolveLocalIds,
+} from '../refs/nested.js';
 import { assertRefsKeepTypes, linkedTypes, refPathsOf } from '../refs/polymorphic.js';
 import { patchRefs, type RefPatch } from '../refs/stored.js';
-import { among, requestedRefs, type RequestedRef } from '../refs/targets.js';
+import { among, checkNewLinks, requestedRefs, type RequestedRef } from '../refs/targets.js';
 import type { WriteState } from '../state.js';
 import { refuseGuesses } from './unreadable-update.js';
 
@@ -82,6 +92,25 @@ async function assertInverseUnchanged(
   throw apiError('read_only_field', detail, { pointer: linkage.pointer });
 }
 
+/** The linkage of a reference inside a value is accepted as it was read, or as the attributes beside it have it. */
+async function assertNestedRefUnchanged(
+  state: WriteState,
+  loaded: LoadedDocument,
+  relationship: StoredRelationship,
+  linkage: LinkageInput,
+  attributes: JsonObject,
+  { canRead }: Edit,
+): Promise<void> {
+  const { resource } = loaded;
+  const current = isWithheld(canRead, loaded, relationship)
+    ? []
+    : await readRefs(state, loaded, relationship);
+  const accepted = [new Set(current.map(({ id }) => id))];
+  if (sendsHolder(resource, relationship, attributes))
+    accepted.push(idsIn(resource, relationship, attributes));
+  assertLinkageAgrees(relationship, requestedRefs(state, linkage), accepted, linkage.pointer);
+}
+
 /** The stored paths that a client can change through a field. */
 function editablePaths({ shape, path, mode, computed }: Attribute): string[] {
   if (mode !== 'editable' || computed) return [];
@@ -136,7 +165,8 @@ export async function updateResource(
   const [authorization, edit] = await beginUpdate(state, loaded);
   const shown = encodeAttributes(fields, read, lean ?? stored, edit.canRead);
   const adapted = adaptUpdate({ catalog: state.catalog, canRead: edit.canRead }, resource, data);
-  const given = { ...adapted, attributes: attributesFor(state, loaded, adapted, edit) };
+  const known = { ...adapted, attributes: attributesFor(state, loaded, adapted, edit) };
+  const given = resolveLocalIds(state, resource, known, edit);
   const isGuessing = await refuseGuesses(state, loaded, given, edit);
   const typesBefore = linkedTypes(loaded);
 
@@ -146,13 +176,23 @@ export async function updateResource(
   const pinned = replace ? [...(edit.pinned ?? []), ...refPathsOf(loaded)] : [];
   const resets = (field: Attribute): boolean =>
     replace && !field.count && !pinned.some((path) => isWithin(path, field.key));
-  const attributes = await applySchemas(state, resource, given, shown, edit);
+  const converted = await applySchemas(state, resource, given, shown, edit);
+  const seen = isGuessing ? {} : shown;
+  const { attributes, links } = findNestedLinks(
+    state,
+    { resource, pointer: data.pointer },
+    converted,
+    seen,
+    edit,
+  );
   const place = { pointer: data.has.attributes ? `${data.pointer}/attributes` : data.pointer, name: '' };
   // References are read first, before an attribute can change their `refPath`.
   const patches = new Map<StoredRelationship, RefPatch | undefined>();
   for (const linkage of given.relationships) {
     const relationship = relationshipOf(loaded, linkage, edit);
     if (relationship.kind === 'inverse') await assertInverseUnchanged(state, loaded, relationship, linkage);
+    else if (relationship.within)
+      await assertNestedRefUnchanged(state, loaded, relationship, linkage, attributes, edit);
     else
       patches.set(
         relationship,
@@ -164,14 +204,21 @@ export async function updateResource(
         ),
       );
   }
-  for (const [{ name }, patch] of state.catalog.settings.strict ? patches : [])
-    if (patch ?? isGuessing) await authorization.authorizeAlso({ relationship: name, change: 'replace' });
+  if (state.catalog.settings.strict) {
+    const changed = [
+      ...[...patches].flatMap(([relationship, patch]) => ((patch ?? isGuessing) ? relationship : [])),
+      ...changedNestedRefs(resource, attributes, isGuessing ? undefined : shown, edit, replace),
+    ];
+    for (const { name } of changed)
+      await authorization.authorizeAlso({ relationship: name, change: 'replace' });
+  }
   const written = new Map<StoredRelationship, RequestedRef[]>();
   for (const [relationship, patch] of patches) {
     patch?.apply();
     written.set(relationship, patch?.requested ?? []);
   }
   patchAttributes(resource.attributes, attributes, shown, { document, prefix: '' }, place, edit, resets);
+  await checkNewLinks(state, links);
   castMixedReferences(resource, document);
   const named = fields.filter((field) => Object.hasOwn(attributes, field.name) || resets(field));
   for (const path of [...named.flatMap(editablePaths), ...[...written.keys()].map((each) => each.path)])
@@ -193,6 +240,7 @@ export async function updateRelationship(
   const [{ context }, edit] = await beginUpdate(state, loaded, { relationship: linkage.name, change });
   const relationship = relationshipOf(loaded, linkage, edit) as StoredRelationship;
   const pointer = `${linkage.pointer}/data`;
+  if (relationship.within) throw readOnlyNestedRef(relationship, pointer);
   const given = { ...linkage, pointer };
   const typesBefore = linkedTypes(loaded);
   const patch = await patchRefs(

@@ -9,7 +9,7 @@ import { isKindOf } from '../../../catalog/discriminators.js';
 import type { LinkChange } from '../../../catalog/options.js';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import { apiError, quote } from '../../../errors.js';
-import { isDocument, withOnlyItems } from '../../../mongoose/document.js';
+import { holdersOf, isDocument, storedValues, withOnlyItems } from '../../../mongoose/document.js';
 import { isWithheld } from '../../../plan/loaded-record.js';
 import type { LinkageInput } from '../../../plan/operation.js';
 import { isSameRef, type ResourceRef } from '../../../plan/result.js';
@@ -19,8 +19,7 @@ import { unscopedRaw } from '../../db/scoped-query.js';
 import { readRefs } from '../../read/linkage.js';
 import type { LoadedDocument } from '../document/load.js';
 import type { WriteState } from '../state.js';
-import { lockForLinking } from './locks.js';
-import { among, assertTargetsExist, refKey, requestedRefs, type RequestedRef } from './targets.js';
+import { among, checkNewLinks, refKey, requestedRefs, type RequestedRef } from './targets.js';
 
 export function storedFormOf(
   relationship: StoredRelationship,
@@ -86,7 +85,7 @@ export function takesArrayOperators({ refPath, scalar }: StoredRelationship): bo
 
 /** Sets the links. Adding and removing use MongoDB's array operators, so that racing requests all apply. */
 export function setRefs(
-  { resource, document }: LoadedDocument,
+  { resource, document }: Pick<LoadedDocument, 'resource' | 'document'>,
   relationship: StoredRelationship,
   stored: StoredRef[],
   next: StoredRef[],
@@ -115,6 +114,26 @@ export function setRefs(
     // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- a document's arrays are Mongoose's
     (live as Types.Array<unknown>)[change === 'add' ? 'addToSet' : 'pull'](...values);
   });
+}
+
+/** Removes the references to deleted resources. Inside a value, each item stays, without its id. */
+export function unlinkRefs(
+  loaded: LoadedDocument,
+  relationship: StoredRelationship,
+  isGone: (ref: StoredRef) => boolean,
+): void {
+  const { resource } = loaded;
+  for (const { holder: document, path } of holdersOf(loaded.document, relationship.path.split('.'))) {
+    const many = document.schema.paths[path]?.instance === 'Array';
+    const local = { ...relationship, path, many };
+    const stored = storedRefs(
+      local,
+      document === loaded.document ? loaded : { stored: storedValues(document) },
+    );
+    const next = stored.filter((ref) => !isGone(ref));
+    if (next.length < stored.length)
+      setRefs({ resource, document }, local, stored, next, many ? 'remove' : 'replace', '');
+  }
 }
 
 /**
@@ -186,8 +205,7 @@ export async function patchRefs(
 
   const isCurrent = among(current);
   const added = change === 'remove' ? [] : requested.filter((ref) => !isCurrent(ref));
-  await assertTargetsExist(state, added);
-  await lockForLinking(state, relationship, added);
+  await checkNewLinks(state, new Map([[relationship, added]]));
   const stored = storedRefs(relationship, loaded);
   const hidden = change === 'add' ? new Set<StoredRef>() : await findHiddenRefs(state, stored, current);
 

@@ -1,7 +1,7 @@
 /** The resources that a request links to: resolved, and checked to exist for the caller. */
 import { keyText, parseId } from '../../../bson/scalars.js';
 import { rootOf } from '../../../catalog/discriminators.js';
-import type { Resource } from '../../../catalog/types.js';
+import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import { apiError, quote } from '../../../errors.js';
 import type { LinkageInput } from '../../../plan/operation.js';
 import { isSameRef, type ResourceRef } from '../../../plan/result.js';
@@ -11,6 +11,7 @@ import { mapQueries } from '../../db/session.js';
 import { resolveId } from '../document/load.js';
 import type { WriteState } from '../state.js';
 import { findTypes } from './id-loader.js';
+import { lockForLinking } from './locks.js';
 
 export interface RequestedRef extends ResourceRef {
   /** Undefined if the id is malformed. */
@@ -75,4 +76,12 @@ export async function assertTargetsExist(state: WriteState, requested: Requested
       if (type !== resource) await authorizeReading(state, type, 'read', { pointer: ref.pointer });
     }
   });
+}
+
+export type NewLinks = Map<StoredRelationship, RequestedRef[]>;
+
+/** Checks that the targets exist for the caller, and locks them against a racing delete. */
+export async function checkNewLinks(state: WriteState, links: NewLinks): Promise<void> {
+  await assertTargetsExist(state, [...links.values()].flat());
+  for (const [relationship, refs] of links) await lockForLinking(state, relationship, refs);
 }
