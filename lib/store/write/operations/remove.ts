@@ -21,7 +21,7 @@ import { saveDocument } from '../document/save.js';
 import { trackRemoval } from '../document/tracking.js';
 import { writeDocument } from '../document/write.js';
 import { lockForDeleting } from '../refs/locks.js';
-import { setRefs } from '../refs/stored.js';
+import { unlinkRefs } from '../refs/stored.js';
 import { refKey } from '../refs/targets.js';
 import type { WriteState } from '../state.js';
 
@@ -130,17 +130,9 @@ async function unlink(
   toDelete: ToDelete,
 ): Promise<void> {
   const { resource, document } = loaded;
-  const stored = storedRefs(relationship, loaded);
   const change = relationship.many ? 'remove' : 'replace';
   ignoreMissingHiddenPaths(loaded);
-  setRefs(
-    loaded,
-    relationship,
-    stored,
-    stored.filter((ref) => !isToDelete(toDelete, ref)),
-    change,
-    '',
-  );
+  unlinkRefs(loaded, relationship, (ref) => isToDelete(toDelete, ref));
   const context = contextOf(state, resource, 'update', { document, relationship: relationship.name, change });
   await withHooks(state, resource, context, async () => {
     try {
