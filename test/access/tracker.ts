@@ -47,6 +47,7 @@ function documents({ tenant = 'acme', type = 'projects', absent = false }: Seedi
         name: 'Launch',
         project: key('apollo'),
         watched: [key('apollo'), key('borealis')],
+        steps: [{ after: key('apollo') }, { after: key('borealis') }],
       },
       { _id: key('survey'), name: 'Survey', project: key('borealis'), watched: [key('borealis')] },
     ],
@@ -82,7 +83,12 @@ export function useTracker() {
     Label: connection.model('Label', new Schema({ name: String })),
     Task: connection.model(
       'Task',
-      new Schema({ name: String, project: reference('Project'), watched: [reference('Project')] }),
+      new Schema({
+        name: String,
+        project: reference('Project'),
+        watched: [reference('Project')],
+        steps: [{ _id: false, after: reference('Project') }],
+      }),
     ),
     /** Not served: for what hooks write. */
     Note: connection.model('Note', new Schema({ text: String })),
@@ -121,7 +127,7 @@ export function useTracker() {
         resource(models.Grant, grants),
         resource(models.Portfolio, portfolios),
         resource(models.Label, labels),
-        resource(models.Task, tasks),
+        resource(models.Task, { fields: { 'steps.after': { relationship: 'blockers' } }, ...tasks }),
       ],
       { onError: (error) => reported.push(error), ...router },
     );

@@ -55,6 +55,7 @@ const reads = [
     {
       'include of a to-one': get('/tasks?include=project'),
       'include of a to-many': get(`/tasks/${launch}?include=watched`),
+      'include of references inside a value': get(`/tasks/${launch}?include=blockers`),
       'include of an inverse': get('/portfolios?include=projects'),
       'shaped include of a to-many': get(`/tasks/${launch}?include=watched&includeSort[watched]=-name`),
       'shaped include of an inverse': get('/portfolios?include=projects&includePage[projects][size]=5'),
@@ -67,6 +68,7 @@ const reads = [
     { asks: ['read'], hooks: ['list'], indirect: true },
     {
       'related to-many': get(`/tasks/${launch}/watched`),
+      'related route of references inside a value': get(`/tasks/${launch}/blockers`),
       'related inverse': get(`/portfolios/${space}/projects`),
       'relationship route of an inverse': get(`/portfolios/${space}/relationships/projects`),
     },
@@ -89,6 +91,7 @@ export const matches = group(
   {
     'filter through a to-one': get('/tasks?filter[project.budget]=7391&fields[tasks]=name'),
     'negated filter through a to-many': get('/tasks?filter[not][watched.budget]=7391&fields[tasks]=name'),
+    'filter through references inside a value': get('/tasks?filter[blockers.budget]=7391&fields[tasks]=name'),
     'filter through an inverse': get('/portfolios?filter[projects.budget][gt]=1000'),
     'filter by an inverse': get(`/portfolios?filter[projects]=${id}`),
     'sort through a to-one': get('/tasks?sort=project.budget&fields[tasks]=name'),
@@ -247,6 +250,10 @@ const writesElsewhere = [
       'link from a bulk create': (api) => api.post('/tasks/_bulk/create', { data: [newTask, newTask] }),
       'link from a relationship route': (api) =>
         api.post(`/tasks/${survey}/relationships/watched`, { data: [project] }),
+      'link inside a value': (api) =>
+        api.patch(`/tasks/${survey}`, {
+          data: { type: 'tasks', id: survey, attributes: { steps: [{ after: id }] } },
+        }),
       'link as a find_by key': operation(() => ({
         op: 'find_or_create',
         find_by: ['project'],

@@ -22,6 +22,7 @@ export function forumRouter(connection: Connection) {
       card: { type: String, get: (card?: string) => card && `**${card.at(-1)}` },
       home: { city: String, street: { type: String, select: false } },
       friends: [to('User')],
+      pins: [{ _id: false, post: to('Post') }],
     },
     { toJSON: { getters: true, virtuals: false }, collation: { locale: 'en', strength: 2 } },
   );
@@ -39,6 +40,7 @@ export function forumRouter(connection: Connection) {
       rank: Number,
       author: to('User'),
       parent: to('Post'),
+      pins: [{ _id: false, post: to('Post') }],
     }),
   );
   const Report = Post.discriminator('Report', new Schema({ reason: String }));
@@ -56,6 +58,7 @@ export function forumRouter(connection: Connection) {
           password: { writeOnly: true },
           salary: { readable: () => false },
           postCount: {},
+          'pins.post': { relationship: 'favourites', onDelete: 'unlink' },
         },
       }),
       resource(Post, {
@@ -69,6 +72,8 @@ export function forumRouter(connection: Connection) {
           anonymous: { immutable: true },
           author: { immutable: true, readableWhere: () => ({ $or: [{ anonymous: false }, { author: me }] }) },
           parent: { onDelete: 'unlink' },
+          pins: { readableWhere: () => ({ author: me }) },
+          'pins.post': { relationship: 'sources' },
         },
       }),
       resource(Report, { scope: () => ({ reason: 'public' }) }),
@@ -87,6 +92,8 @@ export function forumData(shown: Dice, secret: Dice) {
     unseen(list).flatMap((id) => (secret.oneIn(3) ? [] : { _id: key(id), ...make() }));
   const otherTeam = () => secret.pick(['blue', 'RED']);
 
+  const pins = (dice: Dice) =>
+    Array.from({ length: dice.below(3) }, () => ({ post: key(dice.pick(ids.posts)) }));
   const userValues = (dice: Dice, isMe: boolean) => ({
     name: dice.pick(words),
     ...(isMe ? { email: dice.pick(words) } : maybe({ email: secret.pick(words) })),
@@ -99,6 +106,7 @@ export function forumData(shown: Dice, secret: Dice) {
       .filter(() => dice.oneIn(2))
       .toSpliced(secret.below(3), 0, ...unseen(ids.users).filter(() => secret.oneIn(3)))
       .map(key),
+    pins: pins(dice),
   });
   const postValues = (dice: Dice) => {
     const anonymous = dice.oneIn(3);
@@ -107,7 +115,8 @@ export function forumData(shown: Dice, secret: Dice) {
     const parent = dice.oneIn(2)
       ? { parent: key(dice.pick(seen(ids.posts))) }
       : maybe({ parent: key(secret.pick(unseen(ids.posts))) });
-    return { title: dice.pick(words), anonymous, author, rank: (isMine ? dice : secret).below(4), ...parent };
+    const own = isMine ? dice : secret;
+    return { title: dice.pick(words), anonymous, author, rank: own.below(4), pins: pins(own), ...parent };
   };
   const concealment = () =>
     secret.pick([{ team: otherTeam() }, { team: 'red', gone: true }, { team: 'red', __t: 'Report' }]);

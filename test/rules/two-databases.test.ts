@@ -15,8 +15,8 @@ const attributes = {
   vaults: ['name'],
 };
 const relationships = {
-  users: { friends: 'users', posts: 'posts' },
-  posts: { author: 'users', parent: 'posts' },
+  users: { friends: 'users', posts: 'posts', favourites: 'posts' },
+  posts: { author: 'users', parent: 'posts', sources: 'posts' },
   vaults: {},
 };
 const relationshipOf = (dice: Dice, type: string) => dice.pick(Object.entries<string>(relationships[type]));
@@ -31,7 +31,7 @@ function nameIn(dice: Dice, type: string): string {
 
 function listQuery(dice: Dice, type: string): string {
   const name = nameIn(dice, type);
-  const isId = /(id|friends|posts|author|parent)$/.test(name);
+  const isId = /(id|friends|posts|author|parent|favourites|sources)$/.test(name);
   const value = isId ? idOf(dice, dice.pick(['users', 'posts'])) : dice.pick(words);
   const test = dice.pick([
     `]=${value}`,
@@ -72,6 +72,7 @@ function resourceOf(dice: Dice, type: string) {
   const value = dice.pick([...words, null, 1, 'too long']);
   const data = { type, attributes: { [top]: inner ? { [inner]: value } : value } };
   if (type === 'vaults' || dice.oneIn(2)) return data;
+  if (dice.oneIn(3)) return { type, attributes: { pins: [{ post: idOf(dice, 'posts') }] } };
   const [name, target] = relationshipOf(dice, type);
   return { type, relationships: { [name]: { data: linkageOf(dice, name, target) } } };
 }

@@ -21,6 +21,8 @@ resource(Article, { expose: ['title', 'plaec.city'] });
 resource(Article, { fields: { save: { hidden: true } } });
 // @ts-expect-error a misspelt field option
 resource(Article, { fields: { title: { readonly: true } } });
+// @ts-expect-error a relationship has a name, or is false
+resource(Article, { fields: { 'place.city': { relationship: true } } });
 // @ts-expect-error a misspelt rule
 resource(Article, { authorise: () => true });
 // @ts-expect-error an unknown action
