@@ -58,6 +58,19 @@ for (const [title, place] of Object.entries(places)) {
       });
     }
 
+    it('is followed inside MongoDB for a list that is too long for memory', async () => {
+      const shop = await serveShop(bench, place, { router: { limits: { relatedIds: 1 } } });
+      await shop.insert({ code: 'a', ...holding(keys.lamp, null) });
+      await shop.insert({ code: 'b', ...holding(desk, keys.foreign) });
+      await shop.insert({ code: 'c', ...holding(keys.foreign) });
+      await shop.insert({ code: 'd' });
+
+      expect(await shop.codes('?filter[products.name][gt]=A&sort=products.name')).to.deep.equal([...'ba']);
+      expect(await shop.codes('?filter[products][exists]=false')).to.deep.equal([...'cd']);
+      const products = await shop.api.get('/products?filter[orders.code][lt]=z&sort=-orders.code');
+      expect(idsOf(dataOf(products))).to.deep.equal([desk, lamp]);
+    });
+
     it('has a read-only inverse that is included, counted and filtered on', async () => {
       const shop = await serveShop(bench, place);
       const first = await shop.insert({ code: 'a', ...holding(keys.lamp, keys.lamp) });
