@@ -203,8 +203,12 @@ export function addInverseFields(resource: Resource, blueprint: Blueprint, catal
         .filter(({ whereRules }) => whereRules.length)
         .map((field) => ({ resource: type, field })),
     );
-    // A new member would need an item to hold the id, and only the client can make one.
-    if (nestedRef) relationship.mode = 'readOnly';
+    if (nestedRef) {
+      // A new member would need an item to hold the id, and only the client can make one.
+      relationship.mode = 'readOnly';
+      // `schema.path()` does not find a path that only an embedded discriminator declares.
+      relationship.foreign.scalar = nestedRef.scalar;
+    }
     resource.joinPaths.add(relationship.local.path);
     target.joinPaths.add(relationship.foreign.path);
     add(resource, count ? countAttribute(relationship) : relationship, blueprint, catalog);
