@@ -3,29 +3,37 @@ import type { ScalarName, Values } from './types.js';
 
 export type Expression = unknown;
 
-const flatMap = (input: Expression, each: Expression): Values => ({
-  $reduce: {
-    input: { $map: { input, as: 'held', in: each } },
-    initialValue: [],
-    in: { $concatArrays: ['$$value', '$$this'] },
-  },
-});
-
-/** The values at a path that passes through arrays or ends in one. `empty` stands for an empty array at its end. */
-function valuesAt(path: string, empty: Expression[]): Expression {
-  const [first, ...rest] = path.split('.');
+/** Maps each of `input`, as `$$held`, to the items of `ofArray` if it is an array, and otherwise to `ofValue`. */
+function flatMap(input: Expression, ofArray: Expression, ofValue: Expression): Values {
+  const map = (each: Expression): Values => ({ $map: { input: '$$all', as: 'held', in: each } });
   const isArray = { $isArray: '$$held' };
+  const lists = map({ $cond: [isArray, ofArray, [ofValue]] });
+  const joined = {
+    $reduce: { input: lists, initialValue: [], in: { $concatArrays: ['$$value', '$$this'] } },
+  };
+  // `$reduce` copies its result for each item, so a list that has no array is spared it.
+  return {
+    $let: {
+      vars: { all: input },
+      in: { $cond: [{ $anyElementTrue: [map(isArray)] }, joined, map(ofValue)] },
+    },
+  };
+}
+
+/**
+ * The values at a path as one array, with null for an item that lacks it. The items of `empty` stand for an empty array
+ * at the path's end.
+ */
+export function valuesExpression(path: string, empty: Expression[] = []): Expression {
+  const [first, ...rest] = path.split('.');
   const leaves = rest.reduce<Expression>(
     (holders, key) => {
-      const inItems = {
-        $map: { input: '$$held', in: { $cond: [{ $isArray: '$$this' }, null, `$$this.${key}`] } },
-      };
-      return flatMap(holders, { $cond: [isArray, inItems, [`$$held.${key}`]] });
+      const inItem = { $cond: [{ $isArray: '$$this' }, null, `$$this.${key}`] };
+      return flatMap(holders, { $map: { input: '$$held', in: inItem } }, `$$held.${key}`);
     },
     [`$${first}`],
   );
-  const items = { $cond: [{ $gt: [{ $size: '$$held' }, 0] }, '$$held', empty] };
-  return flatMap(leaves, { $cond: [isArray, items, ['$$held']] });
+  return flatMap(leaves, { $cond: [{ $gt: [{ $size: '$$held' }, 0] }, '$$held', empty] }, '$$held');
 }
 
 const convert = (input: Expression, to: string): Values => ({
@@ -61,7 +69,7 @@ export function keyExpressions(type: ScalarName | undefined): KeyExpressions | u
   const keyOf = type && keyForms[type];
   if (!keyOf) return undefined;
   const each = (path: string): Values => ({
-    $setUnion: [{ $map: { input: valuesAt(path, []), in: keyOf('$$this') } }],
+    $setUnion: [{ $map: { input: valuesExpression(path), in: keyOf('$$this') } }],
   });
   return {
     one: (path) => keyOf(`$${path}`),
@@ -74,7 +82,9 @@ export function keyExpressions(type: ScalarName | undefined): KeyExpressions | u
  * look into an array. `minKey` stands for an empty array, which sorts before null.
  */
 export function sortValueExpression(path: string, descending: boolean, minKey: unknown): Expression {
-  const values = { $map: { input: valuesAt(path, [minKey]), in: { v: { $ifNull: ['$$this', null] } } } };
+  const values = {
+    $map: { input: valuesExpression(path, [minKey]), in: { v: { $ifNull: ['$$this', null] } } },
+  };
   const best = { $ifNull: [{ [descending ? '$max' : '$min']: values }, { v: null }] };
   return { $cond: [{ $isArray: `$${path}` }, best, { v: { $ifNull: [`$${path}`, null] } }] };
 }

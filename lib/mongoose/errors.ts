@@ -176,12 +176,10 @@ export function isBadPattern(error: unknown): boolean {
   );
 }
 
-/** One group of a pipeline outgrew the server's memory, or its sub-pipelines nest too deeply. */
+/** A pipeline is too long or nests too deeply, or one of its groups outgrew the server's memory. */
 export function isPipelineTooLarge(error: unknown): boolean {
-  return hasCode(failureOf(error), [
-    serverCodes.ExceededMemoryLimit,
-    serverCodes.MaxSubPipelineDepthExceeded,
-  ]);
+  const { ExceededMemoryLimit, MaxSubPipelineDepthExceeded } = serverCodes;
+  return isTooLarge(error) || hasCode(failureOf(error), [ExceededMemoryLimit, MaxSubPipelineDepthExceeded]);
 }
 
 export function isSortOnArrays(error: unknown): boolean {

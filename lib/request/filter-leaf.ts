@@ -145,20 +145,12 @@ function filterField(resolved: Resolved, parameter: string): FilterField {
 
 /** The same condition on a count virtual, which MongoDB has at no path. */
 function onCount(condition: Condition, relationship: InverseRelationship): Condition {
-  switch (condition.kind) {
-    case 'and':
-    case 'or':
-      return { ...condition, of: condition.of.map((part) => onCount(part, relationship)) };
-    case 'not':
-      return { ...condition, of: onCount(condition.of, relationship) };
-    case 'compare': {
-      const { comparison, values, parameter } = condition as typeof condition & CountComparison;
-      return { kind: 'count', relationship, comparison, values, parameter };
-    }
-    default:
-      // All that is left is `exists`, and each resource has a count.
-      return { kind: 'match', filter: {} };
-  }
+  if (condition.kind === 'not') return { kind: 'not', of: onCount(condition.of, relationship) };
+  if ('of' in condition) return { ...condition, of: condition.of.map((part) => onCount(part, relationship)) };
+  // The only other operator that fits is `exists`, and each resource has a count.
+  if (condition.kind !== 'compare') return { kind: 'match', filter: {} };
+  const { comparison, values, parameter } = condition as typeof condition & CountComparison;
+  return { kind: 'count', relationship, comparison, values, parameter };
 }
 
 function operatorCondition(

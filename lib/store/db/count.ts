@@ -1,5 +1,6 @@
 /** Counts documents, on any kind of collection and with any filter that a find takes. */
 import type { mongo, Schema } from 'mongoose';
+import { valuesExpression } from '../../bson/expressions.js';
 import { byIds } from '../../bson/filters.js';
 import { isList, isPlainObject } from '../../bson/json.js';
 import type { Filter, Values } from '../../bson/types.js';
@@ -101,25 +102,8 @@ export interface CountedPath {
   apart: boolean;
 }
 
-/** The values at a path as one array. An expression gives a nested array for each array that the path passes. */
-function valuesExpression(path: string): Values {
-  const asArray = (value: string): Values => ({ $cond: [{ $isArray: value }, value, [value]] });
-  const joined = {
-    $reduce: { input: '$$items', initialValue: [], in: { $concatArrays: ['$$value', asArray('$$this')] } },
-  };
-  // `$reduce` copies its result for each item, so a flat array is spared it.
-  const isNested = { $anyElementTrue: [{ $map: { input: '$$items', in: { $isArray: '$$this' } } }] };
-  const flatten = (items: Values): Values => ({
-    $let: { vars: { items }, in: { $cond: [isNested, joined, '$$items'] } },
-  });
-  return path
-    .split('.')
-    .slice(1)
-    .reduce(flatten, asArray(`$${path}`));
-}
-
 function groupStages({ path, values, apart }: CountedPath): Values[] {
-  const stored = valuesExpression(path);
+  const stored = { $cond: [{ $isArray: `$${path}` }, valuesExpression(path), [`$${path}`]] };
   const count = { $sum: 1 };
   if (!apart) return [{ $group: { _id: { $setIntersection: [stored, { $literal: values }] }, count } }];
   // As text, an ObjectId and its other forms are one value, so a document that has several is counted once.

@@ -15,7 +15,7 @@ export type Stage = Values;
 
 /** What a find would send, for a pipeline that takes its place. */
 export interface PipelineSource {
-  collection: string;
+  collectionName: string;
   filter: Filter;
   /** The collation that the find would run under, which may be the collection's own. */
   collation: mongo.CollationOptions | undefined;
@@ -28,7 +28,8 @@ export interface PipelineSource {
 /** MongoDB refuses `$unionWith` in a transaction, and so does automatic encryption. */
 export async function canUnion(attempt: Attempt, resource: Resource): Promise<boolean> {
   const { db } = resource.model;
-  if (sessionOf(attempt, resource) || db.getClient().options.autoEncryption) return false;
+  const { autoEncryption } = db.getClient().options as mongo.MongoClientOptions;
+  if (sessionOf(attempt, resource) ?? autoEncryption) return false;
   return serverHas(db, '$unionWith');
 }
 
@@ -47,11 +48,11 @@ export async function sourceOf(
   if (!fitsPipeline(filter)) return undefined;
   const info = await collectionInfo(resource);
   return {
-    collection: collectionOf(resource).collectionName,
+    collectionName: collectionOf(resource).collectionName,
     filter,
     collation: collation ?? info?.collation,
     deselected: Object.keys(projection ?? {}).filter((path) => !projection?.[path]),
-    ...((info?.viewOn ?? info?.timeseries) && { view: { collation: info?.collation } }),
+    ...((info?.viewOn ?? info?.timeseries) && { view: { collation: info.collation } }),
   };
 }
 

@@ -96,7 +96,7 @@ export async function joinInDatabase(
     const [both] = await send<{ rows: Values[]; counts: { total: number }[] }>({
       $facet: { rows, counts: [{ $count: 'total' }] },
     });
-    return { rows: both?.rows ?? [], total: Number(both?.counts[0]?.total ?? 0) };
+    return { rows: both?.rows ?? [], total: both?.counts[0]?.total ?? 0 };
   };
 
   return {

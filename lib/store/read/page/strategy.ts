@@ -71,7 +71,8 @@ async function readFiltered(
   const sorted = (where: Filter[]): Promise<Slice> => readSorted({ attempt, plan, where }, window);
   const budget = new Budget(attempt.catalog, 'relatedIds');
   const [first, second, last] = boundsOf(attempt);
-  // Without a total, the documents after the window need no test. A hook that drops documents would hide where the list ends.
+  // Without a total, the documents after the window need no test. A hook that drops documents would hide
+  // where the list ends.
   const canWalk =
     plan.count === 'none' && plan.sortIn === 'database' && !scoped.resource.userCode.resultHooks;
   const walk = canWalk ? new Walk(attempt, plan, window) : undefined;

@@ -31,13 +31,17 @@ export interface Side extends PipelineSource {
 /** Thrown for what only the router's memory can do. */
 export class NoPipeline extends Error {}
 
-function holdsOneValue({ model }: Resource, path: string): boolean {
-  const type = path.includes('.') ? undefined : model.schema.path(path);
-  return type !== undefined && type.instance !== 'Array' && type.instance !== 'Mixed';
+/** The name of the schema type at a path. It is Mixed for a path that the schema does not declare. */
+function instanceAt({ model }: Resource, path: string): string {
+  return model.schema.paths[path]?.instance ?? 'Mixed';
 }
 
-function mayHoldText({ model }: Resource, path: string): boolean {
-  return !['ObjectId', 'Number', 'Date', 'Boolean'].includes(model.schema.path(path)?.instance ?? '');
+function holdsOneValue(resource: Resource, path: string): boolean {
+  return !path.includes('.') && !['Array', 'Mixed'].includes(instanceAt(resource, path));
+}
+
+function mayHoldText(resource: Resource, path: string): boolean {
+  return !['ObjectId', 'Number', 'Date', 'Boolean'].includes(instanceAt(resource, path));
 }
 
 function comparisonExpression(value: string, { comparison, values }: CountComparison): Expression {
@@ -65,7 +69,7 @@ export class ColumnBuilder {
     // Under a collation, `$group` would take the ids "a" and "A" for one.
     if (resource.id.name === 'String') this.collation.need(undefined);
     const pipeline = [this.collation.match(source.filter, source.collation)];
-    return { ...source, resource, documents: { coll: source.collection, pipeline } };
+    return { ...source, resource, documents: { coll: source.collectionName, pipeline } };
   }
 
   async #targets({ relationship, scoped }: Hop, where: Filter[], collate: boolean): Promise<Side> {
