@@ -40,6 +40,15 @@ const convert = (input: Expression, to: string): Values => ({
   $convert: { input, to, onError: null, onNull: null },
 });
 
+/** A number, or its one spelling as text. */
+const numberOr =
+  (type: string) =>
+  (value: string): Expression => {
+    const text = { $cond: [{ $eq: [{ $type: value }, 'string'] }, value, ''] };
+    const isNumeral = { $regexMatch: { input: text, regex: String.raw`^-?(0|[1-9]\d*)(\.\d*[1-9])?\z` } };
+    return { $cond: [{ $isNumber: value }, value, { $cond: [isNumeral, convert(value, type), null] }] };
+  };
+
 /** For each type of id, an expression that is the same for all its stored forms, and null for any other value. */
 const keyForms: Partial<Record<ScalarName, (value: string) => Expression>> = {
   ObjectId: (value) => convert(value, 'objectId'),
@@ -50,11 +59,9 @@ const keyForms: Partial<Record<ScalarName, (value: string) => Expression>> = {
       null,
     ],
   }),
-  Number: (value) => {
-    const text = { $cond: [{ $eq: [{ $type: value }, 'string'] }, value, ''] };
-    const isNumeral = { $regexMatch: { input: text, regex: String.raw`^-?(0|[1-9]\d*)(\.\d*[1-9])?\z` } };
-    return { $cond: [{ $isNumber: value }, value, { $cond: [isNumeral, convert(value, 'double'), null] }] };
-  },
+  Number: numberOr('double'),
+  Int32: numberOr('int'),
+  BigInt: numberOr('long'),
 };
 
 export interface KeyExpressions {

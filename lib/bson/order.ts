@@ -40,6 +40,8 @@ function bracketOf(value: unknown): Bracket {
 
 const rankOf = (value: unknown): number => brackets.indexOf(bracketOf(value));
 
+const isNotANumber = (value: unknown): boolean => bracketOf(value) === 'number' && String(value) === 'NaN';
+
 export type Comparator = (one: unknown, other: unknown) => number;
 
 const sign = <T>(one: T, other: T): number => (one < other ? -1 : one > other ? 1 : 0);
@@ -164,7 +166,7 @@ export function sortValueOf(values: unknown[], descending: boolean, compare: Com
  * same type bracket, and neither is null or NaN.
  */
 export function shareTypeBracket(one: unknown, other: unknown): boolean {
-  return rankOf(one) > 0 && rankOf(one) === rankOf(other) && !Number.isNaN(one) && !Number.isNaN(other);
+  return rankOf(one) > 0 && rankOf(one) === rankOf(other) && !isNotANumber(one) && !isNotANumber(other);
 }
 
 /**
@@ -178,7 +180,7 @@ export function keysetAfter(path: string, value: unknown, descending: boolean, o
   );
   const operator = (descending ? '$lt' : '$gt') + (orEqual ? 'e' : '');
   // NaN sorts before every other number, but `$lt` and `$gt` never match across it.
-  const isNaN = Number.isNaN(value);
+  const isNaN = isNotANumber(value);
   return [
     ...(rank > 0 || orEqual ? [{ [path]: { [operator]: value ?? null } }] : []),
     ...(isNaN && !descending ? [{ [path]: { $gte: -Infinity } }] : []),

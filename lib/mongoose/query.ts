@@ -1,5 +1,6 @@
 /** Casts filters and controls queries through Mongoose's internals. */
-import type { Document, mongo, Query } from 'mongoose';
+import type { Document, mongo, PopulateOptions, Query } from 'mongoose';
+import { isList, isPlainObject, isWithin } from '../bson/json.js';
 import type { Filter, Values } from '../bson/types.js';
 import type { AnyModel } from './schema.js';
 
@@ -17,7 +18,7 @@ export interface QueryInternals {
   ) => void;
   _conditions: Filter & { $and?: Filter[] };
   _fields?: Values;
-  _mongooseOptions: { populate?: unknown; lean?: unknown };
+  _mongooseOptions: { populate?: Record<string, PopulateOptions>; lean?: unknown };
   /** The collection that the query is sent to. A replacement needs only the methods that this query calls. */
   mongooseCollection: object;
   options: Values;
@@ -50,7 +51,11 @@ export function selectHidden(query: AnyQuery, paths: string[], keepOut: string[]
 export interface Pins {
   conditions: Filter[];
   options: { sort?: Values; skip?: number; limit?: number };
+  /** These paths are loaded, whatever was selected. */
+  paths?: string[];
   populate: boolean;
+  /** If one of these paths is populated, it still holds each of its ids. */
+  keepIds?: string[];
   /** Undefined leaves it to the schema and the hooks. */
   lean: boolean | undefined;
 }
@@ -69,6 +74,23 @@ function exclusionsIfMixed(fields: Values): Values {
   return Object.fromEntries(excluded.map((path) => [path, 0]));
 }
 
+function withPaths(fields: Values, paths: string[]): Values {
+  const overlaps = (key: string): boolean => paths.some((path) => isWithin(path, key) || isWithin(key, path));
+  const others = Object.entries(fields).filter(([key]) => !overlaps(key.replace(/^-/, '')));
+  const isInclusion = Object.entries(fields).some(([key, value]) => value && !/^[+-]/.test(key));
+  return Object.fromEntries(isInclusion ? [...others, ...paths.map((path) => [path, 1] as const)] : others);
+}
+
+/** Populate puts null for a document that it does not find, and may leave out the `_id` of one that it does. */
+function keepPopulatedIds(options: PopulateOptions): void {
+  const { select, transform } = options as Omit<PopulateOptions, 'select'> & { select?: unknown };
+  options.transform = (found: unknown, id: unknown): unknown =>
+    (transform ? transform(found, id) : found) ?? id;
+  if (typeof select === 'string') options.select = select.replace(/(^|\s)-_id(?=\s|$)/, '');
+  else if (isList(select)) options.select = select.filter((each) => each !== '-_id');
+  else if (isPlainObject(select) && !select._id) delete select._id;
+}
+
 /**
  * Protects the router's part of a query from find hooks, which see it and may add to the filter, but cannot
  * drop a condition or change the sort, skip or limit.
@@ -76,7 +98,10 @@ function exclusionsIfMixed(fields: Values): Values {
  * The conditions are already cast, and bypass Mongoose's casting: `sanitizeFilter` would break their
  * operators, `strictQuery` would drop some of them, and setters would run twice.
  */
-export function pinQuery(query: AnyQuery, { conditions, options, populate, lean }: Pins): void {
+export function pinQuery(
+  query: AnyQuery,
+  { conditions, options, paths, populate, keepIds = [], lean }: Pins,
+): void {
   if (conditions.length) query.and([...conditions]);
   const internals = queryInternals(query);
   const castConditions = internals._castConditions;
@@ -92,7 +117,12 @@ export function pinQuery(query: AnyQuery, { conditions, options, populate, lean 
     delete this.options.limit;
     Object.assign(this.options, options);
     if (this._fields) this._fields = exclusionsIfMixed(this._fields);
+    if (this._fields && paths?.length) this._fields = withPaths(this._fields, paths);
     if (!populate) delete this._mongooseOptions.populate;
+    for (const path of keepIds) {
+      const populated = this._mongooseOptions.populate?.[path];
+      if (populated) keepPopulatedIds(populated);
+    }
     if (lean !== undefined) this._mongooseOptions.lean = lean;
   };
 }

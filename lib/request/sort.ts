@@ -21,6 +21,11 @@ function allows(list: readonly string[], resource: Resource, names: string[], de
   );
 }
 
+/** A related resource is not loaded for a sort, so what its hooks would mask is not known. */
+function hooksMayMask({ userCode: { hooks, resultHooks, initHooks } }: Resource): boolean {
+  return hooks.after.has('read') || hooks.after.has('list') || resultHooks || initHooks;
+}
+
 function resolveKey(view: QueryView, root: Resource, text: string): SortKey | undefined {
   const { includeDepth } = view.catalog.settings.limits;
   const descending = text.startsWith('-');
@@ -42,10 +47,7 @@ function resolveKey(view: QueryView, root: Resource, text: string): SortKey | un
       }
       const { path, many, scalars, count } = resolved.value;
       const isText = scalars === 'any' || scalars.some(({ name }) => name === 'String');
-      // A hook may mask a value of a related resource, and then a cursor must not carry it either.
-      const { hooks, resultHooks, initHooks } = resource.userCode;
-      const masked =
-        resolved.value.masked || (through.length > 0 && (hooks.after.size > 0 || resultHooks || initHooks));
+      const masked = resolved.value.masked || through.some(({ target }) => hooksMayMask(target));
       if (scalars.length)
         return {
           through,

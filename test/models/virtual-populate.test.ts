@@ -1,6 +1,5 @@
 import { expect } from 'chai';
 import mongoose from 'mongoose';
-import { expectError } from '../support/expect-error.js';
 import { dataOf, link, useWorkbench } from './workbench.js';
 
 const { Schema } = mongoose;
@@ -132,14 +131,15 @@ describe('populate virtuals', () => {
       expect((await things.create({}, { id: 'new' })).attributes.notes).to.equal(0);
     });
 
-    it('is never stored, and cannot be sorted on', async () => {
+    it('is never stored, and can be sorted on', async () => {
       const { things } = await serveWith({ count: true }, { fields: { notes: {} } });
 
       await things.expectEchoChangesNothing('x');
       expect((await things.update('x', { code: 'z', notes: 99 })).attributes.notes).to.equal(3);
 
       expect(await things.stored()).to.not.have.property('notes');
-      expectError(await things.api.get('/things?sort=notes'), 400, { parameter: 'sort' });
+      const { body } = await things.api.get('/things?sort=-notes').expect(200);
+      expect(body.data.map(({ attributes }) => attributes.notes)).to.eql([3, 0]);
     });
   });
 });

@@ -32,6 +32,8 @@ export interface Find {
   where?: Filter[];
   /** The paths to load. Without it, all but the `select: false` ones. */
   paths?: string[];
+  /** Those of `paths` that no hook may deselect, since a relationship is followed by them. */
+  joinPaths?: string[];
   sort?: Sort;
   skip?: number;
   limit?: number;
@@ -171,6 +173,8 @@ async function findWithMongoose(
   pinQuery(query, {
     conditions: await buildConditions(attempt, scoped, find),
     options: { ...(sort && { sort }), ...(skip && { skip }), ...(limit && { limit }) },
+    paths: find.joinPaths,
+    keepIds: resource.nestedRefs.map(({ path }) => path),
     // What a hook populates is only of use to a virtual or a transform that reads it.
     populate: loading === 'documents' && [...resource.attributes.values()].some(({ computed }) => computed),
     // A `post` hook may have been written for lean results, so then the schema and the hooks decide.

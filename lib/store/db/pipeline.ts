@@ -1,5 +1,6 @@
 /** Sends a pipeline that reads several collections. No find hook runs on it, so each `$match` has what they add. */
 import type { mongo } from 'mongoose';
+import { isWithin } from '../../bson/json.js';
 import type { Filter, Values } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import type { Attempt } from '../state.js';
@@ -19,8 +20,8 @@ export interface PipelineSource {
   filter: Filter;
   /** The collation that the find would run under, which may be the collection's own. */
   collation: mongo.CollationOptions | undefined;
-  /** The paths that a find hook deselects. */
-  deselected: string[];
+  /** Whether the find would load all of a path, which a hook may have deselected. */
+  loads: (path: string) => boolean;
   /** Set for a view or a time series, which MongoDB reads only under its own collation. */
   view?: { collation: mongo.CollationOptions | undefined };
 }
@@ -33,6 +34,14 @@ export async function canUnion(attempt: Attempt, resource: Resource): Promise<bo
   return serverHas(db, '$unionWith');
 }
 
+/** Only a `before` hook's inclusions leave other paths out. A find hook's are added to the router's own. */
+function selects(projection: Values, path: string, isExhaustive: boolean): boolean {
+  const keys = Object.keys(projection);
+  if (keys.some((key) => !projection[key] && (isWithin(path, key) || isWithin(key, path)))) return false;
+  const included = isExhaustive ? keys.filter((key) => projection[key]) : [];
+  return included.length === 0 || included.some((key) => isWithin(path, key));
+}
+
 /** Undefined if a pipeline on the collection of `root` cannot stand for the find. */
 export async function sourceOf(
   attempt: Attempt,
@@ -42,8 +51,7 @@ export async function sourceOf(
 ): Promise<PipelineSource | undefined> {
   const { resource, hooked } = scoped;
   const [db, rootDb] = [resource.model.db, root.model.db];
-  if (db.getClient() !== rootDb.getClient() || db.name !== rootDb.name || hooked?.projection)
-    return undefined;
+  if (db.getClient() !== rootDb.getClient() || db.name !== rootDb.name) return undefined;
   const { filter, collation, projection } = await describeFind(attempt, scoped, find);
   if (!fitsPipeline(filter)) return undefined;
   const info = await collectionInfo(resource);
@@ -51,7 +59,7 @@ export async function sourceOf(
     collectionName: collectionOf(resource).collectionName,
     filter,
     collation: collation ?? info?.collation,
-    deselected: Object.keys(projection ?? {}).filter((path) => !projection?.[path]),
+    loads: (path) => selects(projection ?? {}, path, Boolean(hooked?.projection)),
     ...((info?.viewOn ?? info?.timeseries) && { view: { collation: info.collation } }),
   };
 }

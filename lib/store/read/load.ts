@@ -1,4 +1,6 @@
 /** Plans one node of a read, and loads documents as the plan says. */
+import { withDiscriminators } from '../../catalog/discriminators.js';
+import type { Resource } from '../../catalog/types.js';
 import { recordOfLoaded, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { ReadNode, Selection } from '../../plan/read.js';
 import type { ErrorSource } from '../../spec.js';
@@ -39,14 +41,27 @@ export async function loadRecords(
   return (await findDocuments(attempt, scoped, find)).map((each) => recordOfLoaded(scoped.resource, each));
 }
 
-/** `count` tells whether the limit was reached. It includes the documents that a `post('find')` hook dropped. */
+function isJoinedOn({ joinPaths, relationships }: Resource, path: string): boolean {
+  return joinPaths.has(path) || [...relationships.values()].some((each) => each.path === path);
+}
+
+/**
+ * Finds records that are joined or sorted on, and not shown. `count` tells whether the limit was reached: it includes
+ * the documents that a `post('find')` hook dropped.
+ */
 export async function findCounting(
   attempt: Attempt,
   scoped: ScopedQuery,
   find: Find,
 ): Promise<{ records: LoadedRecord[]; count: number }> {
+  const types = withDiscriminators(scoped.resource);
+  const joinPaths = find.paths?.filter((path) => types.some((type) => isJoinedOn(type, path)));
   let count = 0;
-  const records = await findRecords(attempt, scoped, { ...find, onFound: (found) => (count = found) });
+  const records = await findRecords(attempt, scoped, {
+    ...find,
+    joinPaths,
+    onFound: (found) => (count = found),
+  });
   return { records, count: Math.max(count, records.length) };
 }
 

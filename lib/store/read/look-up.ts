@@ -8,7 +8,7 @@ import type { CountComparison } from '../../plan/read.js';
 import { Budget, unlessOverBudget } from '../budget.js';
 import { findExisting } from '../db/find.js';
 import { findFirstMembers } from '../db/first-members.js';
-import { byIdForms } from '../db/scoped-query.js';
+import { byIdForms, collationOf } from '../db/scoped-query.js';
 import type { Attempt } from '../state.js';
 import { groupEdges } from './follow.js';
 import { countMembers } from './linkage.js';
@@ -70,7 +70,10 @@ async function matchOwners(
     relationship.kind === 'inverse' && !relationship.many && lookup.where
       ? await findFirstValues(attempt, lookup, found, budget)
       : found.flatMap((record) => join.foreignValues(record));
-  return join.matchOwners(scoped.resource, values);
+  const filter = join.matchOwners(scoped.resource, values);
+  // An array that old data has in a to-one is no link.
+  const isToOne = relationship.kind === 'stored' && !relationship.many;
+  return isToOne ? { ...filter, $nor: [{ [relationship.path]: { $type: 'array' } }] } : filter;
 }
 
 /** An id that does not fit the schema's type is a mistake, unless a resource that the caller can see has it. */
@@ -131,6 +134,10 @@ async function lookUpMembers(
   const { relationship, scoped, parameter } = lookup;
   const { resource } = scoped;
   const join = joinOf(relationship);
+  // Under its collation an owner matches more strings than its own, and only a start from the targets finds those.
+  const { scalar } = relationship.kind === 'stored' ? relationship : relationship.local;
+  if (scalar?.name === 'String' && owners.some((owner) => collationOf(owner.resource)))
+    throw budget.error({ parameter });
   const { groups } = groupEdges(owners.map((from) => ({ from, relationship })));
   const keys = [...(groups.find(({ target }) => target === resource)?.slots.values() ?? [])];
   const anyKey = join.matchTargets(resource, keys);

@@ -66,6 +66,8 @@ async function buildStages(
   const columns: Record<string, Column> = {};
   const $expr = open && (await builder.condition(side, open, columns));
   for (const [index, key] of plan.sort.entries()) {
+    // A find takes the 0 of `list.0` for a position, and an expression does not.
+    if (plan.sortIn === 'database' && /\.\d+(\.|$)/.test(key.path)) throw new NoPipeline();
     const collation = plan.sortIn === 'database' ? side.collation : sortCollationOf(side.resource, key);
     columns[sortField(index)] = await builder.sortValue(side, key, collation);
   }

@@ -1,5 +1,7 @@
 /** Reads one page of a list: by number, by offset or by cursor. */
 import { byIds } from '../../../bson/filters.js';
+import { valuesAt } from '../../../bson/json.js';
+import { bsonComparator, sortValuesAt } from '../../../bson/order.js';
 import { keyText } from '../../../bson/scalars.js';
 import { apiError } from '../../../errors.js';
 import type { Cursor } from '../../../plan/cursor.js';
@@ -7,9 +9,9 @@ import type { LoadedRecord } from '../../../plan/loaded-record.js';
 import type { CursorPage, ListPlan, OffsetPage } from '../../../plan/read.js';
 import type { PageFacts } from '../../../plan/result.js';
 import { runAfterReadHooks } from '../../access/hooks.js';
-import { findRecords } from '../../db/find.js';
 import type { Attempt, OperationState } from '../../state.js';
 import { rethrowFilterError } from '../filter.js';
+import { findCounting } from '../load.js';
 import type { QueryPlan } from '../planner.js';
 import { pathsFor, sortRecords } from '../sort-values.js';
 import type { Position } from './listing.js';
@@ -71,12 +73,12 @@ async function resolveCursor(
   // The router puts no masked value in a cursor. A forged cursor with one could find it out by bisection.
   if (values && !sort.some(({ masked }) => masked)) return { key, values };
 
-  const found = await findRecords(attempt, scoped, {
+  const { records } = await findCounting(attempt, scoped, {
     where: [byIds([key])],
     paths: sort.flatMap(pathsFor),
     limit: 1,
   });
-  const [position] = (await sortRecords(attempt, plan, found)).items;
+  const [position] = (await sortRecords(attempt, plan, records)).items;
   if (!position) throw gone();
   return { key, values: position.values };
 }
@@ -106,6 +108,28 @@ async function readCursorPage(attempt: Attempt, plan: QueryPlan, page: CursorPag
   return { records: inOrder(found.records), facts };
 }
 
+/** Whether an `after` hook or a transform has withheld from this one document what it was sorted by. */
+function withholdsSortValue(
+  { sort, scoped }: QueryPlan,
+  { document, stored, shown }: LoadedRecord,
+  { values }: Cursor,
+): boolean {
+  if (!document || !values) return false;
+  const isHooked = scoped.resource.userCode.hooks.after.has(scoped.action);
+  const compare = bsonComparator(undefined);
+  return sort.some((key, index) => {
+    const [path = '_id'] = pathsFor(key);
+    const value = values[index] ?? null;
+    if (path === '_id' || value === null || key.count) return false;
+    if (valuesAt(shown, path).every((each) => each === null)) return true;
+    return (
+      isHooked &&
+      key.through.length === 0 &&
+      !sortValuesAt(stored, path).some((each) => compare(each, value) === 0)
+    );
+  });
+}
+
 export async function readPage(
   state: OperationState,
   plan: QueryPlan,
@@ -115,7 +139,11 @@ export async function readPage(
     const { records, facts } = await (page.style === 'cursor'
       ? readCursorPage(state, plan, page)
       : readOffsetPage(state, plan, page));
-    return { records: await runAfterReadHooks(state, plan.scoped, records), facts };
+    const shown = await runAfterReadHooks(state, plan.scoped, records);
+    facts.cursors &&= facts.cursors.map((cursor, index) =>
+      shown[index] && withholdsSortValue(plan, shown[index], cursor) ? { key: cursor.key } : cursor,
+    );
+    return { records: shown, facts };
   } catch (error) {
     return rethrowFilterError(state, plan.scoped.resource, filter, error);
   }

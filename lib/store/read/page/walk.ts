@@ -1,7 +1,7 @@
 /** Reads a window of a list that is filtered through a relationship, by testing only the list's first documents. */
 import { unlessOverBudget } from '../../budget.js';
-import { findRecords } from '../../db/find.js';
 import type { Attempt } from '../../state.js';
+import { findCounting } from '../load.js';
 import { lookUpAmong } from '../look-up.js';
 import { localPathsOf, splitFilter, type FilterPlan } from '../plan-filter.js';
 import type { QueryPlan } from '../planner.js';
@@ -30,8 +30,11 @@ export class Walk {
     while (this.#size <= most) {
       const limit = this.#size;
       const first = { ...window, skip: 0, limit };
-      const owners = await findInWindow({ attempt, plan, where }, first, (find) =>
-        findRecords(attempt, plan.scoped, { ...find, paths: localPathsOf(open) }),
+      const owners = await findInWindow(
+        { attempt, plan, where },
+        first,
+        async (find) =>
+          (await findCounting(attempt, plan.scoped, { ...find, paths: localPathsOf(open) })).records,
       );
       const among = owners && (await unlessOverBudget(lookUpAmong(attempt, open, owners)));
       const slice =

@@ -6,7 +6,6 @@ import {
   type Expression,
   type KeyExpressions,
 } from '../../../bson/expressions.js';
-import { isWithin } from '../../../bson/json.js';
 import type { Filter } from '../../../bson/types.js';
 import type { Relationship, Resource } from '../../../catalog/types.js';
 import { joinOf } from '../../../plan/join.js';
@@ -63,6 +62,8 @@ export class ColumnBuilder {
 
   async side(scoped: ScopedQuery, where: Filter[], collate: boolean): Promise<Side> {
     const { resource } = scoped;
+    // A `post('find')` hook may drop or change what was found.
+    if (resource.userCode.resultHooks) throw new NoPipeline();
     const source = await sourceOf(this.attempt, this.root, scoped, { where, collate });
     if (!source) throw new NoPipeline();
     if (source.view) this.collation.need(source.view.collation);
@@ -73,8 +74,6 @@ export class ColumnBuilder {
   }
 
   async #targets({ relationship, scoped }: Hop, where: Filter[], collate: boolean): Promise<Side> {
-    // A `post('find')` hook may drop or change what was found.
-    if (scoped.resource.userCode.resultHooks) throw new NoPipeline();
     const query = {
       scoped,
       where: [...where, ...(await conditionsBesideKeys(this.attempt, relationship))],
@@ -82,12 +81,6 @@ export class ColumnBuilder {
     };
     this.related.push(query);
     return this.side(scoped, query.where, collate);
-  }
-
-  #read(side: Side, path: string): string {
-    if (side.deselected.some((other) => isWithin(path, other) || isWithin(other, path)))
-      throw new NoPipeline();
-    return path;
   }
 
   #keysOf(relationship: Relationship, target: Resource): KeyExpressions {
@@ -100,16 +93,13 @@ export class ColumnBuilder {
 
   #owners(side: Side, relationship: Relationship, target: Resource): Owners {
     const keys = this.#keysOf(relationship, target);
-    const path = this.#read(
-      side,
-      relationship.kind === 'stored' ? relationship.path : relationship.local.path,
-    );
+    const path = relationship.kind === 'stored' ? relationship.path : relationship.local.path;
     const many = relationship.kind === 'stored' ? relationship.many : !holdsOneValue(side.resource, path);
     const owners = { documents: side.documents, key: many ? keys.all(path) : keys.one(path), many };
     if (relationship.kind === 'inverse' || !relationship.refPath) return owners;
     if (many) throw new NoPipeline();
     const isOfTarget = {
-      $eq: [`$${this.#read(side, relationship.refPath)}`, { $literal: target.model.modelName }],
+      $eq: [`$${relationship.refPath}`, { $literal: target.model.modelName }],
     };
     return { ...owners, key: { $cond: [isOfTarget, owners.key, null] } };
   }
@@ -119,7 +109,7 @@ export class ColumnBuilder {
     const keys = this.#keysOf(relationship, targets.resource);
     if (relationship.kind === 'stored')
       return pipe(tabulate(targets.documents, columns), { $set: { key: keys.one('_id') } });
-    const key = { expression: keys.all(this.#read(targets, relationship.foreign.path)) };
+    const key = { expression: keys.all(relationship.foreign.path) };
     return pipe(tabulate(targets.documents, { key, ...columns }), { $unwind: '$key' });
   }
 
@@ -204,9 +194,10 @@ export class ColumnBuilder {
       return { rows: pipe(counts, { $project: { value: { v: '$count' } } }) };
     }
     if (!step) {
+      if (key.path !== '_id' && !side.loads(key.path)) throw new NoPipeline();
       if (key.text) this.collation.need(collation);
       const minKey = new this.root.model.base.mongo.MinKey();
-      return { expression: sortValueExpression(this.#read(side, key.path), descending, minKey) };
+      return { expression: sortValueExpression(key.path, descending, minKey) };
     }
     const { relationship } = step;
     const targets = await this.#targets(step, [], false);

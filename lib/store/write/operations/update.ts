@@ -102,6 +102,8 @@ async function assertNestedRefUnchanged(
   { canRead }: Edit,
 ): Promise<void> {
   const { resource } = loaded;
+  // An `after` hook of a read may have dropped items, so what the client read is not known.
+  if (resource.userCode.hooks.after.has('read') || resource.userCode.hooks.after.has('list')) return;
   const current = isWithheld(canRead, loaded, relationship)
     ? []
     : await readRefs(state, loaded, relationship);
