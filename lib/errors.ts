@@ -46,6 +46,7 @@ export const errorCodes = {
   transactions_unavailable: [501, 'Transactions unavailable'],
   not_supported: [501, 'Not supported by the database'],
   database_unavailable: [503, 'Database unavailable'],
+  server_busy: [503, 'Server busy'],
   timeout: [503, 'Out of time'],
   outcome_unknown: [503, 'Outcome unknown'],
 } as const;

@@ -7,6 +7,7 @@ import type { Resource } from '../catalog/types.js';
 import { apiError, ifNoneMatchFailed, JsonApiError } from '../errors.js';
 import type { Operation } from '../plan/operation.js';
 import {
+  inStep,
   lock,
   prepareIdempotency,
   runIdempotently,
@@ -43,7 +44,7 @@ async function currentTag(
   reading: ReadHandler | undefined,
 ): Promise<string | undefined> {
   try {
-    return (await reading?.(state))?.headers.ETag;
+    return reading && (await inStep(state, reading)).headers.ETag;
   } catch (error) {
     if (error instanceof JsonApiError && error.status === 404) return undefined;
     throw error;

@@ -3,6 +3,8 @@ import { finished } from 'node:stream';
 import etag from 'etag';
 import type { Request, Response } from 'express';
 import { jsonApi } from '../spec.js';
+import { pooledBytes } from '../store/index.js';
+import { bytesInPieces } from './json-bytes.js';
 
 export interface Reply {
   status: number;
@@ -10,12 +12,15 @@ export interface Reply {
   body?: Buffer;
 }
 
+/** While requests hold less than this, no document is large, and one `JSON.stringify` is the fastest. */
+const littleMemory = 8 * 1024 * 1024;
+
 /** `parameters` are those of the media type: the extension or profile that the document follows. */
 export function documentReply(status: number, document: object, parameters = ''): Reply {
   return {
     status,
     headers: { 'Content-Type': jsonApi + parameters },
-    body: Buffer.from(JSON.stringify(document)),
+    body: pooledBytes() < littleMemory ? Buffer.from(JSON.stringify(document)) : bytesInPieces(document),
   };
 }
 

@@ -11,7 +11,7 @@ import type { Reply } from './reply.js';
 import * as writes from './write-routes.js';
 
 function get(exchange: Exchange, resource: Resource, read: reads.ReadHandler): Promise<Reply> {
-  return runRead(exchange, { resource, read });
+  return runRead(exchange, { resource, read, socket: exchange.req.socket });
 }
 
 export function runEndpoint(exchange: Exchange, endpoint: Endpoint, address: Address): Promise<Reply> {

@@ -39,38 +39,49 @@ import { preconditionsOf, type ConditionalWrite } from './preconditions.js';
 import * as reads from './read-routes.js';
 import { documentReply, emptyReply, tagged, type Reply } from './reply.js';
 
+type Answers = Pick<WriteRequest<Reply>, 'answer' | 'shortAnswer'>;
+
 async function documentOf({ req, catalog: { settings } }: Exchange): Promise<Json> {
   const body = (await readBody(req, settings.limits)) ?? null;
   return rewriteDocument(settings, body);
 }
 
-async function run(
-  exchange: Exchange,
-  write: ConditionalWrite & Pick<WriteRequest<Reply>, 'answer'>,
-): Promise<Reply> {
+async function run(exchange: Exchange, write: ConditionalWrite & Answers): Promise<Reply> {
   const guards = await preconditionsOf(exchange, write);
   return execute(exchange, { ...write, ...guards });
 }
 
 const writtenBy = (outcomes: Outcome[]): Written[] => outcomes.flatMap(({ returned }) => returned ?? []);
 
-/** 201 for a resource that was created, and otherwise what a GET would now answer. */
-function answerWithResource(
-  exchange: Exchange,
+/** Gives both answers from a function that makes one. The short one drops `include`, and says so in `meta.ignored`. */
+function answersFor(
   { selection, ignored }: ParsedQuery,
-): WriteRequest<Reply>['answer'] {
-  return async (state, outcomes) => {
+  answerFor: (query: ParsedQuery, isWhole: boolean) => Answers['answer'],
+): Answers {
+  const answer = answerFor({ selection, ignored }, true);
+  if (!selection.include) return { answer };
+  const dropped = selection.include.map(({ name }) => `include: ${name}`);
+  const short = { selection: { ...selection, include: undefined }, ignored: [...ignored, ...dropped] };
+  return { answer, shortAnswer: answerFor(short, false) };
+}
+
+/** 201 for a resource that was created, and otherwise what a GET would now answer. */
+function answerWithResource(exchange: Exchange, query: ParsedQuery): Answers {
+  return answersFor(query, ({ selection, ignored }, isWhole) => async (state, outcomes) => {
     const written = writtenBy(outcomes);
     const compound = await readBack(state, written, selection);
     const [row] = compound.rows;
-    if (!row || !written[0]?.created)
-      return tagged(
-        documentReply(200, renderOne(compound, exchange, { requestUrl: exchange.requestUrl, ignored })),
+    if (!row || !written[0]?.created) {
+      const reply = documentReply(
+        200,
+        renderOne(compound, exchange, { requestUrl: exchange.requestUrl, ignored }),
       );
+      return isWhole ? tagged(reply) : reply;
+    }
     const reply = documentReply(201, renderOne(compound, exchange, { ignored }));
     reply.headers.Location = resourceUrl(exchange.base, row.resource, row.id);
     return reply;
-  };
+  });
 }
 
 export async function create(exchange: Exchange, resource: Resource): Promise<Reply> {
@@ -82,8 +93,8 @@ export async function create(exchange: Exchange, resource: Resource): Promise<Re
     resource,
     operations,
     body,
-    answer: answerWithResource(exchange, plan),
     reading: () => reads.list(exchange, resource),
+    ...answerWithResource(exchange, plan),
   });
 }
 
@@ -105,8 +116,8 @@ export async function change(
     resource,
     operations,
     body,
-    answer: answerWithResource(exchange, plan),
     reading: () => reads.read(exchange, resource, id),
+    ...answerWithResource(exchange, plan),
   });
 }
 
@@ -142,25 +153,32 @@ export async function changeLinks(
     return owner ? reads.linkageReply(state, exchange, owner, plan) : emptyReply();
   };
   const reading = (): reads.ReadHandler => reads.linkage(exchange, resource, id, relationship);
-  return run(exchange, { resource, operations: [operation], body, answer, reading });
+  return run(exchange, {
+    resource,
+    operations: [operation],
+    body,
+    answer,
+    shortAnswer: () => emptyReply(),
+    reading,
+  });
 }
 
 export async function bulk(exchange: Exchange, resource: Resource, kind: BulkAction): Promise<Reply> {
   const body = await documentOf(exchange);
   if (kind === 'delete') parseEmptyQuery(exchange, exchange.query);
-  const { selection, ignored } = parseResourceQuery(exchange, exchange.query, [resource]);
-  const answer = async (state: WriteState, outcomes: Outcome[]): Promise<Reply> => {
+  const query = parseResourceQuery(exchange, exchange.query, [resource]);
+  const answers = answersFor(query, ({ selection, ignored }) => async (state, outcomes) => {
     if (kind === 'delete') return emptyReply();
     return documentReply(
       kind === 'create' ? 201 : 200,
       renderMany(await readBack(state, writtenBy(outcomes), selection), exchange, { ignored }),
     );
-  };
+  });
   return run(exchange, {
     resource,
-    operations: parseBulk(exchange, resource, kind, body, selection),
+    operations: parseBulk(exchange, resource, kind, body, query.selection),
     body,
-    answer,
+    ...answers,
   });
 }
 

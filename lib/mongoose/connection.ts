@@ -3,7 +3,7 @@
  * seen no recent heartbeat, and heartbeats never reach a nested `useDb()` connection (in Mongoose 8.10, any
  * `useDb()` connection).
  */
-import type { ClientSession, Connection, mongo } from 'mongoose';
+import type { ClientSession, Connection, Document, mongo } from 'mongoose';
 
 interface ConnectionInternals {
   _readyState: number;
@@ -36,6 +36,19 @@ export function inTransaction<T>(
   const value = (): Promise<ClientSession> =>
     Promise.resolve(Object.assign(connection.getClient().startSession(), { timeoutMS: undefined }));
   return (Object.create(connection, { startSession: { value } }) as Connection).transaction(body, options);
+}
+
+/**
+ * Mongoose keeps each document and subdocument that is written in a transaction until its end, to reset it for a retry. The router
+ * retries with new documents, so it need not.
+ */
+export function forgetInTransaction(session: ClientSession, document: Document): void {
+  const symbol = Object.getOwnPropertySymbols(session).find(
+    ({ description }) => description === 'mongoose#ClientSession#newDocuments',
+  );
+  const kept = symbol && (Reflect.get(session, symbol) as Map<Document, unknown> | undefined);
+  if (!kept?.delete(document) || kept.size === 0) return;
+  for (const subdocument of document.$getAllSubdocs()) kept.delete(subdocument);
 }
 
 /**

@@ -156,3 +156,28 @@ export function interceptFinds(
     findOne: async (filter, options) => (await around(filter, options, sendOne))[0] ?? null,
   } satisfies Finder;
 }
+
+export interface FindReader {
+  /** Mongoose would copy a signal among the options of the query. */
+  signal: AbortSignal | undefined;
+  readMany: (cursor: mongo.FindCursor<unknown>) => Promise<unknown[]>;
+  onOne: (found: unknown) => Promise<void> | undefined;
+}
+
+/** Takes over how the results of a query are read from the driver. Call it before `interceptFinds`. */
+export function readFindsWith(query: AnyQuery, { signal, readMany, onOne }: FindReader): void {
+  const internals = queryInternals(query);
+  const collection = internals.mongooseCollection as mongo.Collection;
+  // All else is inherited, since a hook may clone the query to count or to update.
+  internals.mongooseCollection = Object.assign(Object.create(collection) as object, {
+    async find(filter: Filter, options: mongo.FindOptions) {
+      const cursor = await Promise.resolve(collection.find(filter, { signal, ...options }));
+      return Object.assign(cursor, { toArray: () => readMany(cursor) });
+    },
+    async findOne(filter: Filter, options: mongo.FindOptions) {
+      const found = await collection.findOne(filter, { signal, ...options });
+      if (found) await onOne(found);
+      return found;
+    },
+  });
+}

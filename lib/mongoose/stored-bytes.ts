@@ -85,15 +85,24 @@ function splitProjection(projection: Values): {
   };
 }
 
-/** Makes a query fetch raw BSON, which `storedBytesOf` then gives for each of its documents. */
-export function keepStoredBytes(query: AnyQuery, model: AnyModel): void {
+/**
+ * Makes a query fetch raw BSON, which `storedBytesOf` then gives for each of its documents. `onValues` is called
+ * before each is hydrated.
+ */
+export function keepStoredBytes(
+  query: AnyQuery,
+  model: AnyModel,
+  onValues?: (values: Values) => Promise<void> | undefined,
+): void {
   interceptFinds(query, async (filter, given, send) => {
     const split = splitProjection(given.projection ?? {});
-    const found = await send(filter, { ...given, projection: split.top, raw: true });
-    return found.map((raw) => {
+    const found: Values[] = [];
+    for (const raw of await send(filter, { ...given, projection: split.top, raw: true })) {
       const values = valuesFrom(model, raw, split.has, given);
       split.applyRest(values);
-      return values;
-    });
+      await onValues?.(values);
+      found.push(values);
+    }
+    return found;
   });
 }

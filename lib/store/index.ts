@@ -3,6 +3,7 @@ export { identifyCaller } from './access/caller.js';
 export { assertRulesCanRun } from './access/rules.js';
 export { prepareIdempotency, runIdempotently, type Idempotency } from './db/idempotency.js';
 export { lock } from './db/locks.js';
+export { inStep, pooledBytes } from './memory/account.js';
 export {
   readHostRecords,
   readLinkage,

@@ -8,6 +8,8 @@ import type { Filter, Values } from '../bson/types.js';
 import type { Catalog } from '../catalog/types.js';
 import type { FieldVisibility } from '../catalog/visibility.js';
 import type { Batch } from './db/batch/types.js';
+import type { Client } from './db/hang-up.js';
+import { MemoryAccount } from './memory/account.js';
 
 export interface Caller {
   req: Request | undefined;
@@ -25,6 +27,10 @@ export interface RequestState {
   readonly deadline: number;
   /** The request writes, so all its reads go to the primary. */
   readonly writes: boolean;
+  /** Whoever starts the request closes it. */
+  readonly memory: MemoryAccount;
+  /** Of a read that stops when its client hangs up. */
+  readonly client: Client | undefined;
   /** The deadline has passed, and the client has had its 503. */
   abandoned?: true;
   /** A write or commit has been sent, so after a failure the data may still be stored. */
@@ -46,6 +52,8 @@ export interface Transaction {
 /** Lasts for one attempt. It is all that `db/` needs to send a command. */
 export interface Attempt extends Pick<RequestState, 'catalog' | 'caller'> {
   readonly request: RequestState;
+  /** The account of the attempt, or of the step of it that is running. */
+  readonly memory: MemoryAccount;
   readonly transaction?: Transaction;
   /** Undefined outside a transaction of the router's own, and when the operations run one by one. */
   readonly batch?: Batch;
@@ -65,15 +73,33 @@ export interface OperationState extends Attempt {
   readonly authorized: Set<string>;
 }
 
-export function startRequest(catalog: Catalog, caller: Caller, writes: boolean): RequestState {
-  const deadline = performance.now() + catalog.settings.limits.timeoutMs;
-  return { catalog, caller, writes, deadline, sent: false, lostSaves: 0 };
+export function startRequest(
+  catalog: Catalog,
+  caller: Caller,
+  writes: boolean,
+  client?: Client,
+): RequestState {
+  const { timeoutMs, memoryBytes } = catalog.settings.limits;
+  const deadline = performance.now() + timeoutMs;
+  const memory = new MemoryAccount(memoryBytes);
+  return { catalog, caller, writes, deadline, memory, client, sent: false, lostSaves: 0 };
 }
 
-export function startAttempt(request: RequestState, transaction?: Transaction): Attempt {
-  return { request, catalog: request.catalog, caller: request.caller, transaction };
+/** Runs one attempt. If it fails, its memory is given back for the next. */
+export async function withAttempt<T>(
+  request: RequestState,
+  run: (attempt: Attempt) => Promise<T>,
+): Promise<T> {
+  const memory = request.memory.open();
+  try {
+    return await run({ request, memory, catalog: request.catalog, caller: request.caller });
+  } catch (error) {
+    memory.close();
+    throw error;
+  }
 }
 
-export function startOperation({ request, catalog, caller, transaction, batch }: Attempt): OperationState {
-  return { request, catalog, caller, transaction, batch, scopes: new Map(), authorized: new Set() };
+export function startOperation(attempt: Attempt): OperationState {
+  const { request, memory, catalog, caller, transaction, batch } = attempt;
+  return { request, memory, catalog, caller, transaction, batch, scopes: new Map(), authorized: new Set() };
 }

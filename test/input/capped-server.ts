@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import express from 'express';
 import mongoose from 'mongoose';
-import { jsonapi } from 'mongoose-jsonapi-router';
+import { jsonapi, resource } from 'mongoose-jsonapi-router';
 import { serve } from '../support/serve.js';
 import { itemModel } from './item-model.js';
 
@@ -17,5 +17,9 @@ const impatient = jsonapi([Item], {
   hooks: { after: ({ req }) => sleep(Number(req.get('X-Delay'))) },
   onError: () => {},
 });
-const { url } = await serve(express().use('/impatient', impatient).use(patient));
+const deleting = jsonapi(
+  [resource(Item, { fields: { left: { onDelete: 'cascade' }, right: { onDelete: 'unlink' } } })],
+  { limits: { timeoutMs: 300_000 }, hooks: { before: () => {}, afterCommit: () => {} }, onError: () => {} },
+);
+const { url } = await serve(express().use('/impatient', impatient).use('/deleting', deleting).use(patient));
 process.send!(url);

@@ -18,23 +18,36 @@ export async function runHooks(state: Attempt, rules: Rules, stage: Stage, conte
   });
 }
 
+/** The `afterCommit` hooks of an action, each ready to be called. */
+export function afterCommitHooks(
+  { rules }: Resource,
+  action: ActionName,
+  getContext: () => Context,
+): (() => unknown)[] {
+  return rules.hooks.afterCommit
+    .filter((hook) => hook.applies(action))
+    .map((hook) => () => {
+      const context = getContext();
+      // After the commit the session has ended, so the document must not use it.
+      context.document?.$session(null);
+      return hook.run({ ...context, session: undefined });
+    });
+}
+
 /** Runs a write between its `before` and `after` hooks, and queues its `afterCommit` hooks. */
 export async function withHooks<T>(
   state: OperationState & { afterCommit: (() => unknown)[] },
-  { rules }: Resource,
+  resource: Resource,
   context: Context,
   write: () => Promise<T>,
 ): Promise<T> {
+  const { rules } = resource;
   await runHooks(state, rules, 'before', context);
   const result = await write();
   await runHooks(state, rules, 'after', context);
-  for (const hook of rules.hooks.afterCommit) {
-    // After the commit the session has ended, so the document must not use it.
-    const run = (): unknown => {
-      context.document?.$session(null);
-      return hook.run({ ...context, session: undefined });
-    };
-    if (hook.applies(context.action)) state.afterCommit.push(run);
+  if (hasHooks(rules, 'afterCommit', context.action)) {
+    state.afterCommit.push(...afterCommitHooks(resource, context.action, () => context));
+    state.memory.keep();
   }
   return result;
 }

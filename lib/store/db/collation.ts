@@ -37,7 +37,7 @@ export async function withoutCollation(
     limit: max + 1,
   };
   const found = await sendCommand(attempt, () =>
-    readAll(collectionOf(resource).find(allOf([filter, ...among]), options)),
+    readAll(attempt, collectionOf(resource).find(allOf([filter, ...among]), options)),
   );
   if (found.length > max)
     throw overLimit(

@@ -36,7 +36,9 @@ export function fitsPipeline(filter: Filter): boolean {
 async function resolveForPipeline(attempt: Attempt, resource: Resource, filter: Filter): Promise<Filter> {
   if (!needsFind(filter)) return filter;
   const options = { ...prepareRead(attempt, resource), projection: { _id: 1 } };
-  const found = await sendCommand(attempt, () => readAll(collectionOf(resource).find(filter, options)));
+  const found = await sendCommand(attempt, () =>
+    readAll(attempt, collectionOf(resource).find(filter, options)),
+  );
   return byIds(found.map(({ _id }) => _id));
 }
 
@@ -131,5 +133,7 @@ export async function countByValues(
   const filter = await findEffectiveFilter(attempt, scoped, find);
   const pipeline = [{ $match: await resolveForPipeline(attempt, resource, filter) }, ...groupStages(counted)];
   const options = { batchSize: counted.values.length + 1, ...prepareRead(attempt, resource, find.collate) };
-  return sendCommand(attempt, () => readAll(collectionOf(resource).aggregate<ValueCount>(pipeline, options)));
+  return sendCommand(attempt, () =>
+    readAll(attempt, collectionOf(resource).aggregate<ValueCount>(pipeline, options)),
+  );
 }

@@ -1,5 +1,6 @@
 /** Finds documents: through Mongoose when hooks take part in the query, and otherwise with the driver. */
 import type { Document, mongo } from 'mongoose';
+import { asBuffer } from '../../bson/elements.js';
 import { exactFilter } from '../../bson/exact-filter.js';
 import { allOf, byIds } from '../../bson/filters.js';
 import { otherIdForms } from '../../bson/id-forms.js';
@@ -13,16 +14,17 @@ import { hydrate, keepOriginals } from '../../mongoose/hydration.js';
 import {
   interceptFinds,
   pinQuery,
+  readFindsWith,
   selectHidden,
   type AnyQuery,
   type SendFind,
 } from '../../mongoose/query.js';
 import { deserialize, keepStoredBytes, valuesFrom } from '../../mongoose/stored-bytes.js';
 import { recordOfDocument, recordOfValues, type LoadedRecord } from '../../plan/loaded-record.js';
+import { weighDocument, weighUnrendered, weighValue } from '../memory/weights.js';
 import type { Attempt } from '../state.js';
-import type { Batch } from './batch/types.js';
 import { withoutCollation, withoutDefaultCollation } from './collation.js';
-import { collectionOf, prepareRead, readAll } from './commands.js';
+import { collectionOf, prepareRead, readAll, readEach } from './commands.js';
 import { hiddenPaths, inclusion, projectionOf } from './projection.js';
 import { byIdForms, subtypeConditions, usesDriver, type ScopedQuery } from './scoped-query.js';
 import { sessionOf } from './session.js';
@@ -41,6 +43,8 @@ export interface Find {
   byId?: true;
   /** It has a client's filter or sort, so the resource's collation applies. */
   collate?: boolean;
+  /** Its results are not for the response, so they are charged less memory. */
+  unrendered?: true;
   /** See `PendingFind`. */
   linkScope?: Filter[];
   /** Is given the query as it was sent, with the conditions that find hooks added. */
@@ -112,20 +116,33 @@ async function buildDriverFilter(attempt: Attempt, scoped: ScopedQuery, find: Fi
 /** `for writing` also keeps each document's BSON, and loads the `select: false` paths inside subdocuments. */
 type Loading = 'values' | 'documents' | 'for writing';
 
+/** The heap that a result takes once it is loaded. BSON is outside the heap, and counts when it is deserialized. */
+function weigherOf(resource: Resource, { unrendered }: Find, loading: Loading): (found: unknown) => number {
+  if (loading === 'values') return unrendered ? weighUnrendered : weighValue;
+  return loading === 'documents' ? (found) => weighDocument(resource, found as Values) : () => 0;
+}
+
 /** In a batch, a find is answered from the cache if that is possible, and otherwise follows the held writes. */
 function throughBatch(
-  batch: Batch,
+  { batch, memory }: Attempt,
   resource: Resource,
   find: Find,
-  forWriting: boolean,
+  loading: Loading,
   send: SendFind,
 ): SendFind {
-  const purpose = forWriting ? 'for writing' : find.paths?.length === 0 ? 'ids' : 'documents';
+  if (!batch) return send;
+  const purpose = loading === 'for writing' ? loading : find.paths?.length === 0 ? 'ids' : 'documents';
   const key = find.sort ? undefined : find.where?.[0];
+  const weigh = weigherOf(resource, find, loading);
   return async (filter, options) => {
     const cached = await batch.find({ resource, filter, key, options, purpose, linkScope: find.linkScope });
     if (!cached) return batch.send(() => send(filter, options));
-    return options.raw ? cached : cached.map((bytes) => deserialize(resource.model, bytes, options));
+    if (options.raw) return cached;
+    return cached.map((bytes) => {
+      const values = deserialize(resource.model, bytes, options);
+      memory.spend(weigh(values));
+      return values;
+    });
   };
 }
 
@@ -137,7 +154,7 @@ async function findWithMongoose(
 ): Promise<unknown[]> {
   const { resource, hooked } = scoped;
   const { paths, sort, skip, limit } = find;
-  const { session = null, ...options } = prepareRead(attempt, resource, find.collate);
+  const { session = null, signal, ...options } = prepareRead(attempt, resource, find.collate);
   const single = find.byId && resource.userCode.findOneHooks;
   const query = (single ? resource.model.findOne() : resource.model.find()) as AnyQuery;
   // An explicit `null` keeps an async-local session away from a model on another client.
@@ -156,10 +173,16 @@ async function findWithMongoose(
   }
   if (loading === 'values') query.lean();
   else keepOriginals(query, resource.model);
-  const { batch } = attempt;
+  const { batch, memory } = attempt;
+  const weigh = weigherOf(resource, find, loading);
+  readFindsWith(query, {
+    signal,
+    readMany: (cursor) => readAll(attempt, cursor, weigh),
+    onOne: (found) => memory.reserve(weigh(found)),
+  });
   if (batch) {
     interceptFinds(query, (filter, given, send) =>
-      throughBatch(batch, resource, find, loading === 'for writing', send)(filter, given),
+      throughBatch(attempt, resource, find, loading, send)(filter, given),
     );
   }
   if (find.onFound && resource.userCode.resultHooks) {
@@ -169,7 +192,8 @@ async function findWithMongoose(
       return found;
     });
   }
-  if (loading === 'for writing') keepStoredBytes(query, resource.model);
+  if (loading === 'for writing')
+    keepStoredBytes(query, resource.model, (values) => memory.reserve(weighDocument(resource, values, true)));
   pinQuery(query, {
     conditions: await buildConditions(attempt, scoped, find),
     options: { ...(sort && { sort }), ...(skip && { skip }), ...(limit && { limit }) },
@@ -199,12 +223,13 @@ async function findWithMongoose(
   });
 }
 
-/** For writing, each result is a buffer of BSON. */
+/** For writing, each result is a buffer of BSON. With `take`, those that come from a cursor go there instead. */
 async function findWithDriver(
   attempt: Attempt,
   scoped: ScopedQuery,
   find: Find,
   loading: Loading,
+  take?: (found: Values) => Promise<void> | undefined,
 ): Promise<Values[]> {
   const { resource } = scoped;
   const { sort, skip, limit } = find;
@@ -220,17 +245,50 @@ async function findWithDriver(
   if (asBytes) options.raw = true;
   find.onSent?.({ resource, conditions: [filter], raw: true });
   if (limit) options.limit = limit;
+  const weigh = weigherOf(resource, find, loading);
   const send: SendFind = async (sent, { limit: most, ...rest }) => {
-    if (most !== 1)
-      return readAll(collectionOf(resource).find(sent, { ...rest, ...(most && { limit: most }), batchSize }));
-    const found = await collectionOf(resource).findOne(sent, rest);
-    return found ? [found] : [];
+    if (most === 1) {
+      const found = await collectionOf(resource).findOne(sent, rest);
+      if (found) await attempt.memory.reserve(weigh(found));
+      return found ? [found] : [];
+    }
+    const cursor = collectionOf(resource).find(sent, { ...rest, ...(most && { limit: most }), batchSize });
+    if (!take) return readAll(attempt, cursor, weigh);
+    await readEach(attempt, cursor, take);
+    return [];
   };
-  const { batch } = attempt;
-  return (await (batch ? throughBatch(batch, resource, find, asBytes, send) : send)(
-    filter,
-    options,
-  )) as Values[];
+  return (await throughBatch(attempt, resource, find, loading, send)(filter, options)) as Values[];
+}
+
+/** Passes the BSON of each match to `take`, and keeps none. No find hook runs. */
+export async function findEachStored(
+  attempt: Attempt,
+  scoped: ScopedQuery & { raw: true },
+  find: Find,
+  take: (bytes: Buffer) => Promise<void> | undefined,
+): Promise<void> {
+  const takeResult = (found: Values): Promise<void> | undefined => take(asBuffer(found));
+  for (const found of await findWithDriver(attempt, scoped, find, 'for writing', takeResult))
+    await takeResult(found);
+}
+
+function hydrateIn(attempt: Attempt, resource: Resource, values: Values, projection?: Values): Document {
+  const document = hydrate(resource.model, values, projection && { ...projection });
+  const session = sessionOf(attempt, resource);
+  if (session) document.$session(session);
+  return document;
+}
+
+/** `projection` names the top-level keys that the BSON was loaded without. */
+export async function hydrateForWriting(
+  attempt: Attempt,
+  resource: Resource,
+  bytes: unknown,
+  projection?: Values,
+): Promise<Document> {
+  const values = valuesFrom(resource.model, bytes, (key) => projection?.[key] !== 0);
+  await attempt.memory.reserve(weighDocument(resource, values, true));
+  return hydrateIn(attempt, resource, values, projection);
 }
 
 export async function findDocuments(
@@ -240,20 +298,17 @@ export async function findDocuments(
   loading: Exclude<Loading, 'values'> = 'documents',
 ): Promise<Document[]> {
   const { resource, raw } = scoped;
-  const { model, userCode } = resource;
+  const { userCode } = resource;
   const { keepOut, isSimple } = hiddenPaths(resource);
   if (!raw && !(usesDriver(scoped) && isSimple && !(find.byId && userCode.findOneHooks)))
     return (await findWithMongoose(attempt, scoped, find, loading)) as Document[];
 
   const projection = raw || keepOut.length === 0 ? undefined : projectionOf(keepOut, 0);
-  const has = (key: string): boolean => !projection || !keepOut.includes(key);
-  const session = sessionOf(attempt, resource);
-  return (await findWithDriver(attempt, scoped, find, loading)).map((found) => {
-    const values = loading === 'for writing' ? valuesFrom(model, found, has) : found;
-    const document = hydrate(model, values, projection && { ...projection });
-    if (session) document.$session(session);
-    return document;
-  });
+  const found = await findWithDriver(attempt, scoped, find, loading);
+  if (loading === 'documents') return found.map((values) => hydrateIn(attempt, resource, values, projection));
+  const documents: Document[] = [];
+  for (const bytes of found) documents.push(await hydrateForWriting(attempt, resource, bytes, projection));
+  return documents;
 }
 
 /** Finds stored values. They are hydrated only for a `post('find')` hook, which expects documents. */

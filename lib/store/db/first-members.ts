@@ -69,7 +69,7 @@ export async function findFirstMembers(
     ...prepareRead(attempt, resource, collate),
   };
   const rows = await sendCommand(attempt, () =>
-    readAll(collection.aggregate<{ index: number; ids: unknown[] }>(pipeline, options)),
+    readAll(attempt, collection.aggregate<{ index: number; ids: unknown[] }>(pipeline, options)),
   );
   const byIndex = new Map(rows.map(({ index, ids }) => [index, ids]));
   // `$lookup` takes a key that has no values for null.

@@ -71,5 +71,5 @@ export function runPipeline<Row extends mongo.Document>(
   collation: mongo.CollationOptions,
 ): Promise<Row[]> {
   const options = { ...prepareRead(attempt, resource), collation, allowDiskUse: true, batchSize: 10_001 };
-  return sendCommand(attempt, () => readAll(collectionOf(resource).aggregate<Row>(stages, options)));
+  return sendCommand(attempt, () => readAll(attempt, collectionOf(resource).aggregate<Row>(stages, options)));
 }

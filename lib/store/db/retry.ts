@@ -13,6 +13,7 @@ import {
   isUnreplicated,
   LostSave,
 } from '../../mongoose/errors.js';
+import { isOutOfMemory } from '../memory/account.js';
 import type { RequestState } from '../state.js';
 import { outcomeUnknown, outOfTime, timeLeft } from './deadline.js';
 
@@ -130,7 +131,7 @@ export async function withRetry<T>(
     );
   } catch (error) {
     if (isTimeout(error) || (error instanceof JsonApiError && error.code === 'timeout')) throw expired();
-    if (isUnreplicated(error)) throw outcomeUnknown();
+    if (isUnreplicated(error) || (request.sent && isOutOfMemory(error))) throw outcomeUnknown();
     const limit = collectionLimitOf(error);
     if (limit) throw apiErrorOf([errorObject('not_supported', limit)], error);
     if (isClosed(error)) throw request.sent ? outcomeUnknown() : unavailable(error);

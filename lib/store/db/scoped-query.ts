@@ -33,7 +33,7 @@ export function unscoped(resource: Resource): ScopedQuery {
 }
 
 /** Every document in the collection, also those that a find hook would hide. */
-export function unscopedRaw(resource: Resource): ScopedQuery {
+export function unscopedRaw(resource: Resource): ScopedQuery & { raw: true } {
   return { resource, conditions: [], raw: true };
 }
 

@@ -2,6 +2,7 @@
 import type { ClientSession, Document } from 'mongoose';
 import { byIds } from '../../bson/filters.js';
 import type { Resource } from '../../catalog/types.js';
+import { forgetInTransaction } from '../../mongoose/connection.js';
 import { isClientTimeout, isConnectionLoss, isUnreplicated } from '../../mongoose/errors.js';
 import type { Attempt } from '../state.js';
 import { warnOfUnboundHooks } from '../warnings.js';
@@ -34,6 +35,7 @@ export async function sendWrite(
       );
     transaction.started = true;
     await write(transaction.session);
+    forgetInTransaction(transaction.session, document);
     return;
   }
   const wasSent = request.sent;

@@ -10,6 +10,7 @@ import type { JoinSource } from '../../plan/stored-refs.js';
 import { forSubtype } from '../access/read-access.js';
 import { withoutCollation, withoutDefaultCollation } from '../db/collation.js';
 import { mapQueries } from '../db/session.js';
+import { weights } from '../memory/weights.js';
 import type { Attempt } from '../state.js';
 
 /** One relationship of one document. */
@@ -107,17 +108,24 @@ export interface Followed {
 
 /** What each edge leads to, in the order of `edges`. */
 export async function follow(attempt: Attempt, edges: Edge[], load: Load): Promise<Followed[]> {
+  await attempt.memory.reserve(edges.length * weights.edge);
   const { groups, slotsByEdge } = groupEdges(edges);
   const positions = new Map<LoadedRecord, number>();
   await mapQueries(attempt, groups, async ({ edge, target, slots }) => {
     const join = joinOf(edge.relationship);
     const { sort, foreignPaths: paths } = join;
+    await attempt.memory.reserve(slots.size * weights.slot);
     const where = await memberConditions(attempt, edge, target, [...slots.values()]);
     for (const record of await load(target, sort ? { where, paths, sort } : { where, paths })) {
       if (sort) positions.set(record, positions.size);
       for (const id of join.foreignKeys(record)) slots.get(id)?.records.push(record);
     }
   });
+
+  // Edges that share a key each get all its members.
+  let memberCount = 0;
+  for (const keys of slotsByEdge) for (const { records } of keys) memberCount += records.length;
+  await attempt.memory.reserve(memberCount * weights.member);
 
   const byPosition = (one: LoadedRecord, other: LoadedRecord): number =>
     (positions.get(one) ?? 0) - (positions.get(other) ?? 0);

@@ -6,6 +6,7 @@ import { matchReadableWhere } from '../access/loaded-records.js';
 import { authorizeReading } from '../access/rules.js';
 import { Budget } from '../budget.js';
 import { mapQueries } from '../db/session.js';
+import { weighRows } from '../memory/weights.js';
 import type { OperationState } from '../state.js';
 import { countNode, includeNode, type NodeRun } from './include-node.js';
 import { completeRows, includedRow, rowOf, rowsOfType, type RowEdge, type RowSet } from './rows.js';
@@ -81,6 +82,8 @@ export async function readCompound(
     if (include ?? alongside)
       included = [...new Set([...others, ...reached])].filter((row) => !isPrimary.has(row));
   }
-  await completeRows(state, included ? [...rows, ...included] : rows);
+  const all = included ? [...rows, ...included] : rows;
+  await completeRows(state, all);
+  await state.memory.reserve(weighRows(all));
   return { rows, included };
 }

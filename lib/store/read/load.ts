@@ -60,6 +60,7 @@ export async function findCounting(
   const records = await findRecords(attempt, scoped, {
     ...find,
     joinPaths,
+    unrendered: true,
     onFound: (found) => (count = found),
   });
   return { records, count: Math.max(count, records.length) };

@@ -4,6 +4,8 @@ import { joinOf } from '../../plan/join.js';
 import type { LoadedRecord } from '../../plan/loaded-record.js';
 import type { SortKey } from '../../plan/read.js';
 import { Budget } from '../budget.js';
+import { inStep } from '../memory/account.js';
+import { weighValue } from '../memory/weights.js';
 import type { Attempt } from '../state.js';
 import { follow } from './follow.js';
 import { countMembers } from './linkage.js';
@@ -86,7 +88,10 @@ export async function sortRecords(
   for (const [index, key] of plan.sort.entries()) {
     // Each key has the whole of `limits.relatedIds` for the resources that it goes through.
     const budget = new Budget(attempt.catalog, 'relatedIds', mostMembers);
-    const values = await readSortValues(attempt, records, key, comparators[index] ?? plain, budget);
+    const values = await inStep(attempt, (step) =>
+      readSortValues(step, records, key, comparators[index] ?? plain, budget),
+    );
+    await attempt.memory.reserve(weighValue([...new Set(values)]));
     for (const [at, item] of items.entries()) item.values.push(values[at]);
   }
 

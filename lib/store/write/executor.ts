@@ -22,10 +22,13 @@ import {
   runTransaction,
   supportsTransactions,
 } from '../db/transaction.js';
+import { inStep, isOutOfMemory, unmetered } from '../memory/account.js';
+import { weighOperations } from '../memory/weights.js';
 import {
-  startAttempt,
   startOperation,
   startRequest,
+  withAttempt,
+  type Attempt,
   type OperationState,
   type RequestState,
   type Transaction,
@@ -40,6 +43,8 @@ export interface WriteRequest<T> {
   operations: Operation[];
   /** Makes the response. In a transaction it runs before the commit, so that a failure here stores nothing. */
   answer: (state: WriteState, outcomes: Outcome[]) => Promise<T> | T;
+  /** Takes the place of an `answer` that has no room in memory, after a plain write, which cannot be undone. */
+  shortAnswer?: WriteRequest<T>['answer'];
   /** Wraps the operations and the answer, as `If-Match` does. A request that has one needs a transaction. */
   guard?: (state: OperationState, run: () => Promise<T>) => Promise<T>;
   /** Runs before the operations, in their transaction if they have one. */
@@ -79,12 +84,12 @@ async function runAfterCommitHooks({ afterCommit, catalog, caller }: WriteAttemp
 
 /** The host commits, rolls back and retries. Nothing is batched, since a failed batch needs a new transaction. */
 async function runInHostSession<T>(
-  request: RequestState,
+  started: Attempt,
   write: WriteRequest<T>,
   session: ClientSession,
 ): Promise<T> {
   const transaction: Transaction = { session, connection: write.resource.model.db, started: false };
-  const attempt = startWriteAttempt(startAttempt(request, transaction), write.operations);
+  const attempt = startWriteAttempt({ transaction, ...started }, write.operations);
   const result = await runWrite(attempt, write, false).catch((error: unknown) => {
     if (transaction.wrote) failHostCommit(session, error);
     throw error;
@@ -94,24 +99,35 @@ async function runInHostSession<T>(
 }
 
 function runInTransaction<T>(
-  request: RequestState,
+  started: Attempt,
   write: WriteRequest<T>,
   batching: boolean,
 ): Promise<Stored<T>> {
-  return runTransaction(request, write.resource.model.db, async (transaction) => {
-    const attempt = startWriteAttempt(startAttempt(request, transaction), write.operations);
+  return runTransaction(started.request, write.resource.model.db, async (transaction) => {
+    const attempt = startWriteAttempt({ transaction, ...started }, write.operations);
     const result = await runWrite(attempt, write, batching);
     return { attempt, answer: () => result };
   });
 }
 
-async function runPlain<T>(request: RequestState, write: WriteRequest<T>): Promise<Stored<T>> {
-  const attempt = startWriteAttempt(startAttempt(request), write.operations);
+async function runPlain<T>(started: Attempt, write: WriteRequest<T>): Promise<Stored<T>> {
+  const { request } = started;
+  const attempt = startWriteAttempt(started, write.operations);
   // After a lost reply, the request's own write may be what makes the precondition fail.
   if (!request.unconfirmed) await write.precondition?.(startOperation(attempt));
   const { outcomes, state } = await runOperations(attempt, false);
-  // The write is stored, so only the answer is retried. A `scope` that failed is asked again.
-  const answer = async (): Promise<T> => write.answer({ ...state, scopes: new Map() }, outcomes);
+  // The write is stored, so only the answer is retried, and it is never refused. A `scope` that failed is asked again.
+  const answer = async (): Promise<T> => {
+    try {
+      return await inStep(state, async (step) => write.answer({ ...step, scopes: new Map() }, outcomes));
+    } catch (error) {
+      if (!isOutOfMemory(error)) throw error;
+      return (write.shortAnswer ?? write.answer)(
+        { ...state, scopes: new Map(), memory: unmetered },
+        outcomes,
+      );
+    }
+  };
   return { attempt, answer: () => withRetry(request, write.resource.model.db, answer) };
 }
 
@@ -145,18 +161,15 @@ async function chooseTransaction<T>(
   return isPossible;
 }
 
-export async function execute<T>(
-  { catalog, caller }: Pick<RequestState, 'catalog' | 'caller'>,
-  write: WriteRequest<T>,
-): Promise<T> {
+async function runRequest<T>(request: RequestState, write: WriteRequest<T>): Promise<T> {
+  const { catalog, caller } = request;
   const { operations, session } = write;
-  const request = startRequest(catalog, caller, true);
   const connection = write.resource.model.db;
   const resources = [...new Set(operations.map(resourceOf))];
   for (const resource of resources) assertRulesCanRun(catalog, caller, resource);
   if (session?.inTransaction()) {
     assertOneClient(write);
-    return runInHostSession(request, write, session);
+    return withAttempt(request, (attempt) => runInHostSession(attempt, write, session));
   }
 
   const mode =
@@ -167,10 +180,10 @@ export async function execute<T>(
     for (const resource of resources) await waitForIndexes(resource);
     const transactional = await chooseTransaction(write, resources, mode);
     await write.prepare?.();
-    if (!transactional) return runPlain(request, write);
+    if (!transactional) return withAttempt(request, (attempt) => runPlain(attempt, write));
     await prepareLocks(operations);
     try {
-      return await runInTransaction(request, write, batching);
+      return await withAttempt(request, (attempt) => runInTransaction(attempt, write, batching));
     } catch (error) {
       if (error instanceof BatchFailure) batching = false;
       else if (isUnsupportedInTransaction(error) && !knowsCollections) {
@@ -192,5 +205,18 @@ export async function execute<T>(
     return await stored.answer();
   } finally {
     await runAfterCommitHooks(stored.attempt);
+  }
+}
+
+export async function execute<T>(
+  { catalog, caller }: Pick<RequestState, 'catalog' | 'caller'>,
+  write: WriteRequest<T>,
+): Promise<T> {
+  const request = startRequest(catalog, caller, true);
+  try {
+    request.memory.spend(weighOperations(write.operations));
+    return await runRequest(request, write);
+  } finally {
+    request.memory.close();
   }
 }

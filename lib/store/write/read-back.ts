@@ -21,6 +21,7 @@ import type { Budget } from '../budget.js';
 import { findDocuments, findRecords } from '../db/find.js';
 import { projectionOf } from '../db/projection.js';
 import { unscoped } from '../db/scoped-query.js';
+import { weighDocument, weighValue } from '../memory/weights.js';
 import { readCompound } from '../read/include.js';
 import { checkOwner, type Owner } from '../read/reader.js';
 import type { Written } from './document/save.js';
@@ -53,7 +54,9 @@ export async function readRecordBack(
     if (found) return found;
   }
   const stored = { ...(values ?? storedValues(document)), _id: storedIdOf(document) };
-  return resource.userCode.needsDocuments
+  const { needsDocuments } = resource.userCode;
+  await state.memory.reserve(needsDocuments ? weighDocument(resource, stored) : weighValue(stored));
+  return needsDocuments
     ? recordOfDocument(resource, asLoaded(resource, stored))
     : recordOfValues(resource, stored);
 }

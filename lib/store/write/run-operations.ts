@@ -3,6 +3,7 @@ import { resourceOf, type Operation } from '../../plan/operation.js';
 import type { Result } from '../../plan/result.js';
 import { Budget } from '../budget.js';
 import { TransactionBatch } from '../db/batch/batch.js';
+import { stepShare } from '../memory/account.js';
 import { prefixPointer } from './error-pointer.js';
 import { expectedKeys } from './expected-keys.js';
 import type { Returned } from './operations/action.js';
@@ -16,11 +17,19 @@ export interface Outcome {
   result: Result;
 }
 
-async function runOperation(state: WriteState, operation: Operation, included: Budget): Promise<Outcome> {
+/** What an operation loads is charged to `state`, and its result to the attempt. */
+async function runOperation(
+  { memory }: WriteAttempt,
+  state: WriteState,
+  operation: Operation,
+  included: Budget,
+): Promise<Outcome> {
   const returned = await perform(state, operation);
-  if (!state.caller.atomic || !('data' in operation) || !returned || Array.isArray(returned))
-    return { returned, result: {} };
-  const compound = await readBack(state, [returned], operation.selection, included);
+  if (!state.caller.atomic || !('data' in operation) || !returned || Array.isArray(returned)) {
+    if (returned && !state.caller.atomic) state.memory.keep();
+    return { returned: state.caller.atomic ? undefined : returned, result: {} };
+  }
+  const compound = await readBack({ ...state, memory }, [returned], operation.selection, included);
   const created = operation.kind === 'upsert' ? returned.created : undefined;
   // Only the rows are kept: a thousand Mongoose documents would weigh far more.
   return { returned: undefined, result: { compound, created, ignored: operation.selection.ignored } };
@@ -47,17 +56,25 @@ export async function runOperations(
       : undefined;
 
   let state = startWriteOperation(attempt);
+  let step = attempt.memory.open();
   for (const operation of operations) {
+    // A write that is held refers to its document until it is sent.
+    if (step.bytes > step.limit * stepShare) {
+      await batch?.flush();
+      step.end();
+      step = attempt.memory.open();
+    }
     const isBatched = resourceOf(operation).batching;
     if (!isBatched) await batch?.flush();
-    state = startWriteOperation(attempt, operation, isBatched ? batch : undefined);
+    state = startWriteOperation(attempt, operation, isBatched ? batch : undefined, step);
     try {
-      outcomes.push(await runOperation(state, operation, included));
+      outcomes.push(await runOperation(attempt, state, operation, included));
     } catch (error) {
       await batch?.finish(true);
       throw prefixPointer(operation, error);
     }
   }
   await batch?.finish();
-  return { outcomes, state };
+  step.end();
+  return { outcomes, state: { ...state, memory: attempt.memory } };
 }

@@ -3,6 +3,7 @@ import type { Resource } from '../../catalog/types.js';
 import type { JsonApiError } from '../../errors.js';
 import type { Operation } from '../../plan/operation.js';
 import { Budget } from '../budget.js';
+import type { MemoryAccount } from '../memory/account.js';
 import type { Attempt, OperationState } from '../state.js';
 import type { Batch } from '../db/batch/types.js';
 
@@ -28,6 +29,13 @@ export function startWriteAttempt(attempt: Attempt, operations: Operation[]): Wr
   return { operations, lids: new Map(), afterCommit: [], cascaded: new Map(), subdocuments, ...attempt };
 }
 
-export function startWriteOperation(attempt: WriteAttempt, operation?: Operation, batch?: Batch): WriteState {
-  return { operation, batch, scopes: new Map(), authorized: new Set(), ...attempt };
+export function startWriteOperation(
+  attempt: WriteAttempt,
+  operation?: Operation,
+  batch?: Batch,
+  memory: MemoryAccount = attempt.memory,
+): WriteState {
+  const state = { operation, batch, scopes: new Map(), authorized: new Set<string>(), ...attempt };
+  state.memory = memory;
+  return state;
 }

@@ -17,6 +17,7 @@ import type { WriteResult } from '../../../mongoose/document-writes.js';
 import { isConnectionLoss, isEndedTransaction, isLostRace, isTimeout } from '../../../mongoose/errors.js';
 import { schemaInternals } from '../../../mongoose/schema.js';
 import { JsonApiError } from '../../../errors.js';
+import { stepShare, type MemoryAccount } from '../../memory/account.js';
 import type { Attempt, Transaction } from '../../state.js';
 import { collectionInfo, isListed, listCollections, type CollectionInfo } from '../collection-info.js';
 import { namespaceOf } from '../commands.js';
@@ -79,6 +80,8 @@ export class TransactionBatch implements Batch {
   readonly #prefetches = new Map<string, number>();
   readonly #callbacks = new Map<string, CallbackRecord>();
   readonly #locks = new Map<string, { resource: Resource; names: Set<string> }>();
+  /** Charged for the most that the caches have held. */
+  readonly #memory: MemoryAccount;
   #writes: HeldWrite[] = [];
   #heldBytes = 0;
   /** By collection and id. */
@@ -93,6 +96,7 @@ export class TransactionBatch implements Batch {
   constructor(attempt: Attempt, transaction: Transaction, holds: boolean, expect: ExpectKeys) {
     this.#attempt = attempt;
     this.#transaction = transaction;
+    this.#memory = attempt.memory.open();
     this.#holds = holds;
     this.#expect = expect;
     watchSession(transaction.session, () => {
@@ -227,7 +231,13 @@ export class TransactionBatch implements Batch {
   #isFull(): boolean {
     let size = 0;
     for (const cache of this.#caches.values()) size += cache.size;
-    return size > mostCachedBytes;
+    if (size > this.#memory.bytes) this.#memory.spend(size - this.#memory.bytes);
+    return size > Math.min(mostCachedBytes, 2 * this.#memory.limit * stepShare);
+  }
+
+  async startStep(): Promise<void> {
+    await this.#empty();
+    this.#holds = true;
   }
 
   async #empty(): Promise<void> {
@@ -241,7 +251,10 @@ export class TransactionBatch implements Batch {
     const count = this.#prefetches.get(name) ?? 0;
     const keys = count < mostPrefetches ? withExpected(lookup, asked, cache, this.#expect) : asked;
     const isShared = keys.size > asked.size;
-    const found = await this.#sendOwn(() => fetchKeys(lookup, keys), isShared || this.#writes.length > 0);
+    const found = await this.#sendOwn(
+      () => fetchKeys(lookup, keys, this.#memory.limit * stepShare),
+      isShared || this.#writes.length > 0,
+    );
     this.#assertWatched();
     const isKept = found !== undefined && cache.recordResults(lookup, keys, found);
     this.#prefetches.set(name, isKept || !isShared ? count + 1 : mostPrefetches);

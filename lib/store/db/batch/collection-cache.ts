@@ -8,6 +8,7 @@
 import { bsonComparator } from '../../../bson/order.js';
 import { equalityKey, matches } from '../../../bson/match.js';
 import type { Values } from '../../../bson/types.js';
+import { weights } from '../../memory/weights.js';
 import { KnownDocument } from './known-document.js';
 import { isById, keysOf, type Keys, type Lookup } from './lookup.js';
 
@@ -76,7 +77,7 @@ export class CollectionCache {
     this.#versions.set(id, version);
     this.#written.add(id);
     this.#log.push(id);
-    this.size += size;
+    this.size += size + weights.entry;
   }
 
   /** Call when the writes have been sent. The next look-up of a written document then asks MongoDB. */
@@ -115,7 +116,7 @@ export class CollectionCache {
         else group.push({ id, bytes, document });
       }
       if (unloaded && !this.#written.has(id)) this.#versions.set(id, document);
-      this.size += bytes.length;
+      this.size += bytes.length + weights.entry;
     }
     const kept = this.#results.get(lookup.signature);
     if (!kept) this.size += lookup.signature.length;

@@ -1,5 +1,6 @@
 /** Fetches the keys of a look-up, together with those that later operations will ask for. */
 import { asBuffer } from '../../../bson/elements.js';
+import { weights } from '../../memory/weights.js';
 import { collectionOf } from '../commands.js';
 import type { CollectionCache } from './collection-cache.js';
 import { canCompare, isById, keysIn, withKeys, type Keys, type Lookup } from './lookup.js';
@@ -20,8 +21,8 @@ export function withExpected(lookup: Lookup, asked: Keys, cache: CollectionCache
   return keys;
 }
 
-/** The BSON of all the documents that have these keys, or `undefined` if they are too many to keep. */
-export async function fetchKeys(lookup: Lookup, keys: Keys): Promise<Buffer[] | undefined> {
+/** The BSON of all the documents that have these keys, or `undefined` if they need more than `room` bytes. */
+export async function fetchKeys(lookup: Lookup, keys: Keys, room: number): Promise<Buffer[] | undefined> {
   const { limit: asked, sort: _sort, batchSize: _batchSize, ...given } = lookup.options;
   const collection = collectionOf(lookup.resource);
   const filter = withKeys(lookup, keys);
@@ -36,8 +37,8 @@ export async function fetchKeys(lookup: Lookup, keys: Keys): Promise<Buffer[] | 
   const options = { ...given, ...(limit && { limit }), batchSize: mostKeys + 1, raw: true };
   for await (const bytes of await Promise.resolve(collection.find(filter, options))) {
     found.push(asBuffer(bytes));
-    size += asBuffer(bytes).length;
-    if (size > mostBytes || found.length === limit) return undefined;
+    size += asBuffer(bytes).length + weights.entry;
+    if (size > Math.min(mostBytes, room) || found.length === limit) return undefined;
   }
   return found;
 }

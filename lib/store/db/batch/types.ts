@@ -47,6 +47,8 @@ export interface Batch {
   /** Whether the last link check of a type, under the same conditions, has found all these ids. It spares a `find`. */
   hasLinkTargets(resource: Resource, scope: Filter[], ids: unknown[]): boolean;
   write(write: PendingWrite, send: () => Promise<WriteResult>): Promise<WriteResult>;
+  /** Begins a step of an operation that writes very many documents: empties the cache, and holds writes from now on. */
+  startStep(): Promise<void>;
   /** Keeps locks for the end of the batch, and gives whether it did. */
   holdLocks(resource: Resource, names: string[]): boolean;
   /**

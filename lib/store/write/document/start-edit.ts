@@ -3,11 +3,13 @@ import type { Edit, RequestPlace } from '../../../attributes/edit.js';
 import type { Context } from '../../../catalog/options.js';
 import type { Resource } from '../../../catalog/types.js';
 import { askWritable } from '../../access/rules.js';
+import { weights } from '../../memory/weights.js';
 import type { WriteAttempt, WriteState } from '../state.js';
 
-export function emptyEdit({ caller, subdocuments }: WriteAttempt): Edit {
+export function emptyEdit({ caller, subdocuments, memory }: WriteAttempt): Edit {
   const spend = (count: number, { pointer }: RequestPlace): void => {
     subdocuments.spend(count, { pointer });
+    memory.spend(count * weights.newSubdocument);
   };
   return { canRead: caller.canRead, closed: new Set(), errors: [], changed: false, spend };
 }

@@ -1,33 +1,33 @@
 /** Deletes a resource, and applies `onDelete` to the documents that refer to it. */
-import { bsonComparator } from '../../../bson/order.js';
-import type { Filter } from '../../../bson/types.js';
-import { assertEnabled, rootOf } from '../../../catalog/discriminators.js';
+import { assertEnabled } from '../../../catalog/discriminators.js';
 import type { Context } from '../../../catalog/options.js';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import { visibilityOn } from '../../../catalog/visibility.js';
 import { needsRemoveOption } from '../../../catalog/writable.js';
 import { apiError, JsonApiError } from '../../../errors.js';
-import { refersTo } from '../../../plan/join.js';
-import { storedRefs, type StoredRef } from '../../../plan/stored-refs.js';
 import { withHooks } from '../../access/hooks.js';
-import { notRemoved } from '../../access/read-access.js';
 import { contextOf } from '../../access/rules.js';
-import { findDocuments } from '../../db/find.js';
-import { subtypeConditions, unscopedRaw } from '../../db/scoped-query.js';
+import { inStep } from '../../memory/account.js';
 import { authorizeWrite, checkWithoutRevealing } from '../document/authorize.js';
-import { ignoreMissingHiddenPaths, toLoadedDocument, type LoadedDocument } from '../document/load.js';
+import { writeEach } from '../document/in-steps.js';
+import { ignoreMissingHiddenPaths, type LoadedDocument } from '../document/load.js';
 import { explainFailure } from '../document/save-errors.js';
 import { saveDocument } from '../document/save.js';
 import { trackRemoval } from '../document/tracking.js';
 import { writeDocument } from '../document/write.js';
 import { lockForDeleting } from '../refs/locks.js';
+import {
+  findReferring,
+  isToDelete,
+  scanReferring,
+  startRemoval,
+  type Reached,
+  type Referrer,
+  type Removal,
+} from '../refs/referring.js';
 import { unlinkRefs } from '../refs/stored.js';
 import { refKey } from '../refs/targets.js';
 import type { WriteState } from '../state.js';
-
-type Referrer = Resource['referrers'][number];
-/** The documents that a delete and its cascade remove, by `refKey`, in the order they were reached. */
-type ToDelete = Map<string, LoadedDocument>;
 
 /** A custom `remove` keeps the document, so nothing that refers to it has to change. */
 export function referrersOf(resource: Resource): Referrer[] {
@@ -35,65 +35,20 @@ export function referrersOf(resource: Resource): Referrer[] {
 }
 
 function byReferrer(
-  documents: Iterable<LoadedDocument>,
+  documents: Iterable<Reached>,
   mode: StoredRelationship['onDelete'],
-): Map<Referrer, LoadedDocument[]> {
-  const groups = new Map<Referrer, LoadedDocument[]>();
-  for (const loaded of documents) {
-    for (const referrer of referrersOf(loaded.resource).filter(
+): Map<Referrer, Reached[]> {
+  const groups = new Map<Referrer, Reached[]>();
+  for (const reached of documents) {
+    for (const referrer of referrersOf(reached.resource).filter(
       ({ relationship }) => relationship.onDelete === mode,
     )) {
       const group = groups.get(referrer) ?? [];
       groups.set(referrer, group);
-      group.push(loaded);
+      group.push(reached);
     }
   }
   return groups;
-}
-
-const isToDelete = (toDelete: ToDelete, { target, id }: StoredRef): boolean =>
-  target !== undefined && toDelete.has(refKey({ resource: target, id }));
-
-const compareIds = bsonComparator(undefined);
-
-/**
- * The documents that refer to the targets, except those that are being deleted or are `removed`. No scope or find
- * hook hides any. They are sorted by id, so that the order of their hooks depends on no index or batch.
- */
-async function findReferring(
-  state: WriteState,
-  { resource, relationship }: Referrer,
-  targets: LoadedDocument[],
-  toDelete: ToDelete,
-  limit = 0,
-): Promise<LoadedDocument[]> {
-  const { discriminator, subtypes } = resource;
-  const deleting = [...toDelete.values()]
-    .filter((each) => rootOf(each.resource) === rootOf(resource))
-    .map(({ stored }) => stored._id);
-  const conditions: Filter[] = [
-    refersTo(
-      resource,
-      relationship,
-      targets.map(({ stored }) => stored._id),
-    ),
-    ...notRemoved(resource.removed),
-    ...(deleting.length ? [{ _id: { $nin: deleting } }] : []),
-    ...subtypeConditions(resource),
-  ];
-  // Each subtype is listed as a referrer of its own, perhaps with another `onDelete`.
-  if (discriminator && subtypes.size)
-    conditions.push({
-      [discriminator.key]: { $nin: [...subtypes.values()].map((each) => each.discriminator?.value) },
-    });
-
-  // Which type a polymorphic link leads to is only known from the document.
-  const exact = !relationship.refPath && !relationship.dynamicRef;
-  const find = { where: conditions, limit: exact ? limit : 0 };
-  return (await findDocuments(state, unscopedRaw(resource), find, 'for writing'))
-    .map((document) => toLoadedDocument(resource, document))
-    .filter((loaded) => storedRefs(relationship, loaded).some((ref) => isToDelete(toDelete, ref)))
-    .sort((one, other) => compareIds(one.stored._id, other.stored._id));
 }
 
 function assertDeletable(resource: Resource): void {
@@ -103,20 +58,20 @@ function assertDeletable(resource: Resource): void {
 }
 
 /** Everything that the cascade reaches. Each document is visited once, so a cycle ends. */
-async function collectCascade(state: WriteState, root: LoadedDocument): Promise<ToDelete> {
-  const toDelete: ToDelete = new Map([[refKey(root), root]]);
-  for (let level = [root]; level.length;) {
-    const next: LoadedDocument[] = [];
-    for (const [referrer, targets] of byReferrer(level, 'cascade')) {
-      for (const loaded of await findReferring(state, referrer, targets, toDelete)) {
-        assertDeletable(loaded.resource);
-        toDelete.set(refKey(loaded), loaded);
-        next.push(loaded);
+async function collectCascade(state: WriteState, root: LoadedDocument): Promise<Removal> {
+  const removal = startRemoval(state, root);
+  for (let level = [...removal.toDelete.values()]; level.length;) {
+    const next: Reached[] = [];
+    for (const group of byReferrer(level, 'cascade')) {
+      for (const reached of await findReferring(state, removal, group)) {
+        assertDeletable(reached.resource);
+        removal.toDelete.set(refKey(reached), reached);
+        next.push(reached);
       }
     }
     level = next;
   }
-  return toDelete;
+  return removal;
 }
 
 // The error does not name the referrers, since the caller may not be allowed to read them.
@@ -127,12 +82,12 @@ async function unlink(
   state: WriteState,
   loaded: LoadedDocument,
   relationship: StoredRelationship,
-  toDelete: ToDelete,
-): Promise<void> {
+  removal: Removal,
+): Promise<Context> {
   const { resource, document } = loaded;
   const change = relationship.many ? 'remove' : 'replace';
   ignoreMissingHiddenPaths(loaded);
-  unlinkRefs(loaded, relationship, (ref) => isToDelete(toDelete, ref));
+  unlinkRefs(loaded, relationship, (ref) => isToDelete(removal, ref));
   const context = contextOf(state, resource, 'update', { document, relationship: relationship.name, change });
   await withHooks(state, resource, context, async () => {
     try {
@@ -144,6 +99,7 @@ async function unlink(
         : error;
     }
   });
+  return context;
 }
 
 async function deleteDocument(
@@ -184,24 +140,27 @@ export async function removeResource(
   ignoreMissingHiddenPaths(loaded);
 
   await withHooks(state, resource, context, async () => {
-    const toDelete = await collectCascade(state, loaded);
-    if (toDelete.size > 1) await onCascade([...toDelete.keys()].slice(1));
-    for (const [referrer, targets] of byReferrer(toDelete.values(), 'restrict')) {
-      if ((await findReferring(state, referrer, targets, toDelete, 1)).length) throw restricted();
-    }
+    const removal = await collectCascade(state, loaded);
+    const all = [...removal.toDelete.values()];
+    if (all.length > 1) await onCascade([...removal.toDelete.keys()].slice(1));
+    for (const group of byReferrer(all, 'restrict'))
+      await scanReferring(state, removal, group, () => Promise.reject(restricted()), true);
     await lockForDeleting(
       state,
-      [...toDelete.values()].filter((each) => referrersOf(each.resource).length),
+      all.filter((each) => referrersOf(each.resource).length),
     );
-    for (const [referrer, targets] of byReferrer(toDelete.values(), 'unlink')) {
-      for (const each of await findReferring(state, referrer, targets, toDelete))
-        await unlink(state, each, referrer.relationship, toDelete);
+    for (const group of byReferrer(all, 'unlink')) {
+      await inStep(state, async (step) => {
+        const referring = await findReferring(step, removal, group);
+        await writeEach(step, referring, (own, each) => unlink(own, each, group[0].relationship, removal));
+      });
     }
     // Referrers are deleted before their targets, so that a hook still finds what its document refers to.
-    for (const each of [...toDelete.values()].slice(1).reverse()) {
-      const inner = contextOf(state, each.resource, 'delete', { document: each.document });
-      await withHooks(state, each.resource, inner, () => deleteDocument(state, each, inner));
-    }
+    await writeEach(state, all.slice(1).reverse(), async (own, each) => {
+      const inner = contextOf(own, each.resource, 'delete', { document: each.document });
+      await withHooks(own, each.resource, inner, () => deleteDocument(own, each, inner));
+      return inner;
+    });
     await deleteDocument(state, loaded, context);
   });
 }

@@ -8,6 +8,7 @@ import type { Resource } from '../../../catalog/types.js';
 import type { ResourceRef } from '../../../plan/result.js';
 import { findExisting } from '../../db/find.js';
 import { usesDriver, type ScopedQuery } from '../../db/scoped-query.js';
+import { unmetered } from '../../memory/account.js';
 import type { Attempt } from '../../state.js';
 
 /** The type of each resource that was found, by its id. It may have more ids than were asked for. */
@@ -53,7 +54,8 @@ export function findTypes(
   const pending: PendingLookup = { attempt, keys, size };
   const types = nextTurn().then(() => {
     if (waiting.get(scoped.resource)?.pending === pending) waiting.delete(scoped.resource);
-    return findExisting(pending.attempt, scoped, pending.keys);
+    // Each request has been charged for its links, and the refusal of one must not fail the others.
+    return findExisting({ ...pending.attempt, memory: unmetered }, scoped, pending.keys);
   });
   waiting.set(scoped.resource, { pending, types });
   return types;

@@ -11,17 +11,17 @@ import type { LinkageInput } from '../../../plan/operation.js';
 import type { ResourceRef } from '../../../plan/result.js';
 import { authorizeReading, forbidden } from '../../access/rules.js';
 import { lock } from '../../db/locks.js';
+import { inStep } from '../../memory/account.js';
 import { readRefs } from '../../read/linkage.js';
 import { findForWrite, type LoadedDocument } from '../document/load.js';
 import { updateRelationship, updateResource } from '../operations/update.js';
 import type { WriteState } from '../state.js';
 import { among, assertTargetsExist, missingTarget, requestedRefs } from './targets.js';
 
-type SetMembership = (member: LoadedDocument, joins: boolean) => Promise<unknown>;
+type SetMembership = (state: WriteState, member: LoadedDocument, joins: boolean) => Promise<unknown>;
 
 /** Gives a function that sets or clears a member's foreign field, or `undefined` if that field cannot be written. */
 function membershipSetterFor(
-  state: WriteState,
   owner: LoadedDocument,
   relationship: InverseRelationship,
   pointer: string,
@@ -37,7 +37,7 @@ function membershipSetterFor(
     stored.targets.some((type) => type === owner.resource || type === owner.resource.base)
   ) {
     const identifiers = [{ resource: owner.resource, id: owner.id, pointer }];
-    return (member, joins) => {
+    return (state, member, joins) => {
       const linkage = { name: stored.name, identifiers: joins || stored.many ? identifiers : [], pointer };
       return updateRelationship(state, member, linkage, stored.many ? (joins ? 'add' : 'remove') : 'replace');
     };
@@ -48,7 +48,7 @@ function membershipSetterFor(
     .filter((each) => each !== null)
     .map(toJson);
   if (!field || value === undefined || more.length) return undefined;
-  return (member, joins) => {
+  return (state, member, joins) => {
     const current = encodeAttributes([field], member.shown, member.stored, state.caller.canRead)[field.name];
     const others = Array.isArray(current) ? current.filter((each) => keyText(each) !== keyText(value)) : [];
     const next: Json =
@@ -94,7 +94,7 @@ export async function patchInverse(
 ): Promise<void> {
   const pointer = `${linkage.pointer}/data`;
   const place = { pointer, name: relationship.name };
-  const setMembership = membershipSetterFor(state, owner, relationship, pointer);
+  const setMembership = membershipSetterFor(owner, relationship, pointer);
   if (!setMembership || !isWritable(relationship, isNew, edit)) throwReadOnly(relationship, place);
   const [target] = relationship.targets;
   await authorizeReading(state, target, 'read', { pointer });
@@ -112,16 +112,18 @@ export async function patchInverse(
   await assertTargetsExist(state, joining);
 
   const move = (ref: ResourceRef, at: string, joins: boolean): Promise<void> =>
-    runWithPointer(at, async () => {
-      const member = await findForWrite(state, ref.resource, ref.id, 'update');
-      const { resource, id } = ref;
-      // The caller can read this member, so a 403 reveals nothing.
-      if (!member)
-        throw joins
-          ? missingTarget({ resource, id, key: undefined, pointer: at })
-          : forbidden({ action: 'update', type: resource.type });
-      await setMembership(member, joins);
-    });
+    runWithPointer(at, () =>
+      inStep(state, async (step) => {
+        const member = await findForWrite(step, ref.resource, ref.id, 'update');
+        const { resource, id } = ref;
+        // The caller can read this member, so a 403 reveals nothing.
+        if (!member)
+          throw joins
+            ? missingTarget({ resource, id, key: undefined, pointer: at })
+            : forbidden({ action: 'update', type: resource.type });
+        await setMembership(step, member, joins);
+      }),
+    );
   for (const ref of leaving) await move(ref, pointer, false);
   for (const ref of joining) await move(ref, ref.pointer, true);
 
