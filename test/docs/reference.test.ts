@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { getHeapStatistics } from 'node:v8';
 import { expect } from 'chai';
 import { resolveSettings } from '../../lib/catalog/build/settings.js';
 import { errorCodes } from '../../lib/errors.js';
@@ -47,7 +48,9 @@ describe('the reference tables of the manual', () => {
   it('list each limit with its default, and no other', () => {
     const listed = [...rowsOf('docs/options.md', 'Limits')].map(([key, [value]]) => [
       key,
-      parseInt(value.replaceAll(',', '')),
+      value === 'Follows the heap'
+        ? (getHeapStatistics().heap_size_limit - 2 ** 26) * 0.75
+        : parseInt(value.replaceAll(',', '')),
     ]);
 
     expect(Object.fromEntries(listed)).to.deep.equal(resolveSettings({}).limits);

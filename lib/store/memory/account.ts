@@ -87,7 +87,8 @@ export class MemoryAccount {
     if (request.#refusal) throw request.#refusal;
     if (request.#isClosed) return;
     if (this.#hasRoom(bytes)) {
-      this.#add(bytes);
+      // Sums of fractions would not come back to zero.
+      this.#add(Math.ceil(bytes));
       return;
     }
     request.#refusal = (request.#bytes + bytes > this.limit ? tooLarge : busy)(this.limit);
@@ -110,7 +111,7 @@ export class MemoryAccount {
   /** The bytes count while it waits, so each other large request is refused when it next grows. */
   async #waitFor(bytes: number): Promise<void> {
     const end = performance.now() + mostWaitMs;
-    this.#add(bytes);
+    this.#add(Math.ceil(bytes));
     while (pooled > this.limit && !this.#request.#isClosed && performance.now() < end) await sleep(pollMs);
     this.spend(0);
   }

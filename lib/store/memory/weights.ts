@@ -118,8 +118,8 @@ export const weighUnrendered = (values: unknown): number => weighValue(values, 0
 
 /** A Mongoose document with its stored values, what `toJSON` makes of it, and for a write, its baseline. */
 export function weighDocument({ model }: Resource, values: Values, forWriting = false): number {
-  const copies = forWriting ? 3.3 : 1.1;
-  return weighValue(values, copies) + weighHydration(model.schema as Schema, values, copies);
+  const [copies, tracking] = forWriting ? [3.3, 1.15] : [1.1, 1];
+  return weighValue(values, copies) + tracking * weighHydration(model.schema as Schema, values, copies);
 }
 
 /** What a request has sent: as parsed, as set on documents, and as saved. */
