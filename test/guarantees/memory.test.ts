@@ -262,3 +262,23 @@ for (const kind of ['plain', 'hooked'] as const) {
     });
   });
 }
+
+describe('limits.memoryBytes, for a sort that a post hook keeps out of MongoDB', () => {
+  const connection = useDatabase();
+  const Shelf = connection.model(
+    'Shelf',
+    new Schema({ name: String }).post('find', () => {}),
+  );
+  const Book = connection.model('Book', new Schema({ shelf: { type: Schema.Types.ObjectId, ref: 'Shelf' } }));
+
+  it('counts all the documents that are sorted, however small the page', async () => {
+    const api = await serve(jsonapi([Shelf, Book], { limits: { memoryBytes } }));
+    const { _id: shelf } = await Shelf.create({ name: 'top' });
+    await Book.collection.insertMany(times(1000, () => ({ shelf })));
+    await api.get('/books?sort=shelf.name&page[size]=1').expect(200);
+
+    await Book.collection.insertMany(times(3000, () => ({ shelf })));
+
+    expectTooLarge(await api.get('/books?sort=shelf.name&page[size]=1'));
+  });
+});
