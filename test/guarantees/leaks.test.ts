@@ -95,10 +95,12 @@ describe('sessions, transactions and cursors', function () {
     const { id } = await postWithManyTags();
     const api = await serve(jsonapi([Tag, Post], { limits: { included: 150, relatedIds: 150 } }));
 
-    for (const url of [`/posts/${id}?include=tags`, '/posts?filter[tags.text][startsWith]=tag']) {
-      expectError(await api.get(url), 400, { code: 'limit_exceeded' });
-      await expectNothingOpen();
-    }
+    expectError(await api.get(`/posts/${id}?include=tags`), 400, { code: 'limit_exceeded' });
+    await expectNothingOpen();
+
+    // Its look-up of the tags is cut short, and a pipeline takes over.
+    await api.get('/posts?filter[tags.text][startsWith]=tag').expect(200);
+    await expectNothingOpen();
   });
 
   it('are closed after a cursor fails between two batches', async () => {

@@ -180,15 +180,15 @@ describe('the default limits, in a process with 256 MB of heap', function () {
     expectOverLimit(over, 400, 'included', 10_000, { parameter: 'include' });
   });
 
-  it('holds 250,000 related ids for a filter, and refuses 250,001', async () => {
+  it('holds 250,000 related ids for a filter, and leaves more to a pipeline', async () => {
     await storeItems(connection, 250_001);
     await Item.updateOne({ _id: itemId(0) }, { left: itemId(249_999) });
 
     const under = await api.get('/items?filter[left.rank][lt]=250000').expect(200);
-    const over = await api.get('/items?filter[left.rank][lte]=250000');
+    const over = await api.get('/items?filter[left.rank][lte]=250000').expect(200);
 
     expect(under.body.data.map(({ id }) => id)).to.deep.equal([itemId(0)]);
-    expectOverLimit(over, 400, 'relatedIds', 250_000, { parameter: 'filter[left.rank][lte]' });
+    expect(over.body.data).to.deep.equal(under.body.data);
     await Item.collection.drop();
   });
 
