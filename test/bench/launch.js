@@ -21,7 +21,7 @@ export async function launch(name, uri, { flags = [], build } = {}) {
   const nextAnswer = async () => (await Promise.race([once(child, 'message'), ended]))[0].answer;
   const pool = new Pool(`http://127.0.0.1:${await nextAnswer()}`, { keepAliveTimeout: 600_000 });
 
-  /** The caller reads the body. Any status but the expected one is an error, so a failure is never timed. */
+  /** The caller reads the body. Any status but an expected one is an error, so a failure is never timed. */
   async function send(request) {
     const {
       path,
@@ -41,7 +41,7 @@ export async function launch(name, uri, { flags = [], build } = {}) {
       await Promise.race([ended, new Promise((resolve) => setTimeout(resolve, 5000))]);
       throw error;
     });
-    if (response.statusCode === status) return response;
+    if ([status].flat().includes(response.statusCode)) return response;
     const text = (await response.body.text()).slice(0, 1000);
     throw new Error(
       `The server "${name}" answered ${method} ${path} with ${response.statusCode}, not ${status}: ${text}`,
@@ -50,8 +50,8 @@ export async function launch(name, uri, { flags = [], build } = {}) {
 
   return {
     async fetch(request) {
-      const { headers, body } = await send(request);
-      return { headers, text: await body.text() };
+      const { statusCode, headers, body } = await send(request);
+      return { status: statusCode, headers, text: await body.text() };
     },
 
     /** Takes in the whole answer, and spends nothing on decoding it. */

@@ -1,16 +1,9 @@
 // The sections of figures in the manual, as Markdown. Each says how it was measured, so it can be rewritten alone.
+import { table } from './markdown.js';
 import { absolute, figure, targetLines, verdictOf } from './report.js';
 import { labels } from './rows.js';
 import { commandCells, speedCells, timeCells } from './rules/report.js';
 import { standaloneSections } from './standalone.js';
-
-const withCode = (text) =>
-  text.replace(/count: 'exact'|include=[\w,]+|find_or_create|params\.include/g, '`$&`');
-
-const table = ([heading, ...lines]) =>
-  [heading, heading.map(() => '---'), ...lines]
-    .map((cells) => `| ${cells.map(withCode).join(' | ')} |`)
-    .join('\n');
 
 const entrantIn = (row, name) => row.entrants.find((entrant) => entrant.name === name);
 

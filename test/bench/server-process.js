@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { Session } from 'node:inspector/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { express } from './stack.js';
+import { watchMemory, watchTime } from './tenfold/watch.js';
 
 const [name, uri] = process.argv.slice(2);
 process.on('disconnect', () => process.exit());
@@ -16,6 +17,7 @@ server.keepAliveTimeout = 0;
 await once(server, 'listening');
 
 const inspector = new Session();
+let stopWatching;
 
 const answers = {
   async startProfile() {
@@ -39,6 +41,16 @@ const answers = {
     const { heapUsed, external } = process.memoryUsage();
     return heapUsed + external;
   },
+
+  watchTime() {
+    stopWatching = watchTime();
+  },
+
+  watchMemory() {
+    stopWatching = watchMemory();
+  },
+
+  stopWatching: () => stopWatching(),
 
   peakResidentBytes: () => process.resourceUsage().maxRSS * 1024,
 };

@@ -4,10 +4,12 @@
 // - `rowNames`, if its rows can be run alone;
 // - `measure(mongod, options, rowNames)`, which runs those rows and gives Markdown.
 import * as relationships from './relationships/index.js';
+import * as tenfold from './tenfold/index.js';
 
 export const standaloneSections = [
   // One line for each.
   relationships,
+  tenfold,
 ];
 
 /** A section that names no rows is one row. */

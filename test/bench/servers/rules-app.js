@@ -3,7 +3,7 @@ import { slugOf } from '../rules/data.js';
 import { mongoose } from '../stack.js';
 
 const { Schema } = mongoose;
-const ref = (name) => ({ type: Schema.Types.ObjectId, ref: name });
+export const ref = (name) => ({ type: Schema.Types.ObjectId, ref: name });
 
 function transform(_document, json) {
   delete json.tenant;
@@ -11,10 +11,10 @@ function transform(_document, json) {
   return json;
 }
 
-const tenantSchema = (paths, options) =>
+export const tenantSchema = (paths, options) =>
   new Schema({ ...paths, tenant: { type: String, required: true } }, { toJSON: { transform }, ...options });
 
-const hasNoMarkup = (title) => !/[<>]/.test(title);
+export const hasNoMarkup = (title) => !/[<>]/.test(title);
 
 const articleSchema = tenantSchema(
   {
