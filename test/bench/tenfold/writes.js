@@ -170,7 +170,21 @@ const operationRows = [
   },
   {
     name: 'atomic-links',
-    title: '# atomic operations that each add a link to one to-many',
+    title: '# atomic operations that add a link, each to its own document',
+    data: (n) => ({ ...articles(n), topics: library({ articles: 0, topics: 3 }).topics }),
+    request: operations((index) => ({
+      op: 'add',
+      ref: { ...identifier('articles', index), relationship: 'topics' },
+      data: [identifier('topics', 2)],
+    })),
+    check: (body, n) => same(results(body).length, n),
+    checkStored: async (db, n) =>
+      same(await db.collection('articles').countDocuments({ 'topics.2': keyOf('topics', 2) }), n),
+  },
+  {
+    name: 'atomic-one-document',
+    title: '# atomic operations that add a link, all to one document',
+    usual: 50,
     data: articles,
     request: operations((index) => ({
       op: 'add',
