@@ -3,6 +3,7 @@
  * costs only time: each key is fetched under the scope of the find that needs it.
  */
 import { idForms } from '../../bson/id-forms.js';
+import { isList } from '../../bson/json.js';
 import { missing } from '../../bson/match.js';
 import { parseId } from '../../bson/scalars.js';
 import type { Filter } from '../../bson/types.js';
@@ -14,12 +15,16 @@ import { joinOf, refersTo } from '../../plan/join.js';
 import { nestedRefsOf, targetIdOf } from '../../plan/nested-ids.js';
 import { linkagesOf, resourceOf, type Identifier, type Operation } from '../../plan/operation.js';
 import type { KnownDocument } from '../db/batch/known-document.js';
+import { mostKeys } from '../db/batch/lookup.js';
 import type { PendingFind } from '../db/batch/types.js';
 import { referrersOf } from './operations/remove.js';
 import { keyFilter, keyValues } from './operations/upsert.js';
 import { startWriteOperation, type WriteAttempt } from './state.js';
 
 type Loaded = (resource: Resource) => Iterable<KnownDocument>;
+
+/** A batch leaves the look-up of so long a list to MongoDB, so its keys are not worth fetching. */
+const isLong = (list: unknown): boolean => isList(list) && list.length > mostKeys;
 
 function keyOf({ resource, id }: Pick<Identifier, 'resource' | 'id'>): unknown[] {
   const key = id === undefined ? undefined : parseId(resource.id, id);
@@ -60,6 +65,7 @@ function storedKeys(
   const tops = join.localPaths.map((path) => path.split('.')[0] ?? path);
   return [...loaded(owner)].flatMap((document) => {
     const values = tops.map((key) => [key, document.read(key)] as const);
+    if (values.some(([, value]) => isLong(value))) return [];
     const keys = join
       .localKeys({ stored: Object.fromEntries(values.filter(([, value]) => value !== missing)) })
       .filter(({ resource }) => rootOf(resource) === rootOf(target));
@@ -75,7 +81,7 @@ function linkedKeys(operations: Operation[], { resource, purpose }: PendingFind,
   const sent: Identifier[] = [];
   for (const operation of operations) {
     for (const { name, identifiers } of linkagesOf(operation))
-      if (isWanted(resourceOf(operation).relationships.get(name)))
+      if (!isLong(identifiers) && isWanted(resourceOf(operation).relationships.get(name)))
         for (const each of identifiers) sent.push(each);
     for (const { relationship, ids } of nestedRefsOf(operation))
       for (const target of isWanted(relationship) ? relationship.targets : [])

@@ -22,7 +22,7 @@ export interface Lookup extends PendingFind {
 }
 
 /** A larger look-up costs more to index than its own round trip does. */
-const mostKeys = 2000;
+export const mostKeys = 2000;
 
 /** Each combination of one value for each path. Gives `undefined` if a value has no `equalityKey`. */
 function combine(choices: unknown[][]): Keys | undefined {
