@@ -11,6 +11,7 @@ import { objectsIn } from '../catalog/paths.js';
 import type { ObjectShape, Shape } from '../catalog/types.js';
 import { storedValue } from '../mongoose/document.js';
 import { typeInternals } from '../mongoose/schema.js';
+import { isTurnOver, mapSteps, type Steps } from '../turns.js';
 import type { Edit, RequestPlace } from './edit.js';
 import { holdsProtected, throwProtected } from './protected-parts.js';
 import { isUnchanged } from './unchanged.js';
@@ -72,15 +73,16 @@ function hasProtectedParts({ item, edit }: Container, { live, shown }: Current):
  * Pairs each item that the caller reads with its stored item. `omitted` are the items that a `toJSON`
  * transform drops.
  */
-function storedItems(
+function* storedItems(
   container: Container,
   shown: Json[],
   live: unknown[],
-): { visible: Current[]; omitted: unknown[] } {
-  const stored = live.map(storedJson);
+): Steps<{ visible: Current[]; omitted: unknown[] }> {
+  const stored = yield* mapSteps(live, storedJson);
   const keyOf = (item: Json): string | undefined => identityOf(container.item, item);
   const isPartial = shown.length !== live.length;
-  const byId = pairEqual(shown.map(keyOf), stored.map(keyOf));
+  const byId = yield* pairEqual(yield* mapSteps(shown, keyOf), yield* mapSteps(stored, keyOf));
+  if (isTurnOver()) yield;
   const claimed = new Set(byId);
   const left = [...stored.keys()].filter((index) => !claimed.has(index));
   const open = [...shown.keys()].filter((index) => byId[index] === undefined);
@@ -88,13 +90,16 @@ function storedItems(
     open.map((index) => shown[index] ?? null),
     left.map((index) => stored[index] ?? null),
   ];
-  const sources = isPartial ? pairEqual(made.map(canonical), from.map(canonical)) : sourcesOf(made, from);
+  const sources = isPartial
+    ? yield* pairEqual(yield* mapSteps(made, canonical), yield* mapSteps(from, canonical))
+    : yield* sourcesOf(made, from);
 
   for (const [at, index] of open.entries()) byId[index] = left[sources[at] ?? -1];
   if (byId.includes(undefined)) throwUnmatchable(container);
+  if (isTurnOver()) yield;
   const visibleIndexes = new Set(byId);
   return {
-    visible: shown.map((item, index) => ({ shown: item, live: live[byId[index] ?? -1] })),
+    visible: yield* mapSteps(shown, (item, index) => ({ shown: item, live: live[byId[index] ?? -1] })),
     omitted: live.filter((_item, index) => !visibleIndexes.has(index)),
   };
 }
@@ -113,25 +118,28 @@ function contentOf(live: unknown): string {
  * Items that have equal JSON but differ in hidden parts can be matched only by position. Throws unless each
  * keeps its distance from the start or from the end of the array.
  */
-function assertDuplicatesUnmoved(
+function* assertDuplicatesUnmoved(
   container: Container,
   visible: Current[],
   pairs: Pairs,
   sentBack: Set<unknown>,
-): void {
+): Steps<void> {
   const duplicates = new Map<string, number[]>();
   for (const [index, { shown }] of visible.entries()) {
+    if (isTurnOver()) yield;
     const text = canonical(shown);
     duplicates
       .set(text, duplicates.get(text) ?? [])
       .get(text)
       ?.push(index);
   }
+  if (duplicates.size === visible.length) return;
   const places = new Map(pairs.map((index, place) => [index, place]));
   const growth = pairs.length - visible.length;
   for (const indexes of duplicates.values()) {
-    const shifts = indexes.map((index) => (places.get(index) ?? NaN) - index);
     if (indexes.length < 2 || !indexes.some((index) => sentBack.has(index))) continue;
+    if (isTurnOver()) yield;
+    const shifts = indexes.map((index) => (places.get(index) ?? NaN) - index);
     if (shifts.every((shift) => shift === 0 || shift === growth)) continue;
     if (new Set(indexes.map((index) => contentOf(visible[index]?.live))).size > 1)
       throwUnmatchable(container);
@@ -177,24 +185,28 @@ function wouldStoreMask(
  * Matches each input item to a stored item: by equal JSON, then by id, then by similarity. A match by
  * similarity is a guess, so it throws if a stored item with protected parts is left to such a guess.
  */
-export function matchItems(
+export function* matchItems(
   container: Container,
   input: Json[],
   shown: Json[],
   live: unknown[],
-): { matches: (Current | undefined)[]; omitted: unknown[] } {
+): Steps<{ matches: (Current | undefined)[]; omitted: unknown[] }> {
   const { item, edit } = container;
-  const { visible, omitted } = storedItems(container, shown, live);
+  const { visible, omitted } = yield* storedItems(container, shown, live);
   // Omitted items can still be matched by id, which a client may know from elsewhere.
   const stored = [...visible, ...omitted.map((each) => ({ shown: undefined, live: each }))];
-  const ids = input.map((each) => identityOf(item, each));
-  const storedIds = stored.map((each) =>
+  const ids = yield* mapSteps(input, (each) => identityOf(item, each));
+  const storedIds = yield* mapSteps(stored, (each) =>
     identityOf(item, each.shown === undefined ? storedJson(each.live) : each.shown),
   );
-  const certain = pairEqual(ids, storedIds, pairEqual(input.map(canonical), shown.map(canonical)));
+  const certain = yield* pairEqual(
+    ids,
+    storedIds,
+    yield* pairEqual(yield* mapSteps(input, canonical), yield* mapSteps(shown, canonical)),
+  );
 
-  const [parts, storedParts] = [input.map(partsOf), shown.map(partsOf)];
-  const pairs = pairChanged(certain, visible.length, (index, other) => {
+  const [parts, storedParts] = [yield* mapSteps(input, partsOf), yield* mapSteps(shown, partsOf)];
+  const pairs = yield* pairChanged(certain, visible.length, (index, other) => {
     const likeness = likenessOf(parts[index] ?? new Set(), storedParts[other] ?? new Set());
     if (
       storedIds[other] !== undefined &&
@@ -206,41 +218,47 @@ export function matchItems(
   });
   const matches = pairs.map((index) => stored[index ?? -1]);
 
-  const isSure = (index: number): boolean =>
-    certain[index] !== undefined ||
-    (matches[index] !== undefined &&
-      isUnchanged(item, input[index] ?? null, matches[index].shown ?? null, edit.canRead));
-  const placed = new Set(pairs.filter((_other, index) => isSure(index)));
-  const isGuessed = input.some((_each, index) => !isSure(index));
+  const isSure = yield* mapSteps(
+    matches,
+    (match, index) =>
+      certain[index] !== undefined ||
+      (match !== undefined && isUnchanged(item, input[index] ?? null, match.shown ?? null, edit.canRead)),
+  );
+  const placed = new Set(pairs.filter((_other, index) => isSure[index]));
   const wouldLoseProtected = (each: Current, other: number): boolean =>
     !placed.has(other) && storedIds[other] === undefined && hasProtectedParts(container, each);
-  if ((isGuessed && visible.some(wouldLoseProtected)) || wouldStoreMask(item, input, matches, visible))
-    throwUnmatchable(container);
-  assertDuplicatesUnmoved(container, visible, pairs, placed);
+  const losses = isSure.includes(false) ? yield* mapSteps(visible, wouldLoseProtected) : [];
+  if (losses.includes(true) || wouldStoreMask(item, input, matches, visible)) throwUnmatchable(container);
+  yield* assertDuplicatesUnmoved(container, visible, pairs, placed);
 
-  const named = new Set(pairs);
+  if (isTurnOver()) yield;
+  const named = new Set(omitted.length ? pairs : []);
   return { matches, omitted: omitted.filter((_each, index) => !named.has(visible.length + index)) };
+}
+
+function* textsOf({ item }: Container, object: JsonObject): Steps<Map<string, string>> {
+  const texts = new Map<string, string>();
+  for (const key of Object.keys(object)) {
+    if (isTurnOver()) yield;
+    const id = identityOf(item, object[key]);
+    texts.set(key, id === undefined ? canonical(object[key]) : `id ${id}`);
+  }
+  return texts;
 }
 
 /**
  * Finds the entries of a map or a Mixed object that moved to another key, as a map from new key to stored
  * key. Values are compared by id if they have one, and otherwise by their JSON.
  */
-export function matchEntries(
+export function* matchEntries(
   container: Container,
   input: JsonObject,
   shown: JsonObject,
   liveAt: (key: string) => unknown,
-): Map<string, string> {
-  const textsOf = (object: JsonObject): Map<string, string> =>
-    new Map(
-      Object.entries(object).map(([key, value]) => {
-        const id = identityOf(container.item, value);
-        return [key, id === undefined ? canonical(value) : `id ${id}`];
-      }),
-    );
-  const [after, before] = [textsOf(input), textsOf(shown)];
-  const moved = movedKeys(after, before);
+): Steps<Map<string, string>> {
+  const [after, before] = [yield* textsOf(container, input), yield* textsOf(container, shown)];
+  const moved = yield* movedKeys(after, before);
+  if (moved.size === 0) return moved;
   const isProtected = (key: string): boolean =>
     before.has(key) && hasProtectedParts(container, { shown: own(shown, key), live: liveAt(key) });
 

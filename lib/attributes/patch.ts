@@ -11,7 +11,9 @@ import { variantOf } from '../catalog/paths.js';
 import type { Attribute, ObjectShape, Shape } from '../catalog/types.js';
 import { isInvalidMapKey } from '../mongoose/castable.js';
 import { isDocument, itemsOf, reindex, restoreItem, storedValue } from '../mongoose/document.js';
+import { indexModifiedPaths } from '../mongoose/modified-paths.js';
 import { defaultOf, typeChain, typeInternals } from '../mongoose/schema.js';
+import { isTurnOver, type Steps } from '../turns.js';
 import { matchEntries, matchItems, type Current } from './array-items.js';
 import { acceptedForm, checkItemIds, checkKey, decodeValue, optionForInput, sameAsAlias } from './decode.js';
 import {
@@ -57,13 +59,13 @@ function restoreKept(given: unknown, live: unknown): void {
     restoreKept(item, items.get(key));
 }
 
-function patchSubdocument(
+function* patchSubdocument(
   shape: ObjectShape,
   input: Json,
   { shown, live }: Current,
   place: RequestPlace,
   edit: Edit,
-): unknown {
+): Steps<unknown> {
   if (!isDocument(live) || shown === null || (input !== null && !isJsonObject(input)))
     return decodeValue(shape, input, place, edit);
   const stored = storedValue(live) as JsonObject;
@@ -79,7 +81,7 @@ function patchSubdocument(
   }
   const identity = ['_id', shape.variants?.key];
   const holder = { document: live, prefix: '' };
-  patchAttributes(
+  yield* patchAttributes(
     variant.fields,
     input ?? {},
     isJsonObject(shown) ? shown : {},
@@ -91,19 +93,19 @@ function patchSubdocument(
   return kept;
 }
 
-function patchMap(
+function* patchMap(
   shape: Extract<Shape, { kind: 'map' }>,
   input: Json,
   current: Current,
   place: RequestPlace,
   edit: Edit,
-): unknown {
+): Steps<unknown> {
   const { value } = shape;
   const { shown } = current;
   if (!(current.live instanceof Map) || !isJsonObject(input) || !isJsonObject(shown))
     return decodeValue(shape, input, place, edit);
   const stored = new Map(entriesOf(current.live));
-  const moved = matchEntries({ item: value, place, edit }, input, shown, (key) => stored.get(key));
+  const moved = yield* matchEntries({ item: value, place, edit }, input, shown, (key) => stored.get(key));
   // A map is changed in a copy and set whole if it is inside an array or map, or holds maps (Mongoose would
   // save the change under the wrong path); if values move between keys; if the input has a `{}` (Mongoose
   // sees no change from a Date); if a stored key is invalid in a path; or if it is large (MongoDB takes
@@ -124,12 +126,13 @@ function patchMap(
   }
   const taken = new Set(moved.values());
   for (const [key, item] of Object.entries(input)) {
+    if (isTurnOver()) yield;
     const at = placeOf(place, key);
     const from = moved.get(key) ?? (stored.has(key) && !taken.has(key) ? key : undefined);
     const next =
       from === undefined
         ? decodeValue(value, item, at, edit)
-        : patchValue(
+        : yield* patchValue(
             value,
             item,
             { shown: own(shown, from), live: stored.get(from), isItem: true },
@@ -149,13 +152,13 @@ function patchMap(
   return whole;
 }
 
-function patchArray(
+function* patchArray(
   shape: Extract<Shape, { kind: 'array' }>,
   input: Json,
   current: Current,
   place: RequestPlace,
   edit: Edit,
-): unknown {
+): Steps<unknown> {
   const { item } = shape;
   const { shown } = current;
   if (!isList(current.live) || (input !== null && !Array.isArray(input)))
@@ -171,17 +174,19 @@ function patchArray(
 
   const given = input ?? [];
   if (item.kind === 'object') checkItemIds(item, given, place, edit, shown);
-  const { matches, omitted } = matchItems({ item, place, edit }, given, shown, live);
+  const { matches, omitted } = yield* matchItems({ item, place, edit }, given, shown, live);
   const unchanged = new Map<number, unknown>();
-  const next = given.map((each, index) => {
+  const next: unknown[] = [];
+  for (const [index, each] of given.entries()) {
+    if (isTurnOver()) yield;
     const match = matches[index];
     const at = placeOf(place, index);
     const value = match
-      ? patchValue(item, each, { ...match, isItem: true }, at, edit)
+      ? yield* patchValue(item, each, { ...match, isItem: true }, at, edit)
       : decodeValue(item, each, at, edit);
     if (value === kept) unchanged.set(index, match?.live);
-    return value === kept ? match?.live : value;
-  });
+    next.push(value === kept ? match?.live : value);
+  }
   for (const each of omitted) unchanged.set(next.push(each) - 1, each);
   if (input === null && next.length === 0) return null;
   if (
@@ -194,25 +199,31 @@ function patchArray(
   return next;
 }
 
-function patchValue(shape: Shape, input: Json, current: Current, place: RequestPlace, edit: Edit): unknown {
+function* patchValue(
+  shape: Shape,
+  input: Json,
+  current: Current,
+  place: RequestPlace,
+  edit: Edit,
+): Steps<unknown> {
   const { shown, live } = current;
   if (shown !== undefined && isUnchanged(shape, input, shown, edit.canRead)) return kept;
   switch (shape.kind) {
     case 'scalar':
       return decodeValue(shape, input, place, edit);
     case 'mixed':
-      return patchMixed({ item: shape, place, edit }, input, current);
+      return yield* patchMixed({ item: shape, place, edit }, input, current);
     case 'object':
-      return patchSubdocument(shape, input, current, place, edit);
+      return yield* patchSubdocument(shape, input, current, place, edit);
     case 'array':
-      return patchArray(shape, input, current, place, edit);
+      return yield* patchArray(shape, input, current, place, edit);
     case 'map':
-      return patchMap(shape, input, current, place, edit);
+      return yield* patchMap(shape, input, current, place, edit);
     case 'union': {
       const stored = storedValue(live);
       const option = optionFor(shape.options, stored);
       if (option && option === optionForInput(shape.options, input))
-        return patchValue(option, input, current, place, edit);
+        return yield* patchValue(option, input, current, place, edit);
       if (holdsProtected(shape, stored, shown, edit)) throwProtected(place, 'Its kind has to stay.');
       return decodeValue(shape, input, place, edit);
     }
@@ -258,14 +269,14 @@ function removeNested(
   edit.changed = true;
 }
 
-function patchAttribute(
+function* patchAttribute(
   field: Attribute,
   input: Json,
   shown: Json | undefined,
   { document, prefix }: PatchTarget,
   place: RequestPlace,
   edit: Edit,
-): void {
+): Steps<void> {
   const { shape, key } = field;
   // Ignore null for `_id`, for a field with `ignoresNull`, and for a field that this document does not show
   // to the caller: a client sends null for what it did not read.
@@ -289,7 +300,7 @@ function patchAttribute(
     const holder = { document, prefix: `${path}.` };
     const members = isJsonObject(shown) ? shown : {};
     if (input !== null && !isJsonObject(input)) reject(edit, place, acceptedForm(shape));
-    else patchAttributes(shape.fields, input ?? {}, members, holder, place, edit, () => true);
+    else yield* patchAttributes(shape.fields, input ?? {}, members, holder, place, edit, () => true);
     if (input === null) removeNested(shape, members, document, path, edit);
     return;
   }
@@ -297,10 +308,12 @@ function patchAttribute(
     field.computed || !field.readable ? undefined : document.get(path, null, { getters: false });
   const inner = { ...edit, changed: false };
   const isDefault = document.$isDefault(path);
-  const patched = patchValue(shape, input, { shown, live, isDefault }, place, inner);
+  const patched = yield* patchValue(shape, input, { shown, live, isDefault }, place, inner);
   // Set `[]`, so that the model's hooks still see an array. Its key is removed on save.
   const next = patched === null && field.unset && shape.kind === 'array' ? [] : patched;
   edit.changed ||= inner.changed;
+  if (inner.changed) indexModifiedPaths(document);
+  if (isTurnOver()) yield;
   // Mongoose skips a path's setters and validators when only its parts were changed in place, so trigger
   // them.
   const types = field.schemaType ? typeChain(field.schemaType) : [];
@@ -312,6 +325,7 @@ function patchAttribute(
   // Mongoose cannot cast a subdocument over a value of another type.
   if (shape.kind === 'union') document.set(path, undefined);
   document.set(path, next === null && field.unset ? undefined : next);
+  if (isTurnOver()) yield;
   // Mongoose would miss some changes: its deep equality takes `{}` for equal to a Date, or any object without
   // keys.
   if (shape.kind !== 'scalar' && shape.kind !== 'object' && !field.computed) document.markModified(path);
@@ -327,13 +341,13 @@ function patchAttribute(
 }
 
 /** Resets a field to its default, when a client replaces an object and omits the field. */
-function resetAttribute(
+function* resetAttribute(
   field: Attribute,
   shown: Json,
   holder: PatchTarget,
   place: RequestPlace,
   edit: Edit,
-): void {
+): Steps<void> {
   const { document, prefix } = holder;
   const { shape, key, schemaType } = field;
   if (
@@ -345,7 +359,7 @@ function resetAttribute(
     return;
   const stored = storedValue(document.get(prefix + key, null, { getters: false }));
   if (!schemaType || holdsProtected(shape, stored, shown, edit)) {
-    patchAttribute(
+    yield* patchAttribute(
       field,
       shape.kind === 'array' ? [] : shape.kind === 'map' ? {} : null,
       shown,
@@ -360,7 +374,7 @@ function resetAttribute(
 }
 
 /** `resets` says which of the fields that `input` leaves out return to their defaults. */
-export function patchAttributes(
+export function* patchAttributes(
   fields: Map<string, Attribute>,
   input: JsonObject,
   shown: JsonObject,
@@ -368,7 +382,7 @@ export function patchAttributes(
   place: RequestPlace,
   edit: Edit,
   resets: (field: Attribute) => boolean,
-): void {
+): Steps<void> {
   const given = new Set<string>();
   const changes = new Map<string, Json>();
   for (const [name, value] of membersOf(input, fields)) {
@@ -380,13 +394,13 @@ export function patchAttributes(
     if (isChange && earlier !== undefined && !isDeepStrictEqual(value, earlier))
       reject(edit, placeOf(place, name), sameAsAlias);
     if (isChange) changes.set(field.key, value);
-    patchAttribute(field, value, own(shown, name), holder, placeOf(place, name), edit);
+    yield* patchAttribute(field, value, own(shown, name), holder, placeOf(place, name), edit);
   }
   for (const field of fields.values()) {
     const current = own(shown, field.name);
     // An omitted field has no pointer of its own, so its errors point at the parent.
     const at = { pointer: place.pointer, name: placeOf(place, field.name).name };
     if (current !== undefined && !given.has(field.key) && resets(field))
-      resetAttribute(field, current, holder, at, edit);
+      yield* resetAttribute(field, current, holder, at, edit);
   }
 }

@@ -4,6 +4,7 @@
  */
 import type { mongo } from 'mongoose';
 import { apiError } from '../errors.js';
+import { atOnce, isTurnOver, type Steps } from '../turns.js';
 import { elementsOf, elementTypes, wrapped, type Element } from './elements.js';
 import type { Values } from './types.js';
 
@@ -35,23 +36,34 @@ function roundTrip(bytes: Buffer, bson: Bson): Values | undefined {
   return bytes.equals(bson.serialize(read)) ? read : undefined;
 }
 
-function exactValue(element: Element, bson: Bson): unknown {
+function exactScalar(element: Element, bson: Bson): unknown {
   const { type, value } = element;
-  if (type === elementTypes.document) return exactDocument(value, bson);
-  if (type === elementTypes.array) return elementsOf(value).map((item) => exactValue(item, bson));
   if (type === elementTypes.string) return value.toString('utf8', 4, value.length - 1);
-  const bytes = wrapped(element);
-  const read = roundTrip(bytes, bson);
+  if (type === elementTypes.int32) return new bson.Int32(value.readInt32LE());
+  if (type === elementTypes.objectId) return new bson.ObjectId(value);
+  const read = roundTrip(wrapped(element), bson);
   return read ? read.v : unwritable;
 }
 
-export function exactDocument(bytes: Buffer, bson: Bson): ExactDocument {
-  return new Map(elementsOf(bytes).map((element) => [element.key, exactValue(element, bson)]));
+function* exactValue(element: Element, bson: Bson): Steps<unknown> {
+  if (isTurnOver()) yield;
+  const { type, value } = element;
+  if (type === elementTypes.document) return yield* exactDocument(value, bson);
+  if (type !== elementTypes.array) return exactScalar(element, bson);
+  const items: unknown[] = [];
+  for (const item of elementsOf(value)) items.push(yield* exactValue(item, bson));
+  return items;
+}
+
+export function* exactDocument(bytes: Buffer, bson: Bson): Steps<ExactDocument> {
+  const document: ExactDocument = new Map();
+  for (const element of elementsOf(bytes)) document.set(element.key, yield* exactValue(element, bson));
+  return document;
 }
 
 /** What to give the driver so that it sends these bytes. */
 export function sendable(bytes: Buffer, bson: Bson): Values | ExactDocument {
-  return roundTrip(bytes, bson) ?? exactDocument(bytes, bson);
+  return roundTrip(bytes, bson) ?? atOnce(exactDocument(bytes, bson));
 }
 
 /** What `{ $bsonSize: { v: '$key' } }` gives for a top-level key of the document. */

@@ -1,4 +1,5 @@
 /** Measures the similarity of JSON values, to match the items that a client sends to stored items. */
+import { mapSteps, type Steps } from '../turns.js';
 import { isJsonObject, own } from './json.js';
 import { pairChanged, pairEqual } from './pairing.js';
 import type { Json } from './types.js';
@@ -37,14 +38,14 @@ function agrees(one: Json | undefined, other: Json | undefined): boolean {
  * For each item of `made`, the index of the item of `from` that it was derived from. `made` is the output of
  * a `toJSON` transform or an `init` hook, which may have reordered the array as well as changed its items.
  */
-export function sourcesOf(made: Json[], from: Json[]): (number | undefined)[] {
-  const inPlace = made.map((item, index) =>
+export function* sourcesOf(made: Json[], from: Json[]): Steps<(number | undefined)[]> {
+  const inPlace = yield* mapSteps(made, (item, index) =>
     index < from.length && agrees(item, from[index]) ? index : undefined,
   );
   if (made.length === from.length && !inPlace.includes(undefined)) return inPlace;
-  const [madeParts, fromParts] = [made.map(partsOf), from.map(partsOf)];
-  const equal = pairEqual(made.map(canonical), from.map(canonical), inPlace);
-  return pairChanged(equal, from.length, (index, other) =>
+  const [madeParts, fromParts] = [yield* mapSteps(made, partsOf), yield* mapSteps(from, partsOf)];
+  const equal = yield* pairEqual(yield* mapSteps(made, canonical), yield* mapSteps(from, canonical), inPlace);
+  return yield* pairChanged(equal, from.length, (index, other) =>
     likenessOf(madeParts[index] ?? new Set(), fromParts[other] ?? new Set()),
   );
 }

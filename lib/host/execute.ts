@@ -7,6 +7,7 @@ import { rewriteDocument } from '../request/dialects/nestjs-body.js';
 import { renderResults } from '../response/top-level.js';
 import type { AtomicResult } from '../spec.js';
 import { execute } from '../store/index.js';
+import { inTurns } from '../turns.js';
 import { openCall, type CallOptions, type Host } from './call.js';
 
 export interface ExecuteOptions extends CallOptions {
@@ -30,10 +31,9 @@ export async function executeOperations(
     resource: resourceOf(operations[0] as Operation),
     operations,
     session: options.session,
-    answer: (_state, outcomes) =>
-      renderResults(
-        outcomes.map(({ result }) => result),
-        call,
-      )['atomic:results'],
+    async answer(_state, outcomes) {
+      const results = outcomes.map(({ result }) => result);
+      return (await inTurns(renderResults(results, call)))['atomic:results'];
+    },
   });
 }

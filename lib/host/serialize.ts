@@ -12,6 +12,7 @@ import { parseSelection, splitNames } from '../request/selection.js';
 import { renderMany, renderOne } from '../response/top-level.js';
 import type { DataDocument, Meta, ResourceObject } from '../spec.js';
 import { assertRulesCanRun, readHostRecords, runRead } from '../store/index.js';
+import { inTurns, mapInTurns } from '../turns.js';
 import { openCall, servedType, type CallOptions, type Host } from './call.js';
 
 export interface SerializeOptions extends CallOptions {
@@ -28,6 +29,8 @@ export interface SerializeOptions extends CallOptions {
   included?: readonly object[];
   meta?: object;
 }
+
+type Serialized = DataDocument<ResourceObject | ResourceObject[] | null>;
 
 function snapshotOf(catalog: Catalog, item: unknown, type: Resource | undefined): LoadedRecord {
   if (isDocument(item)) {
@@ -63,16 +66,12 @@ function distinct(records: LoadedRecord[]): LoadedRecord[] {
   return [...new Map(records.map((each) => [`${each.resource.type} ${each.id}`, each])).values()];
 }
 
-export async function serialize(
-  host: Host,
-  data: unknown,
-  options: SerializeOptions,
-): Promise<DataDocument<ResourceObject | ResourceObject[] | null>> {
+export async function serialize(host: Host, data: unknown, options: SerializeOptions): Promise<Serialized> {
   const { catalog } = host;
   const call = await openCall(host, options);
   const type = options.type === undefined ? undefined : servedType(catalog, options.type);
   const primary = distinct(
-    (isList(data) ? data : data === null || data === undefined ? [] : [data]).map((item) =>
+    await mapInTurns(isList(data) ? data : data === null || data === undefined ? [] : [data], (item) =>
       snapshotOf(catalog, item, type),
     ),
   );
@@ -105,6 +104,7 @@ export async function serialize(
   });
 
   for (const row of [...compound.rows, ...(compound.included ?? [])]) dropUnselected(row);
-  const document = (isList(data) ? renderMany : renderOne)(compound, call, { ignored: view.ignored });
+  const render = isList(data) ? renderMany : renderOne;
+  const document = await inTurns<Serialized>(render(compound, call, { ignored: view.ignored }));
   return meta ? { ...document, meta: { ...document.meta, ...(meta as Meta) } } : document;
 }

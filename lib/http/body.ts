@@ -8,6 +8,7 @@ import type { Limits } from '../catalog/options.js';
 import { apiError, overLimit, quote, type JsonApiError } from '../errors.js';
 import { adoptJson, parseJson } from '../request/body/json-body.js';
 import { charsetOf, checkContentType } from '../request/negotiation.js';
+import { giveWay } from '../turns.js';
 
 const decompressors = new Map<string, () => Transform>([
   ['gzip', createGunzip],
@@ -59,6 +60,7 @@ export async function readBody(req: Request, limits: Limits, optional = false): 
 
   const consumed = req.readableEnded || !req.readable;
   const body: unknown = consumed ? (length === 0 ? '' : (req.body ?? '')) : await readBytes(req, limits);
+  await giveWay();
   if (typeof body !== 'string' && !Buffer.isBuffer(body)) return adoptJson(body, limits);
   if (Buffer.byteLength(body) > limits.bodyBytes) throw tooLarge(limits);
   return optional && body.length === 0

@@ -20,14 +20,15 @@ import {
   type OperationState,
   type Owner,
 } from '../store/index.js';
+import type { Steps } from '../turns.js';
 import type { Exchange } from './exchange.js';
-import { documentReply, tagged, type Reply } from './reply.js';
+import { renderReply, tagged, type Reply } from './reply.js';
 
 export type ReadHandler = (state: OperationState) => Promise<Reply>;
 
-function ok(document: object, list?: ListPlan): Reply {
+async function ok(rendering: Steps<object>, list?: ListPlan): Promise<Reply> {
   return tagged(
-    documentReply(200, document, list?.page.style === 'cursor' ? `;profile="${cursorProfile}"` : ''),
+    await renderReply(200, rendering, list?.page.style === 'cursor' ? `;profile="${cursorProfile}"` : ''),
   );
 }
 

@@ -4,6 +4,7 @@ import etag from 'etag';
 import type { Request, Response } from 'express';
 import { jsonApi } from '../spec.js';
 import { pooledBytes } from '../store/index.js';
+import { giveWay, inTurns, type Steps } from '../turns.js';
 import { bytesInPieces } from './json-bytes.js';
 
 export interface Reply {
@@ -16,12 +17,27 @@ export interface Reply {
 const littleMemory = 8 * 1024 * 1024;
 
 /** `parameters` are those of the media type: the extension or profile that the document follows. */
-export function documentReply(status: number, document: object, parameters = ''): Reply {
-  return {
-    status,
-    headers: { 'Content-Type': jsonApi + parameters },
-    body: pooledBytes() < littleMemory ? Buffer.from(JSON.stringify(document)) : bytesInPieces(document),
-  };
+function jsonReply(status: number, body: Buffer, parameters = ''): Reply {
+  return { status, headers: { 'Content-Type': jsonApi + parameters }, body };
+}
+
+const bytesOf = (document: object): Buffer => Buffer.from(JSON.stringify(document));
+
+/** For a small document, such as one with errors. */
+export function documentReply(status: number, document: object): Reply {
+  return jsonReply(status, bytesOf(document));
+}
+
+/** For a document of any size, which is rendered in turns. */
+export async function renderReply(
+  status: number,
+  rendering: Steps<object>,
+  parameters?: string,
+): Promise<Reply> {
+  const document = await inTurns(rendering);
+  await giveWay();
+  const body = pooledBytes() < littleMemory ? bytesOf(document) : await inTurns(bytesInPieces(document));
+  return jsonReply(status, body, parameters);
 }
 
 export function emptyReply(headers: Reply['headers'] = {}): Reply {

@@ -33,20 +33,23 @@ import {
   type WriteState,
   type Written,
 } from '../store/index.js';
+import { giveWay } from '../turns.js';
 import { readBody } from './body.js';
 import type { Exchange } from './exchange.js';
 import { preconditionsOf, type ConditionalWrite } from './preconditions.js';
 import * as reads from './read-routes.js';
-import { documentReply, emptyReply, tagged, type Reply } from './reply.js';
+import { emptyReply, renderReply, tagged, type Reply } from './reply.js';
 
 type Answers = Pick<WriteRequest<Reply>, 'answer' | 'shortAnswer'>;
 
 async function documentOf({ req, catalog: { settings } }: Exchange): Promise<Json> {
   const body = (await readBody(req, settings.limits)) ?? null;
+  await giveWay();
   return rewriteDocument(settings, body);
 }
 
 async function run(exchange: Exchange, write: ConditionalWrite & Answers): Promise<Reply> {
+  await giveWay();
   const guards = await preconditionsOf(exchange, write);
   return execute(exchange, { ...write, ...guards });
 }
@@ -72,13 +75,13 @@ function answerWithResource(exchange: Exchange, query: ParsedQuery): Answers {
     const compound = await readBack(state, written, selection);
     const [row] = compound.rows;
     if (!row || !written[0]?.created) {
-      const reply = documentReply(
+      const reply = await renderReply(
         200,
         renderOne(compound, exchange, { requestUrl: exchange.requestUrl, ignored }),
       );
       return isWhole ? tagged(reply) : reply;
     }
-    const reply = documentReply(201, renderOne(compound, exchange, { ignored }));
+    const reply = await renderReply(201, renderOne(compound, exchange, { ignored }));
     reply.headers.Location = resourceUrl(exchange.base, row.resource, row.id);
     return reply;
   });
@@ -169,7 +172,7 @@ export async function bulk(exchange: Exchange, resource: Resource, kind: BulkAct
   const query = parseResourceQuery(exchange, exchange.query, [resource]);
   const answers = answersFor(query, ({ selection, ignored }) => async (state, outcomes) => {
     if (kind === 'delete') return emptyReply();
-    return documentReply(
+    return renderReply(
       kind === 'create' ? 201 : 200,
       renderMany(await readBack(state, writtenBy(outcomes), selection), exchange, { ignored }),
     );
@@ -195,7 +198,7 @@ export async function action(
     const returned = outcomes[0]?.returned;
     if (!returned) return emptyReply();
     const render = Array.isArray(returned) ? renderMany : renderOne;
-    return documentReply(
+    return renderReply(
       200,
       render(await readBack(state, writtenBy(outcomes), selection), exchange, { ignored }),
     );
@@ -218,8 +221,8 @@ export async function operations(exchange: Exchange, mountPath: string): Promise
   parseOperationsQuery(exchange, exchange.query);
   const body = await documentOf(exchange);
   const parsed = parseAtomic(exchange, body, [exchange.base, mountPath]);
-  const answer = (_state: WriteState, outcomes: Outcome[]): Reply =>
-    documentReply(
+  const answer = (_state: WriteState, outcomes: Outcome[]): Promise<Reply> =>
+    renderReply(
       200,
       renderResults(
         outcomes.map(({ result }) => result),

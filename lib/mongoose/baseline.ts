@@ -6,6 +6,7 @@ import type { Document } from 'mongoose';
 import { exactDocument, isExactDocument, type ExactDocument } from '../bson/exact.js';
 import { sourcesOf } from '../bson/json-likeness.js';
 import { isList, toJson } from '../bson/json.js';
+import { atOnce, isTurnOver, type Steps } from '../turns.js';
 import { modelOf } from './document.js';
 import type { StoredBytes } from './stored-bytes.js';
 import { childOf, jsonOf, nodeAt, textOf, treeOf, type ObjectNode, type ValueNode } from './value-tree.js';
@@ -63,28 +64,34 @@ export class Baseline {
     }
   }
 
-  #pair(node: ValueNode, stored: unknown, storedAs: Pairing['storedAs']): void {
+  *#pair(node: ValueNode, stored: unknown, storedAs: Pairing['storedAs']): Steps<void> {
     if (stored === undefined) return;
+    if (isTurnOver()) yield;
     storedAs.set(node, stored);
     if (node.kind === 'list') {
       // Hydration wraps a single stored value in an array: `"a"` is loaded as `["a"]`.
       const items = isList(stored) ? stored : [stored];
-      const sources = this.initHooks ? sourcesOf(node.items.map(jsonOf), items.map(toJson)) : undefined;
+      const sources = this.initHooks
+        ? yield* sourcesOf(node.items.map(jsonOf), items.map(toJson))
+        : undefined;
       for (const [index, item] of node.items.entries())
-        this.#pair(item, items[sources ? (sources[index] ?? -1) : index], storedAs);
+        yield* this.#pair(item, items[sources ? (sources[index] ?? -1) : index], storedAs);
     } else if (node.kind !== 'leaf' && isExactDocument(stored)) {
-      for (const [key, member] of node.members) this.#pair(member, stored.get(key), storedAs);
+      for (const [key, member] of node.members) yield* this.#pair(member, stored.get(key), storedAs);
     }
   }
 
-  /** Parses the BSON on first use. An update of top-level scalars never needs it. */
+  /** Parses the BSON, which otherwise happens at once on first use. An update of top-level scalars never needs it. */
+  *parse(): Steps<Pairing> {
+    if (this.#pairing) return this.#pairing;
+    const stored = yield* exactDocument(this.source.bytes, modelOf(this.document).base.mongo.BSON);
+    const storedAs = new Map<ValueNode, unknown>();
+    yield* this.#pair(this.loaded, stored, storedAs);
+    return (this.#pairing = { stored, storedAs });
+  }
+
   #paired(): Pairing {
-    if (!this.#pairing) {
-      const stored = exactDocument(this.source.bytes, modelOf(this.document).base.mongo.BSON);
-      this.#pairing = { stored, storedAs: new Map() };
-      this.#pair(this.loaded, stored, this.#pairing.storedAs);
-    }
-    return this.#pairing;
+    return this.#pairing ?? atOnce(this.parse());
   }
 
   get stored(): ExactDocument {

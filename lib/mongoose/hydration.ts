@@ -5,6 +5,7 @@
 import type { Document, Schema } from 'mongoose';
 import { isList, isPlainObject, own } from '../bson/json.js';
 import type { Values } from '../bson/types.js';
+import { giveWay, mapInTurns } from '../turns.js';
 import { castableValues, type Keys } from './castable.js';
 import {
   blankDocument,
@@ -130,15 +131,21 @@ export function hydrate(model: AnyModel, values: Values, projection?: Values): D
   );
 }
 
+const hydratedAtOnce = 20;
+
 /** Makes a query record and repair its documents as `hydrate` does, before its `post` hooks run. */
 export function keepOriginals(query: AnyQuery, model: AnyModel): void {
   const internals = queryInternals(query);
   const { _completeMany: completeMany, _completeOne: completeOne } = internals;
   internals._completeMany = async function (found, ...rest) {
-    const given = [...found];
-    const documents = await withoutStrictRead(model, () => completeMany.call(this, found, ...rest));
-    return withoutStrictRead(model, () =>
-      documents.map((document, index) => recordAndRepair(document, given[index] ?? {})),
+    const documents: Document[] = [];
+    for (let start = 0; start < found.length; start += hydratedAtOnce) {
+      await giveWay();
+      const some = found.slice(start, start + hydratedAtOnce);
+      documents.push(...(await withoutStrictRead(model, () => completeMany.call(this, some, ...rest))));
+    }
+    return mapInTurns(documents, (document, index) =>
+      withoutStrictRead(model, () => recordAndRepair(document, found[index] ?? {})),
     );
   };
   internals._completeOne = function (found, result, fields, done) {

@@ -3,6 +3,7 @@ import type { Document } from 'mongoose';
 import { binaryOf, bsonType, isList, isPlainObject, own, toJson } from '../bson/json.js';
 import { keyText } from '../bson/scalars.js';
 import type { Json, Values } from '../bson/types.js';
+import { isTurnOver, type Steps } from '../turns.js';
 import { documentInternals, isDocument, itemsOf } from './document.js';
 import { schemaInternals } from './schema.js';
 
@@ -110,6 +111,15 @@ export function partTexts(node: ValueNode): string[] {
 export function textOf(node: ValueNode): string {
   if (node.kind === 'leaf') return node.text;
   return (node.text ??= node.kind === 'list' ? `[${partTexts(node).join()}]` : `{${partTexts(node).join()}}`);
+}
+
+/** Works out the `textOf` of a node from the bottom up, so that later calls find it made. */
+export function* prepareText(node: ValueNode | undefined): Steps<void> {
+  if (!node || node.kind === 'leaf' || node.text !== undefined) return;
+  for (const child of node.kind === 'list' ? node.items : node.members.values())
+    if (child.kind !== 'leaf') yield* prepareText(child);
+  if (isTurnOver()) yield;
+  textOf(node);
 }
 
 export function childOf(node: ValueNode | undefined, key: string): ValueNode | undefined {

@@ -12,6 +12,7 @@ import type {
   Meta,
   ResourceObject,
 } from '../spec.js';
+import { isTurnOver, mapSteps, type Steps } from '../turns.js';
 import { pageLinks, selfUrl, type RequestUrl } from './links.js';
 import { renderLinkage, renderResource, type RenderContext } from './resources.js';
 
@@ -61,66 +62,68 @@ function metaOf({ paging, ignored, meta: hostMeta }: TopLevel, { catalog }: Rend
   return Object.keys(meta).length ? meta : undefined;
 }
 
-function renderDocument<Data>(
+function* renderDocument<Data>(
   data: Data,
   included: Row[] | undefined,
   context: RenderContext,
   topLevel: TopLevel,
-): DataDocument<Data> {
+): Steps<DataDocument<Data>> {
   const document: DataDocument<Data> = { jsonapi: { ...jsonapiObject }, data };
   const [links, meta] = [linksOf(topLevel), metaOf(topLevel, context)];
-  if (included) document.included = included.map((row) => renderResource(row, context));
+  if (included) document.included = yield* mapSteps(included, (row) => renderResource(row, context));
   if (links) document.links = links;
   if (meta) document.meta = meta;
   return document;
 }
 
-export function renderOne(
+export function* renderOne(
   { rows: [row], included }: Compound,
   context: RenderContext,
   topLevel: TopLevel,
-): DataDocument<ResourceObject | null> {
-  return renderDocument(row ? renderResource(row, context) : null, included, context, topLevel);
+): Steps<DataDocument<ResourceObject | null>> {
+  if (isTurnOver()) yield;
+  return yield* renderDocument(row ? renderResource(row, context) : null, included, context, topLevel);
 }
 
-export function renderMany(
+export function* renderMany(
   { rows, included }: Compound,
   context: RenderContext,
   topLevel: TopLevel,
-): DataDocument<ResourceObject[]> {
+): Steps<DataDocument<ResourceObject[]>> {
   const { paging } = topLevel;
-  const data = rows.map((row, index) => {
+  const data = yield* mapSteps(rows, (row, index) => {
     const object = renderResource(row, context);
     const cursor = paging?.facts.cursors?.[index];
     if (cursor && paging.page.style === 'cursor')
       object.meta = { page: { cursor: encodeCursor(paging.resource, paging.page.signature, cursor) } };
     return object;
   });
-  return renderDocument(data, included, context, topLevel);
+  return yield* renderDocument(data, included, context, topLevel);
 }
 
-export function renderRelationship(
+export function* renderRelationship(
   relationship: Relationship,
   { refs: links, included }: LinkageResult,
   context: RenderContext,
   topLevel: TopLevel,
-): DataDocument<Linkage> {
-  return renderDocument(renderLinkage(relationship, links), included, context, topLevel);
+): Steps<DataDocument<Linkage>> {
+  return yield* renderDocument(renderLinkage(relationship, links), included, context, topLevel);
 }
 
-function renderResult({ compound, created, ignored }: Result, context: RenderContext): AtomicResult {
+function* renderResult({ compound, created, ignored }: Result, context: RenderContext): Steps<AtomicResult> {
+  if (isTurnOver()) yield;
   const result: AtomicResult = {};
   const row = compound?.rows[0];
   if (row) result.data = renderResource(row, context);
-  if (compound?.included) result.included = compound.included.map((each) => renderResource(each, context));
+  if (compound?.included)
+    result.included = yield* mapSteps(compound.included, (each) => renderResource(each, context));
   if (created !== undefined) result.meta = { created };
   if (ignored?.length) result.meta = { ...result.meta, ignored };
   return result;
 }
 
-export function renderResults(results: Result[], context: RenderContext): AtomicResponse {
-  return {
-    jsonapi: { ...jsonapiObject },
-    'atomic:results': results.map((result) => renderResult(result, context)),
-  };
+export function* renderResults(results: Result[], context: RenderContext): Steps<AtomicResponse> {
+  const rendered: AtomicResult[] = [];
+  for (const result of results) rendered.push(yield* renderResult(result, context));
+  return { jsonapi: { ...jsonapiObject }, 'atomic:results': rendered };
 }

@@ -3,6 +3,7 @@ import type { mongo, Schema } from 'mongoose';
 import type { Values } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { schemaInternals } from '../../mongoose/schema.js';
+import { giveWay, isTurnOver } from '../../turns.js';
 import { weighValue, weights } from '../memory/weights.js';
 import type { Attempt } from '../state.js';
 import { timeLeft } from './deadline.js';
@@ -63,6 +64,7 @@ export async function readEach<T>(
       const growing = buffer.reserve(Math.max(0, cursor.bufferedCount() * weights.buffered - buffer.bytes));
       if (growing) await growing;
       for (let left = cursor.bufferedCount(); left > 0; left -= 1) {
+        if (isTurnOver()) await giveWay();
         const [result] = cursor.readBufferedDocuments(1);
         // A cursor that is closed meanwhile has no more.
         const taking = result && take(result);

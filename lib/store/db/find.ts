@@ -21,6 +21,7 @@ import {
 } from '../../mongoose/query.js';
 import { deserialize, keepStoredBytes, valuesFrom } from '../../mongoose/stored-bytes.js';
 import { recordOfDocument, recordOfValues, type LoadedRecord } from '../../plan/loaded-record.js';
+import { giveWay, mapInTurns } from '../../turns.js';
 import { weighDocument, weighUnrendered, weighValue } from '../memory/weights.js';
 import type { Attempt } from '../state.js';
 import { withoutCollation, withoutDefaultCollation } from './collation.js';
@@ -215,7 +216,7 @@ async function findWithMongoose(
     { collation: query.getOptions().collation, projection },
   );
   if (loading === 'values') return found;
-  return found.map((each) => {
+  return mapInTurns(found, (each) => {
     if (isDocument(each)) return each;
     const document = hydrate(resource.model, each as Values, projection);
     document.$session(session);
@@ -247,6 +248,7 @@ async function findWithDriver(
   if (limit) options.limit = limit;
   const weigh = weigherOf(resource, find, loading);
   const send: SendFind = async (sent, { limit: most, ...rest }) => {
+    await giveWay();
     if (most === 1) {
       const found = await collectionOf(resource).findOne(sent, rest);
       if (found) await attempt.memory.reserve(weigh(found));
@@ -288,6 +290,7 @@ export async function hydrateForWriting(
 ): Promise<Document> {
   const values = valuesFrom(resource.model, bytes, (key) => projection?.[key] !== 0);
   await attempt.memory.reserve(weighDocument(resource, values, true));
+  await giveWay();
   return hydrateIn(attempt, resource, values, projection);
 }
 
@@ -305,7 +308,8 @@ export async function findDocuments(
 
   const projection = raw || keepOut.length === 0 ? undefined : projectionOf(keepOut, 0);
   const found = await findWithDriver(attempt, scoped, find, loading);
-  if (loading === 'documents') return found.map((values) => hydrateIn(attempt, resource, values, projection));
+  if (loading === 'documents')
+    return mapInTurns(found, (values) => hydrateIn(attempt, resource, values, projection));
   const documents: Document[] = [];
   for (const bytes of found) documents.push(await hydrateForWriting(attempt, resource, bytes, projection));
   return documents;
@@ -319,11 +323,11 @@ export async function findRecords(
 ): Promise<LoadedRecord[]> {
   const { resource } = scoped;
   if (resource.userCode.resultHooks && !scoped.raw)
-    return (await findDocuments(attempt, scoped, find)).map((each) => recordOfDocument(resource, each));
+    return mapInTurns(await findDocuments(attempt, scoped, find), (each) => recordOfDocument(resource, each));
   const found = usesDriver(scoped)
     ? await findWithDriver(attempt, scoped, find, 'values')
     : await findWithMongoose(attempt, scoped, find, 'values');
-  return (found as Values[]).map((values) => recordOfValues(resource, values));
+  return mapInTurns(found as Values[], (values) => recordOfValues(resource, values));
 }
 
 /** Which of these ids exist within a query and match `where`, each with the type of its document. */

@@ -63,7 +63,7 @@ async function chooseInDatabase(
   { plan, where }: MemberQuery,
   limit: number,
 ): Promise<unknown[][] | undefined> {
-  const { groups, slotsByEdge } = groupEdges(edges);
+  const { groups, slotsByEdge } = await groupEdges(edges);
   // The members of a parent with several keys would have to be merged.
   if (slotsByEdge.some(({ length }) => length > 1)) return undefined;
   const idsByKey = new Map<JoinKey | undefined, unknown[] | undefined>();

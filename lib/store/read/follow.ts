@@ -7,6 +7,7 @@ import type { InverseRelationship, Relationship, Resource } from '../../catalog/
 import { joinOf, type JoinKey } from '../../plan/join.js';
 import type { LoadedRecord } from '../../plan/loaded-record.js';
 import type { JoinSource } from '../../plan/stored-refs.js';
+import { giveWay, isTurnOver, mapInTurns } from '../../turns.js';
 import { forSubtype } from '../access/read-access.js';
 import { withoutCollation, withoutDefaultCollation } from '../db/collation.js';
 import { mapQueries } from '../db/session.js';
@@ -38,10 +39,10 @@ export interface JoinGroup {
 }
 
 /** Groups the keys of the edges by query, and gives the slots of each edge in the order of its keys. */
-export function groupEdges(edges: Edge[]): { groups: JoinGroup[]; slotsByEdge: Slot[][] } {
+export async function groupEdges(edges: Edge[]): Promise<{ groups: JoinGroup[]; slotsByEdge: Slot[][] }> {
   const byQuery = new Map<string, Map<Resource, JoinGroup>>();
   const groups: JoinGroup[] = [];
-  const slotsByEdge = edges.map((edge) => {
+  const slotsByEdge = await mapInTurns(edges, (edge) => {
     const join = joinOf(edge.relationship);
     const queryKey = join.queryKey(edge.from);
     let byTarget = byQuery.get(queryKey);
@@ -94,6 +95,7 @@ export async function memberConditions(
   target: Resource,
   keys: JoinKey[],
 ): Promise<Filter[]> {
+  await giveWay();
   const others =
     relationship.kind === 'inverse' ? await conditionsBesideKeys(attempt, relationship, from) : [];
   return [joinOf(relationship).matchTargets(target, keys), ...others];
@@ -109,7 +111,7 @@ export interface Followed {
 /** What each edge leads to, in the order of `edges`. */
 export async function follow(attempt: Attempt, edges: Edge[], load: Load): Promise<Followed[]> {
   await attempt.memory.reserve(edges.length * weights.edge);
-  const { groups, slotsByEdge } = groupEdges(edges);
+  const { groups, slotsByEdge } = await groupEdges(edges);
   const positions = new Map<LoadedRecord, number>();
   await mapQueries(attempt, groups, async ({ edge, target, slots }) => {
     const join = joinOf(edge.relationship);
@@ -117,6 +119,7 @@ export async function follow(attempt: Attempt, edges: Edge[], load: Load): Promi
     await attempt.memory.reserve(slots.size * weights.slot);
     const where = await memberConditions(attempt, edge, target, [...slots.values()]);
     for (const record of await load(target, sort ? { where, paths, sort } : { where, paths })) {
+      if (isTurnOver()) await giveWay();
       if (sort) positions.set(record, positions.size);
       for (const id of join.foreignKeys(record)) slots.get(id)?.records.push(record);
     }
@@ -129,7 +132,7 @@ export async function follow(attempt: Attempt, edges: Edge[], load: Load): Promi
 
   const byPosition = (one: LoadedRecord, other: LoadedRecord): number =>
     (positions.get(one) ?? 0) - (positions.get(other) ?? 0);
-  return edges.map(({ relationship }, index) => {
+  return mapInTurns(edges, ({ relationship }, index) => {
     const keys = slotsByEdge[index] ?? [];
     if (relationship.kind === 'stored')
       return {

@@ -8,6 +8,7 @@ import { joinOf } from '../../plan/join.js';
 import type { LoadedRecord } from '../../plan/loaded-record.js';
 import { isShaped, type IncludeNode } from '../../plan/read.js';
 import type { Row } from '../../plan/result.js';
+import { inTurns, mapSteps, type Steps } from '../../turns.js';
 import { runAfterReadHooks } from '../access/hooks.js';
 import { matchReadableWhere } from '../access/loaded-records.js';
 import { authorizeAndScope } from '../access/read-access.js';
@@ -39,7 +40,9 @@ async function prepareNode(
   const plan = await prepareQuery(state, scoped, node, selection);
   if (!plan.filter) return { plan, where: [], source };
   const groups =
-    plan.filter.kind === 'match' ? [] : groupEdges(edges).groups.filter((each) => each.target === target);
+    plan.filter.kind === 'match'
+      ? []
+      : (await groupEdges(edges)).groups.filter((each) => each.target === target);
   const isMember = groups.map(({ edge, slots }) =>
     joinOf(edge.relationship).matchTargets(target, [...slots.values()]),
   );
@@ -68,6 +71,13 @@ async function loadMembers(
   return records;
 }
 
+/** The rows of each edge's members. Making one calls `toJSON`. */
+function* includedRows(set: RowSet, members: LoadedRecord[][]): Steps<Row[][]> {
+  const rows: Row[][] = [];
+  for (const records of members) rows.push(yield* mapSteps(records, (record) => includedRow(set, record)));
+  return rows;
+}
+
 async function includeAll(run: NodeRun): Promise<Row[][]> {
   const { set, node, edges } = run;
   const followed = await follow(set.state, edges, async (target, find) =>
@@ -75,9 +85,15 @@ async function includeAll(run: NodeRun): Promise<Row[][]> {
   );
   const byStoredIds = new Set([...node.relationships].filter(storedIdsAreLinkage));
   const byMembers = new Set([...node.relationships].filter(includeFindsLinkage));
+  const included = await inTurns(
+    includedRows(
+      set,
+      followed.map(({ members }) => members),
+    ),
+  );
   return edges.map((edge, index) => {
-    const { keys, members } = followed[index] as Followed;
-    const rows = members.map((record) => includedRow(set, record));
+    const { keys } = followed[index] as Followed;
+    const rows = included[index] ?? [];
     if (byStoredIds.has(edge.relationship)) setLinkage(edge, keys);
     else if (byMembers.has(edge.relationship)) setLinkage(edge, rows);
     return rows;
@@ -104,12 +120,11 @@ async function includeChosen(run: NodeRun, target: Resource): Promise<Row[][]> {
   const totals = new Map(filtered.map((edge, index) => [edge, counts[index]]));
   const next = new Map([...node.parameters, ['page[number]', ['2']], ['page[size]', [String(size)]]]);
 
+  const members = chosen.map((keys) => keys.slice(0, size).flatMap((key) => byId.get(keyText(key)) ?? []));
+  const included = await inTurns(includedRows(set, members));
   return edges.map((edge, index) => {
     const keys = chosen[index] ?? [];
-    const rows = keys
-      .slice(0, size)
-      .flatMap((key) => byId.get(keyText(key)) ?? [])
-      .map((record) => includedRow(set, record));
+    const rows = included[index] ?? [];
     if (edge.relationship.kind === 'stored') addFacts(edge, { included: rows.map(({ id }) => id) });
     else {
       setLinkage(edge, rows);

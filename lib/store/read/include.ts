@@ -2,6 +2,7 @@
 import { isWithheld, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { IncludeNode, Selection } from '../../plan/read.js';
 import type { Compound, Row } from '../../plan/result.js';
+import { mapInTurns } from '../../turns.js';
 import { matchReadableWhere } from '../access/loaded-records.js';
 import { authorizeReading } from '../access/rules.js';
 import { Budget } from '../budget.js';
@@ -66,13 +67,13 @@ export async function readCompound(
 ): Promise<Compound> {
   const set: RowSet = { state, selection, budget, shown: new Map(), rows: new Map() };
   await matchReadableWhere(state, [...primary, ...(alongside ?? [])]);
-  const rows = primary.map((record) => rowOf(set, record));
+  const rows = await mapInTurns(primary, (record) => rowOf(set, record));
   let included: Row[] | undefined;
   const { include, counted = [] } = selection;
   if (include ?? alongside ?? counted.length) {
     for (const row of rows) rowsOfType(set, row.resource).set(row.id, row);
     await authorizeIncludes(state, selection);
-    const others = (alongside ?? []).map((record) => includedRow(set, record));
+    const others = await mapInTurns(alongside ?? [], (record) => includedRow(set, record));
     const reached = await readIncludes(
       set,
       node ? others : rows,

@@ -48,7 +48,7 @@ export type QueryFor = (target: Resource) => Promise<{ scoped: ScopedQuery; wher
 
 /** The number of members of each edge of an inverse, in the order of `edges`, counted in MongoDB. */
 export async function countMembers(state: Attempt, edges: Edge[], queryFor: QueryFor): Promise<number[]> {
-  const { groups, slotsByEdge } = groupEdges(edges);
+  const { groups, slotsByEdge } = await groupEdges(edges);
   const hasOneKeyEach = slotsByEdge.every(({ length }) => length <= 1);
   const totals = new Map<JoinKey | undefined, ValueCount[]>();
   await mapQueries(state, groups, async ({ edge, target, slots }) => {

@@ -4,6 +4,7 @@ import type { Resource } from '../../catalog/types.js';
 import { recordOfLoaded, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { ReadNode, Selection } from '../../plan/read.js';
 import type { ErrorSource } from '../../spec.js';
+import { mapInTurns } from '../../turns.js';
 import { resolveRelatedAccess } from '../access/related-access.js';
 import type { Budget } from '../budget.js';
 import { findDocuments, findRecords, type Find } from '../db/find.js';
@@ -38,7 +39,9 @@ export async function loadRecords(
 ): Promise<LoadedRecord[]> {
   if (!hydrate)
     return findRecords(attempt, scoped, { ...find, paths: paths && [...paths, ...(find.paths ?? [])] });
-  return (await findDocuments(attempt, scoped, find)).map((each) => recordOfLoaded(scoped.resource, each));
+  return mapInTurns(await findDocuments(attempt, scoped, find), (each) =>
+    recordOfLoaded(scoped.resource, each),
+  );
 }
 
 function isJoinedOn({ joinPaths, relationships }: Resource, path: string): boolean {

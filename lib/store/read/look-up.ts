@@ -138,7 +138,7 @@ async function lookUpMembers(
   const { scalar } = relationship.kind === 'stored' ? relationship : relationship.local;
   if (scalar?.name === 'String' && owners.some((owner) => collationOf(owner.resource)))
     throw budget.error({ parameter });
-  const { groups } = groupEdges(owners.map((from) => ({ from, relationship })));
+  const { groups } = await groupEdges(owners.map((from) => ({ from, relationship })));
   const keys = [...(groups.find(({ target }) => target === resource)?.slots.values() ?? [])];
   const anyKey = join.matchTargets(resource, keys);
   const { where, open } = splitFilter(lookup.where);

@@ -7,6 +7,7 @@ import { joinOf } from '../../plan/join.js';
 import { isWithheld, type LoadedRecord } from '../../plan/loaded-record.js';
 import type { Selection } from '../../plan/read.js';
 import type { RelationshipFacts, ResourceRef, Row, Shown } from '../../plan/result.js';
+import { giveWay, isTurnOver } from '../../turns.js';
 import { applyScope } from '../access/read-access.js';
 import type { Budget } from '../budget.js';
 import type { OperationState } from '../state.js';
@@ -83,6 +84,7 @@ export async function completeRows(state: OperationState, rows: Row[]): Promise<
   const unchecked: RowEdge[] = [];
   const counted: (RowEdge & { field: Attribute })[] = [];
   for (const row of rows) {
+    if (isTurnOver()) await giveWay();
     const from = row.record;
     for (const field of row.shown.attributes) {
       if (field.count) counted.push({ row, field, from, relationship: field.count });

@@ -16,6 +16,7 @@ import {
 } from '../../plan/loaded-record.js';
 import type { Selection } from '../../plan/read.js';
 import type { Compound, Row } from '../../plan/result.js';
+import { giveWay } from '../../turns.js';
 import { matchReadableWhere } from '../access/loaded-records.js';
 import type { Budget } from '../budget.js';
 import { findDocuments, findRecords } from '../db/find.js';
@@ -45,6 +46,7 @@ export async function readRecordBack(
   state: WriteState,
   { resource, document, values, stale }: Written,
 ): Promise<LoadedRecord> {
+  await giveWay();
   if (stale === true || !canShowAsSaved(resource)) {
     const find = { where: [byIds([storedIdOf(document)])], limit: 1 };
     const [found] = resource.userCode.needsDocuments

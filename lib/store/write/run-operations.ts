@@ -1,6 +1,7 @@
 /** Runs the operations of one attempt in order. */
 import { resourceOf, type Operation } from '../../plan/operation.js';
 import type { Result } from '../../plan/result.js';
+import { giveWay } from '../../turns.js';
 import { Budget } from '../budget.js';
 import { TransactionBatch } from '../db/batch/batch.js';
 import { stepShare } from '../memory/account.js';
@@ -58,6 +59,8 @@ export async function runOperations(
   let state = startWriteOperation(attempt);
   let step = attempt.memory.open();
   for (const operation of operations) {
+    // In a batch, a thousand operations may need no I/O.
+    await giveWay();
     // A write that is held refers to its document until it is sent.
     if (step.bytes > step.limit * stepShare) {
       await batch?.flush();

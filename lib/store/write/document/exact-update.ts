@@ -10,6 +10,7 @@ import type { Update } from '../../../mongoose/document-writes.js';
 import { originalOf } from '../../../mongoose/hydration.js';
 import { schemaInternals } from '../../../mongoose/schema.js';
 import { jsonOf, leafText, nodeAt, textOf, treeOf, type ObjectNode } from '../../../mongoose/value-tree.js';
+import { isTurnOver, type Steps } from '../../../turns.js';
 import { storedFormAt } from './stored-form.js';
 
 export interface ExactUpdate {
@@ -46,11 +47,11 @@ interface ResolvedPath {
  * Follows a path while the stored value and the new one are both documents, or both arrays of one length. A
  * dotted update cannot go deeper.
  */
-function resolvePath(
+function* resolvePath(
   { baseline, unset, current, forms }: Rewriting,
   [top = '', ...rest]: string[],
-): ResolvedPath {
-  if (!forms.has(top)) forms.set(top, storedFormAt(baseline, unset, current, top));
+): Steps<ResolvedPath> {
+  if (!forms.has(top)) forms.set(top, yield* storedFormAt(baseline, unset, current, top));
   let [stored, form] = [baseline.stored.get(top), forms.get(top)];
   const keys = [top];
   let toArray: number | undefined;
@@ -71,7 +72,7 @@ function resolvePath(
 function takesOperator(
   { baseline, unset }: Rewriting,
   operator: string,
-  { keys, stored }: ResolvedPath,
+  { keys, stored }: Pick<ResolvedPath, 'keys' | 'stored'>,
 ): boolean {
   const loaded = nodeAt(baseline.loaded, keys);
   if (operator === '$inc') return stored === undefined || Number.isFinite(Number(leafText(stored)));
@@ -106,19 +107,29 @@ function isBadVersion({ document }: Baseline, operator: string, path: string): b
   return version !== undefined && typeof version !== 'number';
 }
 
-export function exactUpdate(baseline: Baseline, unset: UnsetPaths, given: Update): ExactUpdate {
+export function* exactUpdate(baseline: Baseline, unset: UnsetPaths, given: Update): Steps<ExactUpdate> {
   const { document, source } = baseline;
   const rewriting: Rewriting = { baseline, unset, current: treeOf(document), forms: new Map() };
   const { versionKey } = schemaInternals(document.schema).options;
   const changes = new Map<string, { operator: string; value: unknown }>();
   const result: ExactUpdate = { update: {}, dependsOn: [], overwrites: [] };
 
-  const rewrite = (operator: string, path: string, value: unknown): void => {
+  function* rewrite(operator: string, path: string, value: unknown): Steps<void> {
     const keys = path.split('.');
-    const resolved = resolvePath(rewriting, keys);
+    const isAtomic = operator !== '$set' && operator !== '$unset';
+    yield* baseline.parse();
+    // Adding to a long top-level array does not need the form of the whole.
+    if (
+      isAtomic &&
+      keys.length === 1 &&
+      takesOperator(rewriting, operator, { keys, stored: baseline.stored.get(path) })
+    ) {
+      changes.set(path, { operator, value });
+      return;
+    }
+    const resolved = yield* resolvePath(rewriting, keys);
     const { stored, form, toArray } = resolved;
     const isWhole = resolved.keys.length === keys.length;
-    const isAtomic = operator !== '$set' && operator !== '$unset';
     const [now, loaded] = [nodeAt(rewriting.current, keys), nodeAt(baseline.loaded, keys)];
     const isNewLeaf = now?.kind === 'leaf' && form !== undefined && now.text !== (loaded && textOf(loaded));
     // The `$unset` is Mongoose's `minimize` omitting an empty object, at a path where nothing is stored.
@@ -132,10 +143,11 @@ export function exactUpdate(baseline: Baseline, unset: UnsetPaths, given: Update
 
     if (!isKept || toArray < keys.length) result.dependsOn.push(resolved.keys.slice(0, toArray).join('.'));
     else if (!isAtomic && !isContainer(stored)) result.overwrites.push(path);
-  };
+  }
 
   for (const [operator, values] of Object.entries(given)) {
     for (const [path, value] of Object.entries(values)) {
+      if (isTurnOver()) yield;
       const isSet = operator === '$set' || operator === '$unset';
       if (isBadVersion(baseline, operator, path)) {
         changes.set(path, { operator: '$set', value: Number(document.get(path) ?? 0) + 1 });
@@ -144,7 +156,7 @@ export function exactUpdate(baseline: Baseline, unset: UnsetPaths, given: Update
       } else if (isSet && isScalarSet(rewriting, path)) {
         changes.set(path, { operator, value });
         result.overwrites.push(path);
-      } else rewrite(operator, path, value);
+      } else yield* rewrite(operator, path, value);
     }
   }
 

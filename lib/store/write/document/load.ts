@@ -6,6 +6,7 @@ import type { JsonApiError } from '../../../errors.js';
 import { holdersOf } from '../../../mongoose/document.js';
 import { recordOfDocument, type LoadedRecord } from '../../../plan/loaded-record.js';
 import type { Identifier } from '../../../plan/operation.js';
+import { giveWay } from '../../../turns.js';
 import { applyScope } from '../../access/read-access.js';
 import { contextOf, forbidden, isAuthorized, notFound } from '../../access/rules.js';
 import { findById, findDocuments } from '../../db/find.js';
@@ -37,6 +38,7 @@ export async function findForWrite(
 ): Promise<LoadedDocument | undefined> {
   const scoped = await applyScope(state, resource, action);
   const document = await findById(resource, id, (find) => findDocuments(state, scoped, find, 'for writing'));
+  await giveWay();
   return document && toLoadedDocument(resource, document);
 }
 

@@ -12,11 +12,13 @@ import { isUnset } from '../../../catalog/unset.js';
 import type { Baseline } from '../../../mongoose/baseline.js';
 import {
   partTexts,
+  prepareText,
   textOf,
   type ListNode,
   type ObjectNode,
   type ValueNode,
 } from '../../../mongoose/value-tree.js';
+import { isTurnOver, mapSteps, type Steps } from '../../../turns.js';
 
 interface Storing {
   baseline: Baseline;
@@ -34,10 +36,16 @@ function leafForm(value: unknown): unknown {
   return isCustom ? value.valueOf() : value;
 }
 
-function listForm(storing: Storing, { items }: ListNode, before: ValueNode[], path: string): unknown[] {
+function* listForm(
+  storing: Storing,
+  { items }: ListNode,
+  before: ValueNode[],
+  path: string,
+): Steps<unknown[]> {
   const { baseline } = storing;
-  const positions = new Map(before.map((item, index) => [item, index]));
-  const known = items.map((item) => {
+  const positions = new Map<ValueNode, number>();
+  for (const [index, item] of before.entries()) if ('members' in item) positions.set(item, index);
+  const known = yield* mapSteps(items, (item) => {
     const loaded = 'members' in item ? baseline.loadedAs(item.document) : undefined;
     return loaded && positions.get(loaded);
   });
@@ -45,15 +53,18 @@ function listForm(storing: Storing, { items }: ListNode, before: ValueNode[], pa
   const partsOf = (node: ValueNode | undefined): Set<string> =>
     parts.get(node) ?? parts.set(node, new Set(node && partTexts(node))).get(node) ?? new Set();
   // Subdocuments are paired by identity or equality, never by similarity: one that was not loaded is new.
-  const pairs = pairChanged(
-    pairEqual(items.map(textOf), before.map(textOf), known),
+  const pairs = yield* pairChanged(
+    yield* pairEqual(yield* mapSteps(items, textOf), yield* mapSteps(before, textOf), known),
     before.length,
     (index, other) =>
       items[index]?.kind === 'document'
         ? undefined
         : likenessOf(partsOf(items[index]), partsOf(before[other])),
   );
-  return items.map((item, index) => formOf(storing, item, before[pairs[index] ?? -1], path) ?? null);
+  const forms: unknown[] = [];
+  for (const [index, item] of items.entries())
+    forms.push((yield* formOf(storing, item, before[pairs[index] ?? -1], path)) ?? null);
+  return forms;
 }
 
 function textsOf({ members }: ObjectNode): Map<string, string> {
@@ -61,24 +72,24 @@ function textsOf({ members }: ObjectNode): Map<string, string> {
 }
 
 /** The value of one key of an object, or `undefined` if the key is not to be stored. */
-function memberForm(
+function* memberForm(
   storing: Storing,
   member: ValueNode,
   loaded: ValueNode | undefined,
   paths: string[],
-): unknown {
+): Steps<unknown> {
   const { baseline, unset } = storing;
   if (loaded && baseline.isUnchanged(loaded, member)) return baseline.storedAs(loaded);
-  const value = formOf(storing, member, loaded, paths[0] ?? '');
+  const value = yield* formOf(storing, member, loaded, paths[0] ?? '');
   return paths.some((path) => isUnset(unset, path, value)) ? undefined : value;
 }
 
-function membersForm(
+function* membersForm(
   storing: Storing,
   current: ObjectNode,
   loaded: ObjectNode | undefined,
   path: string,
-): unknown {
+): Steps<unknown> {
   const { baseline } = storing;
   const stored = baseline.storedAs(loaded);
   // Start from the stored object, which keeps the keys that hydration dropped and the order of all keys.
@@ -86,7 +97,7 @@ function membersForm(
   for (const key of loaded?.members.keys() ?? []) if (!current.members.has(key)) form.delete(key);
 
   const isData = current.kind === 'map' || current.kind === 'mixed';
-  const moved = loaded && isData ? movedKeys(textsOf(current), textsOf(loaded)) : undefined;
+  const moved = loaded && isData ? yield* movedKeys(textsOf(current), textsOf(loaded)) : undefined;
   const cleared = loaded && baseline.cleared.get(loaded);
   const prefix = path && `${path}.`;
   for (const [key, member] of current.members) {
@@ -94,7 +105,7 @@ function membersForm(
     const value =
       cleared?.get(key) === textOf(member)
         ? undefined
-        : memberForm(storing, member, loaded?.members.get(moved?.get(key) ?? key), paths);
+        : yield* memberForm(storing, member, loaded?.members.get(moved?.get(key) ?? key), paths);
     if (value === undefined) form.delete(key);
     else form.set(key, value);
   }
@@ -103,14 +114,20 @@ function membersForm(
   return isGone ? undefined : form;
 }
 
-function formOf(storing: Storing, current: ValueNode, given: ValueNode | undefined, path: string): unknown {
+function* formOf(
+  storing: Storing,
+  current: ValueNode,
+  given: ValueNode | undefined,
+  path: string,
+): Steps<unknown> {
+  if (isTurnOver()) yield;
   const { baseline } = storing;
   const loaded = ('members' in current ? baseline.loadedAs(current.document) : undefined) ?? given;
   const stored = baseline.storedAs(loaded);
   if (loaded && stored !== undefined && baseline.isUnchanged(loaded, current)) return stored;
   if (current.kind === 'leaf') return leafForm(current.value);
   if (current.kind === 'list')
-    return listForm(
+    return yield* listForm(
       storing,
       current,
       loaded?.kind === 'list' && stored !== undefined ? loaded.items : [],
@@ -119,19 +136,23 @@ function formOf(storing: Storing, current: ValueNode, given: ValueNode | undefin
   // An object that came from a default is stored whole once it changes. A nested object is compared key by
   // key, because each of its paths has its own default.
   const isKept = loaded?.kind === current.kind && (isExactDocument(stored) || current.kind === 'nested');
-  return membersForm(storing, current, isKept ? loaded : undefined, path);
+  return yield* membersForm(storing, current, isKept ? loaded : undefined, path);
 }
 
 /**
  * The value to store under a top-level key, or `undefined` for no key. Objects in it are `ExactDocument`
  * maps.
  */
-export function storedFormAt(
+export function* storedFormAt(
   baseline: Baseline,
   unset: UnsetPaths,
   current: ObjectNode,
   key: string,
-): unknown {
+): Steps<unknown> {
   const member = current.members.get(key);
-  return member && memberForm({ baseline, unset }, member, baseline.loaded.members.get(key), [key]);
+  if (!member) return undefined;
+  const loaded = baseline.loaded.members.get(key);
+  yield* prepareText(member);
+  yield* prepareText(loaded);
+  return yield* memberForm({ baseline, unset }, member, loaded, [key]);
 }

@@ -23,6 +23,7 @@ import { isRepaired, originalOf } from '../../../mongoose/hydration.js';
 import { schemaInternals } from '../../../mongoose/schema.js';
 import { storedBytesOf } from '../../../mongoose/stored-bytes.js';
 import { leafText } from '../../../mongoose/value-tree.js';
+import { giveWay, inTurns } from '../../../turns.js';
 import { exactUpdate } from './exact-update.js';
 import { stillStored, stillWhole, withConditions } from './save-conditions.js';
 
@@ -62,11 +63,12 @@ function storedFilter(document: Document, filter: Filter, isFirst: boolean): Fil
   return { ...filter, ...Object.fromEntries(cast.map((path) => [path, { $eq: valueAt(original, path) }])) };
 }
 
-function sendStatement(
+async function sendStatement(
   { intercept }: Tracked,
   statement: Statement,
   send: () => Promise<WriteResult>,
 ): Promise<WriteResult> {
+  await giveWay();
   return intercept ? intercept(statement, send) : send();
 }
 
@@ -137,12 +139,14 @@ export function track({ unset, features }: Resource, document: Document): Tracke
     },
     async updateOne(given, changes, options) {
       let filter = storedFilter(document, given, isFirst);
-      const exact = baseline && exactUpdate(baseline, unset, changes);
+      await giveWay();
+      const exact = baseline && (await inTurns(exactUpdate(baseline, unset, changes)));
       const update = exact?.update ?? changes;
       // A transaction needs no conditions: MongoDB raises a WriteConflict if a concurrent write changed the
       // document.
       if (baseline && exact && isFirst && !options.session?.inTransaction()) {
-        const compared = [...tracking.compared].filter((path) => !exact.overwrites.includes(path));
+        const overwritten = new Set(exact.overwrites);
+        const compared = [...tracking.compared].filter((path) => !overwritten.has(path));
         filter = withConditions(filter, stillStored(baseline, [...exact.dependsOn, ...compared], update));
       }
       const result = await sendIfStillAuthorized(tracking, filter, update, (guarded) =>

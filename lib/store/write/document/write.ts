@@ -2,6 +2,7 @@
 import type { ClientSession, Document } from 'mongoose';
 import { canHoldWrites, runsCodeOnWrite } from '../../../catalog/shortcuts.js';
 import type { Resource } from '../../../catalog/types.js';
+import { giveWay } from '../../../turns.js';
 import type { CallbackRecord, PendingWrite } from '../../db/batch/types.js';
 import { sendWrite } from '../../db/writes.js';
 import type { WriteState } from '../state.js';
@@ -18,6 +19,7 @@ export async function writeDocument(
   document: Document,
   { kind, run, explain }: DocumentWrite,
 ): Promise<void> {
+  await giveWay();
   const { batch } = state;
   if (!batch) return sendWrite(state, resource, document, run);
 

@@ -20,6 +20,7 @@ import { apiError, errorObject } from '../../../errors.js';
 import { hasDefault } from '../../../mongoose/schema.js';
 import { adaptCreate } from '../../../plan/dialect-blanks.js';
 import type { LinkageInput, ResourceInput } from '../../../plan/operation.js';
+import { giveWay } from '../../../turns.js';
 import { withHooks } from '../../access/hooks.js';
 import { authorize, contextOf } from '../../access/rules.js';
 import { assertInScope } from '../../access/scope-after-write.js';
@@ -196,6 +197,7 @@ export async function createResource(state: WriteState, data: ResourceInput): Pr
   if (state.request.unconfirmed)
     values._id ??= state.request.unconfirmed.get('_id', null, { getters: false });
 
+  await giveWay();
   // The document is built in each attempt. One from an earlier attempt has `isNew: false`, and would not be
   // inserted.
   const document: Document = new resource.model(values);

@@ -15,6 +15,7 @@ import { adaptUpdate } from '../../../plan/dialect-blanks.js';
 import { isWithheld } from '../../../plan/loaded-record.js';
 import { sendsHolder } from '../../../plan/nested-ids.js';
 import type { LinkageInput, ResourceInput } from '../../../plan/operation.js';
+import { giveWay, inTurns } from '../../../turns.js';
 import { authorizeReading } from '../../access/rules.js';
 import { pathsNamedBy, scopeOf } from '../../access/scope.js';
 import { readRefs } from '../../read/linkage.js';
@@ -165,6 +166,7 @@ export async function updateResource(
   const lean = resource.userCode.needsDocuments ? undefined : originalOf(document);
   const read = lean ?? loaded.shown;
   const [authorization, edit] = await beginUpdate(state, loaded);
+  await giveWay();
   const shown = encodeAttributes(fields, read, lean ?? stored, edit.canRead);
   const adapted = adaptUpdate({ catalog: state.catalog, canRead: edit.canRead }, resource, data);
   const known = { ...adapted, attributes: attributesFor(state, loaded, adapted, edit) };
@@ -219,7 +221,9 @@ export async function updateResource(
     patch?.apply();
     written.set(relationship, patch?.requested ?? []);
   }
-  patchAttributes(resource.attributes, attributes, shown, { document, prefix: '' }, place, edit, resets);
+  await inTurns(
+    patchAttributes(resource.attributes, attributes, shown, { document, prefix: '' }, place, edit, resets),
+  );
   await checkNewLinks(state, links);
   castMixedReferences(resource, document);
   const named = fields.filter((field) => Object.hasOwn(attributes, field.name) || resets(field));

@@ -10,10 +10,12 @@ import type { LinkChange } from '../../../catalog/options.js';
 import type { Resource, StoredRelationship } from '../../../catalog/types.js';
 import { apiError, quote } from '../../../errors.js';
 import { holdersOf, isDocument, storedValues, withOnlyItems } from '../../../mongoose/document.js';
+import { joinOf } from '../../../plan/join.js';
 import { isWithheld } from '../../../plan/loaded-record.js';
 import type { LinkageInput } from '../../../plan/operation.js';
 import { isSameRef, type ResourceRef } from '../../../plan/result.js';
 import { storedRefs, type StoredRef } from '../../../plan/stored-refs.js';
+import { giveWay } from '../../../turns.js';
 import { findExisting } from '../../db/find.js';
 import { unscopedRaw } from '../../db/scoped-query.js';
 import { readRefs } from '../../read/linkage.js';
@@ -193,8 +195,11 @@ export async function patchRefs(
   const requested = requestedRefs(state, linkage);
   const isNull = requested.length === 0 && !relationship.many;
   if (mayBeEcho && isNull && relationship.ignoresNull) return undefined;
+  await giveWay();
   const withheld = relationship.readable && isWithheld(state.caller.canRead, loaded, relationship);
-  const current = withheld ? [] : await readRefs(state, loaded, relationship);
+  // Adding needs the current members only to tell whether one of them is sent again.
+  const isAllNew = change === 'add' && !joinOf(relationship).localKeys(loaded).some(among(requested));
+  const current = withheld || isAllNew ? [] : await readRefs(state, loaded, relationship);
   const isSame =
     requested.length === current.length &&
     requested.every((ref, index) => isSameRef(ref, current[index] ?? ref));
@@ -203,12 +208,15 @@ export async function patchRefs(
   if (withheld || !isChangeable(relationship, loaded.document, edit))
     throwReadOnly(relationship, { pointer, name: relationship.name });
 
+  await giveWay();
   const isCurrent = among(current);
   const added = change === 'remove' ? [] : requested.filter((ref) => !isCurrent(ref));
   await checkNewLinks(state, new Map([[relationship, added]]));
   const stored = storedRefs(relationship, loaded);
+  await giveWay();
   const hidden = change === 'add' ? new Set<StoredRef>() : await findHiddenRefs(state, stored, current);
 
+  await giveWay();
   let next: StoredRef[];
   // Null clears a to-one, unless it holds a reference that the caller cannot see.
   if (isNull) next = [...hidden];
@@ -221,6 +229,7 @@ export async function patchRefs(
   } else if (relationship.many) next = replaceRefs(relationship, stored, requested, hidden);
   else next = replaceRefs(relationship, stored, requested, new Set());
   if (next.length === stored.length && next.every((ref, index) => ref === stored[index])) return undefined;
+  await giveWay();
   const apply = (): void => {
     setRefs(loaded, relationship, stored, next, change, pointer);
     edit.changed = true;
