@@ -82,3 +82,23 @@ export function mapInTurns<Item, Result>(
 ): Promise<Result[]> {
   return inTurns(mapSteps(items, convert));
 }
+
+/** So many items are sorted well within a turn. */
+const sortedAtOnce = 2048;
+
+/** A stable merge sort. It may reorder `items` too. */
+export function* sortSteps<Item>(items: Item[], compare: (one: Item, other: Item) => number): Steps<Item[]> {
+  if (isTurnOver()) yield;
+  if (items.length <= sortedAtOnce) return items.sort(compare);
+  const middle = Math.floor(items.length / 2);
+  const left = yield* sortSteps(items.slice(0, middle), compare);
+  const right = yield* sortSteps(items.slice(middle), compare);
+  const merged: Item[] = [];
+  let [atLeft, atRight] = [0, 0];
+  while (atLeft < left.length && atRight < right.length) {
+    if (merged.length % sortedAtOnce === 0 && isTurnOver()) yield;
+    const isRightFirst = compare(left[atLeft] as Item, right[atRight] as Item) > 0;
+    merged.push((isRightFirst ? right[atRight++] : left[atLeft++]) as Item);
+  }
+  return merged.concat(left.slice(atLeft), right.slice(atRight));
+}

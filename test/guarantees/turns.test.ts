@@ -142,6 +142,20 @@ describe('long work gives way to the event loop', () => {
     expectTurns();
   });
 
+  it('in a sort of thousands in memory, which keeps its order', async () => {
+    const Item = bench.model('Item', { n: Number });
+    const Box = bench.model('Box', { items: [{ type: Schema.Types.ObjectId, ref: 'Item' }] });
+    const length = 5000;
+    const { insertedIds } = await Item.collection.insertMany(Array.from({ length }, (_, n) => ({ n })));
+    const order = Array.from({ length }, (_, index) => (index * 7919) % length);
+    const { insertedId } = await Box.collection.insertOne({ items: order.map((n) => insertedIds[n]) });
+    const api = await bench.serve([Box, Item], { pagination: { maxSize: length } });
+
+    const data = dataOf(await api.get(`/boxes/${String(insertedId)}/items?page[size]=${length}`));
+
+    expect(numbersIn(data)).to.deep.equal(order);
+  });
+
   it('between many small requests that are ready at once', async () => {
     const { Item, ids } = await stored(slowToJson());
     const router = started(jsonapi([Item]));

@@ -3,6 +3,7 @@ import { bsonComparator, sortValueOf, sortValuesAt, type Comparator } from '../.
 import { joinOf } from '../../plan/join.js';
 import type { LoadedRecord } from '../../plan/loaded-record.js';
 import type { SortKey } from '../../plan/read.js';
+import { inTurns, mapInTurns, sortSteps } from '../../turns.js';
 import { Budget } from '../budget.js';
 import { inStep } from '../memory/account.js';
 import { weighValue } from '../memory/weights.js';
@@ -36,7 +37,9 @@ async function readSortValues(
     return countMembers(attempt, edges, () => Promise.resolve({ scoped, where: [] }));
   }
   if (!step)
-    return owners.map(({ stored }) => sortValueOf(sortValuesAt(stored, key.path), key.descending, compare));
+    return mapInTurns(owners, ({ stored }) =>
+      sortValueOf(sortValuesAt(stored, key.path), key.descending, compare),
+    );
 
   const rest = { ...key, through };
   const edges = owners.map((from) => ({ from, relationship: step.relationship }));
@@ -52,7 +55,7 @@ async function readSortValues(
   const distinct = [...new Set(related.flatMap(({ members }) => members))];
   const values = await readSortValues(attempt, distinct, rest, compare, budget);
   const valueOf = new Map(distinct.map((record, index) => [record, values[index]]));
-  return related.map(({ members }) =>
+  return mapInTurns(related, ({ members }) =>
     sortValueOf(
       members.map((each) => valueOf.get(each)),
       key.descending,
@@ -81,7 +84,11 @@ export async function sortRecords(
   const comparators = plan.sort.map((key) => bsonComparator(sortCollationOf(resource, key)));
   const plain = bsonComparator(undefined);
 
-  const items = records.map(({ id, stored }) => ({ id, key: stored._id, values: [] as unknown[] }));
+  const items = await mapInTurns(records, ({ id, stored }) => ({
+    id,
+    key: stored._id,
+    values: [] as unknown[],
+  }));
 
   const places = new Map(storedOrder?.map((id, index) => [id, index] as const).reverse());
   if (storedOrder) for (const item of items) item.values.push(places.get(item.id));
@@ -102,5 +109,5 @@ export async function sortRecords(
     }
     return plain(one.key, other.key) * (plan.sort.at(-1)?.descending ? -1 : 1);
   };
-  return { items: items.sort(compare), compare };
+  return { items: await inTurns(sortSteps(items, compare)), compare };
 }
