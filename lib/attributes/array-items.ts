@@ -269,13 +269,17 @@ export function* matchEntries(
         .set(text, removedKeys.get(text) ?? [])
         .get(text)
         ?.push(key);
+  const ambiguous = new Map<string | undefined, boolean>();
+  const hasProtectedTwins = (text: string | undefined): boolean => {
+    const duplicates = removedKeys.get(text) ?? [];
+    if (!ambiguous.has(text)) ambiguous.set(text, duplicates.length > 1 && duplicates.some(isProtected));
+    return ambiguous.get(text) === true;
+  };
   for (const [key, from] of moved) {
-    const duplicates = removedKeys.get(before.get(from)) ?? [];
+    if (isTurnOver()) yield;
     // If the key already existed, this may be no move but an edit that made its value equal to the other one.
     const mayBeEdit = before.has(key) && identityOf(container.item, own(input, key)) === undefined;
-    const isUnsure = mayBeEdit
-      ? isProtected(key) || isProtected(from)
-      : duplicates.length > 1 && duplicates.some(isProtected);
+    const isUnsure = mayBeEdit ? isProtected(key) || isProtected(from) : hasProtectedTwins(before.get(from));
     if (isUnsure) throwProtected(container.place, 'Change one of its entries at a time.');
   }
   return moved;

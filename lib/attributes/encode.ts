@@ -36,13 +36,20 @@ function encodeScalar(
 function encodeItems(item: Shape, shown: unknown[], stored: unknown, canRead: FieldVisibility): Json[] {
   const originals = isList(stored) ? stored : [];
   // A transform may drop or reorder items.
+  let byId: Map<string, unknown> | undefined;
   const originalOf = (value: unknown, index: number): unknown => {
-    if (shown === stored || !isPlainObject(value)) return originals[index];
+    const atIndex = originals[index];
+    if (shown === stored || !isPlainObject(value)) return atIndex;
     const id = value._id ?? value.id;
-    const hasSameId = (other: unknown): boolean => isPlainObject(other) && keyText(other._id) === keyText(id);
-    return id === undefined || hasSameId(originals[index])
-      ? originals[index]
-      : (originals.find(hasSameId) ?? originals[index]);
+    if (id === undefined || (isPlainObject(atIndex) && keyText(atIndex._id) === keyText(id))) return atIndex;
+    // In reverse, so that the first item with an id is the one that stays.
+    byId ??= new Map(
+      originals
+        .filter(isPlainObject)
+        .map((each) => [keyText(each._id), each] as const)
+        .reverse(),
+    );
+    return byId.get(keyText(id)) ?? atIndex;
   };
   return Array.from(
     shown,

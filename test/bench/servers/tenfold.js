@@ -30,11 +30,20 @@ function schemas() {
     .index({ writer: 1, views: -1, _id: -1 })
     .index({ topics: 1 });
 
+  const line = new Schema({ product: String, quantity: { type: Number, min: 0 } });
   const Sheet = titled({
     scores: [Number],
-    lines: [new Schema({ product: String, quantity: { type: Number, min: 0 } })],
+    lines: [line],
+    history: [line],
     labels: { type: Map, of: String },
     extra: Schema.Types.Mixed,
+  });
+  const { transform } = Sheet.get('toJSON');
+  Sheet.set('toJSON', {
+    transform(document, json) {
+      json.history?.reverse();
+      return transform(document, json);
+    },
   });
 
   return { Writer, Topic, Article, Sheet, Shelf: titled({ articles: [ref('Article')] }) };

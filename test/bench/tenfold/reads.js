@@ -182,6 +182,15 @@ const valueRows = longAttributes.map(({ attribute, kind, items, usual }) => ({
   check: ({ data }, n) => same(data.attributes[attribute], longValues[attribute](n, 0)),
 }));
 
+const reorderedRow = {
+  name: 'read-reordered',
+  title: 'One resource with # subdocuments that toJSON reverses',
+  usual: 500,
+  data: (n) => sheet({ history: storedForm('lines', longValues.lines(n, 0)) }),
+  request: () => ({ path: `/sheets/${idOf('sheets', 0)}` }),
+  check: ({ data }, n) => same(data.attributes.history, longValues.lines(n, 0).reverse()),
+};
+
 const parallelRows = [
   {
     name: 'parallel-pages',
@@ -208,4 +217,11 @@ const parallelRows = [
   },
 ];
 
-export const readRows = [...collectionRows, ...relationshipRows, bytesRow, ...valueRows, ...parallelRows];
+export const readRows = [
+  ...collectionRows,
+  ...relationshipRows,
+  bytesRow,
+  ...valueRows,
+  reorderedRow,
+  ...parallelRows,
+];

@@ -3,7 +3,18 @@ import { deepStrictEqual as same } from 'node:assert';
 import { range } from '../data.js';
 import { atomic } from '../requests.js';
 import { slugOf } from '../rules/data.js';
-import { identifier, idOf, idsOf, keyOf, library, longValues, storedForm, textOf, titleOf } from './data.js';
+import {
+  identifier,
+  idOf,
+  idsOf,
+  keyOf,
+  library,
+  longValues,
+  sheet,
+  storedForm,
+  textOf,
+  titleOf,
+} from './data.js';
 import { longAttributes, sheetWith } from './reads.js';
 
 const send = (method, path, data, status) => ({ method, path, body: JSON.stringify({ data }), status });
@@ -79,6 +90,22 @@ const valueRows = longAttributes.flatMap(({ attribute, kind, items, usual }) => 
       same((await only(db, 'sheets'))[attribute], storedForm(attribute, value(n))),
   }));
 });
+
+const flags = (prefix, n) => Object.fromEntries(range(n).map((index) => [prefix + index, 'on']));
+
+const renamedRow = {
+  name: 'patch-keys',
+  title: 'A PATCH that renames # map keys with equal values',
+  usual: 1000,
+  data: (n) => sheet({ labels: flags('old', n) }),
+  request: (n) =>
+    send('PATCH', `/sheets/${idOf('sheets', 0)}`, {
+      ...identifier('sheets', 0),
+      attributes: { labels: flags('new', n) },
+    }),
+  check: ({ data }, n) => same(data.attributes.labels, flags('new', n)),
+  checkStored: async (db, n) => same((await only(db, 'sheets')).labels, flags('new', n)),
+};
 
 const shelfLinks = `/shelves/${idOf('shelves', 0)}/relationships/articles`;
 
@@ -262,6 +289,7 @@ const parallelRow = {
 export const writeRows = [
   ...bytesRows,
   ...valueRows,
+  renamedRow,
   ...linkRows,
   inverseRow,
   ...operationRows,
