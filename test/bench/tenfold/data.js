@@ -75,3 +75,9 @@ export async function seed(db, documents, collections) {
     if (documents[type]?.length) await db.collection(type).insertMany(documents[type]);
   }
 }
+
+/** Deleted documents slow later scans down for a while. The next server to start builds the indexes again. */
+export async function dropLarge(db) {
+  for (const collection of types.map((type) => db.collection(type)))
+    if ((await collection.estimatedDocumentCount()) >= 1000) await collection.drop();
+}

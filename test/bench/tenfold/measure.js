@@ -3,7 +3,7 @@ import { launch, ServerEnded } from '../launch.js';
 import { memoryFlags } from '../memory.js';
 import { sentBy } from '../rules/requests.js';
 import { median } from '../timing.js';
-import { databaseOf, factors, seed, types } from './data.js';
+import { databaseOf, dropLarge, factors, seed, types } from './data.js';
 
 /** The refusals that count as an answer, such as `400 limit_exceeded`. Any other error fails the benchmark. */
 function refusalIn({ status, text }) {
@@ -21,7 +21,10 @@ export async function openSize(client, row, factor) {
   const n = row.usual * factor;
   const db = client.db(databaseOf(factor));
   const { data, checkStored, changes = types } = row;
-  if (seeded.get(factor)?.data !== data || seeded.get(factor).n !== n) await seed(db, data(n), types);
+  if (seeded.get(factor)?.data !== data || seeded.get(factor).n !== n) {
+    await dropLarge(db);
+    await seed(db, data(n), types);
+  }
   seeded.set(factor, checkStored ? undefined : { data, n });
   const original = checkStored && data(n);
 
