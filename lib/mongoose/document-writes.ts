@@ -72,7 +72,9 @@ function adaptQueries(document: Document, adapt: (query: QueryInternals, name: Q
  */
 export function pinStoredId(document: Document, id: unknown): void {
   // A `save()` that has nothing to write looks the document up with this.
-  document.$where = { ...document.$where, _id: { $eq: id } };
+  const { $__where } = document as unknown as { $__where: (given?: Filter) => Filter };
+  const value = (given?: Filter): Filter => $__where.call(document, given ?? { _id: { $eq: id } });
+  Object.defineProperty(document, '$__where', { value, configurable: true, writable: true });
   adaptQueries(document, (query) => {
     const castConditions = query._castConditions;
     query._castConditions = () => {

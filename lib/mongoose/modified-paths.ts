@@ -5,8 +5,8 @@
 import type { Document } from 'mongoose';
 
 interface Modifiable {
-  $__: { activePaths: { states: { modify?: Record<string, unknown> }; modify: (path: string) => void } };
-  $isModified: (paths?: string | string[], options?: { ignoreAtomics?: boolean } | null) => boolean;
+  $__: { activePaths?: { states?: { modify?: Record<string, unknown> }; modify?: (path: string) => void } };
+  $isModified?: (paths?: string | string[], options?: { ignoreAtomics?: boolean } | null) => boolean;
 }
 
 /** Up to this many, Mongoose's own search is fast enough. */
@@ -23,9 +23,12 @@ function define(holder: object, key: string, value: unknown): void {
 /** Gives a document with many modified paths an `$isModified` that gives the same answers from an index. */
 export function indexModifiedPaths(document: Document): void {
   const internals = document as unknown as Modifiable;
+  const { $isModified } = internals;
   const { activePaths } = internals.$__;
-  if (Object.hasOwn(document, '$isModified')) return;
-  const modified = Object.keys(activePaths.states.modify ?? {});
+  const { states, modify } = activePaths ?? {};
+  // A Mongoose that has renamed one of these keeps its own search.
+  if (!activePaths || !states || !modify || !$isModified || Object.hasOwn(document, '$isModified')) return;
+  const modified = Object.keys(states.modify ?? {});
   if (modified.length <= fewPaths) return;
 
   // The paths below each parent that have been modified at some time. Some may have been reset since.
@@ -38,16 +41,14 @@ export function indexModifiedPaths(document: Document): void {
     }
   };
   for (const path of modified) add(path);
-  const { modify } = activePaths;
   define(activePaths, 'modify', (path: string) => {
     add(path);
     modify.call(activePaths, path);
   });
 
-  const isDirect = (path: string): boolean => Object.hasOwn(activePaths.states.modify ?? {}, path);
+  const isDirect = (path: string): boolean => Object.hasOwn(activePaths.states?.modify ?? {}, path);
   const isModified = (path: string): boolean =>
     isDirect(path) || parentsOf(path).some(isDirect) || (below.get(path)?.some(isDirect) ?? false);
-  const { $isModified } = internals;
   define(document, '$isModified', ((paths, options) => {
     if (!paths || options?.ignoreAtomics) return $isModified.call(document, paths, options);
     return (typeof paths === 'string' ? paths.split(' ') : paths).some(isModified);

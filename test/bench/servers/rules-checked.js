@@ -1,6 +1,7 @@
 // This router on the application with rules, with its default linkage.
-import { jsonapi, resource } from '../../../dist/index.js';
 import { Article, authenticate, authorize, connect, Person, scope, Tag } from './rules-app.js';
+
+const { jsonapi, resource } = await import(process.env.BENCH_BUILD ?? '../../../dist/index.js');
 
 export async function mount(app, uri, options) {
   await connect(uri);
