@@ -92,7 +92,8 @@ describe('special collections', () => {
     }
   }
 
-  it('refuses at once a hook that reads a capped collection in the transaction', async () => {
+  it('refuses at once a hook that reads a capped collection in the transaction, before MongoDB 8', async () => {
+    const { versionArray } = await bench.connection.db.admin().serverInfo();
     const log = await bench.connection.createCollection('log', kinds.capped);
     const things = await bench.things(
       {},
@@ -100,9 +101,11 @@ describe('special collections', () => {
       prompt,
     );
 
-    expectError(await things.post({}), 501, { code: 'not_supported' });
+    const response = await things.post({});
 
-    expect(await things.count()).to.equal(0);
+    if (versionArray[0] < 8) expectError(response, 501, { code: 'not_supported' });
+    else expect(response.status).to.equal(201);
+    expect(await things.count()).to.equal(versionArray[0] < 8 ? 0 : 1);
   });
 
   it('serves a clustered collection whose index has a name', async () => {
