@@ -78,7 +78,7 @@ export function typeChain(type: SchemaType): SchemaType[] {
 }
 
 /** A schema and those of its subdocuments at any depth, embedded discriminators included. */
-export function schemasWithin(schema: Schema, found = new Set<Schema>()): Set<Schema> {
+export function schemasWithin(schema: Schema, found: Set<Schema> = new Set()): Set<Schema> {
   found.add(schema);
   for (const type of typesOf(schema)) {
     const child = typeInternals(type).schema;
