@@ -84,6 +84,8 @@ function shapeParameters(draft: OpenApiDraft, resource: Resource): Part[] {
         style: 'deepObject',
         explode: true,
         schema: { ...anyObject, properties: {} },
+        // Without the empty example, Swagger UI makes up a member and sends it.
+        example: {},
       }),
       ...(keys.length ? [named(`${prefix}Sort`, sort)] : []),
       named(`${prefix}Size`, {
