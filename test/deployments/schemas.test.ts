@@ -1,7 +1,10 @@
 import { expect } from 'chai';
+import express from 'express';
 import mongoose, { Schema } from 'mongoose';
 import { jsonapi, resource } from '../../lib/index.js';
 import { dataOf, newId, useWorkbench } from '../models/workbench.js';
+import { recordCommands } from '../support/commands.js';
+import { serve } from '../support/serve.js';
 import { warningsOf } from '../support/warnings.js';
 
 describe('schemas as hosts write them', () => {
@@ -116,6 +119,24 @@ describe('schemas as hosts write them', () => {
       }
 
       expect(await things.count()).to.equal(4);
+    });
+
+    it('wait once for a majority to have the collection of the locks, if another process created it', async () => {
+      const other = bench.connection.useDb(bench.connection.name);
+      const Thing = other.model('Thing', new Schema({ text: { type: String, validate: isFree } }));
+      await Thing.init();
+      await other.createCollection('jsonapi_locks');
+      const api = await serve(express().use(jsonapi([Thing])));
+
+      const { commands } = await recordCommands(bench.connection, async () => {
+        for (const text of 'ab') await api.operations(add(text)).expect(200);
+      });
+
+      const creates = commands.filter(({ name }) => name === 'create');
+      expect(creates.map(({ collection, body }) => [collection, body.writeConcern])).to.deep.equal([
+        ['jsonapi_locks', { w: 'majority' }],
+      ]);
+      expect(await Thing.countDocuments()).to.equal(2);
     });
 
     it('are warned of in a transaction, unlike those with a plain one', async () => {

@@ -3,6 +3,7 @@
  * same `_id`, so nothing is stored, and the second gets a WriteConflict and is retried.
  */
 import { createHash } from 'node:crypto';
+import type { Connection } from 'mongoose';
 import type { Json } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { isConnectionLoss } from '../../mongoose/errors.js';
@@ -19,6 +20,29 @@ function lockName({ model }: Resource, ...parts: Json[]): string {
     .digest('base64url');
 }
 
+/** The connections whose transactions are known to have `jsonapi_locks` in their snapshots. */
+const prepared = new WeakSet<Connection>();
+
+/**
+ * `listCollections` shows a new collection before a transaction's snapshot has it. So each connection sends `create`
+ * once even if the collection is listed: its write concern waits for the creation, whoever made it.
+ */
+async function createLockCollection(connection: Connection): Promise<void> {
+  const database = connection.getClient().db(connection.name);
+  try {
+    const found = await database
+      .listCollections({ name: collectionName }, { nameOnly: true, authorizedCollections: true })
+      .toArray();
+    if (found.length && prepared.has(connection)) return;
+    prepared.delete(connection);
+    await database.command({ create: collectionName, writeConcern: { w: 'majority' } });
+  } catch (error) {
+    // It exists already, or the user may not create it, and then the first insert does.
+    if (isConnectionLoss(error)) throw error;
+  }
+  prepared.add(connection);
+}
+
 /**
  * Creates `jsonapi_locks` ahead of the transaction. Two transactions that each create it conflict only at their
  * commits. By then a validator of the second may have seen the document of the first, and answered 422 for a
@@ -30,18 +54,7 @@ export async function prepareLocks(operations: Operation[]): Promise<void> {
     const { features, rules, model } = operation.data.resource;
     return features.customValidators || features.writeHooks || rules.hooks.before.length ? model.db : [];
   });
-  for (const connection of new Set(databases)) {
-    const database = connection.getClient().db(connection.name);
-    try {
-      const found = await database
-        .listCollections({ name: collectionName }, { nameOnly: true, authorizedCollections: true })
-        .toArray();
-      if (found.length === 0) await database.createCollection(collectionName);
-    } catch (error) {
-      // Another request has just created it, or the user may not, and then the first insert does.
-      if (isConnectionLoss(error)) throw error;
-    }
-  }
+  for (const connection of new Set(databases)) await createLockCollection(connection);
 }
 
 /** The locks are in the resource's database, so all the routers and processes that serve it share them. */
