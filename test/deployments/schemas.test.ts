@@ -125,6 +125,7 @@ describe('schemas as hosts write them', () => {
       const other = bench.connection.useDb(bench.connection.name);
       const Thing = other.model('Thing', new Schema({ text: { type: String, validate: isFree } }));
       await Thing.init();
+      await other.dropCollection('jsonapi_locks').catch(() => undefined);
       await other.createCollection('jsonapi_locks');
       const api = await serve(express().use(jsonapi([Thing])));
 
