@@ -1,10 +1,8 @@
 import { expect } from 'chai';
-import express from 'express';
 import mongoose, { Schema } from 'mongoose';
 import { jsonapi, resource } from '../../lib/index.js';
 import { dataOf, newId, useWorkbench } from '../models/workbench.js';
 import { recordCommands } from '../support/commands.js';
-import { serve } from '../support/serve.js';
 import { warningsOf } from '../support/warnings.js';
 
 describe('schemas as hosts write them', () => {
@@ -127,7 +125,7 @@ describe('schemas as hosts write them', () => {
       await Thing.init();
       await other.dropCollection('jsonapi_locks').catch(() => undefined);
       await other.createCollection('jsonapi_locks');
-      const api = await serve(express().use(jsonapi([Thing])));
+      const api = await bench.serve([Thing]);
 
       const { commands } = await recordCommands(bench.connection, async () => {
         for (const text of 'ab') await api.operations(add(text)).expect(200);
