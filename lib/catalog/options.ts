@@ -101,6 +101,23 @@ export interface AttributeSchema {
   validateAsync(value: unknown, options: { abortEarly: boolean }): Promise<unknown>;
 }
 
+/** A filter that clients use by its name. `where` gets the parameter's value, in the given type. */
+export type NamedFilter<Doc = Document, Custom extends string = AnyName> =
+  | FilterOfType<BooleanConstructor, boolean, Context<Doc, Custom>>
+  | FilterOfType<NumberConstructor, number, Context<Doc, Custom>>
+  | FilterOfType<StringConstructor, string, Context<Doc, Custom>>
+  | FilterOfType<DateConstructor, Date, Context<Doc, Custom>>;
+
+interface FilterOfType<Type, Value, Given> {
+  type: Type;
+  where: (value: Value, context: Given) => Awaitable<object>;
+}
+
+/** Gives the id that a name in a URL stands for, or nothing for a 404. */
+export type NamedId<Doc = Document, Custom extends string = AnyName> = (
+  context: Context<Doc, Custom>,
+) => unknown;
+
 export interface ResourceDefaults {
   clientIds?: ClientIds;
   only?: readonly Switch[];
@@ -131,6 +148,14 @@ export interface ResourceOptions<
   actions?: Record<string, (context: DocumentContext<Doc>) => unknown>;
   remove?: (document: Doc, context: DocumentContext<Doc>) => unknown;
   removed?: object;
+  filters?: Record<string, NamedFilter<Doc, Custom>>;
+  sorts?: Record<string, Partial<Record<Path, 1 | -1>>>;
+  defaultSort?: string;
+  search?: boolean;
+  stats?: { values?: readonly string[]; groups?: readonly string[] };
+  urlKeys?: readonly string[];
+  namedIds?: Record<string, NamedId<Doc, Custom>>;
+  live?: boolean;
 }
 
 export interface Limits {
@@ -146,6 +171,9 @@ export interface Limits {
   includePaths: number;
   included: number;
   listValues: number;
+  groups: number;
+  liveClients: number;
+  liveMs: number;
   memoryBytes: number;
   timeoutMs: number;
 }

@@ -10,6 +10,7 @@ import type {
   HookFunction,
   Limits,
   LinkageMode,
+  NamedId,
   Naming,
   OnDelete,
   Pagination,
@@ -227,6 +228,12 @@ export interface Resource {
   remove: ResourceOptions['remove'];
   /** The filters of the documents that are marked as removed: its base's, then its own. */
   removed: Filter[];
+  /** The public names of the fields that statistics may add up and group by. Undefined if it has no statistics. */
+  stats: { values: readonly string[]; groups: readonly string[] } | undefined;
+  /** The public names of the fields that `?findBy=` may name. */
+  urlKeys: readonly string[];
+  namedIds: Map<string, NamedId>;
+  live: boolean;
 }
 
 /** Something in a set-up that is probably a mistake. `message` says how to fix it. */

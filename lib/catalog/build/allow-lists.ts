@@ -21,13 +21,19 @@ function whyUnknown(
   return `${quote(name)} is not the public name of a ${relationshipsOnly ? 'relationship' : 'field'} that is served.${suggest(name, known)}`;
 }
 
-export function checkAllowLists(resource: Resource, { query = {}, findBy }: ResourceOptions): void {
+export function checkAllowLists(
+  resource: Resource,
+  { query = {}, findBy, stats, urlKeys }: ResourceOptions,
+): void {
   const lists = {
     'query.filter': query.filter,
     'query.sort': query.sort?.map((name) => name.replace(/^-/, '')),
     'query.include': query.include,
     'query.fields': query.fields,
     findBy: findBy?.flat(),
+    'stats.values': stats?.values,
+    'stats.groups': stats?.groups,
+    urlKeys,
   };
   for (const [option, names = []] of Object.entries(lists)) {
     const reason = names

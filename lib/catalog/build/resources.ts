@@ -113,6 +113,7 @@ export function describeResource(model: AnyModel, layers: ResourceOptions[], set
   const last = <Key extends keyof ResourceOptions>(key: Key): ResourceOptions[Key] =>
     layers.findLast((options) => options[key] !== undefined)?.[key];
   const id = idOf(model);
+  const stats = last('stats');
   const mapping = schemaInternals(model.schema as Schema).discriminatorMapping;
 
   return {
@@ -150,5 +151,9 @@ export function describeResource(model: AnyModel, layers: ResourceOptions[], set
     actions: new Map(layers.flatMap((options) => Object.entries(options.actions ?? {}))),
     remove: last('remove'),
     removed: layers.flatMap(({ removed }) => (removed ? [removedFilter(model, removed)] : [])),
+    stats: stats && { values: stats.values ?? [], groups: stats.groups ?? [] },
+    urlKeys: last('urlKeys') ?? [],
+    namedIds: new Map(layers.flatMap((options) => Object.entries(options.namedIds ?? {}))),
+    live: last('live') ?? false,
   };
 }

@@ -1,5 +1,6 @@
 /** Checks the options with Joi and resolves their defaults. */
 import Joi from 'joi';
+import { own } from '../../bson/json.js';
 import { setupError, suggest } from '../../errors.js';
 import {
   switches,
@@ -27,6 +28,9 @@ const defaultLimits: Limits = {
   includePaths: 30,
   included: 10_000,
   listValues: 1000,
+  groups: 1000,
+  liveClients: 1000,
+  liveMs: 600_000,
   memoryBytes: defaultMemoryBytes(),
   timeoutMs: 30_000,
 };
@@ -123,6 +127,8 @@ const fieldSchema = record({
   relationship: Joi.alternatives(Joi.string(), Joi.valid(false)),
 });
 
+const namedFilterSchema = record({ type: callback.required(), where: callback.required() });
+
 const resourceSchema = record({
   ...resourceDefaults,
   type: Joi.string(),
@@ -139,6 +145,14 @@ const resourceSchema = record({
   actions: Joi.object().pattern(Joi.string(), callback),
   remove: callback,
   removed: Joi.object().min(1),
+  filters: Joi.object().pattern(Joi.string(), namedFilterSchema),
+  sorts: Joi.object().pattern(Joi.string(), Joi.object().pattern(Joi.string(), Joi.valid(1, -1)).min(1)),
+  defaultSort: Joi.string(),
+  search: flag,
+  stats: record({ values: names, groups: names }),
+  urlKeys: names,
+  namedIds: Joi.object().pattern(Joi.string(), callback),
+  live: flag,
 }).oxor('only', 'except');
 
 function check(schema: Joi.ObjectSchema, options: unknown, owner: string): void {
@@ -147,7 +161,8 @@ function check(schema: Joi.ObjectSchema, options: unknown, owner: string): void 
   let hint = '';
   if (detail.type === 'object.unknown') {
     const parent = detail.path.slice(0, -1).map(String);
-    const holder = parent[0] === 'fields' ? fieldSchema : parent.length ? schema.extract(parent) : schema;
+    const byName = own({ fields: fieldSchema, filters: namedFilterSchema }, parent[0] ?? '');
+    const holder = byName ?? (parent.length ? schema.extract(parent) : schema);
     const [known = []] = (holder.describe().metas ?? []) as string[][];
     hint = suggest(String(detail.path.at(-1)), known);
   }
