@@ -14,6 +14,7 @@ import { serialize, type SerializeOptions } from './host/serialize.js';
 import { answerOperations, dispatcher, middleware } from './http/dispatch.js';
 import { docsRoutes } from './http/docs-routes.js';
 import { mountPathOf } from './http/mount-path.js';
+import { checkDefaultSorts } from './request/sort.js';
 import type {
   AtomicOperation,
   AtomicRequest,
@@ -73,6 +74,7 @@ export function jsonapi<Given extends Models>(
   options: NoInfer<RouterOptions<CustomActionsOf<Given>>> = {},
 ): JsonApiRouter {
   const catalog = buildCatalog(models, options as RouterOptions);
+  checkDefaultSorts(catalog);
   // Rules may read the parameters of the mount path.
   const router = express.Router({ mergeParams: true });
   router.use(dispatcher(catalog));

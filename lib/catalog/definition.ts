@@ -72,6 +72,24 @@ type Stage<Doc, Custom extends string, One, Many extends Tuple> =
   | InferredHook<Doc, Custom, One>
   | { readonly [Index in keyof Many]: Index extends 'run' ? never : InferredHook<Doc, Custom, Many[Index]> };
 
+type FilterValue<Type> = Type extends BooleanConstructor
+  ? boolean
+  : Type extends NumberConstructor
+    ? number
+    : Type extends StringConstructor
+      ? string
+      : Type extends DateConstructor
+        ? Date
+        : unknown;
+
+/** `Types` has the `type` of each named filter, from which its `where` gets the type of its value. */
+type InferredFilters<Doc, Custom extends string, Types> = {
+  [Name in keyof Types]: {
+    type: Types[Name];
+    where(value: FilterValue<NoInfer<Types[Name]>>, context: Context<Doc, Custom>): object;
+  };
+};
+
 type InferredOptions<
   Doc,
   Custom extends string,
@@ -81,7 +99,9 @@ type InferredOptions<
   Afters extends Tuple,
   Commit,
   Commits extends Tuple,
-> = NoInfer<Omit<ResourceOptions<Doc, SchemaPath<Doc>, Custom>, 'actions' | 'hooks'>> & {
+  Filters,
+> = NoInfer<Omit<ResourceOptions<Doc, SchemaPath<Doc>, Custom>, 'actions' | 'hooks' | 'filters'>> & {
+  filters?: InferredFilters<NoInfer<Doc>, NoInfer<Custom>, Filters>;
   actions?: Record<Custom, (context: DocumentContext<NoInfer<Doc>>) => unknown>;
   hooks?: {
     before?: Stage<NoInfer<Doc>, NoInfer<Custom>, Before, Befores>;
@@ -109,9 +129,20 @@ export function resource<
   const Commit,
   const Commits extends Tuple,
   Custom extends string = never,
+  Filters = Record<string, unknown>,
 >(
   model: Model,
-  options?: InferredOptions<InstanceType<Model>, Custom, Before, Befores, After, Afters, Commit, Commits>,
+  options?: InferredOptions<
+    InstanceType<Model>,
+    Custom,
+    Before,
+    Befores,
+    After,
+    Afters,
+    Commit,
+    Commits,
+    Filters
+  >,
 ): ResourceDefinition<Custom>;
 /** The same, for virtuals that the model's type lacks: name them in the second type parameter. */
 // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the rule does not look inside NoInfer

@@ -102,15 +102,10 @@ export interface AttributeSchema {
 }
 
 /** A filter that clients use by its name. `where` gets the parameter's value, in the given type. */
-export type NamedFilter<Doc = Document, Custom extends string = AnyName> =
-  | FilterOfType<BooleanConstructor, boolean, Context<Doc, Custom>>
-  | FilterOfType<NumberConstructor, number, Context<Doc, Custom>>
-  | FilterOfType<StringConstructor, string, Context<Doc, Custom>>
-  | FilterOfType<DateConstructor, Date, Context<Doc, Custom>>;
-
-interface FilterOfType<Type, Value, Given> {
-  type: Type;
-  where: (value: Value, context: Given) => Awaitable<object>;
+export interface NamedFilter<Doc = Document, Custom extends string = AnyName> {
+  /** `Boolean`, `Number`, `String`, `Date`, or a schema type such as `Schema.Types.ObjectId`. */
+  type: object;
+  where(value: unknown, context: Context<Doc, Custom>): Awaitable<object>;
 }
 
 /** Gives the id that a name in a URL stands for, or nothing for a 404. */

@@ -6,6 +6,7 @@ import type {
   Attribute,
   Field,
   InverseRelationship,
+  Location,
   ObjectShape,
   Relationship,
   Resource,
@@ -56,6 +57,12 @@ export interface ValuePath {
   /** The types that it may hold: `any` for Mixed, and none for an object or a map. */
   scalars: Scalar[] | 'any';
   many: boolean;
+  /** It is an array itself, or Mixed. */
+  isArray?: boolean;
+  /** It lies inside an array. */
+  inArray?: boolean;
+  /** Set for `near` and `within`, if it has a geospatial index. */
+  location?: Location;
   /** `toJSON` shows something other than the stored value. */
   masked: boolean;
   /** For a nested object with hidden fields: the paths in it that the caller can read. */
@@ -74,6 +81,25 @@ export function findField(
   name: string,
 ): Attribute | Relationship | undefined {
   return attributes.get(name) ?? relationships.get(name);
+}
+
+/** The parts of the dotted name that clients write for a schema path. Undefined if it starts at no attribute. */
+export function publicNamesOf({ attributes }: Resource, path: string): string[] | undefined {
+  const [key, ...rest] = path.split('.');
+  const name = key === '_id' ? 'id' : [...attributes.values()].find((each) => each.key === key)?.name;
+  return name === undefined ? undefined : [name, ...rest];
+}
+
+/** What `filter` takes for a type besides its fields. */
+export function namedFiltersOf({ filters, textIndex }: Resource): string[] {
+  return [...filters.keys(), ...(textIndex ? ['search'] : [])];
+}
+
+/** What `sort` takes for a type besides its fields. */
+export function namedSortsOf(resource: Resource): string[] {
+  const { sorts, textIndex, locations } = resource;
+  const hasDistance = locations.size > 0 && !findField(resource, 'distance');
+  return [...sorts.keys(), ...(textIndex ? ['relevance'] : []), ...(hasDistance ? ['distance'] : [])];
 }
 
 /** The relationships of some types and of their discriminators. */

@@ -10,6 +10,7 @@ import type {
   HookFunction,
   Limits,
   LinkageMode,
+  NamedFilter,
   NamedId,
   Naming,
   OnDelete,
@@ -180,6 +181,30 @@ export interface UnsetPaths {
   locations: Map<string, unknown>;
 }
 
+/** A filter from the `filters` option. */
+export interface ScalarFilter {
+  scalar: Scalar;
+  where: NamedFilter['where'];
+}
+
+export interface TextIndex {
+  /** As the index names them, which may be the wildcard `$**`. */
+  declared: string[];
+  /** The schema paths that a search matches. */
+  paths: string[];
+}
+
+/** A path with a geospatial index. */
+export interface Location {
+  path: string;
+  /** The index is `2dsphere`, not `2d`. */
+  isSpherical: boolean;
+  /** The schema paths that hold its coordinates. */
+  parts: string[];
+  /** It may hold a line or a polygon. */
+  hasShapes: boolean;
+}
+
 export interface Resource {
   type: string;
   /** The URL path, without slashes at its ends. */
@@ -228,6 +253,13 @@ export interface Resource {
   remove: ResourceOptions['remove'];
   /** The filters of the documents that are marked as removed: its base's, then its own. */
   removed: Filter[];
+  filters: Map<string, ScalarFilter>;
+  sorts: Map<string, { path: string; descending: boolean }[]>;
+  defaultSort: string | undefined;
+  /** Set if it has `search`. */
+  textIndex?: TextIndex;
+  /** By the path that a filter names. */
+  locations: Map<string, Location>;
   /** The public names of the fields that statistics may add up and group by. Undefined if it has no statistics. */
   stats: { values: readonly string[]; groups: readonly string[] } | undefined;
   /** The public names of the fields that `?findBy=` may name. */

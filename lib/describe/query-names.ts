@@ -50,7 +50,7 @@ function joinable({ canRead }: View, { relationships }: Resource): Relationship[
 }
 
 /** The queryable fields of a resource, without those that one of its discriminators hides. */
-function ownFields(view: View, resource: Resource): QueryField[] {
+export function ownFields(view: View, resource: Resource): QueryField[] {
   const [own = [], ...others] = withDiscriminators(resource).map((each): QueryField[] => [
     { name: 'id', scalar: each.id, many: false },
     ...[...each.attributes.values()].flatMap((field) => valuesIn(view, field, '', [], false)),

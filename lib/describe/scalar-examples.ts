@@ -7,7 +7,8 @@ import type { Json, Scalar, ScalarName } from '../bson/types.js';
 import { constraintsOf, type Constraints } from './constraints.js';
 import { patternExample } from './pattern-example.js';
 
-interface ExampleRequest extends Constraints {
+interface ExampleRequest extends Partial<Constraints> {
+  patterns: Constraints['patterns'];
   name: string;
   serial: number;
 }
@@ -92,4 +93,10 @@ export function scalarExample(
   const choices = constraints.choices?.flatMap((choice) => scalar.encode(choice) ?? []);
   if (choices?.length) return choices[(serial - 1) % choices.length];
   return makers[scalar.name]({ ...constraints, name, serial });
+}
+
+/** The text of a value that no schema path constrains. */
+export function plainExample(scalar: Scalar, name: string): string {
+  const value = makers[scalar.name]({ name, serial: 1, patterns: [] });
+  return typeof value === 'string' ? value : JSON.stringify(value);
 }

@@ -319,3 +319,13 @@ export function isBadHint(error: unknown): boolean {
   const failure = failureOf(error);
   return hasCode(failure, [serverCodes.BadValue]) && messageMatches(failure, /hint/i);
 }
+
+/** A text index is compound or partial, and the query lacks the conditions that it needs. */
+export function cannotUseTextIndex(error: unknown): boolean {
+  const failure = failureOf(error);
+  return hasCode(failure, [serverCodes.NoQueryExecutionPlans]) && messageMatches(failure, /text/i);
+}
+
+export function isMissingIndex(error: unknown): boolean {
+  return hasCode(failureOf(error), [serverCodes.IndexNotFound]);
+}

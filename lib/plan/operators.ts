@@ -8,10 +8,11 @@ import type { JsonObject, ScalarName } from '../bson/types.js';
 import type { ValuePath } from '../catalog/paths.js';
 import type { Relationship } from '../catalog/types.js';
 import type { ErrorObject } from '../spec.js';
+import { near, numberList, within } from './geo-conditions.js';
 import type { Comparison, Condition } from './read.js';
 
 /** What decides whether an operator fits a field. A relationship has no `scalars`. */
-export interface FilterFieldType extends Pick<ValuePath, 'scalars' | 'many'> {
+export interface FilterFieldType extends Pick<ValuePath, 'scalars' | 'many' | 'location'> {
   relationship?: { name: string };
 }
 
@@ -162,6 +163,21 @@ function search(start: string, end: string): FilterOperator {
   };
 }
 
+function geo(
+  names: string[],
+  condition: (field: FilterField, text: string) => Condition,
+): FilterOperator & { form: 'custom' } {
+  const syntax = numberList(names.length);
+  return {
+    whyUnfit: ({ location }) => (location ? undefined : 'no location with a geospatial index'),
+    form: 'custom',
+    syntax,
+    accepts: `the numbers ${names.join()}`,
+    schema: { type: 'string', pattern: syntax.source, description: `\`${names.join()}\`` },
+    condition,
+  };
+}
+
 /** In the order in which an error message lists them. */
 export const filterOperators = {
   eq: { whyUnfit: needsValueOrIds, form: 'value', condition: hasAny },
@@ -186,6 +202,8 @@ export const filterOperators = {
     schema: { type: 'boolean' },
     condition: (field, text) => (text === 'true' ? hasValue(field) : not(hasValue(field))),
   },
+  near: geo(['longitude', 'latitude', 'metres'], near),
+  within: geo(['west', 'south', 'east', 'north'], within),
 } satisfies Record<string, FilterOperator>;
 
 export type Operator = keyof typeof filterOperators;

@@ -1,6 +1,8 @@
 /** A read, parsed and checked: plain data for the store to run and the response to follow. */
+import type { Expression } from '../bson/expressions.js';
+import type { Point } from '../bson/geo.js';
 import type { Filter } from '../bson/types.js';
-import type { InverseRelationship, Relationship, Resource } from '../catalog/types.js';
+import type { InverseRelationship, Relationship, Resource, ScalarFilter } from '../catalog/types.js';
 import type { ErrorObject, ErrorSource } from '../spec.js';
 import type { Cursor } from './cursor.js';
 
@@ -81,6 +83,19 @@ export type Condition =
   | { kind: 'pattern'; path: string; pattern: RegExp; parameter: string }
   /** A MongoDB filter that is sent as it is: it is not cast, and no setter runs on it. */
   | { kind: 'match'; filter: Filter }
+  /** One item of the array at `path` meets all the conditions. `ofValues` means that they are on the item itself. */
+  | { kind: 'item'; path: string; ofValues: boolean; of: Condition[]; parameter: string }
+  /** A filter from the resource's `filters` option, which is asked with `value`. */
+  | {
+      kind: 'named';
+      resource: Resource;
+      name: string;
+      filter: ScalarFilter;
+      value: unknown;
+      parameter: string;
+    }
+  | { kind: 'search'; resource: Resource; text: string; parameter: string }
+  | { kind: 'near'; path: string; centre: Point; metres: number; masked: boolean }
   /** The relationship holds one of the ids, or with no `ids`, anything. */
   | { kind: 'linked'; relationship: Relationship; ids?: string[]; parameter: string }
   /** Compares the value of a count virtual. */
@@ -94,6 +109,8 @@ export interface SortKey {
   descending: boolean;
   /** Set if `path` is a count virtual. */
   count?: { relationship: InverseRelationship };
+  /** Set if MongoDB works the value out, and `path` is only its name. */
+  computed?: { expression: Expression; isTextScore?: true };
   /** It may hold text, whose order depends on the collation. */
   text: boolean;
   /** It may hold several values. */
@@ -133,4 +150,10 @@ export function conditionsIn(condition: Condition | undefined): Condition[] {
   const inner =
     condition.kind === 'related' ? [condition.where] : 'of' in condition ? [condition.of].flat() : [];
   return [condition, ...inner.flatMap(conditionsIn)];
+}
+
+/** The conditions that each match meets: those outside any `or` and `not`. */
+export function requiredConditions(condition: Condition | undefined): Condition[] {
+  if (condition?.kind === 'and') return condition.of.flatMap(requiredConditions);
+  return condition ? [condition] : [];
 }

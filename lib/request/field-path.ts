@@ -7,6 +7,7 @@ import {
   innerFields,
   isAlwaysShown,
   itemShape,
+  namedFiltersOf,
   objectsIn,
   whyNotQueryable,
   type ValuePath,
@@ -78,8 +79,16 @@ function resolveValue(view: View, top: Attribute, rest: string[], source: ErrorS
   }
   const scalars = scalarsOf(itemShape(shape));
   const path = keys.join('.');
-  many ||= shape.kind === 'array' || scalars === 'any';
-  return { path, scalars, many, masked, shownParts: shownPartsOf(view, shape, path) };
+  const isArray = shape.kind === 'array' || scalars === 'any';
+  return {
+    path,
+    scalars,
+    many: many || isArray,
+    isArray,
+    inArray: many,
+    masked,
+    shownParts: shownPartsOf(view, shape, path),
+  };
 }
 
 function resolveIn(
@@ -88,7 +97,11 @@ function resolveIn(
   [name = '', ...rest]: string[],
   source: ErrorSource,
 ): Resolved {
-  const field = readableField(view, resource, name, source, ['id']);
+  const field = readableField(view, resource, name, source, [
+    'id',
+    ...resource.filters.keys(),
+    ...resource.sorts.keys(),
+  ]);
   assertQueryable(view, field, source);
   if ('kind' in field) return { relationship: field, rest };
   const { key: path, count } = field;
@@ -149,6 +162,7 @@ function endsInAttribute(types: Resource[], [name = '', ...rest]: string[]): boo
  * that a hidden field gets the same error as a missing one, with or without an allow-list.
  */
 export function assertResolves(view: View, resource: Resource, names: string[], source: ErrorSource): void {
+  if (namedFiltersOf(resource).includes(names.join('.'))) return;
   const resolved = resolveName(view, resource, names, source);
   if ('value' in resolved || resolved.rest.length === 0) return;
   forEachTarget(resolved.relationship, (target) => {

@@ -52,7 +52,7 @@ function mixedReadings(base: Mongoose, text: string): unknown[] {
   ];
 }
 
-function mustBe(leaf: FilterParameter, scalars: Scalar[], text: string): ErrorObject {
+export function mustBe(leaf: FilterParameter, scalars: Scalar[], text: string): ErrorObject {
   const plus = /\d \d\d(:?\d\d)?$/.test(text) ? ' A plus sign is written %2B.' : '';
   const detail = `${quote(text)} must be ${scalars.map(({ accepts }) => accepts).join(', or ')}.${plus}`;
   return errorObject('invalid_parameter', detail, { parameter: leaf.parameter });
@@ -114,7 +114,7 @@ function filterValues(
   return { texts, readings: texts.map((text) => readingsOf(leaf, field, text, resource.model.base)) };
 }
 
-function searchText(leaf: FilterParameter, { regexpLength }: Limits): string {
+export function searchText(leaf: FilterParameter, { regexpLength }: Limits): string {
   const text = single(leaf);
   if (text.length <= regexpLength) return text;
   const what = `The pattern has ${text.length} characters`;

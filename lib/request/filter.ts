@@ -7,7 +7,10 @@ import { disallow, type QueryView } from './allow-list.js';
 import { assertResolves, forEachTarget, isListed, resolveName } from './field-path.js';
 import { leafCondition } from './filter-leaf.js';
 import { parseFilterSyntax, type FilterGroup, type FilterParameter } from './filter-syntax.js';
+import { arraysOf, gatherItems, type ItemCondition } from './item-match.js';
+import { checkSearches, isNamedFilter, namedCondition } from './named-filters.js';
 import type { Parameter } from './query-string.js';
+import { withLocation } from './schema-path.js';
 
 function combine(kind: 'and' | 'or', conditions: (Condition | undefined)[]): Condition | undefined {
   const of = conditions.filter((condition) => condition !== undefined);
@@ -15,7 +18,8 @@ function combine(kind: 'and' | 'or', conditions: (Condition | undefined)[]): Con
 }
 
 function isAllowed(view: QueryView, resource: Resource, leaf: FilterParameter): boolean {
-  if (!resource.query.filter || isListed(resource.query.filter, resource, leaf.names)) return true;
+  const { filter: list } = resource.query;
+  if (!list || isListed(list, resource, leaf.names) || isNamedFilter(resource, leaf.names)) return true;
   const source = { parameter: leaf.parameter };
   assertResolves(view, resource, leaf.names, source);
   disallow(view, resource, 'filter', leaf.field, source);
@@ -31,18 +35,25 @@ function resolveLeaves(
   listed: boolean,
 ): Condition | undefined {
   const { limits } = view.catalog.settings;
-  const conditions: (Condition | undefined)[] = [];
+  const own: ItemCondition[] = [];
   // Conditions that share a relationship must hold for the same related resource.
   const byRelationship = new Map<Relationship, FilterParameter[]>();
 
   for (const leaf of leaves.filter((each) => listed || isAllowed(view, resource, each))) {
     const source = { parameter: leaf.parameter };
+    if (isNamedFilter(resource, leaf.names)) {
+      own.push({ condition: namedCondition(view, resource, leaf), arrays: [], ...source });
+      continue;
+    }
     const resolved = resolveName(view, resource, leaf.names, source);
+    if ('value' in resolved && (leaf.operator === 'near' || leaf.operator === 'within'))
+      resolved.value = withLocation(view, resource, resolved.value);
     if ('value' in resolved && !listed && !resource.query.filter && needsListing(view, resolved.value))
       disallow(view, resource, 'filter', leaf.field, source);
-    else if ('value' in resolved || resolved.rest.length === 0)
-      conditions.push(leafCondition(leaf, resource, resolved, limits));
-    else if (depth < limits.includeDepth) {
+    else if ('value' in resolved || resolved.rest.length === 0) {
+      const arrays = arraysOf(view, resource, leaf);
+      own.push({ condition: leafCondition(leaf, resource, resolved, limits), arrays, ...source });
+    } else if (depth < limits.includeDepth) {
       byRelationship.set(resolved.relationship, [
         ...(byRelationship.get(resolved.relationship) ?? []),
         { ...leaf, names: resolved.rest },
@@ -56,6 +67,7 @@ function resolveLeaves(
       );
   }
 
+  const conditions: (Condition | undefined)[] = gatherItems(own);
   for (const [relationship, inner] of byRelationship) {
     const parameter = inner[0]?.parameter ?? 'filter';
     const branches = forEachTarget(relationship, (target): Condition | undefined => {
@@ -91,5 +103,7 @@ export function parseFilter(
   parameters: Parameter[],
 ): Condition | undefined {
   if (parameters.length === 0) return undefined;
-  return resolveGroup(view, resource, parseFilterSyntax(parameters, view.catalog.settings.limits));
+  const condition = resolveGroup(view, resource, parseFilterSyntax(parameters, view.catalog.settings.limits));
+  if (condition) checkSearches(condition);
+  return condition;
 }

@@ -9,7 +9,7 @@ import { parseFilter } from './filter.js';
 import { nodeFor, resolvePaths } from './include-paths.js';
 import { parsePage } from './page.js';
 import { namesIn, type Families, type Parameter, type ShapeFamily } from './query-string.js';
-import { parseSort } from './sort.js';
+import { defaultSortOf, parseSort } from './sort.js';
 
 export interface ShapeInput {
   families: Pick<Families, ShapeFamily>;
@@ -78,7 +78,7 @@ const shapers: Record<Exclude<ShapeFamily, 'withCount'>, Shaper> = {
   },
   includeSort(view, node, target, parameters) {
     const sourceOf = (): ErrorSource => ({ parameter: parameters[0]?.name });
-    node.sort = withSource(sourceOf, () => parseSort(view, target, parameters));
+    node.sort = withSource(sourceOf, () => parseSort(view, target, parameters, node.filter));
     node.parameters.set('sort', [parameters.flatMap(({ values }) => values).join()]);
   },
   includePage(view, node, target, parameters) {
@@ -88,6 +88,8 @@ const shapers: Record<Exclude<ShapeFamily, 'withCount'>, Shaper> = {
     const sourceOf = (): ErrorSource => ({ parameter: parameters[0]?.name });
     const pagination = { ...view.catalog.settings.pagination, style: 'number' } as const;
     node.page = withSource(sourceOf, () => parsePage(parameters, target, [], 'id', pagination));
+    // `links.next` continues on the relationship route, which has the default order.
+    if (node.sort.length === 0) node.sort = defaultSortOf(view, target, [...node.relationships]);
   },
 };
 

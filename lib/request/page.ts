@@ -86,9 +86,10 @@ function cursorPage(
   order: Order,
   pagination: Pagination,
 ): CursorPage {
-  if (sort.some(({ through }) => through.some(({ relationship }) => relationship.many))) {
-    const detail =
-      'Cursor pages cannot be sorted through a to-many relationship. Use page[number] or page[offset].';
+  const isByRelevance = sort.some(({ computed }) => computed?.isTextScore);
+  if (isByRelevance || sort.some(({ through }) => through.some(({ relationship }) => relationship.many))) {
+    const how = isByRelevance ? 'by relevance' : 'through a to-many relationship';
+    const detail = `Cursor pages cannot be sorted ${how}. Use page[number] or page[offset].`;
     throw profileError(errorObject('invalid_parameter', detail, { parameter: 'sort' }), 'unsupported-sort');
   }
   const byPosition = order === 'stored' && sort.length === 0;

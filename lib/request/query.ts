@@ -11,7 +11,7 @@ import { parseFilter } from './filter.js';
 import { parsePage } from './page.js';
 import { familiesOf, isHostParameter, shapeFamilies, type Families, type Family } from './query-string.js';
 import { parseSelection, selectionInQuery } from './selection.js';
-import { parseSort } from './sort.js';
+import { defaultSortOf, parseSort } from './sort.js';
 
 export interface Query {
   parameters: QueryParameters;
@@ -41,7 +41,9 @@ function parseList(
   via?: Relationship,
 ): ListPlan {
   const { pagination } = view.catalog.settings;
-  const given = parseSort(view, resource, families.sort);
+  const filter = parseFilter(view, resource, families.filter);
+  const asked = parseSort(view, resource, families.sort, filter);
+  const given = asked.length ? asked : defaultSortOf(view, resource, via && [via]);
   // A virtual's `options.sort` may name a hidden path. Such a key is marked as masked, to keep its values out of
   // cursors.
   const isShown = (path: string): boolean =>
@@ -70,7 +72,7 @@ function parseList(
     families.filter.some(({ name }) => /^filter\[id\](\[(eq|in)\])?(\[\d*\])?$/.test(name));
   const style = query.wantsCursors ? 'cursor' : pagination.style;
   return {
-    filter: parseFilter(view, resource, families.filter),
+    filter,
     sort,
     page: parsePage(families.page, resource, sort, via?.kind === 'stored' ? 'stored' : 'id', {
       ...pagination,

@@ -12,9 +12,11 @@ import { checkAllowLists } from './allow-lists.js';
 import { audit, raiseFindings } from './audit.js';
 import { addInverseFields, addStoredFields, checkNamedPaths } from './fields.js';
 import { blankLocations, indexedPathsOf } from './indexed-paths.js';
+import { addNamedQueries } from './named-queries.js';
 import { isRoutePath } from './naming.js';
 import type { Blueprint } from './policy.js';
 import { checkHookActions, describeResource } from './resources.js';
+import { describeLocations, describeTextIndex } from './search-indexes.js';
 import { checkResourceOptions, resolveSettings } from './settings.js';
 import { probeToJson } from './to-json-probe.js';
 import { userCodeOf } from './user-code.js';
@@ -181,6 +183,13 @@ export function buildCatalog(models: Models, options: RouterOptions): Catalog {
   checkPaths(catalog);
   for (const [resource, blueprint] of blueprints) addStoredFields(resource, blueprint, catalog);
   for (const [resource, blueprint] of blueprints) addInverseFields(resource, blueprint, catalog);
+  for (const [resource, { layers }] of blueprints) {
+    const options = layers.map((layer) => layer.options);
+    if (options.findLast(({ search }) => search !== undefined)?.search)
+      resource.textIndex = describeTextIndex(resource, settings);
+    resource.locations = describeLocations(resource);
+    addNamedQueries(resource, options);
+  }
   for (const [resource, blueprint] of blueprints) {
     const types = withDiscriminators(resource);
     checkNamedPaths(

@@ -4,6 +4,7 @@ import type { Resource } from '../../catalog/types.js';
 import { filterOperators, type FilterFieldType, type FilterOperator } from '../../plan/operators.js';
 import { pascalCase } from '../names.js';
 import { filterFields, relatedFilterFields, type QueryField } from '../query-names.js';
+import { isSearchable, itemFields, locationNames } from '../search-names.js';
 import { schemaNameOf, type OpenApiDraft, type Part } from './components.js';
 import { anyOfSchemas, closedObject, object, text } from './json-schema.js';
 import { scalarSchemas } from './values.js';
@@ -70,16 +71,25 @@ function numbered(group: Part): Part {
   return { ...object({}), propertyNames: { pattern: '^[0-9]+$' }, additionalProperties: group };
 }
 
+/** For each field, a value or its operators. */
+function conditionSchemas(draft: OpenApiDraft, fields: QueryField[]): Record<string, Part> {
+  return Object.fromEntries(
+    fields.map((field) => [
+      field.name,
+      anyOfSchemas([field.scalar ? scalarSchemas[field.scalar.name] : text, operatorsSchema(draft, field)]),
+    ]),
+  );
+}
+
 /** A group of ANDed conditions: a value or operators for each field, and nested groups. */
 function groupSchema(draft: OpenApiDraft, resource: Resource, fields: QueryField[]): Part {
   return draft.components.of(resource, 'FilterGroup', () => {
     const group = groupSchema(draft, resource, fields);
-    const conditions = fields.map((field): [string, Part] => [
-      field.name,
-      anyOfSchemas([field.scalar ? scalarSchemas[field.scalar.name] : text, operatorsSchema(draft, field)]),
-    ]);
     return closedObject({
-      ...Object.fromEntries(conditions),
+      ...conditionSchemas(draft, fields),
+      ...Object.fromEntries(
+        [...resource.filters].map(([name, { scalar }]) => [name, scalarSchemas[scalar.name]]),
+      ),
       or: numbered(group),
       and: numbered(group),
       not: group,
@@ -115,5 +125,36 @@ export function filterParameters(draft: OpenApiDraft, resource: Resource): Part[
       example: {},
     })),
   );
-  return [...byField, ...groups];
+  const plain = (name: string, description: string, schema: Part, operator = ''): Part =>
+    draft.components.ref(
+      'parameters',
+      `${schemaNameOf(resource)}Filter${pascalCase(name)}${pascalCase(operator)}`,
+      () => ({ name: `filter[${name}]${operator && `[${operator}]`}`, in: 'query', description, schema }),
+      resource,
+      `${name} ${operator}`,
+    );
+  const named = [...resource.filters].map(([name, { scalar }]) =>
+    plain(name, 'A named filter.', scalarSchemas[scalar.name]),
+  );
+  const searchText = { ...text, minLength: 1, maxLength: draft.catalog.settings.limits.regexpLength };
+  const search = isSearchable(draft, resource)
+    ? [plain('search', 'Words to search for. `sort=-relevance` puts the best matches first.', searchText)]
+    : [];
+  const geo = locationNames(draft, resource).flatMap((name) => [
+    plain(
+      name,
+      'Within a circle. `sort=distance` puts the nearest first.',
+      filterOperators.near.schema,
+      'near',
+    ),
+    plain(name, 'Within a box, in degrees.', filterOperators.within.schema, 'within'),
+  ]);
+  const items = itemFields(draft, resource).map(([array, parts]) =>
+    parameter(`${array}][match`, () => ({
+      description: `Conditions that one and the same item of \`${array}\` meets.`,
+      schema: closedObject(conditionSchemas(draft, parts)),
+      example: {},
+    })),
+  );
+  return [...search, ...named, ...geo, ...byField, ...items, ...groups];
 }

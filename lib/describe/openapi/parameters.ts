@@ -1,5 +1,5 @@
 /** The query parameters and headers of the routes. */
-import { allFields } from '../../catalog/paths.js';
+import { allFields, namedSortsOf } from '../../catalog/paths.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import { visibleNames } from '../../catalog/visibility.js';
 import { pascalCase } from '../names.js';
@@ -39,10 +39,16 @@ function includeList(types: Resource[], paths: string[]): Part {
   );
 }
 
+/** The keys of `sortKeys`, and the sorts that name no field. */
+function allSortKeys(draft: OpenApiDraft, resource: Resource): string[] {
+  return [...namedSortsOf(resource).flatMap((name) => [name, `-${name}`]), ...sortKeys(draft, resource)];
+}
+
 function sortList(draft: OpenApiDraft, resource: Resource): Part {
-  const pattern = `^-?${pathPattern(['id', ...visibleNames(allFields(resource), draft.canRead)])}`;
-  const purpose = 'Fields to sort by, descending after a `-`';
-  return nameList('sort', purpose, sortKeys(draft, resource), resource.query.sort ? undefined : pattern);
+  const pattern = `^-?${pathPattern(['id', ...visibleNames(allFields(resource), draft.canRead), ...namedSortsOf(resource)])}`;
+  const fallback = resource.defaultSort ? ` (\`${resource.defaultSort}\` unless given)` : '';
+  const purpose = `Fields to sort by${fallback}, descending after a \`-\``;
+  return nameList('sort', purpose, allSortKeys(draft, resource), resource.query.sort ? undefined : pattern);
 }
 
 function fieldsets(draft: OpenApiDraft, primary: Resource[], others: Resource[], reading: boolean): Part[] {
@@ -148,7 +154,7 @@ function paging({ catalog, components }: OpenApiDraft): Part[] {
 
 /** `sort`, `page` and `filter`. */
 export function listParameters(draft: OpenApiDraft, resource: Resource): Part[] {
-  const keys = sortKeys(draft, resource);
+  const keys = allSortKeys(draft, resource);
   const sort = (): Part => sortList(draft, resource);
   return [
     ...(keys.length

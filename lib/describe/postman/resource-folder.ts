@@ -7,6 +7,7 @@ import { fieldNames, filterFields, includePaths, sortKeys, toManyIncludes } from
 import { folderOf, itemOf, type Item, type PostmanStep } from './items.js';
 import { deletionOrder, prerequisitesOf } from './prerequisites.js';
 import type { PostmanRun } from './run.js';
+import { listVariants } from './search-steps.js';
 
 type Details = Omit<PostmanStep, 'name' | 'method' | 'segments'>;
 
@@ -100,14 +101,24 @@ function detailsOf(run: PostmanRun, endpoint: Endpoint, existing: Resource[]): D
   }
 }
 
+/** The same request with more parameters, and without those that it only offers. */
+function variantOf(step: PostmanStep, name: string, parameters: Record<string, string>): PostmanStep {
+  const added = Object.entries(parameters).map(([key, value]) => ({ key, value }));
+  const query = [...(step.query ?? []).filter(({ disabled }) => !disabled), ...added];
+  return { ...step, name: `${step.name} ${name}`, query };
+}
+
 function itemsOf(run: PostmanRun, resource: Resource, existing: Resource[], only?: Endpoint['kind']): Item[] {
   const { id } = run.identifierOf(resource);
   return describedEndpoints(run.view, resource).flatMap((endpoint) => {
     const details = only && endpoint.kind !== only ? undefined : detailsOf(run, endpoint, existing);
     const segments = endpoint.segments.map((segment) => (segment === idSegment ? id : segment));
-    return details
-      ? itemOf(run, { name: endpoint.summary, method: endpoint.method, segments, ...details })
-      : [];
+    if (!details) return [];
+    const step = { name: endpoint.summary, method: endpoint.method, segments, ...details };
+    const variants = endpoint.kind === 'list' ? listVariants(run.view, resource) : [];
+    return [step, ...variants.map(([name, query]) => variantOf(step, name, query))].map((each) =>
+      itemOf(run, each),
+    );
   });
 }
 

@@ -1,8 +1,10 @@
 /** Asks the rules of each type that a filter or sort reaches, so that the planner need not wait for anything. */
 import type { Resource } from '../../catalog/types.js';
 import { conditionsIn, type Condition, type ReadNode, type SortKey } from '../../plan/read.js';
-import type { ScopedQuery } from '../db/scoped-query.js';
+import type { ReadQuery, ScopedQuery } from '../db/scoped-query.js';
+import { assertTextIndex } from '../db/text-index.js';
 import type { OperationState } from '../state.js';
+import { askNamedFilter } from './named-filter.js';
 import { applyScope, authorizeAndScope } from './read-access.js';
 
 /** The query on `target` for a condition of a filter, a sort on a count, or one step of a sort through relationships. */
@@ -15,6 +17,7 @@ export async function resolveRelatedAccess(
   state: OperationState,
   resource: Resource,
   { filter, sort }: Pick<ReadNode, 'filter' | 'sort'>,
+  action: ReadQuery['action'] = 'read',
 ): Promise<RelatedAccess> {
   const queries = new Map<object, ScopedQuery[]>();
   const add = (step: object, scoped: ScopedQuery): unknown =>
@@ -24,6 +27,11 @@ export async function resolveRelatedAccess(
 
   for (const part of conditionsIn(filter)) {
     if (part.kind === 'foreignIds') add(part, await applyScope(state, resource, 'list'));
+    if (part.kind === 'search') await assertTextIndex(part.resource, part.parameter);
+    if (part.kind === 'named') {
+      const conditions = [await askNamedFilter(state, part, part.resource === resource ? action : 'read')];
+      add(part, { resource: part.resource, conditions });
+    }
     if (part.kind === 'related') add(part, await forReading(part.target, part.parameter));
     if (part.kind === 'count') add(part, await applyScope(state, part.relationship.targets[0], 'read'));
     if (part.kind !== 'linked') continue;

@@ -16,7 +16,7 @@ import type { ScopedQuery } from './scoped-query.js';
  * Whether a filter has `$near` or `$where`. `$match` refuses those, and so does `countDocuments`, which is a
  * pipeline.
  */
-function needsFind(filter: unknown): boolean {
+export function needsFind(filter: unknown): boolean {
   if (!isPlainObject(filter)) return false;
   return Object.entries(filter).some(
     ([key, value]) =>

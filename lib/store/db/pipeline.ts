@@ -6,7 +6,7 @@ import type { Resource } from '../../catalog/types.js';
 import type { Attempt } from '../state.js';
 import { collectionInfo } from './collection-info.js';
 import { collectionOf, prepareRead, readAll, sendCommand } from './commands.js';
-import { fitsPipeline } from './count.js';
+import { needsFind } from './count.js';
 import { describeFind, type Find } from './find.js';
 import type { ScopedQuery } from './scoped-query.js';
 import { serverHas } from './server-version.js';
@@ -53,7 +53,7 @@ export async function sourceOf(
   const [db, rootDb] = [resource.model.db, root.model.db];
   if (db.getClient() !== rootDb.getClient() || db.name !== rootDb.name) return undefined;
   const { filter, collation, projection } = await describeFind(attempt, scoped, find);
-  if (!fitsPipeline(filter)) return undefined;
+  if (needsFind(filter)) return undefined;
   const info = await collectionInfo(resource);
   return {
     collectionName: collectionOf(resource).collectionName,
@@ -68,7 +68,7 @@ export function runPipeline<Row extends mongo.Document>(
   attempt: Attempt,
   resource: Resource,
   stages: Stage[],
-  collation: mongo.CollationOptions,
+  collation: mongo.CollationOptions | undefined,
 ): Promise<Row[]> {
   const options = { ...prepareRead(attempt, resource), collation, allowDiskUse: true, batchSize: 10_001 };
   return sendCommand(attempt, () => readAll(attempt, collectionOf(resource).aggregate<Row>(stages, options)));

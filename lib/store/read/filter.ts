@@ -3,11 +3,12 @@ import { byIds } from '../../bson/filters.js';
 import type { Filter } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
 import { apiError } from '../../errors.js';
-import { isBadPattern, isTooLarge } from '../../mongoose/errors.js';
+import { cannotUseTextIndex, isBadPattern, isMissingIndex, isTooLarge } from '../../mongoose/errors.js';
 import { conditionsIn, type Condition } from '../../plan/read.js';
 import { Budget } from '../budget.js';
 import { findRecords } from '../db/find.js';
 import { unscopedRaw, type ScopedQuery } from '../db/scoped-query.js';
+import { lacksTextIndex } from '../db/text-index.js';
 import type { Attempt } from '../state.js';
 import { findIfFew } from './load.js';
 import { lookUpAmong, lookUpMatches } from './look-up.js';
@@ -65,6 +66,12 @@ export async function rethrowFilterError(
 ): Promise<never> {
   const parts = conditionsIn(filter);
   if (isBadPattern(error)) await assertPatternsValid(attempt, resource, parts);
+  const search = parts.find((part) => part.kind === 'search');
+  if (search && isMissingIndex(error)) throw lacksTextIndex(search.resource, search.parameter);
+  if (search && cannotUseTextIndex(error)) {
+    const detail = `The text index of "${search.resource.type}" serves only a filter that also has one value for each of its other keys.`;
+    throw apiError('invalid_parameter', detail, { parameter: search.parameter });
+  }
   if (!isTooLarge(error) || !filter) throw error;
   const parameter =
     parts.find((part) => part.kind === 'related' || part.kind === 'linked')?.parameter ?? 'filter';

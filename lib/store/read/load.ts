@@ -20,7 +20,7 @@ export async function prepareQuery(
   selection: Selection,
   options?: Pick<PlannerInput, 'byId' | 'storedOrder'>,
 ): Promise<QueryPlan> {
-  const access = await resolveRelatedAccess(state, scoped.resource, node);
+  const access = await resolveRelatedAccess(state, scoped.resource, node, scoped.action);
   return planQuery({
     scoped,
     access,

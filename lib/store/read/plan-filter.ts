@@ -1,5 +1,7 @@
 /** Turns a client's filter into MongoDB filters, and the look-ups that they wait for. It sends no query. */
+import { matchObjectItem, matchValueItem } from '../../bson/elem-match.js';
 import { allOf, anyOf } from '../../bson/filters.js';
+import { withinCircle } from '../../bson/geo.js';
 import { idForms } from '../../bson/id-forms.js';
 import { bsonType } from '../../bson/json.js';
 import { parseId } from '../../bson/scalars.js';
@@ -88,6 +90,20 @@ function planLinked(condition: ConditionOf<'linked'>, access: RelatedAccess): Fi
   return combine('or', branches);
 }
 
+/** The parts of an item are values, so none of its conditions needs a look-up. */
+function planItem(
+  resource: Resource,
+  { path, ofValues, of, parameter }: ConditionOf<'item'>,
+  access: RelatedAccess,
+): Filter {
+  const filter = allOf(splitFilter(planFilter(resource, { kind: 'and', of }, access)).where);
+  const matched = ofValues ? matchValueItem(path, filter) : matchObjectItem(path, filter);
+  if (matched) return matched;
+  const detail =
+    'On an array of plain values, match takes one operator of each kind: one pattern, one list, and so on.';
+  throw apiError('invalid_parameter', detail, { parameter });
+}
+
 export function planFilter(resource: Resource, condition: Condition, access: RelatedAccess): FilterPlan {
   switch (condition.kind) {
     case 'and':
@@ -103,6 +119,14 @@ export function planFilter(resource: Resource, condition: Condition, access: Rel
       return match({ [condition.path]: condition.pattern });
     case 'compare':
       return match(compare(resource, condition));
+    case 'item':
+      return match(planItem(resource, condition, access));
+    case 'named':
+      return match(allOf(access(condition, resource).conditions));
+    case 'search':
+      return match({ $text: { $search: condition.text } });
+    case 'near':
+      return match(withinCircle(condition.path, condition.centre, condition.metres));
     case 'foreignIds':
       return { kind: 'foreignIds', scoped: access(condition, resource), ids: condition.ids };
     case 'linked':

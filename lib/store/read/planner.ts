@@ -74,7 +74,11 @@ function canSortInDatabase({
   storedOrder,
 }: PlannerInput): boolean {
   const byCursor = page?.style === 'cursor';
-  if (sort.length ? sort.some(({ through, count }) => through.length > 0 || count) : storedOrder)
+  if (
+    sort.length
+      ? sort.some(({ through, count, computed }) => through.length > 0 || (count ?? computed))
+      : storedOrder
+  )
     return false;
   // A query's sort is an object, in which a key made of digits would jump to the front.
   if (sort.some(({ path }) => /^\d+$/.test(path))) return false;

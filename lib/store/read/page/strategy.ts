@@ -34,6 +34,7 @@ async function boundIfShorter(
   { attempt, plan, where }: Listing,
   { related }: JoinedList,
 ): Promise<number | undefined> {
+  if (related.length === 0) return undefined;
   for (const most of new Set(boundsOf(attempt).slice(1))) {
     if (await hasMoreThan(attempt, plan.scoped, { where, collate: true }, most)) continue;
     for (const { scoped, ...find } of related)
@@ -52,7 +53,8 @@ async function readSorted(listing: Listing, window: Window): Promise<Slice> {
 
   const inMemory = (most: number): Promise<Slice | undefined> =>
     unlessOverBudget(sliceInMemory(listing, window, { owners: most, members: most * pipelineGain }));
-  const few = await inMemory(4 * short);
+  // A text score or a distance takes a pipeline either way.
+  const few = plan.sort.some(({ computed }) => computed) ? undefined : await inMemory(4 * short);
   if (few) return few;
   const joined = await joinInDatabase(attempt, plan, { kind: 'and', of: where.map(match) });
   if (!joined) return sliceInMemory(listing, window);

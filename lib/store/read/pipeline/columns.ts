@@ -189,6 +189,7 @@ export class ColumnBuilder {
   async sortValue(side: Side, key: PlannedSortKey, collation: Collation): Promise<Column> {
     const { descending, count } = key;
     const [step, ...through] = key.through;
+    if (key.computed) return { expression: { v: key.computed.expression } };
     if (!step && count) {
       const counts = tabulate(side.documents, { count: await this.#count(side, count) });
       return { rows: pipe(counts, { $project: { value: { v: '$count' } } }) };
