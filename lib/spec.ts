@@ -70,11 +70,29 @@ interface InputFields {
 }
 
 export interface AtomicOperation {
-  op: 'add' | 'update' | 'remove' | 'find_or_create' | 'create_or_update' | 'update_or_create';
+  op:
+    | 'add'
+    | 'update'
+    | 'remove'
+    | 'find_or_create'
+    | 'create_or_update'
+    | 'update_or_create'
+    | 'increment'
+    | 'add_item'
+    | 'update_item'
+    | 'remove_item';
   ref?: LocalIdentifier & { relationship?: string };
   href?: string;
   data?: (LocalIdentifier & InputFields) | LocalIdentifier[] | null;
   find_by?: string[] | 'id' | 'lid' | InputFields;
+  /** For `increment`: the amount to add to each field, by its dotted name. A Decimal128 takes a string. */
+  by?: Record<string, number | string | bigint>;
+  /** For `add_item`, `update_item` and `remove_item`: the dotted name of the array. */
+  path?: string;
+  /** For `update_item` and `remove_item`: the `_id` of the item, as a string, a number or an ObjectId. */
+  item?: string | number | { toJSON(): string };
+  /** The item to add, the members to change, or the plain value to remove. */
+  value?: unknown;
   params?: {
     include?: string | string[];
     fields?: Record<string, string | string[]>;

@@ -38,6 +38,11 @@ export interface Container {
 
 export const itemIdOf = (item: Json | undefined): Json => (isJsonObject(item) ? (item._id ?? null) : null);
 
+/** Whether the items of an array are subdocuments with an `_id`. */
+export function hasItemIds(item: Shape): item is ObjectShape {
+  return item.kind === 'object' && item.fields.has('_id');
+}
+
 /** An item's `_id` in normalized form. A client may send an ObjectId in upper case. */
 export function normalizedId({ fields }: ObjectShape, item: Json): string {
   const shape = fields.get('_id')?.shape;

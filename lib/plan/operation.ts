@@ -37,7 +37,29 @@ export interface ResourceInput {
   idPointer?: string;
   /** The attributes that come from `find_by` and not from `data`, so that errors point there. */
   borrowed?: { names: string[]; pointer: string };
+  /**
+   * Set for an operation on a part, which `pointer` then leads to. Until the document is loaded, `attributes` has
+   * only what was sent: the `value` as an array of one item, or null for an attribute with a number to increment.
+   */
+  part?: PartChange;
+  /** The position of the part's `value` in its array, so that errors point there. */
+  itemIndex?: number;
 }
+
+export interface Increment {
+  op: 'increment';
+  /** `names` is a dotted name, split. It starts with an attribute that is known to exist. */
+  amounts: { names: string[]; by: Json; pointer: string }[];
+}
+
+export type ItemChange = { names: string[] } & (
+  | { op: 'add_item'; value: Json }
+  | { op: 'update_item'; item: string | number; value: JsonObject }
+  | { op: 'remove_item'; item: string | number }
+  | { op: 'remove_item'; value: Json }
+);
+
+export type PartChange = Increment | ItemChange;
 
 export type KeyPart =
   | { field: Attribute; value: Json; pointer: string }

@@ -3,7 +3,7 @@ import { expectError } from '../support/expect-error.js';
 import { ids, useTracker, type Seeding } from './tracker.js';
 import { matches, subtypeWays, ways, type Way } from './ways-in.js';
 
-const guardedFields = ['budget', 'labels', 'tasks'];
+const guardedFields = ['budget', 'phases', 'labels', 'tasks'];
 const scope = () => ({ tenant: 'acme' });
 const actions = { revise: ({ document, body }) => document.set(body) };
 const isWrite = (action) => action !== 'list' && action !== 'read';
@@ -68,7 +68,7 @@ describe('every way in, under every rule', () => {
       });
     }
 
-    if (way.writes === 'budget' || asks.includes('revise')) {
+    if ((way.writes === 'budget' && !way.part) || asks.includes('revise')) {
       it('scope refuses a write into another tenant', async () => {
         await expectRefused(403, 'out_of_scope', { scope }, { attributes: { tenant: 'globex' } });
       });
@@ -101,7 +101,7 @@ describe('every way in, under every rule', () => {
       const { before, response } = await attempt({ fields: fieldsWith({ readable: () => false }, names) });
 
       expect(appearance(response)).to.deep.equal(appearance(hidden));
-      expect(response.text).to.not.match(/"budget":|"labels":|"Red"/);
+      expect(response.text).to.not.match(/"budget":|"phases":|"labels":|"Red"/);
       if (way.writes) expect(await tracker.contents()).to.deep.equal(before);
     });
 
@@ -113,7 +113,7 @@ describe('every way in, under every rule', () => {
       const { before, response } = await attempt(outside);
 
       expect(response.status).to.be.below(500);
-      expect(response.text).to.not.match(/"budget":(7391|5)|"Red"/);
+      expect(response.text).to.not.match(/"budget":(7391|5)|"Design"|"Red"/);
       if (way.writes && !way.creates) expect(await tracker.contents()).to.deep.equal(before);
     });
 

@@ -6,7 +6,18 @@ import { useSwitchableApi } from '../support/switchable-api.js';
 
 const { Schema, Types } = mongoose;
 const reference = (ref: string) => ({ type: Schema.Types.ObjectId, ref });
-const names = ['apollo', 'borealis', 'space', 'earth', 'red', 'blue', 'launch', 'survey', 'unused'] as const;
+const names = [
+  'apollo',
+  'borealis',
+  'space',
+  'earth',
+  'red',
+  'blue',
+  'launch',
+  'survey',
+  'unused',
+  'phase',
+] as const;
 
 /** Each starts with zeros, unlike a generated id. */
 export const ids = Object.fromEntries(
@@ -26,7 +37,14 @@ export interface Seeding {
 
 function documents({ tenant = 'acme', type = 'projects', absent = false }: Seeding) {
   const kind = type === 'grants' ? { kind: 'Grant' } : {};
-  const apollo = { name: 'Apollo', tenant, budget: 7391, portfolio: key('space'), labels: [key('red')] };
+  const apollo = {
+    name: 'Apollo',
+    tenant,
+    budget: 7391,
+    portfolio: key('space'),
+    labels: [key('red')],
+    phases: [{ _id: key('phase'), name: 'Design' }],
+  };
   const borealis = { name: 'Borealis', tenant: 'acme', budget: 100, portfolio: null, labels: [] };
   return {
     projects: [
@@ -66,6 +84,7 @@ export function useTracker() {
       budget: Number,
       portfolio: reference('Portfolio'),
       labels: [reference('Label')],
+      phases: [{ name: String }],
     },
     { discriminatorKey: 'kind' },
   );

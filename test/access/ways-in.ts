@@ -13,14 +13,16 @@ export interface Way {
   /** What `only` has to list; by default, nothing. */
   needs?: string[];
   /** The field of a project that it writes. */
-  writes?: 'budget' | 'labels' | 'portfolio' | 'tasks';
+  writes?: 'budget' | 'phases' | 'labels' | 'portfolio' | 'tasks';
+  /** It changes a part, and sends no `attributes`. */
+  part?: true;
   /** It makes a new project, and does not reach Apollo. */
   creates?: true;
   /** It starts at another type, so it needs none of the projects' routes. */
   indirect?: true;
 }
 
-const { apollo: id, space, earth, red, blue, launch, survey, unused } = ids;
+const { apollo: id, space, earth, red, blue, launch, survey, unused, phase } = ids;
 const project = { type: 'projects', id };
 const label = (labelId) => [{ type: 'labels', id: labelId }];
 const named = (type, name, attributes) => ({ type, attributes: { name, ...attributes } });
@@ -145,7 +147,21 @@ const labelsOf = (type) => `/${type}/${id}/relationships/labels`;
 const labelOperation = (op, data) =>
   operation((type) => ({ op, ref: { type, id, relationship: 'labels' }, data }));
 
+const partOperation = (op, members) => operation((type) => ({ op, ref: { type, id }, ...members }));
+
 const changes = [
+  ...group(
+    { ...update, writes: 'budget', part: true },
+    { increment: partOperation('increment', { by: { budget: -7386 } }) },
+  ),
+  ...group(
+    { ...update, writes: 'phases', part: true },
+    {
+      add_item: partOperation('add_item', { path: 'phases', value: { name: 'Build' } }),
+      update_item: partOperation('update_item', { path: 'phases', item: phase, value: { name: 'Plan' } }),
+      remove_item: partOperation('remove_item', { path: 'phases', item: phase }),
+    },
+  ),
   ...group(
     { ...update, writes: 'budget' },
     {
@@ -254,6 +270,12 @@ const writesElsewhere = [
         api.patch(`/tasks/${survey}`, {
           data: { type: 'tasks', id: survey, attributes: { steps: [{ after: id }] } },
         }),
+      'link inside a new item': operation(() => ({
+        op: 'add_item',
+        ref: { type: 'tasks', id: survey },
+        path: 'steps',
+        value: { after: id },
+      })),
       'link as a find_by key': operation(() => ({
         op: 'find_or_create',
         find_by: ['project'],
@@ -307,6 +329,8 @@ export const subtypeWays = [
   'PUT',
   'bulk update',
   'create_or_update that updates',
+  'increment',
+  'update_item',
   'relationship POST',
   'delete',
   'remove operation',

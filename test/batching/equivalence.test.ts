@@ -4,7 +4,7 @@ import fc, { type Arbitrary } from 'fast-check';
 import mongoose from 'mongoose';
 import { useDatabase } from '../support/database.js';
 import { useBothWays } from './both-ways.js';
-import { bulkRequestsOn, operationsOn, type Type } from './random-operations.js';
+import { bulkRequestsOn, operationsOn, partOperationsOn, type Type } from './random-operations.js';
 import { shopModels, startingData } from './shop.js';
 
 const numRuns = Number(process.env.BATCHING_RUNS ?? 30);
@@ -52,6 +52,11 @@ describe('batched and one-by-one execution of random writes', function () {
       );
     });
   }
+
+  it('agree on operations on parts', () =>
+    assertAlike(partOperationsOn(batchable, 8), (operations) =>
+      compare((api) => api.operations(operations)),
+    ));
 
   it('agree on the bulk routes', () =>
     assertAlike(bulkRequestsOn(batchable), ({ method, path, data }) =>

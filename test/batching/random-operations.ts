@@ -130,6 +130,36 @@ function relink(type: Type) {
   );
 }
 
+function partChanges(type: Type) {
+  const ref = identifier(type);
+  const increment = (by: Members) =>
+    operation('increment', { ref, by: some(by, Object.keys(by).slice(0, 1)) });
+  const onArray = (op: Arbitrary<string> | string, path: string, members: Members) =>
+    operation(op, { ref, path: one(path), ...members });
+  const onValues = (path: string, value: Arbitrary<unknown>) =>
+    onArray(rarely(one('add_item'), one('remove_item'), 4), path, { value });
+  // Only the first order starts with a line.
+  const storedLine = {
+    ref: one({ type, id: storedIds.orders[0] }),
+    item: rarely(one(storedLineIds[0]), one(storedLineIds[1]), 8),
+  };
+  return {
+    tags: [increment({ weight: one(1, -1, 0, 0.1) })],
+    makers: [increment({ rank: one(1, -2) })],
+    products: [increment({ stock: one(1, 2, -1), price: one('0.10', '-1') }), onValues('keywords', word)],
+    orders: [
+      onArray('add_item', 'lines', { value: line }),
+      onArray('update_item', 'lines', {
+        ...storedLine,
+        value: some({ item: word, count: rarely(one(1, 3), one(0)) }),
+      }),
+      onArray('remove_item', 'lines', storedLine),
+    ],
+    bins: [increment({ serial: one('1', '9007199254740993') }), onValues('grid', few(one(1, 2)))],
+    audits: [],
+  }[type];
+}
+
 function operationOn(type: Type) {
   const include = Object.keys(relationships[type] ?? {});
   const write = fc.oneof(
@@ -141,7 +171,7 @@ function operationOn(type: Type) {
     { weight: 24, arbitrary: write },
     { weight: 1, arbitrary: merged(write, one({ params: { include } })) },
     { weight: 1, arbitrary: operation('remove', { ref: identifier(type) }) },
-    ...relink(type).map((arbitrary) => ({ weight: 4, arbitrary })),
+    ...[...relink(type), ...partChanges(type)].map((arbitrary) => ({ weight: 4, arbitrary })),
   );
 }
 
@@ -166,6 +196,16 @@ function withLocalIds<T>(items: T[], declares = true): T[] {
 export const operationsOn = (types: Type[], maxLength: number) =>
   fc
     .array(fc.oneof(...types.map(operationOn)), { minLength: 2, maxLength, size: 'max' })
+    .map((operations) => withLocalIds(operations));
+
+/** Mostly operations on parts, with some that replace what those have changed. */
+export const partOperationsOn = (types: Type[], maxLength: number) =>
+  fc
+    .array(fc.oneof(...types.flatMap(partChanges), fc.oneof(...types.map(operationOn))), {
+      minLength: 2,
+      maxLength,
+      size: 'max',
+    })
     .map((operations) => withLocalIds(operations));
 
 function bulkRequestOn(type: Type) {

@@ -37,7 +37,8 @@ export function forumRouter(connection: Connection) {
       title: String,
       anonymous: Boolean,
       gone: Boolean,
-      rank: Number,
+      rank: { type: Number, min: 0 },
+      notes: [{ text: String, flag: { type: String, select: false } }],
       author: to('User'),
       parent: to('Post'),
       pins: [{ _id: false, post: to('Post') }],
@@ -72,6 +73,7 @@ export function forumRouter(connection: Connection) {
           anonymous: { immutable: true },
           author: { immutable: true, readableWhere: () => ({ $or: [{ anonymous: false }, { author: me }] }) },
           parent: { onDelete: 'unlink' },
+          notes: { readableWhere: () => ({ anonymous: false }) },
           pins: { readableWhere: () => ({ author: me }) },
           'pins.post': { relationship: 'sources' },
         },
@@ -116,7 +118,19 @@ export function forumData(shown: Dice, secret: Dice) {
       ? { parent: key(dice.pick(seen(ids.posts))) }
       : maybe({ parent: key(secret.pick(unseen(ids.posts))) });
     const own = isMine ? dice : secret;
-    return { title: dice.pick(words), anonymous, author, rank: own.below(4), pins: pins(own), ...parent };
+    const writer = anonymous ? secret : dice;
+    const notes = ids.vaults
+      .slice(0, writer.below(3))
+      .map((id) => ({ _id: key(id), text: writer.pick(words), ...maybe({ flag: secret.pick(words) }) }));
+    return {
+      title: dice.pick(words),
+      notes,
+      anonymous,
+      author,
+      rank: own.below(4),
+      pins: pins(own),
+      ...parent,
+    };
   };
   const concealment = () =>
     secret.pick([{ team: otherTeam() }, { team: 'red', gone: true }, { team: 'red', __t: 'Report' }]);

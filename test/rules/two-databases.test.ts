@@ -77,6 +77,26 @@ function resourceOf(dice: Dice, type: string) {
   return { type, relationships: { [name]: { data: linkageOf(dice, name, target) } } };
 }
 
+function partOperation(dice: Dice) {
+  const pin = { post: idOf(dice, 'posts') };
+  const item = dice.pick(ids.vaults.slice(0, 3));
+  return dice.pick<object>([
+    {
+      op: 'increment',
+      by: { [dice.pick(['rank', 'rank', 'salary', 'password', 'card', 'home.street'])]: -2 },
+    },
+    { op: dice.pick(['add_item', 'remove_item']), path: 'pins', value: pin },
+    { op: 'add_item', path: 'notes', value: { _id: item, text: dice.pick(words) } },
+    {
+      op: 'update_item',
+      path: 'notes',
+      item,
+      value: { [dice.pick(['text', 'text', 'flag'])]: dice.pick(words) },
+    },
+    { op: 'remove_item', path: 'notes', item },
+  ]);
+}
+
 function randomRequest(dice: Dice): Request {
   const type = dice.pick(['users', 'users', 'posts', 'posts', 'posts', 'vaults']);
   const id = idOf(dice, type);
@@ -99,6 +119,11 @@ function randomRequest(dice: Dice): Request {
       { data: linkageOf(dice, name, target) },
     ],
     dice.oneIn(3) ? ['delete', url] : ['patch', `/${type}/_bulk/update`, { data: [data] }],
+    ['operations', [{ ref: { type, id }, ...partOperation(dice) }]],
+    [
+      'operations',
+      [{ ref: { type: 'posts', id: dice.pick(ids.posts.slice(0, 4)) }, ...partOperation(dice) }],
+    ],
     // The last operation fails, so that nothing with a generated id is left.
     [
       'operations',

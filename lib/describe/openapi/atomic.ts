@@ -4,6 +4,7 @@ import { isDeletable, isLinkable } from '../../catalog/writable.js';
 import { pascalCase } from '../names.js';
 import type { OpenApiDraft, Part } from './components.js';
 import { anyObject, anyOfSchemas, arrayOf, closedObject, object, stringEnum, text } from './json-schema.js';
+import { partOperations } from './part-operations.js';
 import { anyResource, jsonapiSchema } from './read-shapes.js';
 import { idSchema, lid } from './values.js';
 import { linkageInput, reference, resourceInput } from './write-shapes.js';
@@ -12,11 +13,15 @@ const proposal = 'Goes beyond the published extension.';
 const href = { ...text, description: 'Instead of `ref`: a link of this API, or its path.' };
 
 /** An operation that needs either `ref` or `href`. */
-function targeted(members: Record<string, Part>, ref: Part): Part {
+function targeted(
+  members: Record<string, Part>,
+  ref: Part,
+  optional: Record<string, Part | undefined> = {},
+): Part {
   const required = Object.keys(members);
   return anyOfSchemas([
-    object({ ...members, ref }, [...required, 'ref']),
-    object({ ...members, href }, [...required, 'href']),
+    object({ ...members, ref, ...optional }, [...required, 'ref']),
+    object({ ...members, href, ...optional }, [...required, 'href']),
   ]);
 }
 
@@ -97,6 +102,13 @@ function operationsOn(draft: OpenApiDraft, resource: Resource): Part[] {
     ),
     ...operation(isDeletable(resource), 'Remove', () => targeted({ op: stringEnum('remove') }, ref())),
     ...operation(upserts, 'Upsert', upsert),
+    ...partOperations(draft, resource).map(({ name, key, members }) => {
+      const build = (): Part => ({
+        ...targeted(members(), ref(), { params: params(draft) }),
+        description: proposal,
+      });
+      return draft.components.of(resource, `${name}Operation`, build, key);
+    }),
     ...[...relationships.values()]
       .filter((relationship) => enabled.has('update') && isLinkable(draft, relationship, 'update'))
       .map((relationship) => linkOperation(draft, resource, relationship)),

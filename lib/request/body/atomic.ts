@@ -23,6 +23,7 @@ import {
   typeNamed,
   type DocumentView,
 } from './identifiers.js';
+import { parsePart, partOperations } from './part-operations.js';
 import { assertChangeFits } from './resource-documents.js';
 import { assertSameResource, parseResource } from './resource-object.js';
 
@@ -158,10 +159,17 @@ function parseUpdate(draft: OperationDraft): Operation {
   return { kind: 'update', target, data: binds ? data : { ...data, lid: undefined }, selection, pointer };
 }
 
+function parsePartUpdate(draft: OperationDraft): Operation {
+  const { view, raw, pointer, target } = draft;
+  if (!target) throw malformed(`${raw.op} needs a ref or an href that names a resource.`, pointer);
+  const data = parsePart(view, target.resource, raw, pointer);
+  return { kind: 'update', target, data, selection: selectionOf(draft, target.resource), pointer };
+}
+
 function checkMembers(view: View, raw: RawOperation, pointer: string): void {
   const { proposals } = view.catalog.settings.operations;
   const published = Object.keys(linkChanges);
-  const codes = proposals ? [...published, ...Object.keys(upserts)] : published;
+  const codes = proposals ? [...published, ...Object.keys(upserts), ...partOperations] : published;
   if (!codes.includes(raw.op)) {
     throw malformed(
       `op must be one of ${codes.join(', ')}, not ${quote(raw.op)}.${suggest(raw.op, codes)}`,
@@ -179,7 +187,7 @@ function checkMembers(view: View, raw: RawOperation, pointer: string): void {
       'goes beyond the published extension; params and find_by are switched off',
     );
   refuse(['include', 'fields'], 'belongs in params');
-  if (published.includes(raw.op)) refuse(['find_by'], 'is for find_or_create and create_or_update');
+  if (!upserts[raw.op]) refuse(['find_by'], 'is for find_or_create and create_or_update');
 }
 
 function parseOperation(view: DocumentView, value: Json, pointer: string, bases: string[]): Operation {
@@ -189,6 +197,7 @@ function parseOperation(view: DocumentView, value: Json, pointer: string, bases:
   const { target, relationship } = draft;
   if (target && relationship) return parseLink(draft, target, relationship);
   if (raw.op === 'update') return parseUpdate(draft);
+  if (partOperations.includes(raw.op)) return parsePartUpdate(draft);
   if (raw.op !== 'remove') return parseCreation(draft);
 
   if (!target) throw malformed('remove needs a ref or an href that names a resource.', pointer);

@@ -36,6 +36,10 @@ export interface RawOperation {
   href: Optional<string>;
   data?: Json;
   find_by?: Json;
+  by?: Json;
+  path?: Json;
+  item?: Json;
+  value?: Json;
   params?: Json;
   meta?: Json;
   include?: Json;

@@ -33,6 +33,7 @@ import {
   type RequestState,
   type Transaction,
 } from '../state.js';
+import { inDocumentQueues } from './document-queue.js';
 import { runOperations, type Outcome } from './run-operations.js';
 import { startWriteAttempt, type WriteAttempt, type WriteState } from './state.js';
 import { transactionModeOf, type TransactionMode } from './transaction-mode.js';
@@ -183,7 +184,9 @@ async function runRequest<T>(request: RequestState, write: WriteRequest<T>): Pro
     if (!transactional) return withAttempt(request, (attempt) => runPlain(attempt, write));
     await prepareLocks(operations);
     try {
-      return await withAttempt(request, (attempt) => runInTransaction(attempt, write, batching));
+      return await inDocumentQueues(request, operations, () =>
+        withAttempt(request, (attempt) => runInTransaction(attempt, write, batching)),
+      );
     } catch (error) {
       if (error instanceof BatchFailure) batching = false;
       else if (isUnsupportedInTransaction(error) && !knowsCollections) {

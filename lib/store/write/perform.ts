@@ -19,6 +19,7 @@ import { saveChanges, type Written } from './document/save.js';
 import { runAction, type Returned } from './operations/action.js';
 import { createResource } from './operations/create.js';
 import { authorizeRemoval, removeResource } from './operations/remove.js';
+import { updatePart } from './operations/update-part.js';
 import { beginUpdate, relationshipOf, updateRelationship, updateResource } from './operations/update.js';
 import { upsert } from './operations/upsert.js';
 import { recover } from './recovery.js';
@@ -40,6 +41,12 @@ async function loadTarget(
   return loaded;
 }
 
+async function update(state: WriteState, operation: OperationOf<'update'>): Promise<Written> {
+  const { data } = operation;
+  const loaded = await loadTarget(state, operation, 'update');
+  return data.part ? updatePart(state, loaded, data, data.part) : updateResource(state, loaded, data);
+}
+
 async function replace(
   state: WriteState,
   { target, data, createsOnly }: OperationOf<'replace'>,
@@ -49,7 +56,7 @@ async function replace(
   assertEnabled(data.resource, 'replace');
   const loaded = await findForWrite(state, resource, id, 'update');
   if (loaded) loaded.named = target;
-  if (loaded && !createsOnly) return updateResource(state, loaded, data, true);
+  if (loaded && !createsOnly) return updateResource(state, loaded, data, { replace: true });
   if (loaded) {
     await beginUpdate(state, loaded);
     throw ifNoneMatchFailed();
@@ -130,7 +137,7 @@ async function dispatch(state: WriteState, operation: Operation): Promise<Return
     case 'create':
       return createResource(state, operation.data);
     case 'update':
-      return updateResource(state, await loadTarget(state, operation, 'update'), operation.data);
+      return update(state, operation);
     case 'replace':
       return replace(state, operation);
     case 'upsert':

@@ -162,6 +162,34 @@ export const validRequests: Sample[] = [
     ),
   ),
   sample(
+    'POST /api/operations',
+    atomic(
+      { op: 'increment', ref: van, by: { seats: 1, weight: 0.5, price: '-0.25', odometer: '2' } },
+      {
+        op: 'increment',
+        href: vanPath,
+        by: { 'engine.power': -1, 'costs.fuel': 2 },
+        params: { include: 'driver' },
+      },
+    ),
+  ),
+  sample(
+    'POST /api/operations',
+    atomic(
+      { op: 'add_item', ref: van, path: 'parts', value: { name: 'seat', sizes: [1], fitter: ids.bob } },
+      { op: 'update_item', ref: van, path: 'parts', item: ids.part, value: { name: 'tyre', sizes: [3] } },
+      { op: 'remove_item', ref: van, path: 'parts', item: ids.part },
+    ),
+  ),
+  sample(
+    'POST /api/operations',
+    atomic(
+      { op: 'add_item', ref: van, path: 'events', value: { kind: 'Repair', cost: 2 } },
+      { op: 'add_item', ref: van, path: 'grid', value: [3] },
+      { op: 'remove_item', ref: van, path: 'colours', value: 'red' },
+    ),
+  ),
+  sample(
     'POST /nest/operations',
     atomic(
       {

@@ -49,6 +49,7 @@ export const texts = [
     9007199254740993 9223372036854775808 ffffffffffffffffffffffff twelve-bytes 2020-01-01 0000-00-00 2020-02-30
     0000-01-01 9999-12-31T23:59:59-23:59 +275760-09-13T00:00:00.001Z ( [ \\ * (?<a>.) \\p{L} \\u0041 a{99999} [^] (?<=a+)b
     % %00 %E0%A4%A AQ== W10 bnVsbA Driver Vehicle Repair Truck add remove update find_or_create lid 👩‍🎨
+    increment add_item update_item remove_item parts parts.0.sizes parts.$ colours events grid costs.__proto__ engine.key
     /drivers /vehicles/%/x /api/labels/red /labels/red/relationships/x /labels?a=b ../labels // #`),
   ...['9'.repeat(400), 'a\r\nb', '\ufeff'],
 ];

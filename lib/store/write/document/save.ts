@@ -16,6 +16,7 @@ import { hasHooks, withHooks } from '../../access/hooks.js';
 import { assertInScope } from '../../access/scope-after-write.js';
 import { warnOfHiddenRequired } from '../../warnings.js';
 import { prefixPointer } from '../error-pointer.js';
+import { pointIntoPart } from '../part-pointer.js';
 import type { WriteState } from '../state.js';
 import type { LoadedDocument } from './load.js';
 import { explainFailure } from './save-errors.js';
@@ -80,7 +81,7 @@ function explainLater(
   return async (refusal) => {
     document.isNew = isNew;
     const error = await runErrorMiddleware(document, refusal);
-    return prefixPointer(operation, explainFailure(error, resource, data, canRead));
+    return prefixPointer(operation, pointIntoPart(data, explainFailure(error, resource, data, canRead)));
   };
 }
 

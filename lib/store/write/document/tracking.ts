@@ -25,6 +25,7 @@ import { storedBytesOf } from '../../../mongoose/stored-bytes.js';
 import { leafText } from '../../../mongoose/value-tree.js';
 import { giveWay, inTurns } from '../../../turns.js';
 import { exactUpdate } from './exact-update.js';
+import { keepNumberTypes } from './number-types.js';
 import { stillStored, stillWhole, withConditions } from './save-conditions.js';
 
 export interface Tracked {
@@ -32,6 +33,8 @@ export interface Tracked {
   baseline: Baseline | undefined;
   /** The paths where the request's values were compared with the stored ones, to decide what changed. */
   compared: Set<string>;
+  /** The paths that an `increment` changes. */
+  incremented?: Set<string>;
   /** Takes the next driver call, for a batch. */
   intercept?: (statement: Statement, send: () => Promise<WriteResult>) => Promise<WriteResult>;
   inserted?: Values;
@@ -142,6 +145,7 @@ export function track({ unset, features }: Resource, document: Document): Tracke
       await giveWay();
       const exact = baseline && (await inTurns(exactUpdate(baseline, unset, changes)));
       const update = exact?.update ?? changes;
+      if (baseline && tracking.incremented) keepNumberTypes(baseline, tracking.incremented, update);
       // A transaction needs no conditions: MongoDB raises a WriteConflict if a concurrent write changed the
       // document.
       if (baseline && exact && isFirst && !options.session?.inTransaction()) {

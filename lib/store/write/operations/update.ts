@@ -141,18 +141,24 @@ function attributesFor(
   return Object.fromEntries(entries);
 }
 
-/** With `replace`, the attributes that `data` leaves out return to their defaults. */
+interface UpdateOptions {
+  /** The attributes that are left out return to their defaults. */
+  replace?: boolean;
+  /** Gives the resource object to apply, from what the caller reads of the attributes that `sent` names. */
+  complete?: (shown: JsonObject, edit: Edit) => Promise<ResourceInput>;
+}
+
 export async function updateResource(
   state: WriteState,
   loaded: LoadedDocument,
-  data: ResourceInput,
-  replace = false,
+  sent: ResourceInput,
+  { replace = false, complete }: UpdateOptions = {},
 ): Promise<Written> {
   const { resource, document, stored } = loaded;
   await checkWithoutRevealing(state, loaded, 'update', () => {
-    if (!isKindOf(resource, data.resource)) {
-      const detail = `This resource has the type "${resource.type}", not "${data.resource.type}".`;
-      throw apiError('type_mismatch', detail, { pointer: pointerTo(data.pointer, 'type') });
+    if (!isKindOf(resource, sent.resource)) {
+      const detail = `This resource has the type "${resource.type}", not "${sent.resource.type}".`;
+      throw apiError('type_mismatch', detail, { pointer: pointerTo(sent.pointer, 'type') });
     }
     if (replace) assertEnabled(resource, 'replace');
   });
@@ -160,7 +166,7 @@ export async function updateResource(
   // names.
   const needsAll = replace || resource.rules.validators.update.length > 0;
   const fields = [...resource.attributes.values()].filter(
-    ({ name }) => needsAll || Object.hasOwn(data.attributes, name),
+    ({ name }) => needsAll || Object.hasOwn(sent.attributes, name),
   );
   // Sent values are compared with what a GET gives, and for a model that is read lean, that is the raw values.
   const lean = resource.userCode.needsDocuments ? undefined : originalOf(document);
@@ -168,6 +174,7 @@ export async function updateResource(
   const [authorization, edit] = await beginUpdate(state, loaded);
   await giveWay();
   const shown = encodeAttributes(fields, read, lean ?? stored, edit.canRead);
+  const data = complete ? await complete(shown, edit) : sent;
   const adapted = adaptUpdate({ catalog: state.catalog, canRead: edit.canRead }, resource, data);
   const known = { ...adapted, attributes: attributesFor(state, loaded, adapted, edit) };
   const given = resolveLocalIds(state, resource, known, edit);
