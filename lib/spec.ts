@@ -1,4 +1,5 @@
 /** What JSON:API defines: its documents as types, its media type, and the URIs of its extension and profile. */
+import type { StatsMeta } from './stats-meta.js';
 
 export type Meta = Record<string, unknown>;
 export type Links = Record<string, string | null>;
@@ -35,7 +36,9 @@ export interface DataDocument<Data> {
 export type ResourceDocument<T = Record<string, unknown>> = DataDocument<ResourceObject<T>>;
 
 /** A document with a list of resources, whose attributes are `T`. */
-export type CollectionDocument<T = Record<string, unknown>> = DataDocument<ResourceObject<T>[]>;
+export type CollectionDocument<T = Record<string, unknown>> = DataDocument<ResourceObject<T>[]> & {
+  meta?: StatsMeta;
+};
 
 export interface ErrorSource {
   pointer?: string;

@@ -2,6 +2,7 @@
 import type { JsonObject } from '../bson/types.js';
 import { isKindOf } from '../catalog/discriminators.js';
 import type { Attribute, Relationship, Resource } from '../catalog/types.js';
+import type { StatsMeta } from '../stats-meta.js';
 import type { Cursor } from './cursor.js';
 import type { LoadedRecord } from './loaded-record.js';
 import type { QueryParameters } from './read.js';
@@ -57,6 +58,8 @@ export interface PageFacts {
   cursors?: Cursor[];
   /** A range between two cursors did not fit in the page. */
   rangeTruncated?: boolean;
+  /** Of the whole list, if they were asked for. */
+  stats?: StatsMeta;
 }
 
 export interface LinkageResult {

@@ -19,6 +19,9 @@ const stylesOf: Record<string, PageStyle[]> = {
 
 type PageMembers = Map<string, string>;
 
+/** `minSize` is 0 beside statistics, which a client may want without any resource. */
+type Paging = Pagination & { minSize?: 0 | 1 };
+
 function invalid(member: string, detail: string): JsonApiError {
   return apiError('invalid_parameter', detail, { parameter: `page[${member}]` });
 }
@@ -66,8 +69,8 @@ function integer(given: PageMembers, member: string, least: number): number | un
   throw invalid(member, `page[${member}] must be a whole number from ${least} up, not ${quote(text)}.`);
 }
 
-function sizeOf(given: PageMembers, member: string, { maxSize }: Pagination): number | undefined {
-  const size = integer(given, member, 1);
+function sizeOf(given: PageMembers, member: string, { minSize = 1, maxSize }: Paging): number | undefined {
+  const size = integer(given, member, minSize);
   if (size === undefined || size <= maxSize) return size;
   const parameter = `page[${member}]`;
   const error = errorObject(
@@ -84,7 +87,7 @@ function cursorPage(
   resource: Resource,
   sort: SortKey[],
   order: Order,
-  pagination: Pagination,
+  pagination: Paging,
 ): CursorPage {
   const isByRelevance = sort.some(({ computed }) => computed?.isTextScore);
   if (isByRelevance || sort.some(({ through }) => through.some(({ relationship }) => relationship.many))) {
@@ -125,7 +128,7 @@ export function parsePage(
   resource: Resource,
   sort: SortKey[],
   order: Order,
-  pagination: Pagination,
+  pagination: Paging,
 ): ListPlan['page'] {
   const given = membersOf(parameters);
   const style = styleOf(given, pagination.style);

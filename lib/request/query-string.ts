@@ -8,8 +8,11 @@ import type { QueryParameters } from '../plan/read.js';
 export const shapeFamilies = ['includeFilter', 'includeSort', 'includePage', 'withCount'] as const;
 export type ShapeFamily = (typeof shapeFamilies)[number];
 
+/** The parameters of statistics, which the lists of a type with the `stats` option take. */
+export const statsFamilies = ['withStats', 'groupBy', 'withFacets', 'timeZone'] as const;
+
 const specFamilies = ['include', 'fields', 'sort', 'filter', 'page'] as const;
-export type Family = (typeof specFamilies)[number] | ShapeFamily;
+export type Family = (typeof specFamilies)[number] | ShapeFamily | (typeof statsFamilies)[number];
 
 /** A parameter with its name taken apart: `filter[a][gt]` has the segments `a` and `gt`. */
 export interface Parameter {
@@ -20,7 +23,7 @@ export interface Parameter {
 
 export type Families = Record<Family, Parameter[]>;
 
-const families: Family[] = [...specFamilies, ...shapeFamilies];
+const families: Family[] = [...specFamilies, ...shapeFamilies, ...statsFamilies];
 
 function decode(text: string): string | undefined {
   try {
@@ -82,6 +85,10 @@ export function familiesOf(parameters: QueryParameters, accepted: readonly Famil
     includeSort: [],
     includePage: [],
     withCount: [],
+    withStats: [],
+    groupBy: [],
+    withFacets: [],
+    timeZone: [],
   };
   for (const [name, values] of parameters) {
     if (isHostParameter(view, name, accepted)) continue;

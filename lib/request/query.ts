@@ -5,13 +5,22 @@ import type { Relationship, Resource } from '../catalog/types.js';
 import type { View } from '../catalog/visibility.js';
 import { apiError, quote } from '../errors.js';
 import { isShaped, type ListPlan, type QueryParameters, type Selection, type SortKey } from '../plan/read.js';
+import type { StatsPlan } from '../plan/stats.js';
 import { queryView, type QueryView } from './allow-list.js';
 import { rewriteParameters } from './dialects/nestjs-query.js';
 import { parseFilter } from './filter.js';
 import { parsePage } from './page.js';
-import { familiesOf, isHostParameter, shapeFamilies, type Families, type Family } from './query-string.js';
+import {
+  familiesOf,
+  isHostParameter,
+  shapeFamilies,
+  statsFamilies,
+  type Families,
+  type Family,
+} from './query-string.js';
 import { parseSelection, selectionInQuery } from './selection.js';
 import { defaultSortOf, parseSort } from './sort.js';
+import { parseStats } from './stats.js';
 
 export interface Query {
   parameters: QueryParameters;
@@ -27,6 +36,7 @@ export interface ParsedQuery {
 
 const selectionFamilies: Family[] = ['include', 'fields', ...shapeFamilies];
 const listFamilies: Family[] = [...selectionFamilies, 'sort', 'filter', 'page'];
+const measuredListFamilies: Family[] = [...listFamilies, ...statsFamilies];
 
 function familiesFor(view: View, { parameters }: Query, accepted: Family[], [primary]: Resource[]): Families {
   const rewrite = view.catalog.settings.dialect === 'json-api-nestjs' && primary;
@@ -77,6 +87,7 @@ function parseList(
     page: parsePage(families.page, resource, sort, via?.kind === 'stored' ? 'stored' : 'id', {
       ...pagination,
       style,
+      minSize: statsFamilies.some((family) => families[family].length) ? 0 : 1,
       ...(asksForIds && { defaultSize: pagination.maxSize }),
     }),
   };
@@ -114,11 +125,17 @@ export function parseListQuery(
   query: Query,
   resource: Resource,
   via?: Relationship,
-): ParsedQuery & ListPlan {
+): ParsedQuery & ListPlan & { stats: StatsPlan | undefined } {
   const tracking = queryView(view);
-  const families = familiesFor(view, query, listFamilies, [resource]);
+  const families = familiesFor(view, query, resource.stats ? measuredListFamilies : listFamilies, [resource]);
   const selection = parseSelection(tracking, [resource], selectionInQuery(families));
-  return { selection, ignored: tracking.ignored, ...parseList(tracking, resource, families, query, via) };
+  const stats = parseStats(view, resource, families);
+  return {
+    selection,
+    stats,
+    ignored: tracking.ignored,
+    ...parseList(tracking, resource, families, query, via),
+  };
 }
 
 /** For a relationship route, whose include paths start at the owner. Only an inverse to-many has a `list`. */

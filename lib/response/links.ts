@@ -87,6 +87,8 @@ export function pageLinks(
   page: ListPlan['page'],
   facts: PageFacts,
 ): Links {
+  // Pages of no resources lead nowhere.
+  if (page.size === 0) return {};
   const others = queryOf([...parameters].filter(([name]) => !name.startsWith('page[')));
   const pageUrl: PageUrl = (member, value, sizeMember) =>
     `${url}?${others}${others && '&'}page%5B${member}%5D=${value}&page%5B${sizeMember}%5D=${page.size}`;

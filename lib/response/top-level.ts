@@ -44,19 +44,20 @@ function nestjsPaging({ page, facts: { total } }: NonNullable<TopLevel['paging']
   if (page.style === 'cursor') return {};
   return {
     ...(total !== undefined && { totalItems: total }),
-    pageNumber: Math.floor(page.offset / page.size) + 1,
+    pageNumber: page.size ? Math.floor(page.offset / page.size) + 1 : 1,
     pageSize: page.size,
   };
 }
 
 function metaOf({ paging, ignored, meta: hostMeta }: TopLevel, { catalog }: RenderContext): Meta | undefined {
-  const { total, estimated, rangeTruncated } = paging?.facts ?? {};
+  const { total, estimated, rangeTruncated, stats } = paging?.facts ?? {};
   const page =
     total === undefined ? rangeTruncated && { rangeTruncated } : { total, ...(estimated && { estimated }) };
   const meta = {
     ...hostMeta,
     ...(paging && catalog.settings.dialect === 'json-api-nestjs' && nestjsPaging(paging)),
     ...(page && { page }),
+    ...stats,
     ...(ignored?.length ? { ignored } : {}),
   };
   return Object.keys(meta).length ? meta : undefined;

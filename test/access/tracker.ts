@@ -140,13 +140,21 @@ export function useTracker() {
   /** A router with resource options by type, and the router's own under `router`. */
   function routerWith({ projects, grants, portfolios, labels, tasks, router }: Record<string, object> = {}) {
     reported.length = 0;
+    const { fields } = { fields: {}, ...projects };
+    const served = (...paths: string[]) =>
+      paths.filter((path) => !fields[path]?.hidden && !fields[path]?.writeOnly);
+    const stats = { values: served('budget'), groups: served('name', 'budget', 'labels') };
     return jsonapi(
       [
-        resource(Project, projects),
+        resource(Project, { stats, ...projects }),
         resource(models.Grant, grants),
         resource(models.Portfolio, portfolios),
         resource(models.Label, labels),
-        resource(models.Task, { fields: { 'steps.after': { relationship: 'blockers' } }, ...tasks }),
+        resource(models.Task, {
+          fields: { 'steps.after': { relationship: 'blockers' } },
+          ...(!tasks && { stats: { groups: ['name', 'project', 'watched', 'blockers'] } }),
+          ...tasks,
+        }),
       ],
       { onError: (error) => reported.push(error), ...router },
     );

@@ -41,6 +41,9 @@ const reads = [
       filter: get('/:type?filter[or][0][budget][gt]=1000&filter[or][1][tenant]=globex'),
       sort: get('/:type?sort=-budget'),
       'sort that joins': get('/:type?sort=portfolio.name'),
+      statistics: get('/:type?withStats[max]=budget&page[size]=0'),
+      groups: get('/:type?groupBy=name,budget&page[size]=0'),
+      facets: get('/:type?withFacets=budget,labels&page[size]=0'),
     },
   ),
   ...group(
@@ -71,6 +74,7 @@ const reads = [
     {
       'related to-many': get(`/tasks/${launch}/watched`),
       'related route of references inside a value': get(`/tasks/${launch}/blockers`),
+      'statistics of a related list': get(`/tasks/${launch}/watched?withStats[sum]=budget&page[size]=0`),
       'related inverse': get(`/portfolios/${space}/projects`),
       'relationship route of an inverse': get(`/portfolios/${space}/relationships/projects`),
     },
@@ -79,6 +83,7 @@ const reads = [
     { asks: [], indirect: true },
     {
       linkage: get('/tasks'),
+      'keys of groups': get('/tasks?groupBy=project&withFacets=watched,blockers&page[size]=0'),
       'relationship route of a to-one': get(`/tasks/${launch}/relationships/project`),
       'relationship route of a to-many': get(`/tasks/${launch}/relationships/watched`),
       'filter by linkage': get(`/tasks?filter[project]=${id}&fields[tasks]=name`),
@@ -95,6 +100,9 @@ export const matches = group(
     'negated filter through a to-many': get('/tasks?filter[not][watched.budget]=7391&fields[tasks]=name'),
     'filter through references inside a value': get('/tasks?filter[blockers.budget]=7391&fields[tasks]=name'),
     'filter through an inverse': get('/portfolios?filter[projects.budget][gt]=1000'),
+    'statistics filtered through a to-one': get(
+      '/tasks?filter[project.budget]=7391&groupBy=name&page[size]=0',
+    ),
     'filter by an inverse': get(`/portfolios?filter[projects]=${id}`),
     'sort through a to-one': get('/tasks?sort=project.budget&fields[tasks]=name'),
     'sort through an inverse': get('/portfolios?sort=projects.budget'),
@@ -322,6 +330,7 @@ export const ways: Way[] = [...reads, ...matches, ...creates, ...changes, ...wri
 /** One of each kind, for a subtype's own routes. */
 export const subtypeWays = [
   'list',
+  'groups',
   'read',
   'its related route',
   'create',

@@ -4,11 +4,13 @@
 // - `rowNames`, if its rows can be run alone;
 // - `measure(mongod, options, rowNames)`, which runs those rows and gives Markdown.
 import * as relationships from './relationships/index.js';
+import * as stats from './stats/index.js';
 import * as tenfold from './tenfold/index.js';
 
 export const standaloneSections = [
   // One line for each.
   relationships,
+  stats,
   tenfold,
 ];
 

@@ -53,6 +53,7 @@ export function forumRouter(connection: Connection) {
     [
       resource(User, {
         scope,
+        stats: { values: ['salary'], groups: ['name', 'email', 'home.city', 'friends', 'favourites'] },
         fields: {
           team,
           email: { readableWhere: () => ({ _id: me }) },
@@ -66,6 +67,7 @@ export function forumRouter(connection: Connection) {
         scope,
         authorize: ({ action, document }) => action !== 'delete' || me.equals(document.author),
         removed: { gone: true },
+        stats: { values: ['rank'], groups: ['title', 'anonymous', 'author', 'parent', 'sources'] },
         fields: {
           team,
           gone: { hidden: true },
@@ -81,7 +83,7 @@ export function forumRouter(connection: Connection) {
       resource(Report, { scope: () => ({ reason: 'public' }) }),
       resource(Vault, { authorize: () => false }),
     ],
-    { strict: true, baseUrl: '/' },
+    { strict: true, baseUrl: '/', limits: { groups: 4 } },
   );
 }
 

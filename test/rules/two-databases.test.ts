@@ -50,6 +50,22 @@ function listQuery(dice: Dice, type: string): string {
     .join('&');
 }
 
+const groupNames = {
+  users: ['name', 'home.city', 'friends', 'friends', 'favourites', 'favourites'],
+  posts: ['title', 'anonymous', 'parent', 'parent'],
+};
+
+function statsQuery(dice: Dice, type: string): string {
+  const key = () => (dice.oneIn(6) || type === 'vaults' ? nameIn(dice, type) : dice.pick(groupNames[type]));
+  return [
+    dice.pick([`groupBy=${key()}`, `groupBy=${key()},${key()}`, `withFacets=${key()},${key()}`]),
+    dice.oneIn(8) && `withStats[max]=${dice.pick(['rank', 'salary'])}`,
+    dice.oneIn(2) ? listQuery(dice, type) : 'page[size]=0',
+  ]
+    .filter(Boolean)
+    .join('&');
+}
+
 /** Counts a to-many, and includes it with a list's filter and sort. */
 function shapeQuery(dice: Dice, name: string, target: string): string {
   const shape = listQuery(dice, target)
@@ -108,6 +124,9 @@ function randomRequest(dice: Dice): Request {
     ['get', `/${type}?${listQuery(dice, type)}`],
     ['get', `/${type}?${listQuery(dice, type)}`],
     ['get', `/${type}?${listQuery(dice, type)}`],
+    ['get', `/${type}?${statsQuery(dice, type)}`],
+    ['get', `/${type}?${statsQuery(dice, type)}`],
+    ['get', `${url}/${name}?${statsQuery(dice, target)}`],
     ['get', `${url}?include=${name}`],
     ['get', `/users?${shapeQuery(dice, ...dice.pick(Object.entries(relationships.users)))}`],
     ['get', `${url}/${name}?${name.endsWith('s') ? listQuery(dice, target) : ''}`],

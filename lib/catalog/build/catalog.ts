@@ -18,6 +18,7 @@ import type { Blueprint } from './policy.js';
 import { checkHookActions, describeResource } from './resources.js';
 import { describeLocations, describeTextIndex } from './search-indexes.js';
 import { checkResourceOptions, resolveSettings } from './settings.js';
+import { checkStats } from './stats.js';
 import { probeToJson } from './to-json-probe.js';
 import { userCodeOf } from './user-code.js';
 
@@ -198,6 +199,7 @@ export function buildCatalog(models: Models, options: RouterOptions): Catalog {
     );
     checkActions(resource, blueprint.layers.at(-1)?.options ?? {});
     checkAllowLists(resource, blueprint.layers.at(-1)?.options ?? {});
+    checkStats(resource, blueprint.layers.at(-1)?.options ?? {});
     resource.userCode = userCodeOf(resource);
     resource.deselected = [...new Set(blueprint.deselected)];
     resource.hiddenRequired = blueprint.hiddenRequired;

@@ -20,6 +20,7 @@ import {
 } from './read-shapes.js';
 import { atomicExample, inputExample } from './request-examples.js';
 import { answer, failures } from './responses.js';
+import { statsParameters } from './stats.js';
 import { inputsFor, linkageInput, reference } from './write-shapes.js';
 
 export interface OpenApiOperation {
@@ -117,7 +118,8 @@ function related(draft: OpenApiDraft, { targets, many }: Relationship): OpenApiO
   const document = listed
     ? collectionDocument(draft, listed)
     : dataDocument(draft, many ? arrayOf(one) : nullable(one));
-  return read(draft, selectionParameters(draft, targets, true), document, listed);
+  const stats = listed ? statsParameters(draft, listed) : [];
+  return read(draft, [...selectionParameters(draft, targets, true), ...stats], document, listed);
 }
 
 function action(draft: OpenApiDraft, resource: Resource): OpenApiOperation {
@@ -142,7 +144,7 @@ export function operationOf(draft: OpenApiDraft, endpoint: Endpoint): OpenApiOpe
     case 'list':
       return read(
         draft,
-        selectionParameters(draft, [resource], true),
+        [...selectionParameters(draft, [resource], true), ...statsParameters(draft, resource)],
         collectionDocument(draft, resource),
         resource,
       );

@@ -131,7 +131,7 @@ export function linkageParameters(
   return paths.length ? [includeList([owner], paths), ...fieldsets(draft, [], targets, false)] : [];
 }
 
-function paging({ catalog, components }: OpenApiDraft): Part[] {
+function paging({ catalog, components }: OpenApiDraft, { stats }: Resource): Part[] {
   const { defaultSize, maxSize } = catalog.settings.pagination;
   const size = { type: 'integer', minimum: 1, maximum: maxSize };
   const members: [string, Part, string][] = [
@@ -142,14 +142,15 @@ function paging({ catalog, components }: OpenApiDraft): Part[] {
     ['after', text, 'A cursor, from the links of a page. Goes with `page[size]`.'],
     ['before', text, 'A cursor, from the links of a page. Goes with `page[size]`.'],
   ];
-  return members.map(([member, schema, description]) =>
-    components.ref('parameters', `Page${pascalCase(member)}`, () => ({
+  return members.map(([member, schema, description]) => {
+    const mayBeZero = stats && schema === size;
+    return components.ref('parameters', `Page${pascalCase(member)}${mayBeZero ? 'OrZero' : ''}`, () => ({
       name: `page[${member}]`,
       in: 'query',
-      description,
-      schema,
-    })),
-  );
+      description: mayBeZero ? `${description} It may be 0 beside statistics.` : description,
+      schema: mayBeZero ? { ...size, minimum: 0 } : schema,
+    }));
+  });
 }
 
 /** `sort`, `page` and `filter`. */
@@ -160,7 +161,7 @@ export function listParameters(draft: OpenApiDraft, resource: Resource): Part[] 
     ...(keys.length
       ? [draft.components.ref('parameters', `${schemaNameOf(resource)}Sort`, sort, resource)]
       : []),
-    ...paging(draft),
+    ...paging(draft, resource),
     ...filterParameters(draft, resource),
   ];
 }

@@ -4,6 +4,7 @@ import { visibleRelationships } from '../../catalog/paths.js';
 import type { Relationship, Resource } from '../../catalog/types.js';
 import type { OpenApiDraft, Part } from './components.js';
 import { anyObject, anyOfSchemas, arrayOf, nullable, object, stringEnum, text } from './json-schema.js';
+import { statsMeta } from './stats.js';
 import { fieldSchema, idSchema } from './values.js';
 
 const whole = { type: 'integer', minimum: 0 };
@@ -102,6 +103,7 @@ export function dataDocument(draft: OpenApiDraft, data: Part): Part {
         pageSize: whole,
       }),
       page: object({ total: whole, estimated: flag, rangeTruncated: flag }),
+      ...statsMeta(draft),
       ignored: { ...arrayOf(text), description: 'What the allow-lists dropped from the query.' },
     }),
   }));

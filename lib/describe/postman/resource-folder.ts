@@ -8,6 +8,7 @@ import { folderOf, itemOf, type Item, type PostmanStep } from './items.js';
 import { deletionOrder, prerequisitesOf } from './prerequisites.js';
 import type { PostmanRun } from './run.js';
 import { listVariants } from './search-steps.js';
+import { statsStep } from './stats.js';
 
 type Details = Omit<PostmanStep, 'name' | 'method' | 'segments'>;
 
@@ -115,10 +116,10 @@ function itemsOf(run: PostmanRun, resource: Resource, existing: Resource[], only
     const segments = endpoint.segments.map((segment) => (segment === idSegment ? id : segment));
     if (!details) return [];
     const step = { name: endpoint.summary, method: endpoint.method, segments, ...details };
-    const variants = endpoint.kind === 'list' ? listVariants(run.view, resource) : [];
-    return [step, ...variants.map(([name, query]) => variantOf(step, name, query))].map((each) =>
-      itemOf(run, each),
-    );
+    if (endpoint.kind !== 'list') return [itemOf(run, step)];
+    const variants = listVariants(run.view, resource).map(([name, query]) => variantOf(step, name, query));
+    const stats = statsStep(run.view, resource, step);
+    return [step, ...variants, ...(stats ? [stats] : [])].map((each) => itemOf(run, each));
   });
 }
 

@@ -33,9 +33,18 @@ export function fitsPipeline(filter: Filter): boolean {
 }
 
 /** The same filter in a form that `$match` takes: itself, or else the ids of its matches. */
-async function resolveForPipeline(attempt: Attempt, resource: Resource, filter: Filter): Promise<Filter> {
+export async function resolveForPipeline(
+  attempt: Attempt,
+  resource: Resource,
+  filter: Filter,
+  collation?: mongo.CollationOptions,
+): Promise<Filter> {
   if (!needsFind(filter)) return filter;
-  const options = { ...prepareRead(attempt, resource), projection: { _id: 1 } };
+  const options = {
+    ...prepareRead(attempt, resource),
+    ...(collation && { collation }),
+    projection: { _id: 1 },
+  };
   const found = await sendCommand(attempt, () =>
     readAll(attempt, collectionOf(resource).find(filter, options)),
   );

@@ -1,12 +1,15 @@
-/** Sends a pipeline that reads several collections. No find hook runs on it, so each `$match` has what they add. */
+/** Sends a pipeline in place of finds. No find hook runs on it, so each `$match` has what they add. */
 import type { mongo } from 'mongoose';
+import { comparesText } from '../../bson/exact-filter.js';
 import { isWithin } from '../../bson/json.js';
 import type { Filter, Values } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
-import type { Attempt } from '../state.js';
+import { inStep } from '../memory/account.js';
+import { weighValue } from '../memory/weights.js';
+import type { Attempt, OperationState } from '../state.js';
 import { collectionInfo } from './collection-info.js';
-import { collectionOf, prepareRead, readAll, sendCommand } from './commands.js';
-import { needsFind } from './count.js';
+import { collectionOf, prepareRead, readAll, readEach, sendCommand } from './commands.js';
+import { needsFind, resolveForPipeline } from './count.js';
 import { describeFind, type Find } from './find.js';
 import type { ScopedQuery } from './scoped-query.js';
 import { serverHas } from './server-version.js';
@@ -64,6 +67,26 @@ export async function sourceOf(
   };
 }
 
+/** The first stage of a pipeline that reads one collection as a find would, with any filter that a find takes. */
+export async function matchStage(
+  attempt: Attempt,
+  scoped: ScopedQuery,
+  find: Pick<Find, 'where' | 'collate'>,
+): Promise<Pick<PipelineSource, 'collation' | 'loads'> & { stage: Stage }> {
+  const { resource, hooked } = scoped;
+  const { filter, collation: asked, projection } = await describeFind(attempt, scoped, find);
+  const $match = await resolveForPipeline(attempt, resource, filter, asked);
+  const info = await collectionInfo(resource);
+  const collation = asked ?? info?.collation;
+  // The later stages are faster without a collation. A view is read only under its own.
+  const isSimple = info && (!collation || !(info.viewOn ?? info.timeseries ?? comparesText($match)));
+  return {
+    stage: { $match },
+    collation: isSimple ? { locale: 'simple' } : collation,
+    loads: (path) => selects(projection ?? {}, path, Boolean(hooked?.projection)),
+  };
+}
+
 export function runPipeline<Row extends mongo.Document>(
   attempt: Attempt,
   resource: Resource,
@@ -72,4 +95,32 @@ export function runPipeline<Row extends mongo.Document>(
 ): Promise<Row[]> {
   const options = { ...prepareRead(attempt, resource), collation, allowDiskUse: true, batchSize: 10_001 };
   return sendCommand(attempt, () => readAll(attempt, collectionOf(resource).aggregate<Row>(stages, options)));
+}
+
+/** About how many bytes of rows `streamPipeline` holds at a time. */
+const chunkBytes = 1_000_000;
+
+/** Passes the rows of a pipeline to `take`, some at a time, and keeps none. Nor is what `take` loads in `step` kept. */
+export async function streamPipeline<Row extends object>(
+  state: OperationState,
+  resource: Resource,
+  stages: Stage[],
+  collation: mongo.CollationOptions | undefined,
+  take: (rows: Row[], step: OperationState) => Promise<void>,
+): Promise<void> {
+  const options = { ...prepareRead(state, resource), collation, allowDiskUse: true, batchSize: 10_001 };
+  let [rows, bytes] = [[] as Row[], 0];
+  const pass = (): Promise<void> => {
+    const chunk = rows;
+    [rows, bytes] = [[], 0];
+    return inStep(state, (step) => take(chunk, step));
+  };
+  await sendCommand(state, () =>
+    readEach(state, collectionOf(resource).aggregate<Row>(stages, options), (row) => {
+      rows.push(row);
+      bytes += weighValue(row);
+      return bytes < chunkBytes ? undefined : pass();
+    }),
+  );
+  if (rows.length) await pass();
 }

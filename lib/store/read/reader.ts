@@ -6,18 +6,23 @@ import { joinOf } from '../../plan/join.js';
 import { isWithheld, type LoadedRecord } from '../../plan/loaded-record.js';
 import { allMatches, type ListPlan, type Selection } from '../../plan/read.js';
 import type { Compound, LinkageResult, PageFacts } from '../../plan/result.js';
+import type { StatsPlan } from '../../plan/stats.js';
 import { runAfterReadHooks } from '../access/hooks.js';
 import { matchReadableWhere, scopeHostRecords } from '../access/loaded-records.js';
 import { authorizeAndScope } from '../access/read-access.js';
 import { notFound } from '../access/rules.js';
 import { findById } from '../db/find.js';
 import type { Attempt, OperationState } from '../state.js';
+import { rethrowFilterError } from './filter.js';
 import { follow, memberConditions } from './follow.js';
 import { readCompound } from './include.js';
 import { readRefs } from './linkage.js';
 import { loadRecords, prepareQuery } from './load.js';
 import { readPage, type Page } from './page/page.js';
 import type { QueryPlan } from './planner.js';
+import { hooksSeeDocuments, readStats } from './stats/stats.js';
+
+type MeasuredList = ListPlan & { stats?: StatsPlan };
 
 /** A selection that loads no attributes, where only the ids are wanted. */
 function idsOnly({ catalog }: Attempt, selection: Selection): Selection {
@@ -50,16 +55,31 @@ export async function readOne(
   return readCompound(state, [await findOne(state, resource, id, selection)], selection);
 }
 
+/** A page, and the statistics of its whole list if they are asked for. */
+async function readMeasuredPage(state: OperationState, plan: QueryPlan, list: MeasuredList): Promise<Page> {
+  if (!list.stats) return readPage(state, plan, list);
+  const { resource } = plan.scoped;
+  const stats = await readStats(state, plan, list.stats).catch((error: unknown) =>
+    rethrowFilterError(state, resource, list.filter, error),
+  );
+  const total = plan.count === 'none' ? undefined : stats.stats.count;
+  if (list.page.size === 0) return { records: [], facts: { total, stats, hasPrev: false, hasNext: false } };
+  // The statistics have counted the list. But pages are numbered before a hook drops documents.
+  const count = hooksSeeDocuments(resource) ? plan.count : 'none';
+  const { records, facts } = await readPage(state, { ...plan, count }, list);
+  return { records, facts: { total, stats, ...facts } };
+}
+
 export async function readList(
   state: OperationState,
   resource: Resource,
-  list: ListPlan,
+  list: MeasuredList,
   selection: Selection,
 ): Promise<Compound & { page: PageFacts }> {
   assertEnabled(resource, 'list');
   const scoped = await authorizeAndScope(state, resource, { action: 'list' });
   const plan = await prepareQuery(state, scoped, list, selection);
-  const { records, facts } = await readPage(state, plan, list);
+  const { records, facts } = await readMeasuredPage(state, plan, list);
   return { ...(await readCompound(state, records, selection)), page: facts };
 }
 
@@ -96,7 +116,7 @@ export async function readOwner(
 async function readMembersPage(
   state: OperationState,
   { record, relationship }: Owner,
-  list: ListPlan,
+  list: MeasuredList,
   selection: Selection,
 ): Promise<Page> {
   const target = relationship.targets[0];
@@ -104,7 +124,7 @@ async function readMembersPage(
   const keys = joinOf(relationship).localKeys(record);
   scoped.conditions.push(...(await memberConditions(state, { from: record, relationship }, target, keys)));
   const storedOrder = relationship.kind === 'stored' ? keys.map(({ id }) => id) : undefined;
-  return readPage(state, await prepareQuery(state, scoped, list, selection, { storedOrder }), list);
+  return readMeasuredPage(state, await prepareQuery(state, scoped, list, selection, { storedOrder }), list);
 }
 
 /** The members of a relationship that is not paged: a to-one, or a stored to-many of any types. */
@@ -133,7 +153,7 @@ async function readMembers(
 export async function readRelated(
   state: OperationState,
   owner: Owner,
-  list: ListPlan | undefined,
+  list: MeasuredList | undefined,
   selection: Selection,
 ): Promise<Compound & { page?: PageFacts }> {
   if (!list) return readCompound(state, await readMembers(state, owner, selection), selection);

@@ -106,6 +106,32 @@ export function fleetApp(models: ReturnType<typeof fleetModels>, onError: (error
     }),
     resource(Vehicle, {
       fields: { driver: { onDelete: 'cascade' }, labels: { onDelete: 'unlink' } },
+      stats: {
+        values: [
+          'seats',
+          'weight',
+          'price',
+          'odometer',
+          'builtAt',
+          'costs.fuel',
+          'parts.sizes',
+          'events.cost',
+        ],
+        groups: [
+          'state',
+          'price',
+          'insured',
+          'builtAt',
+          'photo',
+          'token',
+          'colours',
+          'parts.name',
+          'doors.rear.open',
+          'driver',
+          'depots',
+          'labels',
+        ],
+      },
       actions: { start: ({ document }) => document.set('state', 'driving') },
     }),
   ];

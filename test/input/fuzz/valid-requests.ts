@@ -80,6 +80,15 @@ export const validRequests: Sample[] = [
   sample(
     'GET /api/vehicles?filter[costs.fuel][exists]=true&filter[builtAt][lt]=2020-01-01&sort=engine.power',
   ),
+  sample(
+    'GET /api/vehicles?withStats[sum]=price,seats&withStats[max]=builtAt&groupBy=state,builtAt:week&timeZone=Europe/Oslo&page[size]=0',
+  ),
+  sample(
+    'GET /api/vehicles?withFacets=colours,driver,depots,parts.name&withStats[avg]=parts.sizes,odometer&filter[driver.name]=Ada',
+  ),
+  sample(
+    `GET /api/drivers/${ids.ada}/vehicles?groupBy=labels,builtAt:hour&withStats[min]=costs.fuel&page[limit]=0`,
+  ),
   sample('GET /api/vehicles?sort=plate&page[after]=&page[size]=1'),
   sample('GET /api/trucks?include=tows.labels&filter[axles][in]=2,3&page[offset]=0&page[limit]=5'),
   sample('GET /api/drivers?filter[vehicles.plate][startsWith]=v&sort=-vehicles.seats&page[number]=1'),

@@ -38,7 +38,7 @@ export const names = [
   ...oddNames,
   ...fields,
   ...new Set(containers.flatMap(Object.keys)),
-  ...words('lid links included params include fields and or not'),
+  ...words('lid links included params include fields and or not sum avg min max'),
 ];
 
 export const texts = [
@@ -50,7 +50,8 @@ export const texts = [
     0000-01-01 9999-12-31T23:59:59-23:59 +275760-09-13T00:00:00.001Z ( [ \\ * (?<a>.) \\p{L} \\u0041 a{99999} [^] (?<=a+)b
     % %00 %E0%A4%A AQ== W10 bnVsbA Driver Vehicle Repair Truck add remove update find_or_create lid 👩‍🎨
     increment add_item update_item remove_item parts parts.0.sizes parts.$ colours events grid costs.__proto__ engine.key
-    /drivers /vehicles/%/x /api/labels/red /labels/red/relationships/x /labels?a=b ../labels // #`),
+    /drivers /vehicles/%/x /api/labels/red /labels/red/relationships/x /labels?a=b ../labels // #
+    builtAt:year builtAt: state:day :month UTC Asia/Kathmandu Etc/GMT+12 Factory +02:00`),
   ...['9'.repeat(400), 'a\r\nb', '\ufeff'],
 ];
 
