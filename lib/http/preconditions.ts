@@ -10,6 +10,7 @@ import {
   inStep,
   lock,
   prepareIdempotency,
+  resolveAlias,
   runIdempotently,
   type Idempotency,
   type OperationState,
@@ -65,14 +66,11 @@ async function assertMatches(
   { resource, operations: [operation] }: ConditionalWrite,
   reading?: ReadHandler,
 ): Promise<void> {
+  const target = operation && 'target' in operation ? operation.target : undefined;
+  const id = target?.alias ? await resolveAlias(state, resource, target.alias) : target?.id;
   // An ETag may cover other documents than the write changes, such as includes. The lock makes two conditional
   // writes conflict anyway.
-  await lock(
-    state,
-    resource,
-    'If-Match',
-    operation && 'target' in operation ? (operation.target.id?.toLowerCase() ?? null) : null,
-  );
+  await lock(state, resource, 'If-Match', id?.toLowerCase() ?? null);
   const tag = await currentTag(state, reading);
   if (tag !== undefined && namesTag(header, tag)) return;
   const detail =

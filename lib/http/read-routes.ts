@@ -6,6 +6,7 @@ import { isPlainObject } from '../bson/json.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import type { ListPlan } from '../plan/read.js';
 import type { PageFacts } from '../plan/result.js';
+import type { UrlId } from '../plan/url-id.js';
 import { parseLinkageQuery, parseListQuery, parseResourceQuery, type ParsedQuery } from '../request/query.js';
 import { requireFields } from '../request/selection.js';
 import { relationshipLinks, resourceUrl } from '../response/links.js';
@@ -58,7 +59,7 @@ export function list(exchange: Exchange, resource: Resource): ReadHandler {
   };
 }
 
-export function read(exchange: Exchange, resource: Resource, id: string): ReadHandler {
+export function read(exchange: Exchange, resource: Resource, id: UrlId): ReadHandler {
   const plan = parseResourceQuery(exchange, exchange.query, [resource]);
   requireFields([resource], plan.selection);
   return async (state) =>
@@ -74,7 +75,7 @@ export function read(exchange: Exchange, resource: Resource, id: string): ReadHa
 export function related(
   exchange: Exchange,
   resource: Resource,
-  id: string,
+  id: UrlId,
   relationship: Relationship,
 ): ReadHandler {
   const { targets, many } = relationship;
@@ -115,7 +116,7 @@ export async function linkageReply(
 export function linkage(
   exchange: Exchange,
   resource: Resource,
-  id: string,
+  id: UrlId,
   relationship: Relationship,
 ): ReadHandler {
   const plan = parseLinkageQuery(exchange, exchange.query, resource, relationship);

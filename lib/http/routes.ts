@@ -4,6 +4,7 @@ import type { Resource } from '../catalog/types.js';
 import { unknownRelationship } from '../catalog/unknown-field.js';
 import type { FieldVisibility } from '../catalog/visibility.js';
 import type { Address } from '../request/address.js';
+import { parseUrlId } from '../request/url-id.js';
 import { runRead } from '../store/index.js';
 import type { Exchange } from './exchange.js';
 import * as reads from './read-routes.js';
@@ -14,9 +15,11 @@ function get(exchange: Exchange, resource: Resource, read: reads.ReadHandler): P
   return runRead(exchange, { resource, read, socket: exchange.req.socket });
 }
 
-export function runEndpoint(exchange: Exchange, endpoint: Endpoint, address: Address): Promise<Reply> {
+export function runEndpoint(opened: Exchange, endpoint: Endpoint, address: Address): Promise<Reply> {
   const { resource, name = '' } = endpoint;
-  const id = 'id' in address ? address.id : '';
+  const [id, query] = parseUrlId(opened, address, opened.query);
+  // `requestUrl` keeps `findBy`, for the links.
+  const exchange = query === opened.query ? opened : { ...opened, query };
   switch (endpoint.kind) {
     case 'list':
       return get(exchange, resource, reads.list(exchange, resource));

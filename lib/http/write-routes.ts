@@ -2,7 +2,8 @@
 import type { Json } from '../bson/types.js';
 import type { LinkChange } from '../catalog/options.js';
 import type { Relationship, Resource } from '../catalog/types.js';
-import { resourceOf, type Operation } from '../plan/operation.js';
+import { resourceOf, type Identifier, type Operation } from '../plan/operation.js';
+import type { UrlId } from '../plan/url-id.js';
 import { parseAtomic } from '../request/body/atomic.js';
 import {
   assertChangeFits,
@@ -52,6 +53,10 @@ async function run(exchange: Exchange, write: ConditionalWrite & Answers): Promi
   await giveWay();
   const guards = await preconditionsOf(exchange, write);
   return execute(exchange, { ...write, ...guards });
+}
+
+function targetOf(resource: Resource, id: UrlId): Identifier {
+  return typeof id === 'string' ? { resource, id } : { resource, alias: id };
 }
 
 const writtenBy = (outcomes: Outcome[]): Written[] => outcomes.flatMap(({ returned }) => returned ?? []);
@@ -104,11 +109,11 @@ export async function create(exchange: Exchange, resource: Resource): Promise<Re
 export async function change(
   exchange: Exchange,
   resource: Resource,
-  id: string,
+  id: UrlId,
   kind: 'update' | 'replace',
 ): Promise<Reply> {
   const body = await documentOf(exchange);
-  const target = { resource, id };
+  const target = targetOf(resource, id);
   const plan = parseResourceQuery(exchange, exchange.query, [resource]);
   const createsOnly = exchange.req.headers['if-none-match']?.trim() === '*';
   const common = { target, data: parseChange(exchange, target, body), selection: plan.selection };
@@ -124,10 +129,10 @@ export async function change(
   });
 }
 
-export async function remove(exchange: Exchange, resource: Resource, id: string): Promise<Reply> {
+export async function remove(exchange: Exchange, resource: Resource, id: UrlId): Promise<Reply> {
   // With `If-Match`, the parameters say which representation the tag is of.
   if (exchange.req.headers['if-match'] === undefined) parseEmptyQuery(exchange, exchange.query);
-  const operations: Operation[] = [{ kind: 'delete', target: { resource, id }, selection: everything }];
+  const operations: Operation[] = [{ kind: 'delete', target: targetOf(resource, id), selection: everything }];
   return run(exchange, {
     resource,
     operations,
@@ -140,7 +145,7 @@ export async function remove(exchange: Exchange, resource: Resource, id: string)
 export async function changeLinks(
   exchange: Exchange,
   resource: Resource,
-  id: string,
+  id: UrlId,
   relationship: Relationship,
   kind: LinkChange,
 ): Promise<Reply> {
@@ -148,7 +153,7 @@ export async function changeLinks(
   const body = await documentOf(exchange);
   const plan = parseLinkageQuery(exchange, exchange.query, resource, relationship);
   const operation = {
-    ...parseLinkChange(exchange, { resource, id }, relationship, kind, body),
+    ...parseLinkChange(exchange, targetOf(resource, id), relationship, kind, body),
     selection: plan.selection,
   };
   const answer = async (state: WriteState, outcomes: Outcome[]): Promise<Reply> => {
@@ -188,7 +193,7 @@ export async function bulk(exchange: Exchange, resource: Resource, kind: BulkAct
 export async function action(
   exchange: Exchange,
   resource: Resource,
-  id: string,
+  id: UrlId,
   name: string,
 ): Promise<Reply> {
   const { requestUrl } = exchange;
@@ -205,7 +210,7 @@ export async function action(
   };
   return run(exchange, {
     resource,
-    operations: [{ kind: 'action', target: { resource, id }, name, body, selection }],
+    operations: [{ kind: 'action', target: targetOf(resource, id), name, body, selection }],
     body,
     answer,
     reading: () =>

@@ -3,12 +3,15 @@ import type { Json, JsonObject } from '../bson/types.js';
 import type { LinkChange } from '../catalog/options.js';
 import type { Attribute, Relationship, Resource, StoredRelationship } from '../catalog/types.js';
 import type { Selection } from './read.js';
+import type { IdAlias } from './url-id.js';
 
-/** A resource that a request names. One of `id` and `lid` is set. */
+/** A resource that a request names. One of `id`, `lid` and `alias` is set. */
 export interface Identifier {
   resource: Resource;
   id?: string;
   lid?: string;
+  /** The key or the name that the URL has in place of the id. */
+  alias?: IdAlias;
   /** Undefined when the URL names it. */
   pointer?: string;
 }

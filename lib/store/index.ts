@@ -14,6 +14,7 @@ export {
   type Owner,
 } from './read/reader.js';
 export { runRead } from './read/run.js';
+export { resolveAlias } from './read/url-id.js';
 export type { Caller, OperationState } from './state.js';
 export type { Written } from './write/document/save.js';
 export { operationPointerOf } from './write/error-pointer.js';

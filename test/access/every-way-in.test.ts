@@ -25,13 +25,13 @@ describe('every way in, under every rule', () => {
   /** `type` is what the requests name, and the rules are always those of `projects`. */
   function cross(way: Way, type: 'projects' | 'grants') {
     const { asks, needs = [], hooks = asks } = way;
-    const afterHooks = matches.includes(way) ? [] : hooks;
+    const afterHooks = matches.includes(way) ? [] : (way.afterHooks ?? hooks);
     const isAboutProjects = (context) => context.type === 'projects' || context.type === 'grants';
 
     async function attempt(rules, more: Seeding & { router?: object; attributes?: object } = {}) {
       const { router, attributes = { budget: 5 }, ...seeding } = more;
       const before = await tracker.seed({ type, ...seeding });
-      const projects = { actions, ...(way.creates && { clientIds: 'allow' }), ...rules };
+      const projects = { actions, ...way.options, ...(way.creates && { clientIds: 'allow' }), ...rules };
       const api = tracker.serveWith({ projects, router });
       return { before, response: await way.send(api, type, attributes) };
     }
@@ -92,7 +92,12 @@ describe('every way in, under every rule', () => {
     it(`only and except decide by ${needs.join(' and ') || 'nothing'}`, async () => {
       // An empty list would unmount the routes of the type.
       await expectAllowed({ only: needs.length || way.indirect ? needs : ['bulk'] });
-      for (const needed of needs) await expectRefused(403, 'action_not_allowed', { except: [needed] });
+      for (const needed of needs) {
+        const projects = { ...way.options, except: [needed] };
+        if ('urlKeys' in projects && needed === 'read')
+          expect(() => tracker.routerWith({ projects })).to.throw('read is switched off');
+        else await expectRefused(403, 'action_not_allowed', projects);
+      }
     });
 
     it('an unreadable field is answered like a hidden one, and stays as it is', async () => {

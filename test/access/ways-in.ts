@@ -10,6 +10,10 @@ export interface Way {
   asks: string[];
   /** The actions that their hooks run for; by default, `asks`. */
   hooks?: string[];
+  /** The actions that `after` hooks run for; by default, `hooks`. */
+  afterHooks?: string[];
+  /** The options that the projects need for it. */
+  options?: object;
   /** What `only` has to list; by default, nothing. */
   needs?: string[];
   /** The field of a project that it writes. */
@@ -325,7 +329,46 @@ const writesElsewhere = [
   ),
 ];
 
-export const ways: Way[] = [...reads, ...matches, ...creates, ...changes, ...writesElsewhere];
+/** Each route with an id, with `at` giving its URL. Finding by a key is a read, also for a write. */
+function byAlias(alias: 'key' | 'name', options: object, at: (type: string, rest?: string) => string): Way[] {
+  const finding = alias === 'key' ? ['read'] : [];
+  const write = (action: string, needs: string[], writes?: Way['writes']): Partial<Way> => ({
+    asks: [...finding, action],
+    afterHooks: [action],
+    needs: [...finding, ...needs],
+    writes,
+  });
+  return [
+    ...group(
+      { asks: ['read'], needs: ['read'] },
+      {
+        read: (api, type) => api.get(at(type)),
+        'its related route': (api, type) => api.get(at(type, '/labels')),
+        'its relationship route': (api, type) => api.get(at(type, '/relationships/labels')),
+      },
+    ),
+    ...group(write('update', ['update'], 'budget'), {
+      update: (api, type, attributes) => api.patch(at(type), { data: { type, attributes } }),
+    }),
+    ...group(write('update', ['update', 'replace'], 'budget'), {
+      PUT: (api, type, attributes) => api.put(at(type), { data: named(type, 'Apollo', attributes) }),
+    }),
+    ...group(write('update', ['update'], 'labels'), {
+      'relationship POST': (api, type) => api.post(at(type, '/relationships/labels'), { data: label(blue) }),
+    }),
+    ...group(write('delete', ['delete']), { delete: (api, type) => api.delete(at(type)) }),
+    ...group(write('revise', []), {
+      'custom action': (api, type, attributes) => api.post(at(type, '/revise'), attributes),
+    }),
+  ].map((way) => ({ ...way, options, name: `${way.name} by ${alias}` }));
+}
+
+const aliased = [
+  ...byAlias('key', { urlKeys: ['name'] }, (type, rest = '') => `/${type}/Apollo${rest}?findBy=name`),
+  ...byAlias('name', { namedIds: { first: () => id } }, (type, rest = '') => `/${type}/first${rest}`),
+];
+
+export const ways: Way[] = [...reads, ...matches, ...creates, ...changes, ...writesElsewhere, ...aliased];
 
 /** One of each kind, for a subtype's own routes. */
 export const subtypeWays = [
@@ -344,4 +387,7 @@ export const subtypeWays = [
   'delete',
   'remove operation',
   'custom action',
+  'read by key',
+  'update by key',
+  'delete by name',
 ].map((name) => ways.find((way) => way.name === name));

@@ -54,6 +54,8 @@ export function forumRouter(connection: Connection) {
       resource(User, {
         scope,
         stats: { values: ['salary'], groups: ['name', 'email', 'home.city', 'friends', 'favourites'] },
+        urlKeys: ['name', 'home.city', 'email', 'salary'],
+        namedIds: { me: () => me, last: () => User.findOne({ _id: { $in: ids.users.slice(4) } }) },
         fields: {
           team,
           email: { readableWhere: () => ({ _id: me }) },
@@ -68,6 +70,8 @@ export function forumRouter(connection: Connection) {
         authorize: ({ action, document }) => action !== 'delete' || me.equals(document.author),
         removed: { gone: true },
         stats: { values: ['rank'], groups: ['title', 'anonymous', 'author', 'parent', 'sources'] },
+        urlKeys: ['title', 'rank'],
+        namedIds: { last: () => Post.findOne({ _id: { $in: ids.posts.slice(4) } }) },
         fields: {
           team,
           gone: { hidden: true },
@@ -81,7 +85,11 @@ export function forumRouter(connection: Connection) {
         },
       }),
       resource(Report, { scope: () => ({ reason: 'public' }) }),
-      resource(Vault, { authorize: () => false }),
+      resource(Vault, {
+        authorize: () => false,
+        urlKeys: ['name'],
+        namedIds: { last: () => Vault.findOne() },
+      }),
     ],
     { strict: true, baseUrl: '/', limits: { groups: 4 } },
   );

@@ -154,6 +154,18 @@ function randomRequest(dice: Dice): Request {
   ]);
 }
 
+/** The same request, sometimes with a key or a name in place of the id in its URL. */
+function withAlias(dice: Dice, [method, url, body]: Request): Request {
+  const [, type, rest, query = ''] = /^\/(\w+)\/\d{24}([^?]*)\??(.*)$/.exec(String(url)) ?? [];
+  if (!type || !dice.oneIn(3)) return [method, url, body];
+  const key = dice.pick([attributes[type][0], dice.pick(attributes[type])]);
+  const aliased = dice.oneIn(3)
+    ? `/${type}/${dice.pick(['me', 'last'])}${rest}?${query}`
+    : `/${type}/${dice.pick([...words, 1])}${rest}?findBy=${key}&${query}`;
+  const { data } = (body ?? {}) as { data?: object };
+  return [method, aliased, data && !rest && !dice.oneIn(4) ? { data: { ...data, id: undefined } } : body];
+}
+
 describe('two databases that differ only in what a caller may not see, under strict', function () {
   this.timeout(process.env.FORUM_CASES ? 0 : 180_000);
   const connections = [useDatabase(), useDatabase()];
@@ -176,7 +188,7 @@ describe('two databases that differ only in what a caller may not see, under str
       }
 
       const dice = diceFor(`requests ${round}`);
-      const requests = Array.from({ length: 40 }, () => randomRequest(dice));
+      const requests = Array.from({ length: 40 }, () => withAlias(dice, randomRequest(dice)));
       for (const request of requests) {
         const [method, ...given] = request;
         const [one, other] = await Promise.all(apis.map((api) => api[method](...given)));

@@ -7,6 +7,7 @@ import { setupError } from '../../errors.js';
 import { indexKeysOf, schemaInternals, schemasWithin, typeChain, typesOf } from '../../mongoose/schema.js';
 import { objectsIn } from '../paths.js';
 import type { Attribute, AuditFinding, Catalog, Resource } from '../types.js';
+import { keysOf } from '../url-keys.js';
 import { nestedRefPaths, relationshipOption } from './nested-refs.js';
 import { optionsAt, withoutMapKeys, type Blueprint } from './policy.js';
 import { nestedReferences, referenceAt } from './relationships.js';
@@ -173,6 +174,11 @@ const missingIndex: Check = (resource, _blueprint, { resources }) => {
       false,
     ]),
     ...findBy.map((names): [string, string[], boolean] => ['find_by', names.map(pathOf), true]),
+    ...resource.urlKeys.map((name): [string, string[], boolean] => [
+      `findBy=${name}`,
+      [keysOf(resource, name).join('.')],
+      true,
+    ]),
   ];
   return queries
     .filter(([, paths, isScoped]) => !isIndexed(resource, paths, isScoped))

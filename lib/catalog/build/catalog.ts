@@ -20,6 +20,7 @@ import { describeLocations, describeTextIndex } from './search-indexes.js';
 import { checkResourceOptions, resolveSettings } from './settings.js';
 import { checkStats } from './stats.js';
 import { probeToJson } from './to-json-probe.js';
+import { checkUrlIds } from './url-ids.js';
 import { userCodeOf } from './user-code.js';
 
 /** The paths of the `docs` option. */
@@ -200,6 +201,7 @@ export function buildCatalog(models: Models, options: RouterOptions): Catalog {
     checkActions(resource, blueprint.layers.at(-1)?.options ?? {});
     checkAllowLists(resource, blueprint.layers.at(-1)?.options ?? {});
     checkStats(resource, blueprint.layers.at(-1)?.options ?? {});
+    checkUrlIds(resource, blueprint.layers.at(-1)?.options ?? {});
     resource.userCode = userCodeOf(resource);
     resource.deselected = [...new Set(blueprint.deselected)];
     resource.hiddenRequired = blueprint.hiddenRequired;

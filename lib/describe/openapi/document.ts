@@ -5,7 +5,7 @@ import { describedEndpoints, encodePath, idSegment } from '../endpoints.js';
 import { camelCase, claimName } from '../names.js';
 import { Components, type OpenApiDraft, type Part } from './components.js';
 import { atomicOperation, operationOf } from './operations.js';
-import { idSchema } from './values.js';
+import { idParameters } from './url-ids.js';
 
 /** Plain JSON, new on each call, so you can add to it: security schemes, for example. */
 export interface OpenApiDocument {
@@ -38,8 +38,7 @@ function pathsOf(draft: OpenApiDraft): OpenApiDocument['paths'] {
   for (const endpoint of resources.flatMap((resource) => describedEndpoints(draft, resource))) {
     const { resource, segments, method, summary } = endpoint;
     const operation = operationOf(draft, endpoint);
-    if (segments.includes(idSegment))
-      operation.parameters.unshift({ name: 'id', in: 'path', required: true, schema: idSchema(resource.id) });
+    if (segments.includes(idSegment)) operation.parameters.unshift(...idParameters(draft, resource));
     add(segments, method, resource.type, summary, operation);
   }
   const { path } = settings.operations;

@@ -21,6 +21,7 @@ import {
 import { atomicExample, inputExample } from './request-examples.js';
 import { answer, failures } from './responses.js';
 import { statsParameters } from './stats.js';
+import { inputsAtUrl } from './url-ids.js';
 import { inputsFor, linkageInput, reference } from './write-shapes.js';
 
 export interface OpenApiOperation {
@@ -81,7 +82,7 @@ function writeOne(draft: OpenApiDraft, resource: Resource, kind: Write): OpenApi
       ...(kind === 'create' ? [] : header(draft, 'If-Match')),
       ...(kind === 'replace' ? header(draft, 'If-None-Match') : []),
     ],
-    documentBody(anyOfSchemas(inputsFor(draft, resource, kind)), inputExample(draft, resource, kind)),
+    documentBody(anyOfSchemas(inputsAtUrl(draft, resource, kind)), inputExample(draft, resource, kind)),
     {
       ...(kind !== 'create' && { 200: answer('Changed.', document, 'ETag') }),
       ...((kind === 'create' || (kind === 'replace' && putCreates)) && {

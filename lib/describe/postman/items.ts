@@ -21,6 +21,10 @@ export interface PostmanStep {
   statuses: number[];
   /** The variables to set, each with an accessor into the response body, such as `.data.id`. */
   saves?: [variable: string, accessor: string][];
+  /** More lines for the script that runs after the response. */
+  after?: string[];
+  /** The request is skipped while one of these variables is empty. */
+  awaits?: string[];
 }
 
 function script(listen: 'prerequest' | 'test', exec: string[]): JsonObject[] {
@@ -46,10 +50,10 @@ function requestOf({ method, segments, query = [], body, mediaType = jsonApi }: 
 }
 
 export function itemOf({ manual }: PostmanRun, step: PostmanStep): Item {
-  const { name, statuses, saves = [] } = step;
+  const { name, statuses, saves = [], after = [], awaits = [] } = step;
   const request = requestOf(step);
   const awaited = manual.filter((variable) => JSON.stringify(request).includes(`{{${variable}}}`));
-  const skips = awaited.map(
+  const skips = [...awaited, ...awaits].map(
     (variable) => `if (!pm.variables.get('${variable}')) pm.execution.skipRequest();`,
   );
   const checks = [
@@ -59,6 +63,7 @@ export function itemOf({ manual }: PostmanRun, step: PostmanStep): Item {
       ([variable, accessor]) =>
         `pm.collectionVariables.set('${variable}', pm.response.code < 300 ? pm.response.json()${accessor} : '');`,
     ),
+    ...after,
   ];
   return { name, request, event: [...script('prerequest', skips), ...script('test', checks)] };
 }

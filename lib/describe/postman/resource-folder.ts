@@ -9,6 +9,7 @@ import { deletionOrder, prerequisitesOf } from './prerequisites.js';
 import type { PostmanRun } from './run.js';
 import { listVariants } from './search-steps.js';
 import { statsStep } from './stats.js';
+import { readsOf } from './url-ids.js';
 
 type Details = Omit<PostmanStep, 'name' | 'method' | 'segments'>;
 
@@ -116,6 +117,7 @@ function itemsOf(run: PostmanRun, resource: Resource, existing: Resource[], only
     const segments = endpoint.segments.map((segment) => (segment === idSegment ? id : segment));
     if (!details) return [];
     const step = { name: endpoint.summary, method: endpoint.method, segments, ...details };
+    if (endpoint.kind === 'read') return readsOf(run, resource, step);
     if (endpoint.kind !== 'list') return [itemOf(run, step)];
     const variants = listVariants(run.view, resource).map(([name, query]) => variantOf(step, name, query));
     const stats = statsStep(run.view, resource, step);

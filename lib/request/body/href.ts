@@ -18,7 +18,10 @@ export function resolveHref(catalog: Catalog, href: string, bases: string[], poi
   for (const prefix of prefixes) {
     if (!path.startsWith(`${prefix}/`) || (absolute && !prefix.includes('//'))) continue;
     const address = resolveAddress(catalog, segmentsOf(path.slice(prefix.length)));
-    if (address && address.kind !== 'bulk' && address.kind !== 'relatedOrAction') return address;
+    if (!address || address.kind === 'bulk' || address.kind === 'relatedOrAction') continue;
+    if (address.kind === 'collection' || !address.resource.namedIds.has(address.id)) return address;
+    const detail = `An href has the real id. ${quote(address.id)} stands for one only in the URL of a request.`;
+    throw apiError('invalid_href', detail, { pointer });
   }
   const detail = `${quote(href)} is not the URL of a collection, a resource or a relationship of this API.`;
   throw apiError('invalid_href', detail, { pointer });

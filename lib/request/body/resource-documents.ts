@@ -42,6 +42,8 @@ export function parseResourceDocument(view: View, resource: Resource, body: Json
 
 export function parseChange(view: View, target: Identifier, body: Json): ResourceInput {
   const data = parseResourceDocument(view, target.resource, body);
+  // The id behind a key or a name is not known yet, so the store compares it.
+  if (target.alias) return data;
   if (data.id === undefined) throw malformed('The resource object needs an id.', '/data');
   assertSameResource(target, data);
   return data;

@@ -1,6 +1,5 @@
 /** A resource object of a request, with its field names checked. */
 import { isJsonObject } from '../../bson/json.js';
-import { parseId } from '../../bson/scalars.js';
 import type { Json, JsonObject } from '../../bson/types.js';
 import { isKindOf } from '../../catalog/discriminators.js';
 import type { Resource } from '../../catalog/types.js';
@@ -9,6 +8,7 @@ import type { View } from '../../catalog/visibility.js';
 import { apiError, pointerTo, quote } from '../../errors.js';
 import { adaptFields } from '../../plan/dialect-blanks.js';
 import type { Identifier, LinkageInput, ResourceInput } from '../../plan/operation.js';
+import { isSameId } from '../../plan/url-id.js';
 import { checkEnvelope, envelopes, malformed } from './envelope.js';
 import { isPartial, parseLinkage, typeNamed, type DocumentView } from './identifiers.js';
 
@@ -96,11 +96,6 @@ export function parseResource(
     pointer,
     has: { attributes: Boolean(attributes), relationships: Boolean(relationships) },
   };
-}
-
-function isSameId({ id: scalar }: Resource, one: string, other: string): boolean {
-  const spelled = (id: string): Json => scalar.encode(parseId(scalar, id)) ?? id;
-  return one === other || spelled(one) === spelled(other);
 }
 
 /** Throws if a resource object names another resource than the URL, `href` or `ref` does. */

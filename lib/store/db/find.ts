@@ -89,7 +89,8 @@ async function buildConditions(
 ): Promise<Filter[]> {
   const { resource, scope = [], raw } = scoped;
   if (raw) return [...scoped.conditions, ...where];
-  const among = byId && where;
+  // Only the ids: another condition may need the collation.
+  const among = byId && where.slice(0, 1);
   // A hook may set a collation too.
   const uncollated =
     usesDriver(scoped) && !resource.userCode.findOneHooks ? withoutDefaultCollation : withoutCollation;

@@ -7,11 +7,10 @@ import { isWithheld, type LoadedRecord } from '../../plan/loaded-record.js';
 import { allMatches, type ListPlan, type Selection } from '../../plan/read.js';
 import type { Compound, LinkageResult, PageFacts } from '../../plan/result.js';
 import type { StatsPlan } from '../../plan/stats.js';
+import type { UrlId } from '../../plan/url-id.js';
 import { runAfterReadHooks } from '../access/hooks.js';
 import { matchReadableWhere, scopeHostRecords } from '../access/loaded-records.js';
 import { authorizeAndScope } from '../access/read-access.js';
-import { notFound } from '../access/rules.js';
-import { findById } from '../db/find.js';
 import type { Attempt, OperationState } from '../state.js';
 import { rethrowFilterError } from './filter.js';
 import { follow, memberConditions } from './follow.js';
@@ -21,6 +20,7 @@ import { loadRecords, prepareQuery } from './load.js';
 import { readPage, type Page } from './page/page.js';
 import type { QueryPlan } from './planner.js';
 import { hooksSeeDocuments, readStats } from './stats/stats.js';
+import { findAtUrl, notFoundAtUrl } from './url-id.js';
 
 type MeasuredList = ListPlan & { stats?: StatsPlan };
 
@@ -33,23 +33,23 @@ function idsOnly({ catalog }: Attempt, selection: Selection): Selection {
 async function findOne(
   state: OperationState,
   resource: Resource,
-  id: string,
+  id: UrlId,
   selection: Selection,
 ): Promise<LoadedRecord> {
   assertEnabled(resource, 'read');
   const scoped = await authorizeAndScope(state, resource, { action: 'read' });
   const plan = await prepareQuery(state, scoped, allMatches, selection, { byId: true });
-  const found = await findById(resource, id, (find) => loadRecords(state, plan, find));
+  const found = await findAtUrl(state, scoped, id, (find) => loadRecords(state, plan, find));
   if (found) assertEnabled(found.resource, 'read');
   const [record] = found ? await runAfterReadHooks(state, scoped, [found], true) : [];
-  if (!record) throw notFound(resource, id);
+  if (!record) throw notFoundAtUrl(resource, id);
   return record;
 }
 
 export async function readOne(
   state: OperationState,
   resource: Resource,
-  id: string,
+  id: UrlId,
   selection: Selection,
 ): Promise<Compound> {
   return readCompound(state, [await findOne(state, resource, id, selection)], selection);
@@ -106,7 +106,7 @@ export async function checkOwner(
 export async function readOwner(
   state: OperationState,
   resource: Resource,
-  id: string,
+  id: UrlId,
   relationship: Relationship,
 ): Promise<Owner> {
   const whole = { include: undefined, fields: new Map(), followed: new Set<Relationship>(), source: {} };

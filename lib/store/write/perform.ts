@@ -9,6 +9,7 @@ import { preauthorizeResponse } from '../read/preauthorize.js';
 import { checkWithoutRevealing } from './document/authorize.js';
 import {
   findForWrite,
+  findTarget,
   loadForWrite,
   missingError,
   resolveId,
@@ -51,18 +52,16 @@ async function replace(
   state: WriteState,
   { target, data, createsOnly }: OperationOf<'replace'>,
 ): Promise<Written> {
-  const { resource } = target;
-  const id = resolveId(state, target);
   assertEnabled(data.resource, 'replace');
-  const loaded = await findForWrite(state, resource, id, 'update');
+  const loaded = await findTarget(state, target, 'update');
   if (loaded) loaded.named = target;
   if (loaded && !createsOnly) return updateResource(state, loaded, data, { replace: true });
   if (loaded) {
     await beginUpdate(state, loaded);
     throw ifNoneMatchFailed();
   }
-  if (data.resource.clientIds === 'forbid' || data.resource.clientIds === 'ignore')
-    throw await missingError(state, { resource, id }, 'update');
+  if (target.alias || data.resource.clientIds === 'forbid' || data.resource.clientIds === 'ignore')
+    throw await missingError(state, target, 'update');
   return createResource(state, data).catch((error: unknown) => {
     const isTaken =
       error instanceof JsonApiError &&

@@ -101,6 +101,8 @@ export function fleetApp(models: ReturnType<typeof fleetModels>, onError: (error
     ...Object.values(others),
     resource(Driver, {
       scope: () => ({ tenant: 'own' }),
+      urlKeys: ['email', 'name', 'address.zip'],
+      namedIds: { me: () => ids.bob, stranger: () => ids.foreigner, nobody: () => undefined },
       fields: { password: { writeOnly: true }, vehicleCount: {}, mentor: { onDelete: 'restrict' } },
       validate: { create: Joi.object({ name: Joi.string().min(2) }).unknown() },
     }),
@@ -132,6 +134,7 @@ export function fleetApp(models: ReturnType<typeof fleetModels>, onError: (error
           'labels',
         ],
       },
+      urlKeys: ['plate', 'seats', 'price', 'odometer', 'insured', 'builtAt', 'photo', 'token'],
       actions: { start: ({ document }) => document.set('state', 'driving') },
     }),
   ];

@@ -45,6 +45,7 @@ export const texts = [
   ...oddNames,
   ...types,
   ...Object.values(ids),
+  ...words('me stranger nobody Eve VAN plate email password odometer photo token insured'),
   ...words(`1 2 red a true false null undefined NaN Infinity -0 1.5 1e3 1e400 1e-7000 0x10 007 1,5 , 2147483648
     9007199254740993 9223372036854775808 ffffffffffffffffffffffff twelve-bytes 2020-01-01 0000-00-00 2020-02-30
     0000-01-01 9999-12-31T23:59:59-23:59 +275760-09-13T00:00:00.001Z ( [ \\ * (?<a>.) \\p{L} \\u0041 a{99999} [^] (?<=a+)b

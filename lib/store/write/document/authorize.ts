@@ -11,7 +11,7 @@ import { JsonApiError } from '../../../errors.js';
 import { keepInScope, matchReadableWhere } from '../../access/loaded-records.js';
 import { askWritable, authorize, contextOf, isAuthorized, type Extra } from '../../access/rules.js';
 import type { WriteState } from '../state.js';
-import { findForWrite, missingError, type LoadedDocument } from './load.js';
+import { isFoundByKey, missingError, reloadForWrite, type LoadedDocument } from './load.js';
 import { track } from './tracking.js';
 
 export interface Authorization {
@@ -69,8 +69,8 @@ export async function authorizeWrite(
   const parts: Extra[] = [];
 
   const reauthorize = async () => {
-    const now = await findForWrite(state, resource, loaded.id, action);
-    if (!now) return 'gone';
+    const now = await reloadForWrite(state, loaded, action);
+    if (typeof now === 'string') return now;
     now.named = loaded.named;
     const again = await authorizeWrite(state, now, action, extra);
     for (const part of parts) await again.authorizeAlso(part);
@@ -95,6 +95,7 @@ export async function authorizeWrite(
   await checkWithoutRevealing(state, loaded, action, () =>
     authorize(state, resource.rules, contextFor(extra)),
   );
+  if (isFoundByKey(loaded)) relyOnDocument();
   const isUpdate = action === 'update';
   const closed = isUpdate ? await askWritable(state, resource, contextFor(extra)) : new Set<Field>();
   if (isUpdate) await matchReadableWhere(state, [loaded]);

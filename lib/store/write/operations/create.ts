@@ -27,6 +27,7 @@ import { assertInScope } from '../../access/scope-after-write.js';
 import { scopeOf } from '../../access/scope.js';
 import { findRecords } from '../../db/find.js';
 import { unscopedRaw } from '../../db/scoped-query.js';
+import { assertIdIsNoName } from '../document/id-checks.js';
 import { toLoadedDocument } from '../document/load.js';
 import { castMixedReferences } from '../document/mixed-references.js';
 import { duplicateKeyError } from '../document/save-errors.js';
@@ -203,6 +204,7 @@ export async function createResource(state: WriteState, data: ResourceInput): Pr
   const document: Document = new resource.model(values);
   if (state.transaction) document.$session(state.transaction.session);
   await assertValuesFit(state, resource, document, data, edit);
+  assertIdIsNoName(document, data);
   assertRefsKeepTypes({ resource, document }, new Map(), refs, data.pointer);
   castMixedReferences(resource, document);
   track(resource, document);

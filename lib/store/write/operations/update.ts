@@ -20,6 +20,7 @@ import { authorizeReading } from '../../access/rules.js';
 import { pathsNamedBy, scopeOf } from '../../access/scope.js';
 import { readRefs } from '../../read/linkage.js';
 import { authorizeWrite, checkWithoutRevealing, type Authorization } from '../document/authorize.js';
+import { assertIdAgrees } from '../document/id-checks.js';
 import { ignoreMissingHiddenPaths, type LoadedDocument } from '../document/load.js';
 import { castMixedReferences } from '../document/mixed-references.js';
 import { saveChanges, type Written } from '../document/save.js';
@@ -172,6 +173,7 @@ export async function updateResource(
   const lean = resource.userCode.needsDocuments ? undefined : originalOf(document);
   const read = lean ?? loaded.shown;
   const [authorization, edit] = await beginUpdate(state, loaded);
+  assertIdAgrees(loaded, data);
   await giveWay();
   const shown = encodeAttributes(fields, read, lean ?? stored, edit.canRead);
   const data = complete ? await complete(shown, edit) : sent;
