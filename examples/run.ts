@@ -10,7 +10,7 @@ export interface Example {
   title: string;
   /** Called once the database is connected. `isNew` says that it has no collections, and may be seeded. */
   load(isNew: boolean): Promise<Express>;
-  /** Commands to try. */
+  /** Commands and pages to try. */
   commands(url: string): string[];
 }
 

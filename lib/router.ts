@@ -12,6 +12,7 @@ import { deserialize } from './host/deserialize.js';
 import { executeOperations, type ExecuteOptions } from './host/execute.js';
 import { serialize, type SerializeOptions } from './host/serialize.js';
 import { answerOperations, dispatcher, middleware } from './http/dispatch.js';
+import { closeRouter } from './http/close.js';
 import { docsRoutes } from './http/docs-routes.js';
 import { mountPathOf } from './http/mount-path.js';
 import { checkDefaultSorts } from './request/sort.js';
@@ -58,6 +59,16 @@ interface RouterMethods {
   postman(): PostmanCollection;
   /** What in this set-up is probably a mistake, each with its fix. */
   audit(): AuditFinding[];
+  /**
+   * Ends the live reads, and refuses new ones. It resolves when they, their change streams and the requests that were
+   * being answered have all stopped.
+   *
+   * @example
+   * server.close();
+   * await api.close();
+   * await mongoose.disconnect();
+   */
+  close(): Promise<void>;
 }
 
 export type JsonApiRouter = Router & RouterMethods;
@@ -84,11 +95,14 @@ export function jsonapi<Given extends Models>(
   const methods: RouterMethods = {
     serialize: ((data, given = {}) => serialize(host, data, given)) as RouterMethods['serialize'],
     deserialize: (type, body, given = {}) => deserialize(host, type, body, given),
-    operations: middleware(catalog, (req) => answerOperations(catalog, req, mountPathOf(req, router))),
+    operations: middleware(catalog, (incoming) =>
+      answerOperations(catalog, incoming, mountPathOf(incoming.req, router)),
+    ),
     execute: (operations, given = {}) => executeOperations(host, operations, given),
     openapi: () => describeOpenApi({ catalog, canRead: fullVisibility }, catalog.settings.baseUrl),
     postman: () => describePostman({ catalog, canRead: commonVisibility }, catalog.settings.baseUrl),
     audit: () => structuredClone(catalog.findings),
+    close: () => closeRouter(catalog),
   };
   return Object.assign(router, methods);
 }

@@ -1,10 +1,11 @@
+import { fileURLToPath } from 'node:url';
 import express from 'express';
-import { jsonapi } from 'mongoose-jsonapi-router';
+import { jsonapi, resource } from 'mongoose-jsonapi-router';
 import { Article, Comment, Person, Tag } from './models.js';
 
 export const app = express();
 
-export const api = jsonapi([Article, Person, Tag, Comment], {
+export const api = jsonapi([resource(Article, { live: true }), Person, Tag, Comment], {
   strict: true,
   // Open to anyone, so that it can be tried out. examples/multi-tenant has real rules.
   authorize: () => true,
@@ -12,4 +13,5 @@ export const api = jsonapi([Article, Person, Tag, Comment], {
 });
 
 app.get('/', (_req, res) => res.redirect('/docs'));
+app.use('/live', express.static(fileURLToPath(new URL('live', import.meta.url))));
 app.use(api);

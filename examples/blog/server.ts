@@ -8,5 +8,5 @@ await run({
     if (isNew) await seed();
     return app;
   },
-  commands: (url) => [`curl '${url}/articles?include=author,tags'`],
+  commands: (url) => [`curl '${url}/articles?include=author,tags'`, `${url}/live/ in two tabs of a browser`],
 });

@@ -63,9 +63,10 @@ function routeOf(docs: Docs, req: Request): (() => Reply | Promise<Reply>) | und
 
 export function docsRoutes(catalog: Catalog): RequestHandler {
   const docs: Docs = { catalog, cache: new Map() };
-  return middleware(catalog, (req) => {
+  return middleware(catalog, ({ req, diagnostics }) => {
     const route = routeOf(docs, req);
     if (!route) return undefined;
+    if (diagnostics) diagnostics.route = splitUrl(req)[0].replace(/^\/docs\/.*/, '/docs');
     const reads = req.method === 'GET' || req.method === 'HEAD';
     return Promise.resolve(reads ? route() : otherMethod(catalog, req, ['GET']));
   });

@@ -82,6 +82,11 @@ function end(req: Request, res: Response, body: Buffer | undefined): void {
   finished(req.resume(), () => res.end());
 }
 
+export function varyOnAccept(res: Response): void {
+  if (res.hasHeader('Vary')) res.vary('Accept');
+  else res.setHeader('Vary', 'Accept');
+}
+
 // Avoids `res.send`, whose charset, ETag and 304 handling depend on the host's settings.
 export function sendReply(req: Request, res: Response, reply: Reply): void {
   if (res.headersSent) return;
@@ -91,8 +96,7 @@ export function sendReply(req: Request, res: Response, reply: Reply): void {
     if (!fresh || name !== 'Content-Type') res.setHeader(name, value);
   }
   if (!res.hasHeader('Cache-Control')) res.setHeader('Cache-Control', 'private, no-cache');
-  if (res.hasHeader('Vary')) res.vary('Accept');
-  else res.setHeader('Vary', 'Accept');
+  varyOnAccept(res);
 
   const body = fresh ? undefined : reply.body;
   if (body) res.setHeader('Content-Length', body.length);

@@ -1,4 +1,5 @@
 /** Content negotiation: https://jsonapi.org/format/1.1/#content-negotiation */
+import { eventStream } from '../catalog/live.js';
 import { apiError, quote } from '../errors.js';
 import { atomicExtension, cursorProfile, jsonApi } from '../spec.js';
 
@@ -59,6 +60,21 @@ export function negotiate(accept: string | undefined): { wantsCursors: boolean }
     throw apiError('not_acceptable', offers[0].problem, { header: 'Accept' });
   const profiles = usable.flatMap(({ offer }) => urisOf(offer, 'profile'));
   return { wantsCursors: profiles.some((uri) => uri.replace(/\/$/, '') === cursorProfile) };
+}
+
+/** Whether `Accept` names `text/event-stream`, and does not give JSON:API a higher `q`. */
+export function prefersEventStream(accept: string | undefined): boolean {
+  if (accept === undefined || accept === jsonApi) return false;
+  const offers = parseList(accept);
+  const weightOf = (wanted: string): number =>
+    Math.max(
+      0,
+      ...offers
+        .filter(({ type }) => type === wanted)
+        .map(({ parameters }) => Number(parameters.find(([name]) => name === 'q')?.[1] ?? 1) || 0),
+    );
+  const weight = weightOf(eventStream);
+  return weight > 0 && weight >= weightOf(jsonApi);
 }
 
 /**

@@ -5,11 +5,22 @@
 import type { Request } from 'express';
 import type { ClientSession, Connection, Document } from 'mongoose';
 import type { Filter, Values } from '../bson/types.js';
-import type { Catalog } from '../catalog/types.js';
+import type { ActionName } from '../catalog/options.js';
+import type { Catalog, Resource } from '../catalog/types.js';
 import type { FieldVisibility } from '../catalog/visibility.js';
 import type { Batch } from './db/batch/types.js';
 import type { Client } from './db/hang-up.js';
 import { MemoryAccount } from './memory/account.js';
+
+/** What a read has depended on. A live read learns from it which changes can alter its response. */
+export interface ReadTrace {
+  /** Each resource whose collection a command has read. */
+  readonly resources: Set<Resource>;
+  /** Those of them that were found under a collation that a hook may have set. */
+  readonly collated: Set<Resource>;
+  /** The `scopes` of each operation. */
+  readonly scopes: OperationState['scopes'][];
+}
 
 export interface Caller {
   req: Request | undefined;
@@ -17,6 +28,10 @@ export interface Caller {
   trusted: boolean;
   atomic: boolean;
   canRead: FieldVisibility;
+  /** Set for a live read. */
+  trace?: ReadTrace;
+  /** Set while the diagnostics channel has subscribers. It gets the most attempts that a read or write has taken. */
+  diagnostics?: { attempts: number };
 }
 
 /** Lasts for the request, through all its retries. */
@@ -39,6 +54,7 @@ export interface RequestState {
   unconfirmed?: Document;
   /** How many attempts have ended in a `save()` that matched no document. */
   lostSaves: number;
+  attempts: number;
 }
 
 export interface Transaction {
@@ -73,6 +89,11 @@ export interface OperationState extends Attempt {
   readonly authorized: Set<string>;
 }
 
+/** The key in `scopes`. `own` is for the rules that a subtype has beyond those of its base. */
+export function scopeKey({ type }: Resource, action: ActionName, rules: 'all' | 'own'): string {
+  return `${action} ${type} ${rules}`;
+}
+
 export function startRequest(
   catalog: Catalog,
   caller: Caller,
@@ -82,7 +103,7 @@ export function startRequest(
   const { timeoutMs, memoryBytes } = catalog.settings.limits;
   const deadline = performance.now() + timeoutMs;
   const memory = new MemoryAccount(memoryBytes);
-  return { catalog, caller, writes, deadline, memory, client, sent: false, lostSaves: 0 };
+  return { catalog, caller, writes, deadline, memory, client, sent: false, lostSaves: 0, attempts: 0 };
 }
 
 /** Runs one attempt. If it fails, its memory is given back for the next. */
@@ -90,6 +111,9 @@ export async function withAttempt<T>(
   request: RequestState,
   run: (attempt: Attempt) => Promise<T>,
 ): Promise<T> {
+  request.attempts += 1;
+  const { diagnostics } = request.caller;
+  if (diagnostics) diagnostics.attempts = Math.max(diagnostics.attempts, request.attempts);
   const memory = request.memory.open();
   try {
     return await run({ request, memory, catalog: request.catalog, caller: request.caller });
@@ -101,5 +125,7 @@ export async function withAttempt<T>(
 
 export function startOperation(attempt: Attempt): OperationState {
   const { request, memory, catalog, caller, transaction, batch } = attempt;
-  return { request, memory, catalog, caller, transaction, batch, scopes: new Map(), authorized: new Set() };
+  const scopes: OperationState['scopes'] = new Map();
+  caller.trace?.scopes.push(scopes);
+  return { request, memory, catalog, caller, transaction, batch, scopes, authorized: new Set() };
 }

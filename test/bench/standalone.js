@@ -3,6 +3,7 @@
 // - `name`: its group for `--only`, and the name in its marker in docs/performance.md;
 // - `rowNames`, if its rows can be run alone;
 // - `measure(mongod, options, rowNames)`, which runs those rows and gives Markdown.
+import * as live from './live/index.js';
 import * as relationships from './relationships/index.js';
 import * as stats from './stats/index.js';
 import * as tenfold from './tenfold/index.js';
@@ -12,6 +13,7 @@ export const standaloneSections = [
   relationships,
   stats,
   tenfold,
+  live,
 ];
 
 /** A section that names no rows is one row. */

@@ -1,23 +1,12 @@
-import { existsSync } from 'node:fs';
-import path from 'node:path';
 import { expect } from 'chai';
 import express from 'express';
 import mongoose from 'mongoose';
 import { jsonapi } from 'mongoose-jsonapi-router';
-import { chromium, type Browser, type Page } from 'playwright-core';
+import type { Browser, Page } from 'playwright-core';
 import { blogModels } from '../support/blog-models.js';
 import { useDatabase } from '../support/database.js';
 import { serve } from '../support/serve.js';
-
-function chromiumPath(): string {
-  const folders = (process.env.PATH ?? '').split(path.delimiter);
-  const onPath = ['chromium', 'chromium-browser'].flatMap((name) =>
-    folders.map((folder) => path.join(folder, name)),
-  );
-  const found = process.env.CHROMIUM ?? onPath.find((file) => existsSync(file));
-  if (!found) throw new Error('Install Chromium (apt-get install chromium), or set CHROMIUM to its path.');
-  return found;
-}
+import { launchChromium } from './chromium.js';
 
 describe('the docs page in Chromium', function () {
   this.timeout(180_000);
@@ -29,8 +18,7 @@ describe('the docs page in Chromium', function () {
   let complaints: string[];
 
   before(async () => {
-    const args = ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
-    browser = await chromium.launch({ executablePath: chromiumPath(), args, timeout: 120_000 });
+    browser = await launchChromium();
   });
   after(() => browser?.close());
 

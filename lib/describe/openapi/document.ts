@@ -4,6 +4,7 @@ import type { View } from '../../catalog/visibility.js';
 import { describedEndpoints, encodePath, idSegment } from '../endpoints.js';
 import { camelCase, claimName } from '../names.js';
 import { Components, type OpenApiDraft, type Part } from './components.js';
+import { withEventStream } from './live.js';
 import { atomicOperation, operationOf } from './operations.js';
 import { idParameters } from './url-ids.js';
 
@@ -37,7 +38,7 @@ function pathsOf(draft: OpenApiDraft): OpenApiDocument['paths'] {
 
   for (const endpoint of resources.flatMap((resource) => describedEndpoints(draft, resource))) {
     const { resource, segments, method, summary } = endpoint;
-    const operation = operationOf(draft, endpoint);
+    const operation = withEventStream(endpoint, operationOf(draft, endpoint));
     if (segments.includes(idSegment)) operation.parameters.unshift(...idParameters(draft, resource));
     add(segments, method, resource.type, summary, operation);
   }

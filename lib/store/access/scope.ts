@@ -5,7 +5,7 @@ import type { Filter, Values } from '../../bson/types.js';
 import type { ActionName } from '../../catalog/options.js';
 import type { Resource, Rules } from '../../catalog/types.js';
 import { checkedFilter } from '../../mongoose/host-filter.js';
-import type { OperationState, Scope } from '../state.js';
+import { scopeKey, type OperationState, type Scope } from '../state.js';
 import { callHost, contextOf, rulesApply } from './rules.js';
 
 /**
@@ -57,7 +57,7 @@ export async function scopeOf(
   rules = resource.rules,
 ): Promise<Scope | undefined> {
   if (rules.scopes.length === 0 || !rulesApply(state.caller, resource.type)) return undefined;
-  const key = `${action} ${resource.type} ${rules === resource.rules ? 'all' : 'own'}`;
+  const key = scopeKey(resource, action, rules === resource.rules ? 'all' : 'own');
   const scope =
     state.scopes.get(key) ??
     callHost(state, 'scope', { type: resource.type, action }, () =>

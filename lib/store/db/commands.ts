@@ -14,10 +14,12 @@ export type ReadOptions = mongo.FindOptions & mongo.AggregateOptions & mongo.Abo
 
 /**
  * The options of a read: the session, `maxTimeMS`, the signal that stops it, and what Mongoose would take from the
- * schema. With `collate`, the resource's collation applies.
+ * schema. With `collate`, the resource's collation applies. Each read of a collection starts here, so this is also
+ * where a live read learns what it depends on.
  */
 export function prepareRead(attempt: Attempt, resource: Resource, collate = false): ReadOptions {
-  const { request, transaction } = attempt;
+  const { request, transaction, caller } = attempt;
+  caller.trace?.resources.add(resource);
   const { read, readConcern, collation: own } = schemaInternals(resource.model.schema as Schema).options;
   const session = sessionOf(attempt, resource);
   if (transaction && session) transaction.started = true;
@@ -27,8 +29,13 @@ export function prepareRead(attempt: Attempt, resource: Resource, collate = fals
     signal: request.client?.signal,
     ...(collation ? { collation } : {}),
     ...(session ? { session } : {}),
-    // A write must not be checked against, or answered from, a secondary that lags.
-    ...(request.writes ? { readPreference: 'primary' } : read ? { readPreference: read } : {}),
+    // A write must not be checked against, or answered from, a secondary that lags. Nor may a live read miss the
+    // change that it runs for.
+    ...(request.writes || caller.trace
+      ? { readPreference: 'primary' }
+      : read
+        ? { readPreference: read }
+        : {}),
     ...(!session && readConcern ? { readConcern } : {}),
   } as ReadOptions;
 }

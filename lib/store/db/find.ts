@@ -210,6 +210,8 @@ async function findWithMongoose(
   const answer = await (batch && isHooked
     ? batch.runCallback(`find ${loading} ${resource.type}`, () => query.exec())
     : query.exec());
+  if (query.getOptions().collation && !(find.collate && resource.collation))
+    attempt.caller.trace?.collated.add(resource);
   const found = isList(answer) ? answer : answer ? [answer] : [];
   const projection = (query.projection() as Values | null) ?? undefined;
   find.onSent?.(

@@ -17,7 +17,7 @@ import { isOutOfMemory } from '../memory/account.js';
 import type { RequestState } from '../state.js';
 import { outcomeUnknown, outOfTime, timeLeft } from './deadline.js';
 
-function unavailable(cause?: unknown): JsonApiError {
+export function unavailable(cause?: unknown): JsonApiError {
   return apiErrorOf(
     [errorObject('database_unavailable', 'The database cannot be reached. Nothing was changed.')],
     cause,

@@ -1,4 +1,4 @@
-/** Which pipeline stages the server has. */
+/** Which pipeline stages and options the server has. */
 import type { Connection } from 'mongoose';
 
 /** The wire version from which each exists. */
@@ -7,6 +7,8 @@ const features = {
   $unionWith: 9,
   /** MongoDB 5.0: a `$lookup` with both `localField` and a pipeline. */
   conciseLookup: 13,
+  /** MongoDB 6.0: `fullDocumentBeforeChange` on a change stream. */
+  preImages: 17,
 };
 
 const wireVersions = new WeakMap<object, number>();
