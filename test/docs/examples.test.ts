@@ -5,6 +5,7 @@ import { blocksOf, pages } from './pages.js';
 import { startProgram, type Program } from './program.js';
 
 const preludePage = 'docs/examples.md';
+const pagesWithOwnApplication = ['README.md', 'docs/tutorial.md', preludePage];
 const codeOf = (page: string): string[] =>
   blocksOf(page).flatMap(({ language, text }) => (language === 'js' ? text : []));
 
@@ -22,7 +23,7 @@ describe('the examples in the manual', () => {
     if (blocks.length === 0) continue;
 
     describe(page, () => {
-      const prelude = page === 'README.md' || page === preludePage ? [] : codeOf(preludePage);
+      const prelude = pagesWithOwnApplication.includes(page) ? [] : codeOf(preludePage);
       const captured: Captured = new Map();
       let program: Program;
 

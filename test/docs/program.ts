@@ -30,6 +30,8 @@ export async function startProgram(blocks: string[]) {
   const stop = new AbortController();
   const listening = { port: 0, host: '127.0.0.1', signal: stop.signal };
   const server = createServer((req, res) => evaluate('app')(req, res)).listen(listening);
+  // A page with a syntax error is never closed, and must not keep the test run from ending.
+  server.unref();
   await once(server, 'listening');
   const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
 
