@@ -10,8 +10,9 @@ const subjects = {
   'compile for models with interfaces, and for discriminators': 'test/host/types/declared-models.ts',
   "compile in the host's own routes and in a client": 'test/host/types/host-routes.ts',
   'know the names of actions, and which hooks have a document': 'test/host/types/actions.ts',
+  'give a named filter the type of its value': 'test/host/types/named-queries.ts',
   'refuse each mistake, a misspelt field first of all': 'test/host/types/mistakes.ts',
-  'compile in the multi-tenant example': 'examples/multi-tenant/app.ts',
+  'compile in the shop example': 'examples/shop/app.ts',
 };
 
 describe('the types', function () {

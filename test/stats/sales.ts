@@ -216,12 +216,10 @@ export function salesData(dice: Dice, count: number) {
   }));
   // The last of each does not exist, and the first has its id stored as text.
   const targets = (type: keyof typeof ids) =>
-    ids[type]
-      .slice(0, -1)
-      .map((id, index) => ({
-        _id: index ? new ObjectId(id) : id,
-        tenant: tenantOf(index),
-        name: index % 4 ? 'ann' : 'bob',
-      }));
+    ids[type].slice(0, -1).map((id, index) => ({
+      _id: index ? new ObjectId(id) : id,
+      tenant: tenantOf(index),
+      name: index % 4 ? 'ann' : 'bob',
+    }));
   return { orders, customers: targets('customers'), products: targets('products') };
 }

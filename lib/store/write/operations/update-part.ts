@@ -14,7 +14,14 @@ import {
   updateItem,
   type ChangedList,
 } from '../../../attributes/item-changes.js';
-import { findPart, maskedPart, withParts, wrongPart, type Part, type PartSource } from '../../../attributes/parts.js';
+import {
+  findPart,
+  maskedPart,
+  withParts,
+  wrongPart,
+  type Part,
+  type PartSource,
+} from '../../../attributes/parts.js';
 import { valueAt } from '../../../bson/json.js';
 import { isSameNumber } from '../../../bson/numerals.js';
 import type { Json, JsonObject } from '../../../bson/types.js';
