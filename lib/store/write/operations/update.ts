@@ -173,7 +173,7 @@ export async function updateResource(
   const lean = resource.userCode.needsDocuments ? undefined : originalOf(document);
   const read = lean ?? loaded.shown;
   const [authorization, edit] = await beginUpdate(state, loaded);
-  assertIdAgrees(loaded, data);
+  assertIdAgrees(loaded, sent);
   await giveWay();
   const shown = encodeAttributes(fields, read, lean ?? stored, edit.canRead);
   const data = complete ? await complete(shown, edit) : sent;
