@@ -38,7 +38,7 @@ describe('custom actions', () => {
 
     const read = (await api.get(`/projects/${apollo}${query}`)).body;
     expect([status, body.data, body.included]).to.deep.equal([200, read.data, read.included]);
-    expect(body.data.attributes).to.deep.equal({ name: 'Artemis', tenant: 'acme' });
+    expect(body.data.attributes).to.include({ name: 'Artemis' }).and.not.have.property('budget');
     expect(body.included[0].id).to.equal(red);
   });
 

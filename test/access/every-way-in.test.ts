@@ -3,7 +3,7 @@ import { expectError } from '../support/expect-error.js';
 import { ids, useTracker, type Seeding } from './tracker.js';
 import { matches, subtypeWays, ways, type Way } from './ways-in.js';
 
-const guardedFields = ['budget', 'phases', 'labels', 'tasks'];
+const guardedFields = ['budget', 'phases', 'site', 'labels', 'tasks'];
 const scope = () => ({ tenant: 'acme' });
 const actions = { revise: ({ document, body }) => document.set(body) };
 const isWrite = (action) => action !== 'list' && action !== 'read';
@@ -106,7 +106,7 @@ describe('every way in, under every rule', () => {
       const { before, response } = await attempt({ fields: fieldsWith({ readable: () => false }, names) });
 
       expect(appearance(response)).to.deep.equal(appearance(hidden));
-      expect(response.text).to.not.match(/"budget":|"phases":|"labels":|"Red"/);
+      expect(response.text).to.not.match(/"budget":|"phases":|"site":|"labels":|"Red"/);
       if (way.writes) expect(await tracker.contents()).to.deep.equal(before);
     });
 

@@ -44,6 +44,7 @@ function documents({ tenant = 'acme', type = 'projects', absent = false }: Seedi
     portfolio: key('space'),
     labels: [key('red')],
     phases: [{ _id: key('phase'), name: 'Design' }],
+    site: [13, 52],
   };
   const borealis = { name: 'Borealis', tenant: 'acme', budget: 100, portfolio: null, labels: [] };
   return {
@@ -85,9 +86,11 @@ export function useTracker() {
       portfolio: reference('Portfolio'),
       labels: [reference('Label')],
       phases: [{ name: String }],
+      site: { type: [Number], index: '2dsphere', default: undefined },
     },
     { discriminatorKey: 'kind' },
   );
+  project.index({ name: 'text' });
   project.virtual('tasks', { ref: 'Task', localField: '_id', foreignField: 'project' });
   const portfolio = new Schema({ name: String });
   const inverse = { ref: 'Project', localField: '_id', foreignField: 'portfolio' };

@@ -35,7 +35,27 @@ const get = (path: string) => (api, type) => api.get(path.replaceAll(':type', ty
 const group = (shared: Partial<Way>, ways: Record<string, Way['send']>) =>
   Object.entries(ways).map(([name, send]) => ({ name, send, ...shared }) as Way);
 
+const namedQueries = {
+  search: true,
+  filters: { above: { type: Number, where: (least) => ({ budget: { $gt: least } }) } },
+  sorts: { dearest: { budget: -1 } },
+  defaultSort: '-name',
+};
+
 const reads = [
+  ...group(
+    { asks: ['list'], needs: ['list'], options: namedQueries },
+    {
+      'default sort': get('/:type?page[size]=5'),
+      'named filter': get('/:type?filter[above]=1000'),
+      'named sort': get('/:type?sort=dearest&page[size]=1'),
+      search: get('/:type?filter[search]=apollo&sort=-relevance'),
+      'statistics of a search': get('/:type?filter[search]=apollo&withFacets=name&page[size]=0'),
+      match: get('/:type?filter[phases][match][name]=Design'),
+      near: get('/:type?filter[site][near]=13,52,1000&sort=distance'),
+      within: get('/:type?filter[site][within]=12,51,14,53'),
+    },
+  ),
   ...group(
     { asks: ['list'], needs: ['list'] },
     {
@@ -98,7 +118,7 @@ const reads = [
 
 /** These match projects and return none, so only `before` hooks have something to do. */
 export const matches = group(
-  { asks: ['read'], indirect: true },
+  { asks: ['read'], indirect: true, options: { filters: namedQueries.filters } },
   {
     'filter through a to-one': get('/tasks?filter[project.budget]=7391&fields[tasks]=name'),
     'negated filter through a to-many': get('/tasks?filter[not][watched.budget]=7391&fields[tasks]=name'),
@@ -110,6 +130,9 @@ export const matches = group(
     'filter by an inverse': get(`/portfolios?filter[projects]=${id}`),
     'sort through a to-one': get('/tasks?sort=project.budget&fields[tasks]=name'),
     'sort through an inverse': get('/portfolios?sort=projects.budget'),
+    'named filter through a to-one': get('/tasks?filter[project.above]=1000&fields[tasks]=name'),
+    'match through an inverse': get('/portfolios?filter[projects.phases][match][name]=Design'),
+    'near through a to-many': get('/tasks?filter[watched.site][near]=13,52,1000&fields[tasks]=name'),
   },
 );
 
@@ -374,6 +397,10 @@ export const ways: Way[] = [...reads, ...matches, ...creates, ...changes, ...wri
 export const subtypeWays = [
   'list',
   'groups',
+  'named filter',
+  'named sort',
+  'search',
+  'near',
   'read',
   'its related route',
   'create',

@@ -145,6 +145,9 @@ describe('the router against its OpenAPI document', function () {
           if (style === 'form') return `${name}=${(schema.items.enum ?? named).join()}`;
           if (style !== 'deepObject') return [];
           const { properties } = resolve(document, schema);
+          // Its members are the fields of an item.
+          if (name.endsWith('[match]'))
+            return Object.keys(properties).map((field) => `${name}[${field}][exists]=true`);
           const value = (operator) => (operator === 'exists' ? 'true' : sampleOf(name, properties.eq));
           return Object.keys(properties)
             .map((operator) => `${name}[${operator}]=${value(operator)}`)

@@ -22,6 +22,9 @@ export function forumRouter(connection: Connection) {
       card: { type: String, get: (card?: string) => card && `**${card.at(-1)}` },
       home: { city: String, street: { type: String, select: false } },
       friends: [to('User')],
+      office: { type: [Number], index: '2dsphere', default: undefined },
+      bed: { type: [Number], index: '2dsphere', default: undefined },
+      trips: [{ _id: false, city: String, cost: Number }],
       pins: [{ _id: false, post: to('Post') }],
     },
     { toJSON: { getters: true, virtuals: false }, collation: { locale: 'en', strength: 2 } },
@@ -29,6 +32,7 @@ export function forumRouter(connection: Connection) {
   const posts = { ref: 'Post', localField: '_id', foreignField: 'author' };
   user.virtual('posts', { ...posts, options: { sort: 'title' } });
   user.virtual('postCount', { ...posts, count: true });
+  user.index({ name: 'text', email: 'text' }, { collation: { locale: 'simple' } });
   const User = connection.model('User', user);
   const Post = connection.model(
     'Post',
@@ -42,7 +46,7 @@ export function forumRouter(connection: Connection) {
       author: to('User'),
       parent: to('Post'),
       pins: [{ _id: false, post: to('Post') }],
-    }),
+    }).index({ title: 'text' }),
   );
   const Report = Post.discriminator('Report', new Schema({ reason: String }));
   const Vault = connection.model('Vault', new Schema({ name: String }));
@@ -54,6 +58,8 @@ export function forumRouter(connection: Connection) {
       resource(User, {
         scope,
         stats: { values: ['salary'], groups: ['name', 'email', 'home.city', 'friends', 'favourites'] },
+        search: true,
+        defaultSort: 'salary,email,-name',
         urlKeys: ['name', 'home.city', 'email', 'salary'],
         namedIds: { me: () => me, last: () => User.findOne({ _id: { $in: ids.users.slice(4) } }) },
         fields: {
@@ -61,6 +67,8 @@ export function forumRouter(connection: Connection) {
           email: { readableWhere: () => ({ _id: me }) },
           password: { writeOnly: true },
           salary: { readable: () => false },
+          bed: { readableWhere: () => ({ _id: me }) },
+          'trips.cost': { readable: () => false },
           postCount: {},
           'pins.post': { relationship: 'favourites', onDelete: 'unlink' },
         },
@@ -70,6 +78,9 @@ export function forumRouter(connection: Connection) {
         authorize: ({ action, document }) => action !== 'delete' || me.equals(document.author),
         removed: { gone: true },
         stats: { values: ['rank'], groups: ['title', 'anonymous', 'author', 'parent', 'sources'] },
+        search: true,
+        filters: { called: { type: String, where: (title) => ({ title }) } },
+        sorts: { open: { anonymous: 1, title: -1 } },
         urlKeys: ['title', 'rank'],
         namedIds: { last: () => Post.findOne({ _id: { $in: ids.posts.slice(4) } }) },
         fields: {
@@ -111,6 +122,9 @@ export function forumData(shown: Dice, secret: Dice) {
     ...(isMe ? { email: dice.pick(words) } : maybe({ email: secret.pick(words) })),
     ...maybe({ password: secret.pick(words), salary: secret.below(4) }),
     card: secret.pick(words) + dice.below(2),
+    office: [dice.below(3), 0],
+    bed: [(isMe ? dice : secret).below(3), 0],
+    trips: Array.from({ length: dice.below(3) }, () => ({ city: dice.pick(words), cost: secret.below(2) })),
     ...(dice.oneIn(2)
       ? { home: { city: dice.pick(words), ...maybe({ street: 'x' }) } }
       : maybe({ home: { street: 'x' } })),

@@ -29,7 +29,29 @@ function nameIn(dice: Dice, type: string): string {
   return dice.oneIn(3) ? name : `${name}.${nameIn(dice, target)}`;
 }
 
+/** A search, a place, a `match`, or a named filter or sort. */
+function searchQuery(dice: Dice, type: string): string {
+  const [word, place, east] = [dice.pick(words), dice.pick(['office', 'office', 'bed']), dice.below(3)];
+  const forUsers = [
+    `filter[${place}][near]=${east},0,150000&sort=distance`,
+    `filter[${place}][within]=${east},-1,5,1`,
+    `filter[friends.${place}][near]=${east},0,1000`,
+    `filter[trips][match][city]=${word}${dice.pick(['', '&filter[trips][match][cost]=1'])}`,
+    `filter[posts.called]=${word}`,
+  ];
+  const forPosts = [
+    `filter[called]=${word}`,
+    `sort=${dice.pick(['', '-'])}open`,
+    `filter[notes][match][${dice.pick(['text', 'flag'])}]=${word}`,
+    `filter[parent.called]=${word}`,
+  ];
+  const search = `filter[search]=${word}${dice.pick(['', '&sort=-relevance'])}`;
+  const page = dice.pick(['', '&page[size]=2', '&page[size]=1&page[after]=']);
+  return dice.pick([search, search, ...(type === 'users' ? forUsers : forPosts)]) + page;
+}
+
 function listQuery(dice: Dice, type: string): string {
+  if (dice.oneIn(4)) return searchQuery(dice, type);
   const name = nameIn(dice, type);
   const isId = /(id|friends|posts|author|parent|favourites|sources)$/.test(name);
   const value = isId ? idOf(dice, dice.pick(['users', 'posts'])) : dice.pick(words);

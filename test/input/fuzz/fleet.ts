@@ -96,9 +96,10 @@ export function fleetModels(connection: Connection) {
 
 /** Mounts the router at `/api`, and in the json-api-nestjs dialect at `/nest`. Other paths get an empty 421. */
 export function fleetApp(models: ReturnType<typeof fleetModels>, onError: (error: unknown) => void) {
-  const { Driver, Vehicle, ...others } = models;
+  const { Driver, Vehicle, Label, ...others } = models;
   const resources = [
     ...Object.values(others),
+    resource(Label, { search: true, defaultSort: '-text' }),
     resource(Driver, {
       scope: () => ({ tenant: 'own' }),
       urlKeys: ['email', 'name', 'address.zip'],
@@ -108,6 +109,12 @@ export function fleetApp(models: ReturnType<typeof fleetModels>, onError: (error
     }),
     resource(Vehicle, {
       fields: { driver: { onDelete: 'cascade' }, labels: { onDelete: 'unlink' } },
+      filters: {
+        older: { type: Date, where: (date) => ({ builtAt: { $lt: date } }) },
+        seating: { type: Number, where: (least) => ({ seats: { $gte: Math.sign(least) } }) },
+        painted: { type: String, where: (colour) => ({ colours: colour }) },
+      },
+      sorts: { roomy: { seats: -1, 'engine.key': 1 } },
       stats: {
         values: [
           'seats',

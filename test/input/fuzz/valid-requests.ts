@@ -89,6 +89,13 @@ export const validRequests: Sample[] = [
   sample(
     `GET /api/drivers/${ids.ada}/vehicles?groupBy=labels,builtAt:hour&withStats[min]=costs.fuel&page[limit]=0`,
   ),
+  sample('GET /api/vehicles?filter[older]=2020-01-01&filter[or][0][seating]=2&sort=-roomy&page[after]='),
+  sample('GET /api/drivers?filter[vehicles.painted]=red&filter[vehicles.parts][match][name]=wheel'),
+  sample('GET /api/vehicles?filter[parts][match][name][startsWith]=w&filter[parts][match][sizes][gt]=1'),
+  sample('GET /api/labels?filter[search]=red+-"light+blue"&sort=-relevance,text&page[size]=1'),
+  sample(`GET ${vanPath}/labels?filter[search]=red&filter[text][ne]=x`),
+  sample('GET /api/depots?filter[position][near]=10,60.01,5000&sort=distance&page[after]=&page[size]=1'),
+  sample('GET /api/vehicles?filter[not][depots.position][within]=170,-5,-170,5&groupBy=state'),
   sample('GET /api/vehicles?sort=plate&page[after]=&page[size]=1'),
   sample('GET /api/trucks?include=tows.labels&filter[axles][in]=2,3&page[offset]=0&page[limit]=5'),
   sample('GET /api/drivers?filter[vehicles.plate][startsWith]=v&sort=-vehicles.seats&page[number]=1'),

@@ -22,10 +22,10 @@ export const fields = [
   ...words(`id plate state seats weight price odometer insured builtAt photo token colours grid extra extra.a
     extra.a.b extra.a.0 costs costs.fuel doors.rear.open engine engine.power engine.key engine._id parts parts.name
     parts.sizes parts.fitter parts._id events.kind events.cost axles name email password tenant address address.zip
-    createdAt vehicleCount position text forms subjectModel`),
+    createdAt vehicleCount position text forms subjectModel older seating painted roomy search relevance distance`),
 ];
 export const operators = words(
-  'eq ne gt gte lt lte in nin regexp some all exists contains startsWith endsWith',
+  'eq ne gt gte lt lte in nin regexp some all exists contains startsWith endsWith match near within',
 );
 
 const oddNames = [
@@ -52,7 +52,8 @@ export const texts = [
     % %00 %E0%A4%A AQ== W10 bnVsbA Driver Vehicle Repair Truck add remove update find_or_create lid 👩‍🎨
     increment add_item update_item remove_item parts parts.0.sizes parts.$ colours events grid costs.__proto__ engine.key
     /drivers /vehicles/%/x /api/labels/red /labels/red/relationships/x /labels?a=b ../labels // #
-    builtAt:year builtAt: state:day :month UTC Asia/Kathmandu Etc/GMT+12 Factory +02:00`),
+    builtAt:year builtAt: state:day :month UTC Asia/Kathmandu Etc/GMT+12 Factory +02:00
+    0,91,1 181,0,1 0,0,-1 0,90,1e9 180,-90,0 -180,-90,180,90 0,0,0,0 1,5,2,4 -180,89.9,180,90 " - -red $language`),
   ...['9'.repeat(400), 'a\r\nb', '\ufeff'],
 ];
 
