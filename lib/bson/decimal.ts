@@ -1,4 +1,4 @@
-/** Exact arithmetic on decimal numerals, for the sums of Decimal128 and BigInt values. */
+/** Exact arithmetic on decimal numerals, for sums and increments. */
 
 /** `digits` times ten to the `exponent`. Trailing zeros are kept: 1.50 is `{ digits: 150n, exponent: -2 }`. */
 export interface Decimal {
@@ -12,9 +12,13 @@ export const precision = 34;
 const ten = (power: number): bigint => 10n ** BigInt(power);
 const abs = (digits: bigint): bigint => (digits < 0n ? -digits : digits);
 
-/** Undefined for NaN and the infinities. */
+// The lengths are bounded, since a stored text may be anything and powers of ten are computed from it. A Decimal128
+// without an exponent has up to 6,176 digits on a side.
+const numeral = /^([+-]?\d{1,6200})(?:\.(\d{1,6200}))?(?:e([+-]?\d{1,4}))?$/i;
+
+/** Undefined for NaN, the infinities and any other text that is no number. */
 export function parseDecimal(text: string): Decimal | undefined {
-  const [, whole, fraction = '', exponent = '0'] = /^(-?\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i.exec(text) ?? [];
+  const [, whole, fraction = '', exponent = '0'] = numeral.exec(text) ?? [];
   if (whole === undefined) return undefined;
   return { digits: BigInt(whole + fraction), exponent: Number(exponent) - fraction.length };
 }

@@ -55,8 +55,7 @@ function leafOfRelationship(relationship: Relationship, rest: string[]): Leaf | 
   if (relationship.kind === 'inverse') return 'is an inverse relationship, which is not stored';
   const { within = [], targets } = relationship;
   // Top-level linkage is shown as it is stored, whatever a getter gives.
-  const reason =
-    whyUnusable({ ...relationship, altered: false } as Relationship) ?? within.map(whyUnusable).find(Boolean);
+  const reason = whyUnusable({ ...relationship, altered: false }) ?? within.map(whyUnusable).find(Boolean);
   const scalar = targets.length === 1 ? targets[0]?.id : undefined;
   return reason ?? { scalar, direct: false, along: [relationship, ...within] };
 }

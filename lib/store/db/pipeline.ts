@@ -101,22 +101,22 @@ export function runPipeline<Row extends mongo.Document>(
 const chunkBytes = 1_000_000;
 
 /** Passes the rows of a pipeline to `take`, some at a time, and keeps none. Nor is what `take` loads in `step` kept. */
-export async function streamPipeline<Row extends object>(
+export async function streamPipeline(
   state: OperationState,
   resource: Resource,
   stages: Stage[],
   collation: mongo.CollationOptions | undefined,
-  take: (rows: Row[], step: OperationState) => Promise<void>,
+  take: (rows: Values[], step: OperationState) => Promise<void>,
 ): Promise<void> {
   const options = { ...prepareRead(state, resource), collation, allowDiskUse: true, batchSize: 10_001 };
-  let [rows, bytes] = [[] as Row[], 0];
+  let [rows, bytes] = [[] as Values[], 0];
   const pass = (): Promise<void> => {
     const chunk = rows;
     [rows, bytes] = [[], 0];
     return inStep(state, (step) => take(chunk, step));
   };
   await sendCommand(state, () =>
-    readEach(state, collectionOf(resource).aggregate<Row>(stages, options), (row) => {
+    readEach(state, collectionOf(resource).aggregate<Values>(stages, options), (row) => {
       rows.push(row);
       bytes += weighValue(row);
       return bytes < chunkBytes ? undefined : pass();

@@ -68,7 +68,8 @@ async function count(
     });
 
   const tally = new Tally(state, grouping);
-  await streamPipeline<GroupRow>(state, resource, stages, documents.collation, async (rows, step) => {
+  await streamPipeline(state, resource, stages, documents.collation, async (chunk, step) => {
+    const rows = chunk as GroupRow[];
     const found: Share['keys'][] = [];
     for (const column of keys) {
       const held = rows.map((row) => row._id?.[column.name]);

@@ -52,7 +52,7 @@ export async function countInMemory(
     for (const tally of tallies) await addRecords(step, tally, records);
   };
   const ids = [...stages, { $project: { _id: 1 } }];
-  await streamPipeline<{ _id: unknown }>(state, scoped.resource, ids, collation, async (rows) => {
+  await streamPipeline(state, scoped.resource, ids, collation, async (rows) => {
     for (let start = 0; start < rows.length; start += batchSize) {
       const keys = rows.slice(start, start + batchSize).map(({ _id }) => _id);
       await inStep(state, (step) => addBatch(step, keys));

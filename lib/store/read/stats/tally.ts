@@ -54,9 +54,10 @@ export class Group {
 }
 
 function* combinations([values, ...rest]: GroupValue[][]): Generator<GroupValue[]> {
-  if (!values) return yield [];
-  for (const value of values.length ? values : [null])
-    for (const others of combinations(rest)) yield [value, ...others];
+  if (!values) yield [];
+  else
+    for (const value of values.length ? values : [null])
+      for (const others of combinations(rest)) yield [value, ...others];
 }
 
 export class Tally {
