@@ -7,7 +7,7 @@ export const app = express();
 
 export const api = jsonapi([resource(Article, { live: true }), Person, Tag, Comment], {
   strict: true,
-  // Open to anyone, so that it can be tried out. examples/multi-tenant has real rules.
+  // Open to anyone, so that it can be tried out. examples/shop has real rules.
   authorize: () => true,
   docs: { title: 'Blog' },
 });
