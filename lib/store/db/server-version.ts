@@ -7,6 +7,8 @@ const features = {
   $unionWith: 9,
   /** MongoDB 5.0: a `$lookup` with both `localField` and a pipeline. */
   conciseLookup: 13,
+  /** MongoDB 5.0. */
+  $dateTrunc: 13,
   /** MongoDB 6.0: `fullDocumentBeforeChange` on a change stream. */
   preImages: 17,
 };

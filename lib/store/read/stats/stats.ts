@@ -4,6 +4,7 @@ import type { StatsPlan } from '../../../plan/stats.js';
 import type { Statistics, StatsMeta } from '../../../stats-meta.js';
 import { collectionInfo } from '../../db/collection-info.js';
 import { collationOf } from '../../db/scoped-query.js';
+import { serverHas } from '../../db/server-version.js';
 import { mapQueries } from '../../db/session.js';
 import type { OperationState } from '../../state.js';
 import type { QueryPlan } from '../planner.js';
@@ -35,7 +36,8 @@ async function countAll(
 ): Promise<{ tallies: Tally[]; overall: Tally | undefined }> {
   const { resource } = plan.scoped;
   const groupings = groupingsOf(asked);
-  if (hooksSeeDocuments(resource) || !paths.every(documents.loads)) {
+  const serverCanGroup = await serverHas(resource.model.db, '$dateTrunc');
+  if (!serverCanGroup || hooksSeeDocuments(resource) || !paths.every(documents.loads)) {
     const tallies = await countInMemory(state, plan, documents, groupings);
     return { tallies, overall: tallies[0] };
   }
