@@ -56,13 +56,17 @@ describe('live reads under load', function () {
       const other = await watch('/articles', as('blue'));
       const start = performance.now();
 
-      await burst(10_000);
-      await Promise.all(subscribers.map((each) => each.shows(({ meta }) => meta.page.total, 10_000)));
+      const { commands } = await recordCommands(connection, async () => {
+        await burst(10_000);
+        await Promise.all(subscribers.map((each) => each.shows(({ meta }) => meta.page.total, 10_000)));
+      });
 
+      // A stream that a busy server leaves silent is opened again, and then everybody reads.
+      const reopened = commands.filter(({ body }) => body.pipeline?.[0]?.$changeStream).length;
       // On a slow machine the burst lasts longer, and it is shown every five seconds.
-      const most = 8 + (performance.now() - start) / 5000;
+      const most = 8 + reopened + (performance.now() - start) / 5000;
       for (const user of users) expect(reads.get(user)).to.be.below(most);
-      expect(reads.get('blue')).to.be.at.most(1 + other.heartbeats);
+      expect(reads.get('blue')).to.be.at.most(1 + reopened + other.heartbeats);
     });
   }
 

@@ -59,6 +59,8 @@ export async function serveLive(router: ReturnType<typeof jsonapi>, before: Requ
   closers.push(async () => {
     for (const subscriber of subscribers) subscriber.leave();
     await api.close();
+    // Otherwise its change stream may pass the deletes between two tests on to the second.
+    await router.close();
   });
   return {
     api,
