@@ -100,7 +100,8 @@ function decodeBase64(input: Json): Buffer | undefined {
   return text === input || text.replace(/={1,2}$/, '') === input ? bytes : undefined;
 }
 
-function bytesOf(value: unknown): Buffer | undefined {
+/** The bytes of a binary value, also in the form that `toJSON` gives a Buffer, and in Mongoose 8 a UUID. */
+export function bytesOf(value: unknown): Buffer | undefined {
   const serialized = isPlainObject(value) && value.type === 'Buffer' && isList(value.data);
   return serialized ? Buffer.from(value.data as number[]) : binaryOf(value)?.bytes;
 }

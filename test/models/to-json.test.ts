@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import mongoose from 'mongoose';
+import { jsonapi } from '../../lib/index.js';
 import { expectError } from '../support/expect-error.js';
 import { link, useMongooseSetting, useWorkbench } from './workbench.js';
 
@@ -87,6 +88,16 @@ describe("a model's toJSON", () => {
     expect(attributes).to.deep.equal(values);
     expect(await things.list('?filter[nested.a][exists]=false&sort=nested.a')).to.have.length(1);
     await things.expectEchoChangesNothing(id);
+  });
+
+  it('masks no UUID or Buffer by passing on the JSON form that Mongoose gives its bytes', async () => {
+    const paths = { serial: Schema.Types.UUID, parts: [Schema.Types.UUID], bytes: Buffer, cut: Buffer };
+    const cut = (_document, shown) => ({ ...shown, cut: Buffer.from('…').toJSON() });
+
+    const findings = jsonapi([bench.model('Thing', transformed(paths, cut))]).audit();
+
+    const masked = findings.filter(({ message }) => message.includes('is not shown as it is stored'));
+    expect(masked.map(({ field }) => field)).to.deep.equal(['cut']);
   });
 
   it('may change a value or add one, which is then sent back harmlessly', async () => {

@@ -11,7 +11,7 @@ import {
   toJson,
   valueAt,
 } from '../../bson/json.js';
-import { scalarFor } from '../../bson/scalars.js';
+import { bytesOf, scalarFor } from '../../bson/scalars.js';
 import type { Json, ScalarName, Values } from '../../bson/types.js';
 import { probeDocument, storedValues } from '../../mongoose/document.js';
 import { schemaInternals, schemaVariants, typeInternals, type AnyModel } from '../../mongoose/schema.js';
@@ -108,6 +108,8 @@ function compare(
   findings: ToJsonFindings,
   maps: Set<string>,
 ): void {
+  const bytes = bytesOf(given);
+  if (bytes && bytesOf(shown)?.equals(bytes)) return;
   const members = entriesOf(given);
   if (isList(given) && isList(shown) && shown.length === given.length) {
     given.forEach((item, index) => {
