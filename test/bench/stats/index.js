@@ -58,10 +58,17 @@ async function measureRow(rowName, servers, options) {
   ];
 }
 
+/** Gives the setting that it replaced. */
+async function useEngine(db, internalQueryFrameworkControl) {
+  return (await db.admin().command({ setParameter: 1, internalQueryFrameworkControl })).was;
+}
+
 export async function measure(mongod, options, chosen) {
   const client = new mongoose.mongo.MongoClient(mongod.uri);
   const db = client.db(name);
   const [servers, lines] = [[], []];
+  // MongoDB would run most of the pipelines by hand in its other engine, and the ratio would compare the two engines.
+  const usualEngine = await useEngine(db, 'forceClassicEngine');
   try {
     await seedOrders(db, options.largeCount);
     for (const server of ['sales-router', 'sales-hand'])
@@ -72,6 +79,7 @@ export async function measure(mongod, options, chosen) {
     }
   } finally {
     await Promise.all(servers.map((server) => server.stop()));
+    await useEngine(db, usualEngine);
     await db.dropDatabase();
     await client.close();
   }
