@@ -46,6 +46,8 @@ export interface KeyColumn {
 export interface ValueColumn {
   /** It is `true` for the documents whose values MongoDB adds up, and otherwise what they store. */
   expression: Expression;
+  /** The condition for that `true`. Undefined if MongoDB adds up nothing. */
+  isUsual?: Expression;
   accumulators: Values;
   /** Undefined if MongoDB's result is not exact. */
   summary(row: Values, count: number): Summary | undefined;
@@ -65,6 +67,12 @@ const itemTypes: Partial<Record<ScalarName, string>> = { String: 'string', Objec
 const isDateIn = (value: string, from: number, to: number): Expression => ({
   $and: [{ $gte: [value, new Date(from)] }, { $lte: [value, new Date(to)] }],
 });
+
+/** What a pipeline has wrapped in `{ [key]: … }`, to tell it from a stored value. */
+export function unwrapped(held: unknown, key: string): Values | undefined {
+  const inner = isPlainObject(held) ? held[key] : undefined;
+  return isPlainObject(inner) ? inner : undefined;
+}
 
 /** A stored value without the parts that lie off a path. Where it does not have the schema's shape, it stays whole. */
 function pruned(value: string, shape: Shape | undefined, keys: string[]): Expression {
@@ -142,15 +150,13 @@ function unwoundColumn(field: StatsField, type: string, name: string, trustItems
   const hasType = { $setEquals: [{ $map: { input: array, in: { $type: '$$this' } } }, [type]] };
   const isUsual = trustItems ? hasItems : { $cond: [hasItems, hasType, false] };
   const items = { $cond: [isUsual, { $setUnion: [array] }, { [item]: excerptOf(field) }] };
-  const wholeIn = (held: unknown): Values | undefined =>
-    isPlainObject(held) ? (held[item] as Values | undefined) : undefined;
   return {
     unwinding: [{ $set: { [item]: items } }, { $unwind: `$${item}` }],
     expression: `$${item}`,
-    isItem: (held) => !wholeIn(held),
+    isItem: (held) => !unwrapped(held, item),
     stored(held) {
       const isTyped = type === 'string' ? typeof held === 'string' : bsonType(held) === 'ObjectId';
-      const stored = isTyped ? { [field.path]: [held] } : wholeIn(held);
+      const stored = isTyped ? { [field.path]: [held] } : unwrapped(held, item);
       if (!stored) throw new WrongShortcut('trustItems');
       return stored;
     },
@@ -158,14 +164,17 @@ function unwoundColumn(field: StatsField, type: string, name: string, trustItems
 }
 
 export function keyColumn({ field, period }: GroupKey, name: string, shortcuts: Shortcuts): KeyColumn {
-  const { path, topIn } = field;
+  const { path } = field;
   if (period && field.direct) return periodColumn(field, period);
   const itemType = shortcuts.unwind && unwindableType(field);
   if (itemType) return unwoundColumn(field, itemType, name, shortcuts.trustItems);
-  const hasDefault = [...topIn.values()].some((each) => !('kind' in each) && each.fallback !== undefined);
-  return isOneKey(field) && !hasDefault
-    ? { expression: `$${path}`, stored: (held) => ({ [path]: held }) }
-    : { expression: excerptOf(field), stored: (held) => held as Values };
+  if (!isOneKey(field)) return { expression: excerptOf(field), stored: (held) => held as Values };
+  // A missing value shows the default, and null does not.
+  const wrapper = `jsonapi_${name}`;
+  return {
+    expression: { $ifNull: [`$${path}`, { [wrapper]: excerptOf(field) }] },
+    stored: (held) => unwrapped(held, wrapper) ?? { [path]: held },
+  };
 }
 
 /** Whether each partial sum, which is at most `count` times the greatest size, had room for the digits of the result. */
@@ -202,6 +211,7 @@ export function valueColumn({ field, measures }: MeasuredField, name: string, ma
   };
   return {
     expression: { $cond: [isUsual, true, excerptOf(field)] },
+    isUsual,
     accumulators: Object.fromEntries(
       wanted.map((each) => [name + each, { [`$${each}`]: each === 'sum' ? addend : value }]),
     ),

@@ -8,7 +8,14 @@ import { giveWay, isTurnOver } from '../../../turns.js';
 import { streamPipeline } from '../../db/pipeline.js';
 import type { OperationState } from '../../state.js';
 import type { Documents } from './documents.js';
-import { keyColumn, unwindableType, valueColumn, WrongShortcut, type Shortcuts } from './group-stages.js';
+import {
+  keyColumn,
+  unwindableType,
+  unwrapped,
+  valueColumn,
+  WrongShortcut,
+  type Shortcuts,
+} from './group-stages.js';
 import { keysIn, summariesIn } from './readings.js';
 import { Tally, type Grouping, type Share } from './tally.js';
 
@@ -16,6 +23,8 @@ interface GroupRow extends Values {
   _id: Values | null;
   count: number;
 }
+
+const wholeId = 'jsonapi_id';
 
 /** MongoDB has a list of time zones of its own, which may be older than Node's. */
 const isUnknownTimeZone = (error: unknown): boolean =>
@@ -46,7 +55,11 @@ async function count(
   );
   if (typeKey) id.type = `$${typeKey}`;
   // Under a collation `$group` takes "red" and "RED" for one key. Their hashes differ.
-  const _id = isCollated(documents) ? { hash: { $toHashedIndexKey: id }, ...id } : id;
+  const whole = isCollated(documents) ? { hash: { $toHashedIndexKey: id }, ...id } : id;
+  // `$group` is faster with an `_id` of one value, so a document whose values it adds up goes under its key alone.
+  const usual = values.map(({ isUsual }) => isUsual ?? false);
+  const lone = keys.length === 1 && values.length > 0 && !typeKey && !isCollated(documents) && keys[0];
+  const _id = lone ? { $cond: [{ $and: usual }, lone.expression, { [wholeId]: whole }] } : whole;
   const accumulators = Object.fromEntries(values.flatMap((column) => Object.entries(column.accumulators)));
   const unwinding = keys.flatMap((column) => column.unwinding ?? []);
   const stages = [
@@ -70,6 +83,7 @@ async function count(
   const tally = new Tally(state, grouping);
   await streamPipeline(state, resource, stages, documents.collation, async (chunk, step) => {
     const rows = chunk as GroupRow[];
+    if (lone) for (const row of rows) row._id = unwrapped(row._id, wholeId) ?? { [lone.name]: row._id };
     const found: Share['keys'][] = [];
     for (const column of keys) {
       const held = rows.map((row) => row._id?.[column.name]);
