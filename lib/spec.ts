@@ -37,7 +37,7 @@ export type ResourceDocument<T = Record<string, unknown>> = DataDocument<Resourc
 
 /** A document with a list of resources, whose attributes are `T`. */
 export type CollectionDocument<T = Record<string, unknown>> = DataDocument<ResourceObject<T>[]> & {
-  meta?: StatsMeta;
+  meta?: StatsMeta & { page?: { total?: number; estimated?: boolean; rangeTruncated?: boolean } };
 };
 
 export interface ErrorSource {

@@ -1,5 +1,5 @@
 /** Builds MongoDB filters. */
-import { isPlainObject } from './json.js';
+import { isList, isPlainObject } from './json.js';
 import type { Filter } from './types.js';
 
 /** The operators that take an array of filters. */
@@ -7,6 +7,12 @@ export const logicalOperators: readonly string[] = ['$and', '$or', '$nor'];
 
 export function allOf(conditions: Filter[]): Filter {
   return conditions.length > 1 ? { $and: conditions } : (conditions[0] ?? {});
+}
+
+export function hasText({ $text, $and, $or }: Filter): boolean {
+  return (
+    $text !== undefined || [$and, $or].some((parts) => isList(parts) && (parts as Filter[]).some(hasText))
+  );
 }
 
 export function byIds(keys: unknown[]): Filter {

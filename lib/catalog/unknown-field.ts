@@ -4,6 +4,7 @@
  */
 import { apiError, quote, suggest, type JsonApiError } from '../errors.js';
 import type { ErrorSource } from '../spec.js';
+import { withDiscriminators } from './discriminators.js';
 import { allFields, allRelationships, findField } from './paths.js';
 import type { Attribute, Catalog, Field, Relationship, Resource } from './types.js';
 import { isKnown, visibleNames, type FieldVisibility, type View } from './visibility.js';
@@ -23,9 +24,14 @@ export function unknownField(
   pointer: string,
 ): JsonApiError {
   const other = member === 'attributes' ? 'relationships' : 'attributes';
+  const subtype = withDiscriminators(resource).find(
+    (each) => each !== resource && knownField<Field>(view, each[member], name),
+  );
   const hint = knownField<Field>(view, resource[other], name)
     ? ` It belongs in ${other}.`
-    : suggest(name, visibleNames(resource[member].values(), view.canRead));
+    : subtype
+      ? ` Its subtype "${subtype.type}" has. For a resource of that type, send it as the type.`
+      : suggest(name, visibleNames(resource[member].values(), view.canRead));
   const detail = `The type "${resource.type}" has no ${member.slice(0, -1)} ${quote(name)}.${hint}`;
   return apiError('unknown_field', detail, { pointer });
 }

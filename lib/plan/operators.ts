@@ -7,7 +7,6 @@ import { endOfText, literal } from '../bson/pattern.js';
 import type { JsonObject, ScalarName } from '../bson/types.js';
 import type { ValuePath } from '../catalog/paths.js';
 import type { Relationship } from '../catalog/types.js';
-import type { ErrorObject } from '../spec.js';
 import { near, numberList, within } from './geo-conditions.js';
 import type { Comparison, Condition } from './read.js';
 
@@ -30,7 +29,7 @@ export interface FilterValues {
   /** For each text, the values it can stand for: in a Mixed path, "5" is both a number and a string. */
   readings: unknown[][];
   /** For `id`: the texts that do not fit the schema's type, each with the error for when no document has it. */
-  foreignIds?: Map<string, ErrorObject>;
+  foreignIds?: Extract<Condition, { kind: 'foreignIds' }>;
 }
 
 /** The form of an operator's value, and the function that makes a condition from a value of that form. */
@@ -104,13 +103,13 @@ function not(condition: Condition): Condition {
 function hasAny(field: FilterField, { texts, readings, foreignIds }: FilterValues): Condition {
   if (field.relationship) return linked(field.relationship, field, texts);
   const typed = compare(field, 'in', readings.flat());
-  return foreignIds ? { kind: 'or', of: [typed, { kind: 'foreignIds', ids: foreignIds }] } : typed;
+  return foreignIds ? { kind: 'or', of: [typed, foreignIds] } : typed;
 }
 
 function hasNone(field: FilterField, { texts, readings, foreignIds }: FilterValues): Condition {
   if (field.relationship) return not(linked(field.relationship, field, texts));
   const typed = compare(field, 'nin', readings.flat());
-  return foreignIds ? { kind: 'and', of: [typed, not({ kind: 'foreignIds', ids: foreignIds })] } : typed;
+  return foreignIds ? { kind: 'and', of: [typed, not(foreignIds)] } : typed;
 }
 
 function hasAll(field: FilterField, { texts, readings }: FilterValues): Condition {

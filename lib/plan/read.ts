@@ -79,7 +79,7 @@ export type Condition =
    * The `_id` is one of these texts, which do not fit the schema's type. Each comes with its error for when no
    * document has it.
    */
-  | { kind: 'foreignIds'; ids: Map<string, ErrorObject> }
+  | { kind: 'foreignIds'; resource: Resource; ids: Map<string, ErrorObject> }
   | { kind: 'pattern'; path: string; pattern: RegExp; parameter: string }
   /** A MongoDB filter that is sent as it is: it is not cast, and no setter runs on it. */
   | { kind: 'match'; filter: Filter }

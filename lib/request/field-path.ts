@@ -97,11 +97,9 @@ function resolveIn(
   [name = '', ...rest]: string[],
   source: ErrorSource,
 ): Resolved {
-  const field = readableField(view, resource, name, source, [
-    'id',
-    ...resource.filters.keys(),
-    ...resource.sorts.keys(),
-  ]);
+  const family = /^(?:include)?(filter|sort)\b/i.exec(source.parameter ?? '')?.[1]?.toLowerCase();
+  const named = family ? resource[family === 'sort' ? 'sorts' : 'filters'].keys() : [];
+  const field = readableField(view, resource, name, source, ['id', ...named]);
   assertQueryable(view, field, source);
   if ('kind' in field) return { relationship: field, rest };
   const { key: path, count } = field;

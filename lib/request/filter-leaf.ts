@@ -82,13 +82,12 @@ function boundsOf(leaf: FilterParameter, value: ValuePath, base: Mongoose): unkn
 }
 
 /** Old documents may have ids that do not fit the schema's type, so such an id is an error only if none has it. */
-function ownIds(leaf: FilterParameter, { id: scalar }: Resource, texts: string[]): FilterValues {
+function ownIds(leaf: FilterParameter, resource: Resource, texts: string[]): FilterValues {
+  const { id: scalar } = resource;
   const readings = texts.map((text) => [parseId(scalar, text)].filter((key) => key !== undefined));
   const foreign = texts.filter((_text, index) => readings[index]?.length === 0);
-  const foreignIds = foreign.length
-    ? new Map(foreign.map((id) => [id, mustBe(leaf, [scalar], id)]))
-    : undefined;
-  return { texts, readings, foreignIds };
+  const ids = new Map(foreign.map((id) => [id, mustBe(leaf, [scalar], id)]));
+  return { texts, readings, foreignIds: ids.size ? { kind: 'foreignIds', resource, ids } : undefined };
 }
 
 function relatedIds(leaf: FilterParameter, { targets }: Relationship, texts: string[]): FilterValues {

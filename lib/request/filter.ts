@@ -3,12 +3,13 @@ import { needsListing } from '../catalog/paths.js';
 import type { Relationship, Resource } from '../catalog/types.js';
 import { overLimit } from '../errors.js';
 import type { Condition } from '../plan/read.js';
+import { checkSearches } from '../plan/searches.js';
 import { disallow, type QueryView } from './allow-list.js';
 import { assertResolves, forEachTarget, isListed, resolveName } from './field-path.js';
 import { leafCondition } from './filter-leaf.js';
 import { parseFilterSyntax, type FilterGroup, type FilterParameter } from './filter-syntax.js';
 import { arraysOf, gatherItems, type ItemCondition } from './item-match.js';
-import { checkSearches, isNamedFilter, namedCondition } from './named-filters.js';
+import { isNamedFilter, namedCondition } from './named-filters.js';
 import type { Parameter } from './query-string.js';
 import { withLocation } from './schema-path.js';
 

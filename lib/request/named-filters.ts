@@ -58,17 +58,3 @@ export function namedCondition(view: View, resource: Resource, leaf: FilterParam
     ? hostCondition(resource, leaf, filter)
     : searchCondition(view, resource, leaf, resource.textIndex as TextIndex);
 }
-
-/** MongoDB takes one `$text` in a query, and none under `$nor` or `$or`. Each related type has a query of its own. */
-export function checkSearches(condition: Condition): void {
-  let isTaken = false;
-  const visit = (part: Condition, isRequired: boolean): void => {
-    if (part.kind === 'related') checkSearches(part.where);
-    else if ('of' in part)
-      for (const inner of [part.of].flat()) visit(inner, isRequired && part.kind === 'and');
-    else if (part.kind !== 'search') return;
-    else if (isRequired && !isTaken) isTaken = true;
-    else throw invalid('A filter takes one search, outside its or and not groups.', part.parameter);
-  };
-  visit(condition, true);
-}

@@ -58,6 +58,11 @@ function distanceKey(required: Condition[]): Pick<SortKey, 'path' | 'masked' | '
   };
 }
 
+export function isComputedSort(resource: Resource, name: string): boolean {
+  if (name === 'relevance') return resource.textIndex !== undefined;
+  return name === 'distance' && resource.locations.size > 0 && !findField(resource, name);
+}
+
 /** The key of `relevance` or `distance`, which the list's filter decides. Undefined for any other name. */
 export function computedSortKey(
   resource: Resource,
@@ -65,9 +70,7 @@ export function computedSortKey(
   descending: boolean,
   filter: Condition | undefined,
 ): OwnKey | undefined {
-  const isRelevance = name === 'relevance' && resource.textIndex !== undefined;
-  const isDistance = name === 'distance' && resource.locations.size > 0 && !findField(resource, name);
-  if (!isRelevance && !isDistance) return undefined;
-  const key = (isRelevance ? relevanceKey : distanceKey)(requiredConditions(filter));
+  if (!isComputedSort(resource, name)) return undefined;
+  const key = (name === 'relevance' ? relevanceKey : distanceKey)(requiredConditions(filter));
   return { ...key, descending, text: false, many: false };
 }

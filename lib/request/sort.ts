@@ -6,7 +6,7 @@ import { apiError, JsonApiError, overLimit, quote, setupError } from '../errors.
 import type { Condition, SortKey } from '../plan/read.js';
 import { disallow, queryView, type QueryView } from './allow-list.js';
 import { isListed, resolveName } from './field-path.js';
-import { computedSortKey, mayBeText, namedSortKeys } from './named-sorts.js';
+import { computedSortKey, isComputedSort, mayBeText, namedSortKeys } from './named-sorts.js';
 import { namesIn, type Parameter } from './query-string.js';
 
 const source = { parameter: 'sort' };
@@ -134,9 +134,11 @@ export function checkDefaultSorts(catalog: Catalog): void {
     ({ base, defaultSort }) => defaultSort !== base?.defaultSort,
   )) {
     try {
-      withoutRepeats(
-        resource.defaultSort?.split(',').flatMap((text) => resolveKeys(view, resource, text, true)) ?? [],
-      );
+      const texts = resource.defaultSort?.split(',') ?? [];
+      const computed = texts.find((text) => isComputedSort(resource, text.replace(/^-/, '')));
+      if (computed)
+        throw new Error(`${quote(computed)} depends on a request's filter, so only its sort can ask for it.`);
+      withoutRepeats(texts.flatMap((text) => resolveKeys(view, resource, text, true)));
     } catch (error) {
       throw setupError(`in defaultSort of ${resource.model.modelName}: ${(error as Error).message}`);
     }

@@ -93,6 +93,8 @@ for (const [mode, prepare] of Object.entries(readModes)) {
       expect(dataOf(await patch('cars', { doors: 4 })).attributes).to.deep.equal({ name: 'mini', doors: 4 });
       expectError(await patch('cars', { doors: 0 }), 422, { pointer: '/data/attributes/doors' });
       expectError(await patch('bikes', { name: 'x' }), 409, { code: 'type_mismatch' });
+      expect(expectError(await patch('vehicles', { doors: 3 }), 400).detail).to.include('subtype "cars"');
+      expect(expectError(await patch('vehicles', { vin: 'x' }), 400).detail).not.to.include('"cars"');
 
       expect(await vehicles.stored({ name: 'mini' })).to.include({ kind: 'Car', doors: 4, vin: 'S3CR3T' });
     });

@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import mongoose from 'mongoose';
+import { resource } from '../../lib/index.js';
 import { expectError } from '../support/expect-error.js';
 import { dataOf, hydrating, link, newId, readModes, recordsOf, useWorkbench } from './workbench.js';
 
@@ -290,4 +291,31 @@ describe('old data', () => {
       expect((await things.list()).map((each) => each.id)).to.deep.equal(['imported-1']);
     });
   }
+
+  it('is found through a relationship by an id of another type, which is otherwise a 400', async () => {
+    const shop = new Schema({ tenant: String });
+    shop.virtual('things', { ref: 'Thing', localField: '_id', foreignField: 'shop' });
+    const Shop = bench.model('Shop', shop);
+    const Thing = bench.model('Thing', { tenant: String, shop: { type: 'ObjectId', ref: 'Shop' } });
+    const scope = () => ({ tenant: 'red' });
+    const api = await bench.serve([resource(Shop, { scope }), resource(Thing, { scope })]);
+    const [north, south] = await Shop.insertMany([{ tenant: 'red' }, { tenant: 'red' }]);
+    await Thing.collection.insertMany([
+      { _id: 'imported', tenant: 'red', shop: north._id },
+      { _id: 'theirs', tenant: 'blue', shop: north._id },
+    ]);
+    const shops = async (query) => dataOf(await api.get(`/shops?${query}`)).map(({ id }) => id);
+
+    expect(await shops('filter[things.id]=imported')).to.deep.equal([north.id]);
+    expect(await shops('filter[not][things.id]=imported')).to.deep.equal([south.id]);
+    for (const [path, parameter] of [
+      ['/shops?', 'filter[things.id]'],
+      ['/shops?', 'filter[things.id][nin]'],
+      ['/shops?', 'filter[things.shop.id]'],
+      ['/things?sort=shop.tenant&', 'filter[shop.id]'],
+      ['/shops?include=things&', 'includeFilter[things][shop.id]'],
+    ])
+      for (const id of ['theirs', 'nobody'])
+        expectError(await api.get(`${path}${parameter}=${id}`), 400, { parameter });
+  });
 });

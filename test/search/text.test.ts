@@ -126,6 +126,27 @@ describe('text search', () => {
       expect(expectError(await api.get(`/things?${query}`), 400, { parameter }).detail).to.include(hint);
   });
 
+  it('has the same limits when a named filter gives it', async () => {
+    const where = (words) => ({ gone: { $ne: true }, $and: [{ $text: { $search: words } }] });
+    const { api, names } = await seeded(schemaWith(), { filters: { about: { type: String, where } } });
+
+    expect(await names('filter[about]=tea&filter[price]=3')).to.equal('cup');
+    for (const [query, parameter] of [
+      ['filter[not][about]=a', 'filter[not][about]'],
+      ['filter[or][0][about]=a&filter[or][1][price]=1', 'filter[or][0][about]'],
+      ['filter[search]=a&filter[about]=b', 'filter[about]'],
+    ])
+      expect(expectError(await api.get(`/things?${query}`), 400, { parameter }).detail).to.include(
+        'one search',
+      );
+  });
+
+  it('cannot be the default order', () => {
+    const things = resource(bench.model('Thing', schemaWith()), { search: true, defaultSort: '-relevance' });
+
+    expect(() => jsonapi([things])).to.throw(TypeError, `"-relevance" depends on a request's filter`);
+  });
+
   it('is refused for a caller whose filter lacks the first key of the index', async () => {
     const { api } = await seeded(schemaWith({ tenant: 1, body: 'text' }));
     const role = { role: 'admin' };

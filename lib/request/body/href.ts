@@ -8,9 +8,13 @@ export type HrefAddress = Extract<Address, { kind: 'collection' | 'resource' | '
 /** `bases` are the prefixes that an href may have: the base URL of the API's links, and the mount path. */
 export function resolveHref(catalog: Catalog, href: string, bases: string[], pointer: string): HrefAddress {
   if (/[?#]/.test(href)) {
-    throw apiError('invalid_href', 'An href has no query string. Put include and fields in params.', {
-      pointer,
-    });
+    throw apiError(
+      'invalid_href',
+      'An href has no query string, and names a resource by its real id. Put include and fields in params.',
+      {
+        pointer,
+      },
+    );
   }
   const prefixes = [...bases, ...bases.map((base) => base.replace(/^https?:\/\/[^/]*/i, '')), ''];
   const absolute = /^[a-z][a-z\d+.-]*:\/\/|^\/\//i.test(href);

@@ -1,6 +1,8 @@
 /** Asks the rules of each type that a filter or sort reaches, so that the planner need not wait for anything. */
+import { hasText } from '../../bson/filters.js';
 import type { Resource } from '../../catalog/types.js';
 import { conditionsIn, type Condition, type ReadNode, type SortKey } from '../../plan/read.js';
+import { checkSearches } from '../../plan/searches.js';
 import type { ReadQuery, ScopedQuery } from '../db/scoped-query.js';
 import { assertTextIndex } from '../db/text-index.js';
 import type { OperationState } from '../state.js';
@@ -25,12 +27,15 @@ export async function resolveRelatedAccess(
   const forReading = (target: Resource, parameter: string): Promise<ScopedQuery> =>
     authorizeAndScope(state, target, { action: 'read', source: { parameter } });
 
+  const searches = new Set<Condition>();
   for (const part of conditionsIn(filter)) {
-    if (part.kind === 'foreignIds') add(part, await applyScope(state, resource, 'list'));
+    if (part.kind === 'foreignIds')
+      add(part, await applyScope(state, part.resource, part.resource === resource ? 'list' : 'read'));
     if (part.kind === 'search') await assertTextIndex(part.resource, part.parameter);
     if (part.kind === 'named') {
       const conditions = [await askNamedFilter(state, part, part.resource === resource ? action : 'read')];
       add(part, { resource: part.resource, conditions });
+      if (conditions.some(hasText)) searches.add(part);
     }
     if (part.kind === 'related') add(part, await forReading(part.target, part.parameter));
     if (part.kind === 'count') add(part, await applyScope(state, part.relationship.targets[0], 'read'));
@@ -41,6 +46,7 @@ export async function resolveRelatedAccess(
       add(part, await (isStored ? applyScope(state, target, 'read') : forReading(target, part.parameter)));
     }
   }
+  if (filter && searches.size) checkSearches(filter, searches);
   for (const step of sort.flatMap(({ through }) => through)) add(step, await forReading(step.target, 'sort'));
   // A count is shown without asking `authorize` too.
   for (const key of sort)

@@ -2,6 +2,7 @@
 import type { mongo, Schema } from 'mongoose';
 import { valuesExpression } from '../../bson/expressions.js';
 import { byIds } from '../../bson/filters.js';
+import { hasText } from '../../bson/filters.js';
 import { isList, isPlainObject } from '../../bson/json.js';
 import type { Filter, Values } from '../../bson/types.js';
 import type { Resource } from '../../catalog/types.js';
@@ -27,8 +28,6 @@ export function needsFind(filter: unknown): boolean {
 
 /** Whether a filter can stand in a `$lookup`, where `$text` cannot either. */
 export function fitsPipeline(filter: Filter): boolean {
-  const hasText = ({ $text, $and, $or }: Filter): boolean =>
-    $text !== undefined || [$and, $or].some((parts) => isList(parts) && (parts as Filter[]).some(hasText));
   return !needsFind(filter) && !hasText(filter);
 }
 

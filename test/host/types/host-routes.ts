@@ -23,6 +23,8 @@ app.get('/tags/popular', async (req, res: Response<CollectionDocument>) => {
   res.json(await api.serialize(await Tag.find(), { req, include: ['articles'], meta: { cached: true } }));
 });
 
+export const totalOf = (list: CollectionDocument): number | undefined => list.meta?.page?.total;
+
 app.get('/tags/named/:text', async (req, res) => {
   const found = await api.serialize(await Tag.findOne({ text: req.params.text }).lean(), {
     req,
