@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** Repeats an assertion until it holds. After 20 s its failure stands. */
-export async function eventually(assertion: () => unknown): Promise<void> {
-  const deadline = Date.now() + 20_000;
+/** Repeats an assertion until it holds. After `patienceMs` its failure stands. */
+export async function eventually(assertion: () => unknown, patienceMs = 20_000, pauseMs = 20): Promise<void> {
+  const deadline = Date.now() + patienceMs;
   for (;;) {
     try {
       await assertion();
@@ -10,6 +10,6 @@ export async function eventually(assertion: () => unknown): Promise<void> {
     } catch (error) {
       if (Date.now() > deadline) throw error;
     }
-    await sleep(20);
+    await sleep(pauseMs);
   }
 }

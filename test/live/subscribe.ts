@@ -1,24 +1,13 @@
 // A client for Server-Sent Events that keeps all that it receives.
 import { once } from 'node:events';
 import { get, type IncomingMessage } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
+import { eventually } from '../guarantees/eventually.js';
 
 export type Subscriber = Awaited<ReturnType<typeof subscribe>>;
 
 /** Repeats an assertion until it holds. It gives up before the first heartbeat, which would hide a missed change. */
-export async function soon(assertion: () => unknown, patienceMs = 10_000): Promise<void> {
-  const deadline = Date.now() + patienceMs;
-  for (;;) {
-    try {
-      await assertion();
-      return;
-    } catch (error) {
-      if (Date.now() > deadline) throw error;
-    }
-    await sleep(5);
-  }
-}
+export const soon = (assertion: () => unknown, patienceMs = 10_000) => eventually(assertion, patienceMs, 5);
 
 /** Resolves once the headers have come. With `paused`, it reads nothing until `response.resume()`. */
 export async function subscribe(url: string, headers: Record<string, string> = {}, paused = false) {

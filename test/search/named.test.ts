@@ -77,6 +77,15 @@ describe('named filters and sorts', () => {
       expect(seen).to.deep.equal([[true, 'GET', 'list', 'things']]);
     });
 
+    it('is suggested in a filter only, as a named sort is in a sort', async () => {
+      const { api } = await seeded({ filters, sorts: { ranked: { rank: 1 } } });
+      const detail = async (query) => expectError(await api.get(`/things?${query}`), 400).detail;
+
+      expect(await detail('sort=rankde')).to.include('"ranked"');
+      expect(await detail('sort=overdeu')).not.to.include('"overdue"');
+      expect(await detail('filter[rankde]=1')).not.to.include('"ranked"');
+    });
+
     for (const [parameter, value, hint] of [
       ['filter[overdue]', 'yes', 'true or false'],
       ['filter[rankOver]', 'many', 'number'],
