@@ -95,11 +95,16 @@ export function namedFiltersOf({ filters, textIndex }: Resource): string[] {
   return [...filters.keys(), ...(textIndex ? ['search'] : [])];
 }
 
+/** Whether a name is a sort whose values MongoDB works out from the list's filter. */
+export function isComputedSort(resource: Resource, name: string): boolean {
+  if (name === 'relevance') return resource.textIndex !== undefined;
+  return name === 'distance' && resource.locations.size > 0 && !findField(resource, name);
+}
+
 /** What `sort` takes for a type besides its fields. */
 export function namedSortsOf(resource: Resource): string[] {
-  const { sorts, textIndex, locations } = resource;
-  const hasDistance = locations.size > 0 && !findField(resource, 'distance');
-  return [...sorts.keys(), ...(textIndex ? ['relevance'] : []), ...(hasDistance ? ['distance'] : [])];
+  const computed = ['relevance', 'distance'].filter((name) => isComputedSort(resource, name));
+  return [...resource.sorts.keys(), ...computed];
 }
 
 /** The relationships of some types and of their discriminators. */

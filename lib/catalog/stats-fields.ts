@@ -1,5 +1,6 @@
 /** What the names in the `stats` option lead to, and which of them one caller can use. */
-import type { Scalar, ScalarName } from '../bson/types.js';
+import { isNumeric } from '../bson/numerals.js';
+import type { Scalar } from '../bson/types.js';
 import { withDiscriminators } from './discriminators.js';
 import { allFields, findField, innerFields, isAlwaysShown, itemShape, whyNotQueryable } from './paths.js';
 import type { Attribute, Field, Relationship, Resource, Shape, StoredRelationship } from './types.js';
@@ -30,13 +31,9 @@ export interface StatsField extends Leaf {
   topIn: Map<Resource, Attribute | StoredRelationship>;
 }
 
-const numbers: ScalarName[] = ['Number', 'Double', 'Int32', 'BigInt', 'Decimal128'];
-
 export function canMeasure({ top, scalar }: StatsField, measure: Measure): boolean {
   if ('kind' in top || !scalar) return false;
-  return (
-    numbers.includes(scalar.name) || (scalar.name === 'Date' && (measure === 'min' || measure === 'max'))
-  );
+  return isNumeric(scalar) || (scalar.name === 'Date' && (measure === 'min' || measure === 'max'));
 }
 
 export function holdsDates({ top, scalar }: StatsField): boolean {

@@ -78,11 +78,11 @@ export function readableField(
   resource: Resource,
   name: string,
   source: ErrorSource,
-  others?: string[],
+  others?: () => string[],
 ): Attribute | Relationship {
   const field = findField(resource, name);
   if (field && view.canRead(field)) return field;
-  throw unknownFieldOfType(view, resource, name, source, others);
+  throw unknownFieldOfType(view, resource, name, source, others?.());
 }
 
 /** For a step of an include path. After a polymorphic relationship, `owners` has several types. */

@@ -53,6 +53,7 @@ export const serverCodes = {
   LanguageOverrideUnsupported: 17262,
   UpdatedDocumentTooLarge: 17419,
   UpsertedDocumentTooLarge: 17420,
+  UnknownTimeZone: 40485,
   ChangeStreamNeedsReplicaSet: 40573,
   InvalidRegularExpression: 51091,
 } as const;

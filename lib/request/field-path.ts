@@ -91,15 +91,19 @@ function resolveValue(view: View, top: Attribute, rest: string[], source: ErrorS
   };
 }
 
+/** What else the parameter takes, for the error about an unknown field to suggest. */
+function namesBesideFields({ sorts, filters }: Resource, { parameter = '' }: ErrorSource): string[] {
+  if (/^(include)?sort\b/i.test(parameter)) return ['id', ...sorts.keys()];
+  return /^(include)?filter\b/i.test(parameter) ? ['id', ...filters.keys()] : ['id'];
+}
+
 function resolveIn(
   view: View,
   resource: Resource,
   [name = '', ...rest]: string[],
   source: ErrorSource,
 ): Resolved {
-  const family = /^(?:include)?(filter|sort)\b/i.exec(source.parameter ?? '')?.[1]?.toLowerCase();
-  const named = family ? resource[family === 'sort' ? 'sorts' : 'filters'].keys() : [];
-  const field = readableField(view, resource, name, source, ['id', ...named]);
+  const field = readableField(view, resource, name, source, () => namesBesideFields(resource, source));
   assertQueryable(view, field, source);
   if ('kind' in field) return { relationship: field, rest };
   const { key: path, count } = field;

@@ -1,6 +1,6 @@
 /** The sorts that name no field: those of the `sorts` option, `relevance` and `distance`. */
 import { distanceExpression } from '../bson/geo.js';
-import { findField, type ValuePath } from '../catalog/paths.js';
+import { isComputedSort, type ValuePath } from '../catalog/paths.js';
 import type { Resource } from '../catalog/types.js';
 import { fullVisibility, type View } from '../catalog/visibility.js';
 import { apiError } from '../errors.js';
@@ -56,11 +56,6 @@ function distanceKey(required: Condition[]): Pick<SortKey, 'path' | 'masked' | '
     masked,
     computed: { expression: distanceExpression(path, centre) },
   };
-}
-
-export function isComputedSort(resource: Resource, name: string): boolean {
-  if (name === 'relevance') return resource.textIndex !== undefined;
-  return name === 'distance' && resource.locations.size > 0 && !findField(resource, name);
 }
 
 /** The key of `relevance` or `distance`, which the list's filter decides. Undefined for any other name. */

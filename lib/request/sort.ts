@@ -1,12 +1,12 @@
 /** The `sort` parameter. */
-import { needsListing } from '../catalog/paths.js';
+import { isComputedSort, needsListing } from '../catalog/paths.js';
 import type { Catalog, Relationship, Resource } from '../catalog/types.js';
 import { fullVisibility, type View } from '../catalog/visibility.js';
 import { apiError, JsonApiError, overLimit, quote, setupError } from '../errors.js';
 import type { Condition, SortKey } from '../plan/read.js';
 import { disallow, queryView, type QueryView } from './allow-list.js';
 import { isListed, resolveName } from './field-path.js';
-import { computedSortKey, isComputedSort, mayBeText, namedSortKeys } from './named-sorts.js';
+import { computedSortKey, mayBeText, namedSortKeys } from './named-sorts.js';
 import { namesIn, type Parameter } from './query-string.js';
 
 const source = { parameter: 'sort' };

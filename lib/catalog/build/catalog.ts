@@ -198,10 +198,11 @@ export function buildCatalog(models: Models, options: RouterOptions): Catalog {
       blueprint,
       types.flatMap((member) => blueprints.get(member) ?? []),
     );
-    checkActions(resource, blueprint.layers.at(-1)?.options ?? {});
-    checkAllowLists(resource, blueprint.layers.at(-1)?.options ?? {});
-    checkStats(resource, blueprint.layers.at(-1)?.options ?? {});
-    checkUrlIds(resource, blueprint.layers.at(-1)?.options ?? {});
+    const own = blueprint.layers.at(-1)?.options ?? {};
+    checkActions(resource, own);
+    checkAllowLists(resource, own);
+    checkStats(resource, own);
+    checkUrlIds(resource, own);
     resource.userCode = userCodeOf(resource);
     resource.deselected = [...new Set(blueprint.deselected)];
     resource.hiddenRequired = blueprint.hiddenRequired;

@@ -8,7 +8,7 @@ import { inStep } from '../memory/account.js';
 import { weighValue } from '../memory/weights.js';
 import type { Attempt, OperationState } from '../state.js';
 import { collectionInfo } from './collection-info.js';
-import { collectionOf, prepareRead, readAll, readEach, sendCommand } from './commands.js';
+import { collectionOf, prepareRead, readAll, readEach, sendCommand, type ReadOptions } from './commands.js';
 import { needsFind, resolveForPipeline } from './count.js';
 import { describeFind, type Find } from './find.js';
 import type { ScopedQuery } from './scoped-query.js';
@@ -87,13 +87,21 @@ export async function matchStage(
   };
 }
 
+function pipelineOptions(
+  attempt: Attempt,
+  resource: Resource,
+  collation: mongo.CollationOptions | undefined,
+): ReadOptions {
+  return { ...prepareRead(attempt, resource), collation, allowDiskUse: true, batchSize: 10_001 };
+}
+
 export function runPipeline<Row extends mongo.Document>(
   attempt: Attempt,
   resource: Resource,
   stages: Stage[],
   collation: mongo.CollationOptions | undefined,
 ): Promise<Row[]> {
-  const options = { ...prepareRead(attempt, resource), collation, allowDiskUse: true, batchSize: 10_001 };
+  const options = pipelineOptions(attempt, resource, collation);
   return sendCommand(attempt, () => readAll(attempt, collectionOf(resource).aggregate<Row>(stages, options)));
 }
 
@@ -108,7 +116,7 @@ export async function streamPipeline(
   collation: mongo.CollationOptions | undefined,
   take: (rows: Values[], step: OperationState) => Promise<void>,
 ): Promise<void> {
-  const options = { ...prepareRead(state, resource), collation, allowDiskUse: true, batchSize: 10_001 };
+  const options = pipelineOptions(state, resource, collation);
   let [rows, bytes] = [[] as Values[], 0];
   const pass = (): Promise<void> => {
     const chunk = rows;

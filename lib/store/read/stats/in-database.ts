@@ -3,6 +3,7 @@ import { isPlainObject } from '../../../bson/json.js';
 import type { Values } from '../../../bson/types.js';
 import type { Resource } from '../../../catalog/types.js';
 import { apiError, quote } from '../../../errors.js';
+import { serverCodes } from '../../../mongoose/server-codes.js';
 import { recordOfValues, type LoadedRecord } from '../../../plan/loaded-record.js';
 import { giveWay, isTurnOver } from '../../../turns.js';
 import { streamPipeline } from '../../db/pipeline.js';
@@ -28,7 +29,7 @@ const wholeId = 'jsonapi_id';
 
 /** MongoDB has a list of time zones of its own, which may be older than Node's. */
 const isUnknownTimeZone = (error: unknown): boolean =>
-  error instanceof Error && 'code' in error && error.code === 40485;
+  error instanceof Error && 'code' in error && error.code === serverCodes.UnknownTimeZone;
 
 const isCollated = ({ collation }: Documents): boolean => collation?.locale !== 'simple';
 

@@ -26,7 +26,7 @@ export interface Share {
   values: { summaries: Summary[]; times: number }[];
 }
 
-export class Group {
+class Group {
   #count = 0;
   readonly #totals: Total[];
 
